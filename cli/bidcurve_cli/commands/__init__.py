@@ -1,0 +1,1 @@
+"""The subcommands. Each module has a `typer.Typer` named `app`, which `main` picks up."""

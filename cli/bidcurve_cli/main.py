@@ -1,0 +1,68 @@
+"""The entry point. Commands import the library inside their bodies, so that `--help` is quick."""
+
+from __future__ import annotations
+
+import importlib
+import os
+import pkgutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bidcurve import __version__
+from bidcurve.errors import BidcurveError, UsageError
+from bidcurve_cli import commands
+from bidcurve_cli.output import say, show_log
+
+app = typer.Typer(
+    help="From the raw bids of day-ahead electricity auctions to curves, forecasts and offers.",
+    no_args_is_help=True,
+    add_completion=False,
+    pretty_exceptions_enable=False,
+    context_settings={"help_option_names": ["-h", "--help"]},
+)
+
+
+def _print_version(asked: bool) -> None:
+    if asked:
+        print(f"bidcurve {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    ctx: typer.Context,
+    home: Annotated[
+        Path | None,
+        typer.Option(
+            metavar="DIR",
+            envvar="BIDCURVE_HOME",
+            help="The folder that holds all state.",
+            show_default="~/.bidcurve",
+        ),
+    ] = None,
+    verbose: Annotated[bool, typer.Option("--verbose", help="Log details and tracebacks.")] = False,
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, is_eager=True, help="Print the version.")
+    ] = False,
+) -> None:
+    ctx.obj = home
+    show_log(verbose)
+
+
+for _module in pkgutil.iter_modules(commands.__path__):
+    app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
+
+
+def main(arguments: list[str] | None = None) -> None:
+    """Run a command and exit: 0 done, 1 failed, 2 wrong usage."""
+    try:
+        app(arguments, prog_name="bidcurve")
+    except BrokenPipeError:
+        # The reader, such as `head`, has all it wants. Python would complain again while flushing at exit.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+    except (BidcurveError, OSError) as error:
+        say(f"Error: {error}", style="red")
+        sys.exit(2 if isinstance(error, UsageError) else 1)

@@ -1,0 +1,56 @@
+"""Flags that several commands share, and the workspace that they act on."""
+
+from __future__ import annotations
+
+from datetime import date
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bidcurve_cli.output import progress_bar, say
+
+if TYPE_CHECKING:
+    from bidcurve.markets import Market
+    from bidcurve.stages.workspace import Workspace
+
+
+def _parse_day(text: str) -> date:
+    try:
+        day = date.fromisoformat(text)
+    except ValueError:
+        raise typer.BadParameter(f"expected a date such as 2024-02-01, got {text!r}") from None
+    if not 1990 <= day.year <= 2100:
+        raise typer.BadParameter(f"expected a year from 1990 to 2100, got {day.year}")
+    return day
+
+
+def day_option(flag: str, help: str) -> Any:
+    """A flag that takes a delivery day."""
+    return typer.Option(flag, parser=_parse_day, metavar="YYYY-MM-DD", help=help)
+
+
+MarketName = Annotated[
+    str, typer.Option("--market", metavar="NAME", help="omie, gme, jepx, demo, or one from bidcurve.toml.")
+]
+First = Annotated[date, day_option("--from", "The first delivery day.")]
+Last = Annotated[date, day_option("--to", "The last delivery day, included.")]
+OptionalFirst = Annotated[date | None, day_option("--from", "The first delivery day.")]
+OptionalLast = Annotated[date | None, day_option("--to", "The last delivery day, included.")]
+Day = Annotated[date, day_option("--date", "The delivery day.")]
+OptionalDay = Annotated[date | None, day_option("--date", "The delivery day. By default, the latest.")]
+Zone = Annotated[str | None, typer.Option("--zone", metavar="ZONE", help="By default, the market's first zone.")]
+
+
+def open_workspace(ctx: typer.Context) -> Workspace:
+    from bidcurve.stages.workspace import Workspace
+
+    return Workspace.open(ctx.obj, progress_bar)
+
+
+def open_market(ctx: typer.Context, name: str) -> tuple[Workspace, Market]:
+    """The workspace and one market. A simulated market says that it is."""
+    ws = open_workspace(ctx)
+    market = ws.market(name)
+    if market.simulated:
+        say(f"The {market.name} market is simulated: its figures say nothing about any real market.", "yellow")
+    return ws, market

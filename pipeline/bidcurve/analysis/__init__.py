@@ -1,0 +1,1 @@
+"""Residual demand, market power and the papers' studies."""

@@ -1,0 +1,75 @@
+"""Inclusive ranges of delivery days."""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass
+from datetime import date, timedelta
+
+from bidcurve.errors import UsageError
+
+DAY = timedelta(days=1)
+
+
+@dataclass(frozen=True)
+class DayRange:
+    """The days from `first` to `last`, both included.
+
+    >>> days = DayRange(date(2024, 2, 28), date(2024, 3, 1))
+    >>> len(days), [str(chunk) for chunk in days.chunks(2)]
+    (3, ['2024-02-28 to 2024-02-29', '2024-03-01'])
+    """
+
+    first: date
+    last: date
+
+    def __post_init__(self) -> None:
+        if self.first > self.last:
+            raise UsageError(f"the range starts on {self.first}, after its end on {self.last}")
+
+    @classmethod
+    def of(cls, day: date) -> DayRange:
+        """One day."""
+        return cls(day, day)
+
+    @classmethod
+    def spanning(cls, days: Iterable[date]) -> DayRange:
+        """The shortest range that holds all of `days`."""
+        ordered = sorted(days)
+        return cls(ordered[0], ordered[-1])
+
+    @classmethod
+    def ending(cls, last: date, length: int) -> DayRange:
+        """`length` days, of which `last` is the last."""
+        return cls(last - (length - 1) * DAY, last)
+
+    @classmethod
+    def runs(cls, days: Iterable[date]) -> list[DayRange]:
+        """`days` as ranges of consecutive days, in order."""
+        found: list[DayRange] = []
+        for day in sorted(set(days)):
+            if found and found[-1].last + DAY == day:
+                found[-1] = cls(found[-1].first, day)
+            else:
+                found.append(cls(day, day))
+        return found
+
+    def chunks(self, size: int) -> list[DayRange]:
+        """Consecutive ranges of at most `size` days."""
+        starts = (self.first + offset * DAY for offset in range(0, len(self), size))
+        return [DayRange(start, min(start + (size - 1) * DAY, self.last)) for start in starts]
+
+    def __iter__(self) -> Iterator[date]:
+        return (self.first + offset * DAY for offset in range(len(self)))
+
+    def __len__(self) -> int:
+        return (self.last - self.first).days + 1
+
+    def __contains__(self, day: date) -> bool:
+        return self.first <= day <= self.last
+
+    def __str__(self) -> str:
+        return str(self.first) if self.first == self.last else f"{self.first} to {self.last}"
+
+
+ALL_DAYS = DayRange(date(1900, 1, 1), date(2199, 12, 31))

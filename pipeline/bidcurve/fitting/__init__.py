@@ -1,0 +1,1 @@
+"""Compact fits of curves."""

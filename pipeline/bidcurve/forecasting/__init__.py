@@ -1,0 +1,1 @@
+"""Forecasts of curves and prices, and their scores."""

@@ -1,0 +1,166 @@
+"""Each market's clock, zones, price limits and publication lags."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+from datetime import UTC, date, datetime, time, timedelta
+from typing import Literal, TypeVar
+from zoneinfo import ZoneInfo
+
+from bidcurve.days import DAY
+
+_T = TypeVar("_T")
+
+GapRule = Literal["midpoint", "lowest"]
+FileFormat = Literal["omie", "gme", "jepx", "plain"]
+
+
+def _in_force(history: tuple[tuple[date, _T], ...], day: date) -> _T:
+    return next(value for since, value in reversed(history) if since <= day)
+
+
+@dataclass(frozen=True)
+class Market:
+    """A day-ahead auction. Rules that changed are `(first delivery day, value)` pairs, oldest first.
+
+    A *market zone* is a group of zones that cleared together in one period. Its name is `coupled_zone` when
+    it holds all of them, and otherwise its zones joined by `+`.
+
+    >>> OMIE.n_periods(date(2025, 3, 30)), OMIE.n_periods(date(2025, 10, 26))
+    (23, 100)
+    >>> OMIE.members("MI"), OMIE.market_zone(["PT"])
+    (('ES', 'PT'), 'PT')
+    """
+
+    name: str
+    title: str
+    timezone: str
+    zones: tuple[str, ...]
+    coupled_zone: str
+    minutes: tuple[tuple[date, int], ...]
+    price_limits: tuple[tuple[date, tuple[float, float]], ...]
+    price_unit: str = "EUR/MWh"
+    currency: str = "EUR"
+    #: Currency paid for one MWh at a price of 1. It is 1000 where prices are per kWh.
+    money_per_mwh: float = 1.0
+    tick: float = 0.01
+    gap_rule: GapRule = "midpoint"
+    #: Local times on the day before delivery.
+    auction_close: time = time(12)
+    results_time: time = time(13)
+    drivers_time: time = time(11)
+    #: Days by which the bids appear later than the prices.
+    bid_lag_days: int = 0
+    #: Days by which the names behind the bids appear later than the prices.
+    unit_lag_days: int = 0
+    #: ISO country codes whose public holidays move demand, the largest first.
+    holiday_countries: tuple[str, ...] = ()
+    file_format: FileFormat = "plain"
+    simulated: bool = False
+
+    @property
+    def tz(self) -> ZoneInfo:
+        return ZoneInfo(self.timezone)
+
+    def period_minutes(self, day: date) -> int:
+        """The length of one period of `day`."""
+        return _in_force(self.minutes, day)
+
+    def period_hours(self, day: date) -> float:
+        """The factor that turns a period's MW into MWh."""
+        return self.period_minutes(day) / 60
+
+    def limits(self, day: date) -> tuple[float, float]:
+        """The floor and the cap on bid prices."""
+        return _in_force(self.price_limits, day)
+
+    def _midnight(self, day: date) -> datetime:
+        return datetime.combine(day, time(), self.tz).astimezone(UTC)
+
+    def n_periods(self, day: date) -> int:
+        """How many periods `day` has, clock changes included."""
+        length = self._midnight(day + DAY) - self._midnight(day)
+        return length // timedelta(minutes=self.period_minutes(day))
+
+    def period_starts(self, day: date) -> list[datetime]:
+        """The local time at which each period starts. Period 1 is first."""
+        start, step = self._midnight(day), timedelta(minutes=self.period_minutes(day))
+        return [(start + index * step).astimezone(self.tz) for index in range(self.n_periods(day))]
+
+    def closes_at(self, day: date) -> datetime:
+        """When the auction for delivery on `day` closes."""
+        return datetime.combine(day - DAY, self.auction_close, self.tz)
+
+    def latest_published(self, now: datetime) -> date:
+        """The last delivery day whose results are due by `now`."""
+        local = now.astimezone(self.tz)
+        return local.date() + DAY if local.time() >= self.results_time else local.date()
+
+    def last_known_bids(self, day: date) -> date:
+        """The last delivery day whose bids are public when the auction for `day` closes."""
+        return day - (1 + self.bid_lag_days) * DAY
+
+    def members(self, market_zone: str) -> tuple[str, ...]:
+        """The zones in a market zone."""
+        return self.zones if market_zone == self.coupled_zone else tuple(market_zone.split("+"))
+
+    def market_zone(self, zones: list[str] | tuple[str, ...] | set[str]) -> str:
+        """The name of the market zone that holds exactly `zones`."""
+        return self.coupled_zone if set(zones) == set(self.zones) else "+".join(sorted(zones))
+
+
+OMIE = Market(
+    name="omie",
+    title="Iberia (OMIE)",
+    timezone="Europe/Madrid",
+    zones=("ES", "PT"),
+    coupled_zone="MI",
+    minutes=((date.min, 60), (date(2025, 10, 1), 15)),
+    price_limits=(
+        (date.min, (0.0, 180.3)),
+        (date(2021, 7, 7), (-500.0, 3000.0)),
+        (date(2022, 5, 1), (-500.0, 4000.0)),
+        (date(2026, 5, 20), (-600.0, 4000.0)),
+    ),
+    unit_lag_days=90,
+    holiday_countries=("ES", "PT"),
+    file_format="omie",
+)
+
+GME = Market(
+    name="gme",
+    title="Italy (GME)",
+    timezone="Europe/Rome",
+    zones=("NORD", "CNOR", "CSUD", "SUD", "CALA", "SICI", "SARD"),
+    coupled_zone="ITALY",
+    minutes=((date.min, 60), (date(2025, 10, 1), 15)),
+    price_limits=((date.min, (-500.0, 4000.0)),),
+    bid_lag_days=7,
+    unit_lag_days=7,
+    holiday_countries=("IT",),
+    file_format="gme",
+)
+
+JEPX = Market(
+    name="jepx",
+    title="Japan (JEPX)",
+    timezone="Asia/Tokyo",
+    zones=("SYS",),
+    coupled_zone="SYS",
+    minutes=((date.min, 30),),
+    # Bids run from 0.01, but the files list price-taking volume at 0.00.
+    price_limits=((date.min, (0.0, 999.99)),),
+    price_unit="JPY/kWh",
+    currency="JPY",
+    money_per_mwh=1000.0,
+    gap_rule="lowest",
+    auction_close=time(10),
+    results_time=time(10, 30),
+    drivers_time=time(9),
+    holiday_countries=("JP",),
+    file_format="jepx",
+)
+
+DEMO = replace(OMIE, name="demo", title="Demo market (simulated)", unit_lag_days=0, simulated=True)
+
+BUILT_IN: dict[str, Market] = {market.name: market for market in (OMIE, GME, JEPX, DEMO)}

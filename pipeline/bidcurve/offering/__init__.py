@@ -1,0 +1,1 @@
+"""Optimal offers for a large producer."""

@@ -1,0 +1,81 @@
+"""Settings, from `bidcurve.toml` in the home folder and from `BIDCURVE_TABLE__KEY` variables, which win."""
+
+from __future__ import annotations
+
+import re
+import tomllib
+from pathlib import Path
+
+from pydantic import ValidationError, field_validator
+from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
+
+from bidcurve.errors import UsageError
+from bidcurve.markets import BUILT_IN, Market
+from bidcurve.settings.fitting import FitSettings
+from bidcurve.settings.forecast import ForecastSettings
+from bidcurve.settings.markets import MarketSettings
+from bidcurve.settings.offer import OfferSettings
+from bidcurve.settings.operation import ComputeSettings
+from bidcurve.settings.sources import SourceSettings
+
+
+class Settings(BaseSettings):
+    model_config = SettingsConfigDict(env_prefix="BIDCURVE_", env_nested_delimiter="__", frozen=True)
+
+    markets: dict[str, MarketSettings] = {}
+    #: Each firm's name, and the owner names that it trades under.
+    firms: dict[str, tuple[str, ...]] = {}
+    sources: SourceSettings = SourceSettings()
+    fitting: FitSettings = FitSettings()
+    forecast: ForecastSettings = ForecastSettings()
+    offer: OfferSettings = OfferSettings()
+    compute: ComputeSettings = ComputeSettings()
+
+    @classmethod
+    def settings_customise_sources(
+        cls,
+        settings_cls: type[BaseSettings],
+        init_settings: PydanticBaseSettingsSource,
+        env_settings: PydanticBaseSettingsSource,
+        dotenv_settings: PydanticBaseSettingsSource,
+        file_secret_settings: PydanticBaseSettingsSource,
+    ) -> tuple[PydanticBaseSettingsSource, ...]:
+        return env_settings, init_settings
+
+    @field_validator("markets")
+    @classmethod
+    def _usable_names(cls, markets: dict[str, MarketSettings]) -> dict[str, MarketSettings]:
+        for name in markets:
+            if name in BUILT_IN:
+                raise ValueError(f"{name!r} is built in; choose another name")
+            if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
+                raise ValueError(f"expected a name of lower-case letters, digits and '_', got {name!r}")
+        return markets
+
+    @classmethod
+    def load(cls, path: Path) -> Settings:
+        """Read `path`, which need not exist."""
+        try:
+            return cls(**(tomllib.loads(path.read_text("utf-8-sig")) if path.exists() else {}))
+        except (tomllib.TOMLDecodeError, UnicodeDecodeError, SettingsError) as error:
+            raise UsageError(f"{path}: {error}") from None
+        except ValidationError as error:
+            faults = (
+                f"{'.'.join(map(str, fault['loc']))}: "
+                + ("no such setting" if fault["type"] == "extra_forbidden" else fault["msg"])
+                for fault in error.errors()
+            )
+            raise UsageError(f"{path} or a BIDCURVE_ variable: {'; '.join(faults)}") from None
+
+    def all_markets(self) -> dict[str, Market]:
+        """The built-in markets and the user's, by name."""
+        return BUILT_IN | {name: market.market(name) for name, market in self.markets.items()}
+
+    def market(self, name: str) -> Market:
+        known = self.all_markets()
+        if name.lower() not in known:
+            raise UsageError(
+                f"unknown market {name!r}: expected one of {', '.join(known)}, "
+                "or a [markets.NAME] table in bidcurve.toml"
+            )
+        return known[name.lower()]

@@ -1,0 +1,7 @@
+"""Settings for optimal offers."""
+
+from bidcurve.settings.base import Section
+
+
+class OfferSettings(Section):
+    """`[offer]`: optimal offers."""

@@ -1,0 +1,1 @@
+"""Readers of the exchanges' files, and the downloaders."""

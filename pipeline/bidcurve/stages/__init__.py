@@ -1,0 +1,1 @@
+"""The pipeline's steps: read a range of days, call the maths, write the result."""

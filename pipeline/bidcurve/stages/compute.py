@@ -1,0 +1,72 @@
+"""Spreading pure functions over threads, processes or a Dask cluster. Only the caller writes."""
+
+from __future__ import annotations
+
+from collections import deque
+from collections.abc import Callable, Iterable, Iterator
+from concurrent.futures import Executor, Future, ThreadPoolExecutor
+from contextlib import contextmanager
+from typing import TypeVar
+
+import loky
+
+from bidcurve.errors import BidcurveError
+from bidcurve.settings.operation import ComputeSettings
+
+_In = TypeVar("_In")
+_Out = TypeVar("_Out")
+
+_ONE_THREAD = dict.fromkeys(("OMP_NUM_THREADS", "OPENBLAS_NUM_THREADS", "MKL_NUM_THREADS"), "1")
+
+
+class ClusterError(BidcurveError):
+    """The Dask cluster cannot be used."""
+
+
+class Compute:
+    def __init__(self, settings: ComputeSettings) -> None:
+        self.scheduler = settings.dask_scheduler
+        self.workers: int = settings.workers or loky.cpu_count()
+
+    @property
+    def is_remote(self) -> bool:
+        """Whether tasks may run where this machine's files cannot be seen."""
+        return self.scheduler is not None
+
+    @contextmanager
+    def _executor(self, processes: bool) -> Iterator[tuple[Executor, int]]:
+        if self.scheduler is not None:
+            try:
+                import distributed
+            except ImportError:
+                raise ClusterError("compute.dask_scheduler needs the `dask` extra of bidcurve") from None
+            try:
+                client = distributed.Client(self.scheduler, set_as_default=False, timeout=20)
+            except (OSError, ValueError) as error:
+                raise ClusterError(f"cannot reach the Dask scheduler at {self.scheduler}: {error}") from None
+            with client:
+                yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
+        elif processes and self.workers > 1:
+            yield loky.get_reusable_executor(self.workers, timeout=30, env=_ONE_THREAD), self.workers
+        else:
+            with ThreadPoolExecutor(self.workers) as threads:
+                yield threads, self.workers
+
+    def map(self, function: Callable[[_In], _Out], items: Iterable[_In], processes: bool = False) -> Iterator[_Out]:
+        """Results in order. `items` is drawn lazily, so only a few are in memory at once.
+
+        `function` and the items must pickle, and must not touch the warehouse. Threads suit numba, Arrow and
+        BLAS; ask for `processes` when the work is Python's own.
+        """
+        with self._executor(processes) as (executor, width):
+            pending: deque[Future[_Out]] = deque()
+            try:
+                for item in items:
+                    pending.append(executor.submit(function, item))
+                    if len(pending) > width:
+                        yield pending.popleft().result()
+                while pending:
+                    yield pending.popleft().result()
+            finally:
+                for future in pending:
+                    future.cancel()

@@ -1,0 +1,1 @@
+"""The DuckDB warehouse: its tables, migrations and connections."""

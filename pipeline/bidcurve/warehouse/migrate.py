@@ -1,0 +1,62 @@
+"""Numbered migrations. The number of the last one applied is the warehouse's format."""
+
+from __future__ import annotations
+
+import logging
+import shutil
+from pathlib import Path
+
+import duckdb
+
+import bidcurve_sql
+from bidcurve import __version__
+from bidcurve.errors import WarehouseError
+
+log = logging.getLogger(__name__)
+
+
+def migrations() -> dict[int, Path]:
+    """Each format's migration, oldest first."""
+    return {int(path.name[:4]): path for path in sorted(bidcurve_sql.MIGRATIONS.glob("[0-9]*.sql"))}
+
+
+def stored_format(connection: duckdb.DuckDBPyConnection, path: Path) -> int:
+    """The format of an open warehouse, or 0 if it is empty. One that is too new, or foreign, is refused."""
+    tables = {name for (name,) in connection.execute("SELECT table_name FROM duckdb_tables()").fetchall()}
+    if not tables:
+        return 0
+    if "warehouse_format" not in tables:
+        raise WarehouseError(f"{path} is not a bidcurve warehouse: it has no warehouse_format table")
+    found: int = connection.execute("SELECT max(version) FROM warehouse_format").fetchall()[0][0]
+    if found > max(migrations()):
+        raise WarehouseError(
+            f"{path} has format {found}, from a newer bidcurve; version {__version__} reads formats up to "
+            f"{max(migrations())}. Upgrade bidcurve. Nothing was changed."
+        )
+    return found
+
+
+def back_up(path: Path, found: int) -> Path:
+    """Copy a closed warehouse beside itself."""
+    backup = path.with_name(f"{path.stem}.format-{found}.backup{path.suffix}")
+    partial = backup.with_suffix(".partial")
+    try:
+        shutil.copyfile(path, partial)
+        partial.replace(backup)
+    except OSError as error:
+        partial.unlink(missing_ok=True)
+        raise WarehouseError(f"cannot back up {path} before upgrading it: {error}") from None
+    log.info("Upgrading the warehouse from format %d. Its backup is %s", found, backup)
+    return backup
+
+
+def apply(connection: duckdb.DuckDBPyConnection, found: int) -> None:
+    """Run the migrations after format `found`, then define the views afresh, all in one transaction."""
+    connection.begin()
+    for version, path in migrations().items():
+        if version > found:
+            connection.execute(path.read_text("utf-8"))
+            connection.execute("INSERT INTO warehouse_format VALUES (?, ?)", [version, __version__])
+    for view in sorted(bidcurve_sql.VIEWS.glob("*.sql")):
+        connection.execute(f"CREATE OR REPLACE VIEW {view.stem} AS {view.read_text('utf-8')}")
+    connection.commit()

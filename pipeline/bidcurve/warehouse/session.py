@@ -1,0 +1,114 @@
+"""Typed reads and writes on one open connection. Values are always bound; names come from declarations."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Sequence
+from datetime import date
+from typing import Any, TypeAlias
+
+import duckdb
+import pandas as pd
+import pyarrow as pa
+
+import bidcurve_sql
+from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.warehouse.schema import Table
+
+#: A range of days, or any collection of them.
+Days = DayRange | Collection[date]
+
+#: Rows to store: every column of the table but `market`. A nullable column may be left out.
+Rows: TypeAlias = pd.DataFrame | pa.Table
+
+
+def _quoted(table: Table, names: Sequence[str]) -> str:
+    if unknown := set(names) - set(table.names):
+        raise KeyError(f"{table.name} has no column {', '.join(sorted(unknown))}")
+    return ", ".join(f'"{name}"' for name in names)
+
+
+def _where(table: Table, market: str, days: Days, equals: dict[str, Any]) -> tuple[str, list[Any]]:
+    terms: list[str] = ["market = ?"]
+    values: list[Any] = [market]
+    if days is not ALL_DAYS:
+        runs = [days] if isinstance(days, DayRange) else DayRange.runs(days)
+        if len(runs) != 1:
+            terms.append("list_contains(?::DATE[], delivery_date)")
+            values.append(list(days))
+        if runs:
+            terms.append("delivery_date BETWEEN ? AND ?")
+            values += [runs[0].first, runs[-1].last]
+    for name, value in equals.items():
+        column = _quoted(table, [name])
+        many = isinstance(value, list | tuple | set)
+        terms.append(f"list_contains(?, {column})" if many else f"{column} IS NOT DISTINCT FROM ?")
+        values.append(list(value) if many else value)
+    return " AND ".join(terms), values
+
+
+class Session:
+    """A short use of the warehouse. Keyword arguments keep rows whose column equals a value, or is in a list."""
+
+    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+        self.connection = connection
+
+    def read(
+        self,
+        table: Table,
+        market: str,
+        days: Days = ALL_DAYS,
+        columns: Sequence[str] | None = None,
+        **equals: Any,
+    ) -> pd.DataFrame:
+        """Rows in key order, without `market`. `delivery_date` comes as datetime64."""
+        return to_frame(self.read_arrow(table, market, days, columns, **equals))
+
+    def read_arrow(
+        self,
+        table: Table,
+        market: str,
+        days: Days = ALL_DAYS,
+        columns: Sequence[str] | None = None,
+        **equals: Any,
+    ) -> pa.Table:
+        """Like `read`, without the conversion."""
+        where, values = _where(table, market, days, equals)
+        names = _quoted(table, columns or table.names[1:])
+        order = f" ORDER BY {_quoted(table, table.key)}" if table.key else ""
+        select = f"SELECT {names} FROM {table.name} WHERE {where}{order}"
+        return self.connection.sql(select, params=values).to_arrow_table()
+
+    def query(self, name: str, **parameters: Any) -> pd.DataFrame:
+        """Run `queries/NAME.sql` with its `$parameters` bound."""
+        return to_frame(self.connection.sql(bidcurve_sql.query(name), params=parameters).to_arrow_table())
+
+    def delete(self, table: Table, market: str, days: Days = ALL_DAYS, **equals: Any) -> None:
+        where, values = _where(table, market, days, equals)
+        self.connection.execute(f"DELETE FROM {table.name} WHERE {where}", values)
+
+    def append(self, table: Table, market: str, rows: Rows) -> None:
+        """Insert rows. NaN in a frame is stored as null, and columns that the table lacks are ignored."""
+        if not len(rows):
+            return
+        given = rows.column_names if isinstance(rows, pa.Table) else rows.columns
+        stored = [name for name in table.names[1:] if name in given]
+        if isinstance(rows, pd.DataFrame):
+            rows = pa.Table.from_pandas(rows[stored], preserve_index=False)
+        names = _quoted(table, stored)
+        self.connection.register("incoming", rows)
+        try:
+            self.connection.execute(
+                f"INSERT INTO {table.name} (market, {names}) SELECT ?, {names} FROM incoming", [market]
+            )
+        finally:
+            self.connection.unregister("incoming")
+
+    def replace(self, table: Table, market: str, days: Days, rows: Rows, **equals: Any) -> None:
+        """Put `rows` in the place of what is stored for these days."""
+        self.delete(table, market, days, **equals)
+        self.append(table, market, rows)
+
+
+def to_frame(rows: pa.Table) -> pd.DataFrame:
+    """Arrow rows as a frame, with dates as datetime64."""
+    return rows.to_pandas(date_as_object=False)

@@ -1,0 +1,95 @@
+"""The warehouse file: every use opens it under the lock, briefly, and closes it again."""
+
+from __future__ import annotations
+
+import contextlib
+from collections.abc import Iterator, Sequence
+from pathlib import Path
+from typing import Any
+
+import duckdb
+import pandas as pd
+
+from bidcurve.days import ALL_DAYS
+from bidcurve.errors import WarehouseError
+from bidcurve.warehouse import lock, migrate
+from bidcurve.warehouse.schema import Table
+from bidcurve.warehouse.session import Days, Session
+
+# Nothing is fetched or loaded behind the user's back.
+_CONFIG = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
+
+
+class Warehouse:
+    """One DuckDB file, created or upgraded on first use. Sessions do not nest: compute outside them."""
+
+    def __init__(self, path: Path, lock_timeout: float = 600) -> None:
+        self.path, self.lock_timeout = path, lock_timeout
+        self._current = False
+
+    def _connect(self, path: Path, read_only: bool, **config: str) -> duckdb.DuckDBPyConnection:
+        return lock.connect(path, self.lock_timeout, read_only, _CONFIG | config)
+
+    def _bring_up_to_date(self) -> None:
+        if not self.path.exists():
+            # Built aside and renamed, so that a crash leaves no half-made file under the real name.
+            partial = self.path.with_suffix(".partial")
+            for leftover in (partial, Path(f"{partial}.wal")):
+                leftover.unlink(missing_ok=True)
+            with self._connect(partial, read_only=False) as connection:
+                migrate.apply(connection, 0)
+                connection.execute("CHECKPOINT")
+            partial.replace(self.path)
+            return
+        with self._connect(self.path, read_only=True) as connection:
+            found = migrate.stored_format(connection, self.path)
+        if found < max(migrate.migrations()):
+            with self._connect(self.path, read_only=False) as connection:
+                connection.execute("CHECKPOINT")
+            migrate.back_up(self.path, found)
+            with self._connect(self.path, read_only=False) as connection:
+                migrate.apply(connection, found)
+
+    @contextlib.contextmanager
+    def _open(self, read_only: bool, **config: str) -> Iterator[duckdb.DuckDBPyConnection]:
+        try:
+            self.path.parent.mkdir(parents=True, exist_ok=True)
+            with lock.exclusive(self.path, self.lock_timeout):
+                if not self._current:
+                    self._bring_up_to_date()
+                    self._current = True
+                with self._connect(self.path, read_only, **config) as connection:
+                    yield connection
+        except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
+            raise WarehouseError(f"{self.path}: {error}. What was stored before is intact.") from error
+
+    @contextlib.contextmanager
+    def reading(self, **config: str) -> Iterator[Session]:
+        """Several reads that see one state. `config` holds DuckDB's options."""
+        with self._open(read_only=True, **config) as connection:
+            yield Session(connection)
+
+    @contextlib.contextmanager
+    def writing(self) -> Iterator[Session]:
+        """One transaction: all of it is stored, or none."""
+        with self._open(read_only=False) as connection:
+            connection.begin()
+            yield Session(connection)
+            connection.commit()
+
+    def read(
+        self,
+        table: Table,
+        market: str,
+        days: Days = ALL_DAYS,
+        columns: Sequence[str] | None = None,
+        **equals: Any,
+    ) -> pd.DataFrame:
+        """`Session.read` in a session of its own."""
+        with self.reading() as session:
+            return session.read(table, market, days, columns, **equals)
+
+    def query(self, name: str, **parameters: Any) -> pd.DataFrame:
+        """`Session.query` in a session of its own."""
+        with self.reading() as session:
+            return session.query(name, **parameters)

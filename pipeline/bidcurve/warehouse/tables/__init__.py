@@ -1,0 +1,13 @@
+"""Every table and view, declared once."""
+
+import importlib
+import pkgutil
+
+from bidcurve.warehouse.schema import Table
+
+
+def all_tables() -> list[Table]:
+    """The declarations in this package's modules."""
+    modules = (importlib.import_module(f"{__name__}.{found.name}") for found in pkgutil.iter_modules(__path__))
+    declared = (value for module in modules for value in vars(module).values())
+    return list({value.name: value for value in declared if isinstance(value, Table)}.values())

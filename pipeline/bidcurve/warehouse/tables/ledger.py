@@ -1,0 +1,33 @@
+"""What has been done, and what has failed."""
+
+from bidcurve.warehouse.schema import DAILY, DAILY_KEY, MARKET, Column, Table
+
+_STAGE = Column("stage", "VARCHAR", "The step of the pipeline, such as `bids`, `prices` or `fits`.")
+
+STAGE_DAYS = Table(
+    "stage_days",
+    "One row for each day that a stage has stored. A rerun skips a day whose hashes are unchanged.",
+    (*DAILY_KEY, "stage"),
+    (
+        *DAILY,
+        _STAGE,
+        Column("inputs", "VARCHAR", "Hash of what the stage read."),
+        Column("settings", "VARCHAR", "Hash of the settings that it used."),
+        Column("code_version", "VARCHAR", "The version of bidcurve."),
+        Column("finished_at", "TIMESTAMP", "When it was stored, in UTC."),
+    ),
+)
+
+FAILURES = Table(
+    "failures",
+    "Days and files that failed and have not succeeded since.",
+    ("market", "delivery_date", "stage", "file"),
+    (
+        MARKET,
+        Column("delivery_date", "DATE", "The delivery day, if it is known.", nullable=True),
+        _STAGE,
+        Column("file", "VARCHAR", "The source file at fault, if there is one.", nullable=True),
+        Column("message", "VARCHAR", "The cause."),
+        Column("failed_at", "TIMESTAMP", "When it failed, in UTC."),
+    ),
+)

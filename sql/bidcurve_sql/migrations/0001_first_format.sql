@@ -1,0 +1,93 @@
+-- Format 1. A released migration never changes: add the next number instead.
+
+CREATE TABLE warehouse_format (
+    version INTEGER NOT NULL,
+    code_version VARCHAR NOT NULL
+);
+
+CREATE TABLE curves (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    market_zone VARCHAR NOT NULL,
+    supply_prices DOUBLE[] NOT NULL,
+    supply_mw DOUBLE[] NOT NULL,
+    demand_prices DOUBLE[] NOT NULL,
+    demand_mw DOUBLE[] NOT NULL
+);
+
+CREATE TABLE crossings (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    market_zone VARCHAR NOT NULL,
+    zones VARCHAR[] NOT NULL,
+    price DOUBLE,
+    volume_mw DOUBLE NOT NULL,
+    status VARCHAR NOT NULL,
+    low DOUBLE,
+    high DOUBLE
+);
+
+CREATE TABLE stage_days (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    stage VARCHAR NOT NULL,
+    inputs VARCHAR NOT NULL,
+    settings VARCHAR NOT NULL,
+    code_version VARCHAR NOT NULL,
+    finished_at TIMESTAMP NOT NULL
+);
+
+CREATE TABLE failures (
+    market VARCHAR NOT NULL,
+    delivery_date DATE,
+    stage VARCHAR NOT NULL,
+    file VARCHAR,
+    message VARCHAR NOT NULL,
+    failed_at TIMESTAMP NOT NULL
+);
+
+CREATE TABLE source_files (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    stage VARCHAR NOT NULL,
+    source_id BIGINT NOT NULL,
+    source_file VARCHAR NOT NULL,
+    source_sha256 VARCHAR NOT NULL
+);
+
+CREATE TABLE bid_rows (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    zone VARCHAR NOT NULL,
+    market_zone VARCHAR NOT NULL,
+    side VARCHAR NOT NULL,
+    status VARCHAR NOT NULL,
+    price DOUBLE NOT NULL,
+    quantity_mw DOUBLE NOT NULL,
+    unit VARCHAR,
+    firm VARCHAR,
+    source_id BIGINT NOT NULL
+);
+
+CREATE TABLE price_rows (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    zone VARCHAR NOT NULL,
+    price DOUBLE NOT NULL,
+    source_id BIGINT NOT NULL
+);
+
+CREATE TABLE drivers (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    zone VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    value_mw DOUBLE NOT NULL,
+    known_before_auction BOOLEAN,
+    source_id BIGINT NOT NULL
+);

@@ -1,0 +1,1 @@
+SELECT market, delivery_date, period, zone, price FROM price_rows
