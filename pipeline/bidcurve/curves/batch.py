@@ -153,6 +153,16 @@ class Auctions:
         names = [name for name in self.keys["market_zone"].unique() if zone in market.members(name)]
         return np.flatnonzero(self.keys["market_zone"].isin(names))
 
+    def side(self, side: Side) -> CurveBatch:
+        return self.supply if side == Side.SELL else self.demand
+
+    def day_pairs(self) -> tuple[Ints, Ints]:
+        """The positions of auctions, and of those in the same period and market zone on the day before."""
+        today = self.keys.reset_index()
+        before = today.assign(delivery_date=today["delivery_date"] + pd.Timedelta(days=1))
+        pairs = today.merge(before, on=AUCTION_KEY)
+        return pairs["index_x"].to_numpy(np.int64), pairs["index_y"].to_numpy(np.int64)
+
     def clear(self, gap_rule: GapRule = "midpoint") -> pd.DataFrame:
         """`keys` with each crossing's `price`, `volume_mw`, `low`, `high` and `status`."""
         s, d = self.supply, self.demand

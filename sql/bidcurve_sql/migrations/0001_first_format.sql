@@ -29,6 +29,67 @@ CREATE TABLE crossings (
     high DOUBLE
 );
 
+CREATE TABLE step_nodes (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    side VARCHAR NOT NULL,
+    node_set VARCHAR NOT NULL,
+    method VARCHAR NOT NULL,
+    nodes DOUBLE[] NOT NULL,
+    weight_edges DOUBLE[] NOT NULL,
+    weight_cdf DOUBLE[] NOT NULL,
+    trained_from DATE NOT NULL,
+    trained_to DATE NOT NULL,
+    status VARCHAR NOT NULL
+);
+
+CREATE TABLE step_fits (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    market_zone VARCHAR NOT NULL,
+    side VARCHAR NOT NULL,
+    node_set VARCHAR NOT NULL,
+    levels_mw DOUBLE[] NOT NULL,
+    rmse_mw DOUBLE NOT NULL,
+    status VARCHAR NOT NULL
+);
+
+CREATE TABLE curve_fits (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    market_zone VARCHAR NOT NULL,
+    side VARCHAR NOT NULL,
+    model VARCHAR NOT NULL,
+    c0 DOUBLE,
+    c1 DOUBLE,
+    c2 DOUBLE,
+    c3 DOUBLE,
+    flat_mw DOUBLE NOT NULL,
+    range_low DOUBLE NOT NULL,
+    range_high DOUBLE NOT NULL,
+    range_source VARCHAR NOT NULL,
+    n_points INTEGER NOT NULL,
+    sse DOUBLE,
+    aic DOUBLE,
+    bic DOUBLE,
+    status VARCHAR NOT NULL
+);
+
+CREATE TABLE fitted_prices (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    market_zone VARCHAR NOT NULL,
+    zones VARCHAR[] NOT NULL,
+    model VARCHAR NOT NULL,
+    price DOUBLE,
+    volume_mw DOUBLE,
+    status VARCHAR NOT NULL,
+    proposition_1 BOOLEAN
+);
+
 CREATE TABLE stage_days (
     market VARCHAR NOT NULL,
     delivery_date DATE NOT NULL,

@@ -1,0 +1,128 @@
+"""The weighted L2 fit of step curves on shared nodes (Alonso and Li, 2023, section 2).
+
+Every integral is exact. Substituting u = cdf(p) turns the weight into 1 and leaves a step curve a step curve.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidcurve.arrays import Floats, Ints, compiled
+from bidcurve.curves import CurveBatch, Side
+from bidcurve.fitting.weights import PriceWeight
+
+
+@compiled
+def _level(totals: Floats, start: int, at: int, end: int, sell: bool) -> float:
+    """A curve's quantity just below its knot `at`."""
+    if sell:
+        return totals[at - 1] if at > start else 0.0
+    return totals[at] if at < end else 0.0
+
+
+@compiled
+def _integrate(offsets: Ints, u: Floats, totals: Floats, sell: bool, edges: Floats) -> tuple[Floats, Floats]:
+    sums, squares = np.zeros((len(offsets) - 1, len(edges) - 1)), np.zeros(len(offsets) - 1)
+    for k in range(len(squares)):
+        at, end, here = offsets[k], offsets[k + 1], 0.0
+        for cell in range(len(edges) - 1):
+            while here < edges[cell + 1]:
+                while at < end and u[at] <= here:
+                    at += 1
+                stop = min(u[at], edges[cell + 1]) if at < end else edges[cell + 1]
+                level = _level(totals, offsets[k], at, end, sell)
+                sums[k, cell] += level * (stop - here)
+                squares[k] += level * level * (stop - here)
+                here = stop
+    return sums, squares
+
+
+def integrate(curves: CurveBatch, weight: PriceWeight, edges: Floats) -> tuple[Floats, Floats]:
+    """The integral of C W over each cell, with shape (curves, cells), and that of C² W over all of them.
+
+    `edges` are values of the weight's cdf, from 0 to 1.
+    """
+    return _integrate(curves.offsets, weight.cdf(curves.prices), curves.quantities, curves.side == Side.SELL, edges)
+
+
+@compiled
+def _distance(ao: Ints, au: Floats, aq: Floats, bo: Ints, bu: Floats, bq: Floats, sell: bool) -> Floats:
+    out = np.zeros(len(ao) - 1)
+    for k in range(len(out)):
+        i, j, here = ao[k], bo[k], 0.0
+        while here < 1.0:
+            while i < ao[k + 1] and au[i] <= here:
+                i += 1
+            while j < bo[k + 1] and bu[j] <= here:
+                j += 1
+            stop = min(au[i] if i < ao[k + 1] else 1.0, bu[j] if j < bo[k + 1] else 1.0)
+            gap = _level(aq, ao[k], i, ao[k + 1], sell) - _level(bq, bo[k], j, bo[k + 1], sell)
+            out[k] += gap * gap * (stop - here)
+            here = stop
+    return out
+
+
+def squared_distance(a: CurveBatch, b: CurveBatch, weight: PriceWeight) -> Floats:
+    """The integral of (A - B)² W for each pair of curves, in MW² (eq. 7)."""
+    if (a.side, len(a)) != (b.side, len(b)):
+        raise ValueError(f"expected {len(a)} {a.side} curves, got {len(b)} {b.side} curves")
+    au, bu = weight.cdf(a.prices), weight.cdf(b.prices)
+    return _distance(a.offsets, au, a.quantities, b.offsets, bu, b.quantities, a.side == Side.SELL)
+
+
+@dataclass(frozen=True, eq=False)
+class StepBasis:
+    """Single steps at rising `nodes`. Supply's first node is the floor; demand's last is the cap.
+
+    *Levels* are the coefficients in the paper's basis theta: the fitted curve's quantity at each node.
+    *Increments* are those in its basis phi: the size of each step.
+
+    >>> from bidcurve.curves import StepCurve
+    >>> basis = StepBasis(Side.SELL, np.array([0.0, 50.0]), PriceWeight.uniform(0, 100))
+    >>> levels = basis.levels(CurveBatch.of(Side.SELL, [StepCurve.sell([0, 25, 50], [100, 100, 300])]))
+    >>> levels, basis.increments(levels)
+    (array([[150., 500.]]), array([[150., 350.]]))
+    """
+
+    side: Side
+    nodes: Floats
+    weight: PriceWeight
+
+    def __post_init__(self) -> None:
+        if not len(self.nodes) or (np.diff(self.nodes) <= 0).any():
+            raise ValueError(f"expected strictly rising nodes, got {self.nodes}")
+        if self.side == Side.SELL and self.nodes[0] > self.weight.floor:
+            raise ValueError(f"expected supply's first node at the floor {self.weight.floor:g}, got {self.nodes[0]:g}")
+        if self.side == Side.BUY and self.nodes[-1] < self.weight.cap:
+            raise ValueError(f"expected demand's last node at the cap {self.weight.cap:g}, got {self.nodes[-1]:g}")
+
+    def fit(self, curves: CurveBatch) -> tuple[Floats, Floats]:
+        """The levels, with shape (curves, nodes), and each curve's loss in MW² (eq. 5)."""
+        if curves.side != self.side:
+            raise ValueError(f"expected {self.side} curves, got {curves.side} curves")
+        inner = self.weight.cdf(self.nodes)
+        edges = np.append(inner, 1.0) if self.side == Side.SELL else np.append(0.0, inner)
+        sums, squares = integrate(curves, self.weight, edges)
+        mass = np.diff(edges)
+        # The loss is blind to a cell without weight, so there the curve's own value stands.
+        levels = curves.sample(self.nodes) if (mass <= 0).any() else np.empty_like(sums)
+        np.divide(sums, mass, out=levels, where=mass > 0)
+        return levels, (squares - (levels * sums).sum(axis=1)).clip(min=0)
+
+    def levels(self, curves: CurveBatch) -> Floats:
+        """The weighted mean of each curve on each cell (eq. 6)."""
+        return self.fit(curves)[0]
+
+    def increments(self, levels: Floats) -> Floats:
+        """The solution of system 4, which is never negative for a real curve."""
+        if self.side == Side.SELL:
+            return np.diff(levels, axis=-1, prepend=0.0)
+        return -np.diff(levels, axis=-1, append=0.0)
+
+    def curves(self, levels: Floats) -> CurveBatch:
+        """The step curves that rows of levels stand for."""
+        count, width = levels.shape
+        offsets = np.arange(count + 1, dtype=np.int64) * width
+        return CurveBatch(self.side, offsets, np.tile(self.nodes, count), levels.flatten())
