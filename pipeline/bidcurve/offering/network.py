@@ -1,0 +1,139 @@
+"""The distributional network: one hidden ReLU layer, and a mean and a sigma fitted by Gaussian likelihood."""
+
+from __future__ import annotations
+
+import json
+from collections.abc import Iterator
+from dataclasses import dataclass, fields
+from itertools import islice
+
+import numpy as np
+
+from bidcurve.arrays import Bools, Floats
+from bidcurve.offering.problem import PriceResponse
+
+#: The floor under sigma, as a share of the training prices' standard deviation.
+_LEAST_SIGMA = 0.05
+_BATCH = 64
+_LEARNING_RATE = 2e-3
+#: Adam steps between two looks at the held-out rows, and looks without progress before training stops.
+_STEPS_PER_CHECK = 25
+_PATIENCE = 20
+_MOST_CHECKS = 600
+
+
+@dataclass(frozen=True, eq=False)
+class PriceNetwork:
+    """A trained network in the market's own units. Its inputs are the block prices, then the context."""
+
+    weights: Floats
+    bias: Floats
+    heads: Floats
+    intercept: Floats
+    least_sigma: float
+
+    def __call__(self, prices: Floats, context: Floats) -> tuple[Floats, Floats]:
+        """The forward pass: the mean and sigma of the market price for each row."""
+        hidden = np.maximum(np.hstack([prices, context]) @ self.weights.T + self.bias, 0)
+        mean, sigma = (hidden @ self.heads.T + self.intercept).T
+        return mean, np.maximum(sigma, self.least_sigma)
+
+    def given(self, context: Floats) -> PriceResponse:
+        """The network as a function of the block prices alone, for periods with this context."""
+        blocks = self.weights.shape[1] - context.shape[1]
+        bias = context @ self.weights[:, blocks:].T + self.bias
+        return PriceResponse(self.weights[:, :blocks], bias, self.heads, self.intercept, self.least_sigma)
+
+    def to_json(self) -> str:
+        """Plain numbers, which `from_json` restores exactly."""
+        return json.dumps({field.name: np.asarray(getattr(self, field.name)).tolist() for field in fields(self)})
+
+    @classmethod
+    def from_json(cls, text: str) -> PriceNetwork:
+        stored = json.loads(text)
+        least_sigma = float(stored.pop("least_sigma"))
+        return cls(**{name: np.array(values, float) for name, values in stored.items()}, least_sigma=least_sigma)
+
+
+def _layers(theta: Floats, inputs: int) -> tuple[Floats, Floats, Floats]:
+    """Views of the flat parameters: the hidden layer (its bias is the last input's), the heads, the intercept."""
+    neurons = (len(theta) - 2) // (inputs + 2)
+    cut = neurons * inputs
+    return theta[:cut].reshape(neurons, inputs), theta[cut:-2].reshape(2, neurons), theta[-2:]
+
+
+def loss_and_gradient(theta: Floats, x: Floats, y: Floats) -> tuple[float, Floats]:
+    """The mean of log(sigma) + (y - mean)^2 / (2 sigma^2), and its gradient.
+
+    Under its floor sigma has no gradient and could never recover, so there a pull upwards is let through.
+    """
+    weights, heads, intercept = _layers(theta, x.shape[1])
+    hidden = np.maximum(x @ weights.T, 0)
+    mean, raw = (hidden @ heads.T + intercept).T
+    sigma = np.maximum(raw, _LEAST_SIGMA)
+    miss = (y - mean) / sigma
+    pull = np.column_stack([-miss, (1 - miss**2) * ((raw > _LEAST_SIGMA) | (miss**2 > 1))])
+    pull /= sigma[:, None] * len(y)
+    back = pull @ heads * (hidden > 0)
+    gradient = np.concatenate([(back.T @ x).ravel(), (pull.T @ hidden).ravel(), pull.sum(axis=0)])
+    return float(np.mean(np.log(sigma) + miss**2 / 2)), gradient
+
+
+def _descend(x: Floats, y: Floats, neurons: int, decay: float, seed: int) -> Iterator[Floats]:
+    """Adam with weight decay. Yields a running average of the parameters, which is steadier than the last."""
+    rng = np.random.default_rng(seed)
+    theta = np.zeros(neurons * (x.shape[1] + 2) + 2)
+    weights, heads, intercept = _layers(theta, x.shape[1])
+    # Small starting weights leave little random response to the block prices in the trained network.
+    weights[:] = rng.normal(0, 0.1 / np.sqrt(x.shape[1]), weights.shape) * x.any(axis=0)
+    heads[0], intercept[1] = rng.normal(0, 1 / np.sqrt(neurons), neurons), 1.0
+    penalty = np.append(np.full(len(theta) - 2, decay), [0, 0])
+    first, second, average = np.zeros_like(theta), np.zeros_like(theta), theta.copy()
+    for step in range(1, _MOST_CHECKS * _STEPS_PER_CHECK + 1):
+        rows = rng.integers(len(y), size=_BATCH)
+        gradient = loss_and_gradient(theta, x[rows], y[rows])[1]
+        gradient /= max(1.0, float(np.linalg.norm(gradient)) / 5)
+        gradient += penalty * theta
+        first += 0.1 * (gradient - first)
+        second += 0.001 * (gradient**2 - second)
+        theta -= _LEARNING_RATE / (1 - 0.9**step) * first / (np.sqrt(second / (1 - 0.999**step)) + 1e-8)
+        average += max(0.02, 1 / step) * (theta - average)
+        if step % _STEPS_PER_CHECK == 0:
+            # Dead neurons decay towards subnormal numbers, on which arithmetic is very slow.
+            for values in (theta, first, average):
+                values[np.abs(values) < 1e-30] = 0
+            yield average.copy()
+
+
+def train_network(
+    inputs: Floats, price: Floats, held_out: Bools, neurons: int = 100, weight_decay: float = 0.01, seed: int = 0
+) -> tuple[PriceNetwork, PriceNetwork]:
+    """The network for use, and the one that early stopping chose without training on the `held_out` rows.
+
+    The first is trained on all rows, for as many steps as the second took.
+    """
+    if held_out.all() or not held_out.any():
+        raise ValueError("expected both rows to train on and rows to hold out")
+    if not (np.isfinite(inputs).all() and np.isfinite(price).all()):
+        raise ValueError("expected finite inputs and prices, got NaN or infinity")
+    centre, spread = inputs.mean(axis=0), inputs.std(axis=0)
+    # An input that never varied teaches nothing, and must have no effect when it does vary.
+    gain = np.divide(1, spread, out=np.zeros_like(spread), where=spread > 1e-9 * (1 + np.abs(centre)))
+    level, scale = float(price.mean()), float(price.std()) or 1.0
+    x, y = np.column_stack([(inputs - centre) * gain, np.ones(len(price))]), (price - level) / scale
+
+    def in_market_units(theta: Floats) -> PriceNetwork:
+        layer, heads, intercept = _layers(theta, x.shape[1])
+        weights = layer[:, :-1] * gain
+        bias = layer[:, -1] - weights @ centre
+        return PriceNetwork(weights, bias, heads * scale, intercept * scale + [level, 0], _LEAST_SIGMA * scale)
+
+    best_loss, best_check, best = np.inf, 0, np.empty(0)
+    for check, theta in enumerate(_descend(x[~held_out], y[~held_out], neurons, weight_decay, seed)):
+        loss = loss_and_gradient(theta, x[held_out], y[held_out])[0]
+        if loss < best_loss:
+            best_loss, best_check, best = loss, check, theta
+        elif check - best_check >= _PATIENCE:
+            break
+    final = next(islice(_descend(x, y, neurons, weight_decay, seed), best_check, None))
+    return in_market_units(final), in_market_units(best)

@@ -1,0 +1,109 @@
+"""The default solver: the periods separate once the CVaR is replaced by fixed scenario weights.
+
+The CVaR is the least weighted mean over a set of weights, so any weights in that set give an upper bound.
+Profit nearly always rises with z, and then the weights of the lowest z close the gap at once. If they do
+not, a linear programme over the offers found so far proposes better weights. Where that programme gains by
+blending two offers, which no firm can submit, the price limits are split between them (branch and price).
+"""
+
+from __future__ import annotations
+
+import time
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.optimize import linprog
+
+from bidcurve.arrays import Floats
+from bidcurve.offering.problem import Offer, OfferProblem, SolveStatus, gap_scale, tail_weights
+from bidcurve.offering.search import halves, search
+
+
+@dataclass
+class _Branch:
+    """The problem within narrower limits, with the offers found there and the CVaR weights to try next."""
+
+    problem: OfferProblem
+    offers: list[Floats]
+    tail: Floats
+    bound: float
+
+
+def best_mix(problem: OfferProblem, offers: list[Floats]) -> Floats:
+    """Start from the best of `offers`, and take single periods from the others while that helps."""
+    profits = np.stack([problem.outcomes(offer)[2].T for offer in offers])
+    periods = np.arange(profits.shape[1])
+    choice = np.full(len(periods), np.argmax([problem.objective(each.sum(axis=0)) for each in profits]))
+    improved = True
+    while improved:
+        improved = False
+        for t in periods:
+            others = profits[choice, periods].sum(axis=0) - profits[choice[t], t]
+            values = [problem.objective(others + own) for own in profits[:, t]]
+            if max(values) > values[choice[t]] + 1e-12 * gap_scale(max(values)):
+                choice[t], improved = np.argmax(values), True
+    return np.asarray(np.stack(offers)[choice, periods])
+
+
+def _best_blend(problem: OfferProblem, offers: list[Floats]) -> tuple[float, Floats, Floats] | None:
+    """The objective of the best blend, its CVaR weights, and each offer's share of each period."""
+    profits = np.concatenate([problem.outcomes(offer)[2].T for offer in offers])
+    scale = gap_scale(np.abs(profits).max())
+    periods, n, chi = len(problem.cost), len(problem.z), problem.risk_weight
+    result = linprog(
+        np.append(np.zeros(n), np.ones(periods)),
+        A_ub=np.hstack([chi * profits / scale, -np.tile(np.eye(periods), (len(offers), 1))]),
+        b_ub=-(1 - chi) * profits.mean(axis=1) / scale,
+        A_eq=[np.append(np.ones(n), np.zeros(periods))],
+        b_eq=[1],
+        bounds=[(0, 1 / (problem.cvar_level * n))] * n + [(None, None)] * periods,
+    )
+    if not result.success:
+        return None
+    return result.fun * scale, result.x[:n].clip(min=0), -result.ineqlin.marginals.reshape(len(offers), periods)
+
+
+def _split(branch: _Branch, shares: Floats) -> list[_Branch]:
+    """Two branches, cut at the blend's mean of the price on which its offers differ most."""
+    problem, offers = branch.problem, np.stack(branch.offers)
+    mean = (shares[..., None] * offers).sum(axis=0)
+    spread = (shares[..., None] * np.abs(offers - mean)).sum(axis=0)
+    t, block = np.unravel_index(spread.argmax(), spread.shape)
+    box = np.array([[problem.low[t], problem.high[t]]])
+    cut = mean[t, [block]].clip(problem.low[t, block], problem.high[t, block])
+    branches = []
+    for half in halves(box, np.array([block]), cut):
+        low, high = problem.low.copy(), problem.high.copy()
+        low[t], high[t] = half
+        kept = list(offers[shares.any(axis=1)].clip(low, high))
+        branches.append(_Branch(replace(problem, low=low, high=high), kept, branch.tail, branch.bound))
+    return branches
+
+
+def solve_structured(problem: OfferProblem, gap: float, time_limit: float) -> Offer:
+    """The best offer, to within the relative `gap` unless the status says otherwise."""
+    deadline = time.monotonic() + time_limit
+    n, chi, prices = len(problem.z), problem.risk_weight, problem.cost_based
+    branches = [_Branch(problem, [prices], tail_weights(n, problem.cvar_level), np.inf)]
+    # Until the weights are known to be right, a fine search is wasted.
+    precision = 0.9 * (max(gap, 1e-4) if chi else gap)
+    while True:
+        branch = branches[-1]
+        weights = (1 - chi) / n + chi * branch.tail
+        found = search(branch.problem, problem.z[None], weights[None], branch.offers[-1], precision, deadline)
+        branch.offers.append(found.prices[0])
+        branch.bound = min(branch.bound, float(found.bound.sum()))
+        prices = best_mix(problem, [prices, *branch.offers])
+        offer = Offer(problem, prices, max(each.bound for each in branches), SolveStatus.OPTIMAL)
+        if offer.gap <= gap:
+            return offer
+        if time.monotonic() > deadline:
+            return replace(offer, status=SolveStatus.TIME_LIMIT)
+        if not found.proven or (blend := _best_blend(problem, branch.offers)) is None:
+            return replace(offer, status=SolveStatus.STALLED)
+
+        value, branch.tail, shares = blend
+        if branch.bound - value < (value - offer.objective) / 2:
+            branches += _split(branches.pop(), shares)
+        branches.sort(key=lambda each: each.bound)
+        precision = min(offer.gap / 8, 1e-3)
