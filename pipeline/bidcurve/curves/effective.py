@@ -13,6 +13,9 @@ from bidcurve.arrays import Bools, Floats, Ints
 from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.curves.encoded import QUANTITY_TOLERANCE
 
+#: Kinds of offer that can be matched in a period whose price is below their own.
+_CONDITIONAL = ["block", "exclusive", "scalable"]
+
 
 def effective_bids(bids: pd.DataFrame) -> pd.DataFrame:
     """The rows of `bids` that make up the effective curves, with their effective `quantity_mw`.
@@ -39,13 +42,30 @@ def effective_bids(bids: pd.DataFrame) -> pd.DataFrame:
     effective[marginal] += _unmatched_rest(
         curve[marginal], pd.factorize(owner, use_na_sentinel=False)[0], matched[marginal], mw[marginal]
     )
+    if "kind" in bids and "unit" in bids:
+        rows = np.flatnonzero(bids["kind"].isin(_CONDITIONAL) & bids["unit"].notna())
+        bidder = _bidders(curve[rows], pd.factorize(bids["unit"].iloc[rows])[0])
+        effective[rows] = _counted_once(bidder, matched[rows], mw[rows], effective[rows])
     return bids.assign(quantity_mw=effective)[effective > QUANTITY_TOLERANCE]
+
+
+def _bidders(curve: Ints, owner: Ints) -> Ints:
+    return np.unique(curve * (owner.max(initial=0) + 1) + owner, return_inverse=True)[1]
+
+
+def _counted_once(bidder: Ints, matched: Bools, mw: Floats, effective: Floats) -> Floats:
+    """A matched block is listed at an extreme price. Its own offer must not extend the curve as well."""
+    extension = np.where(matched, 0.0, effective)
+    twice = np.bincount(bidder, effective - np.where(matched, 0.0, mw)).clip(min=0)[bidder]
+    total = np.bincount(bidder, extension)[bidder]
+    share = np.divide(twice, total, out=np.zeros(len(mw)), where=total > 0).clip(max=1)
+    return np.asarray(effective - extension * share)
 
 
 def _unmatched_rest(curve: Ints, owner: Ints, matched: Bools, mw: Floats) -> Floats:
     """Offered less matched MW at each curve's last matched price, put on the offers that were left over."""
     net = np.where(matched, -mw, mw)
-    bidder = np.unique(curve * (owner.max(initial=0) + 1) + owner, return_inverse=True)[1]
+    bidder = _bidders(curve, owner)
     offered = np.where(matched, 0.0, mw)
     # Netting by unit keeps a price-taking flow, which has no offered twin, from cancelling another's offer.
     left = np.bincount(bidder, net).clip(min=0)[bidder]

@@ -16,7 +16,7 @@ from bidcurve.settings.forecast import ForecastSettings
 from bidcurve.settings.markets import MarketSettings
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.settings.operation import ComputeSettings
-from bidcurve.settings.sources import SourceSettings
+from bidcurve.settings.sources import DownloadSettings, SourceSettings
 
 
 class Settings(BaseSettings):
@@ -26,6 +26,7 @@ class Settings(BaseSettings):
     #: Each firm's name, and the owner names that it trades under.
     firms: dict[str, tuple[str, ...]] = {}
     sources: SourceSettings = SourceSettings()
+    download: DownloadSettings = DownloadSettings()
     fitting: FitSettings = FitSettings()
     forecast: ForecastSettings = ForecastSettings()
     offer: OfferSettings = OfferSettings()

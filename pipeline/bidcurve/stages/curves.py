@@ -49,7 +49,7 @@ def curve_rows(market: Market, bids: pd.DataFrame) -> dict[Table, Rows]:
 
 def build_curves(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     """Build and cross the curves of the days whose bids are new or have changed."""
-    columns = [*AUCTION_KEY, "side", "status", "price", "quantity_mw", "unit"]
+    columns = [*AUCTION_KEY, "side", "status", "price", "quantity_mw", "unit", "kind"]
     with ws.warehouse.reading() as session:
         inputs = fingerprints(session, market, "bids", days)
     return run_stage(

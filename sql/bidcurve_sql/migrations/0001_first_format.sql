@@ -109,13 +109,82 @@ CREATE TABLE failures (
     failed_at TIMESTAMP NOT NULL
 );
 
+CREATE TABLE firm_blocks (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    firm VARCHAR NOT NULL,
+    zone VARCHAR NOT NULL,
+    n_blocks SMALLINT NOT NULL,
+    rivals BOOLEAN NOT NULL,
+    period SMALLINT NOT NULL,
+    prices DOUBLE[] NOT NULL,
+    mw DOUBLE[] NOT NULL,
+    inputs VARCHAR NOT NULL
+);
+
+CREATE TABLE price_responses (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    firm VARCHAR NOT NULL,
+    zone VARCHAR NOT NULL,
+    model VARCHAR NOT NULL,
+    inputs VARCHAR NOT NULL
+);
+
+CREATE TABLE offer_runs (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    firm VARCHAR NOT NULL,
+    zone VARCHAR NOT NULL,
+    flexibility DOUBLE NOT NULL,
+    risk_weight DOUBLE NOT NULL,
+    expected_profit DOUBLE NOT NULL,
+    cost_based_profit DOUBLE NOT NULL,
+    cvar DOUBLE NOT NULL,
+    gap DOUBLE NOT NULL,
+    gap_of_gain DOUBLE NOT NULL,
+    cost_based_cvar DOUBLE NOT NULL,
+    cvar_level DOUBLE NOT NULL,
+    expected_price DOUBLE NOT NULL,
+    cost_based_price DOUBLE NOT NULL,
+    solver VARCHAR NOT NULL,
+    status VARCHAR NOT NULL,
+    blocks_from VARCHAR NOT NULL,
+    training_days INTEGER NOT NULL,
+    mae DOUBLE NOT NULL,
+    naive_mae DOUBLE NOT NULL,
+    coverage DOUBLE NOT NULL,
+    naive_coverage DOUBLE NOT NULL,
+    made_at TIMESTAMP NOT NULL,
+    block_flexibility DOUBLE[] NOT NULL,
+    profits DOUBLE[] NOT NULL,
+    cost_based_profits DOUBLE[] NOT NULL,
+    warnings VARCHAR[] NOT NULL,
+    inputs VARCHAR NOT NULL
+);
+
+CREATE TABLE offer_blocks (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    firm VARCHAR NOT NULL,
+    zone VARCHAR NOT NULL,
+    flexibility DOUBLE NOT NULL,
+    risk_weight DOUBLE NOT NULL,
+    period SMALLINT NOT NULL,
+    block SMALLINT NOT NULL,
+    cost DOUBLE NOT NULL,
+    price DOUBLE NOT NULL,
+    quantity_mw DOUBLE NOT NULL
+);
+
 CREATE TABLE source_files (
     market VARCHAR NOT NULL,
     delivery_date DATE NOT NULL,
     stage VARCHAR NOT NULL,
     source_id BIGINT NOT NULL,
     source_file VARCHAR NOT NULL,
-    source_sha256 VARCHAR NOT NULL
+    source_sha256 VARCHAR NOT NULL,
+    precedence INTEGER
 );
 
 CREATE TABLE bid_rows (
@@ -130,6 +199,8 @@ CREATE TABLE bid_rows (
     quantity_mw DOUBLE NOT NULL,
     unit VARCHAR,
     firm VARCHAR,
+    kind VARCHAR,
+    rebuilt BOOLEAN NOT NULL,
     source_id BIGINT NOT NULL
 );
 
@@ -151,4 +222,36 @@ CREATE TABLE drivers (
     value_mw DOUBLE NOT NULL,
     known_before_auction BOOLEAN,
     source_id BIGINT NOT NULL
+);
+
+CREATE TABLE bid_conditions (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    offer_id BIGINT NOT NULL,
+    block SMALLINT NOT NULL,
+    unit VARCHAR NOT NULL,
+    zone VARCHAR NOT NULL,
+    side VARCHAR NOT NULL,
+    kind VARCHAR NOT NULL,
+    fixed_term DOUBLE NOT NULL,
+    variable_term DOUBLE NOT NULL,
+    exclusive_group SMALLINT NOT NULL,
+    minimum_ratio DOUBLE NOT NULL,
+    energy_mwh DOUBLE NOT NULL,
+    income DOUBLE NOT NULL,
+    required_income DOUBLE NOT NULL,
+    condition_met BOOLEAN NOT NULL,
+    accepted BOOLEAN
+);
+
+CREATE TABLE units (
+    market VARCHAR NOT NULL,
+    unit VARCHAR NOT NULL,
+    name VARCHAR,
+    owner VARCHAR NOT NULL,
+    share DOUBLE NOT NULL,
+    zone VARCHAR,
+    technology VARCHAR,
+    source_file VARCHAR NOT NULL,
+    source_sha256 VARCHAR NOT NULL
 );

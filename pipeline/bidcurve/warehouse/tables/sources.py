@@ -1,6 +1,6 @@
 """What the source files hold."""
 
-from bidcurve.warehouse.schema import DAILY, DAILY_KEY, MARKET_ZONE, PERIOD, SIDE, ZONE, Column, Table
+from bidcurve.warehouse.schema import DAILY, DAILY_KEY, MARKET, MARKET_ZONE, PERIOD, SIDE, ZONE, Column, Table
 
 _SOURCE_ID = Column("source_id", "BIGINT", "The row of `source_files` for this day that it came from.")
 _SOURCE_FILE = Column("source_file", "VARCHAR", "The file's name, with the archives around it.")
@@ -17,6 +17,13 @@ _BID = (
     Column("quantity_mw", "DOUBLE", "The size of this bid alone."),
     Column("unit", "VARCHAR", "The bidding unit's code.", nullable=True),
     Column("firm", "VARCHAR", "The bidder, where the file names it.", nullable=True),
+    Column(
+        "kind",
+        "VARCHAR",
+        "Where known: `simple`, `income`, `scalable`, `block`, `exclusive`, or `flow` for imports and exports.",
+        nullable=True,
+    ),
+    Column("rebuilt", "BOOLEAN", "Whether the day's matching was rebuilt from unit bids, not published."),
 )
 
 SOURCE_FILES = Table(
@@ -29,6 +36,7 @@ SOURCE_FILES = Table(
         Column("source_id", "BIGINT", "The first 60 bits of the hash."),
         _SOURCE_FILE,
         _SOURCE_SHA256,
+        Column("precedence", "INTEGER", "A file never replaces one with a higher value. Null: any may.", nullable=True),
     ),
 )
 
@@ -74,5 +82,51 @@ DRIVERS = Table(
             nullable=True,
         ),
         _SOURCE_ID,
+    ),
+)
+
+BID_CONDITIONS = Table(
+    "bid_conditions",
+    "The complex conditions in OMIE's unit bids, and how each fared at the published prices.",
+    (*DAILY_KEY, "offer_id", "block"),
+    (
+        *DAILY,
+        Column("offer_id", "BIGINT", "OMIE's number for the offer."),
+        Column("block", "SMALLINT", "The block within the offer, or 0."),
+        Column("unit", "VARCHAR", "The bidding unit's code."),
+        ZONE,
+        SIDE,
+        Column("kind", "VARCHAR", "`income`, `scalable`, `block` or `exclusive`."),
+        Column("fixed_term", "DOUBLE", "F, in the market's currency."),
+        Column("variable_term", "DOUBLE", "V of a minimum income condition, in the market's unit."),
+        Column("exclusive_group", "SMALLINT", "At most one block of an offer's group is matched. 0: none."),
+        Column("minimum_ratio", "DOUBLE", "The least share of a block that can be matched."),
+        Column("energy_mwh", "DOUBLE", "What it would have traded at the published prices."),
+        Column("income", "DOUBLE", "That energy's value at those prices."),
+        Column("required_income", "DOUBLE", "F + V times the energy; for other kinds, F and the steps' own prices."),
+        Column("condition_met", "BOOLEAN", "Whether the income covers that. For a purchase, stays within it."),
+        Column(
+            "accepted",
+            "BOOLEAN",
+            "Whether the rebuilt matching keeps it. Null without the day's totals.",
+            nullable=True,
+        ),
+    ),
+)
+
+UNITS = Table(
+    "units",
+    "Bidding units and their owners. A shared plant has a row for each owner.",
+    ("market", "unit", "owner"),
+    (
+        MARKET,
+        Column("unit", "VARCHAR", "The unit's code."),
+        Column("name", "VARCHAR", "Its name.", nullable=True),
+        Column("owner", "VARCHAR", "An owner, as the list spells it."),
+        Column("share", "DOUBLE", "That owner's share, from 0 to 1."),
+        Column("zone", "VARCHAR", "Its zone or border.", nullable=True),
+        Column("technology", "VARCHAR", "As the list spells it.", nullable=True),
+        _SOURCE_FILE,
+        _SOURCE_SHA256,
     ),
 )

@@ -1,0 +1,30 @@
+"""`read`: one source file as tidy rows."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bidcurve.errors import UsageError
+from bidcurve_cli.options import MarketName, open_market
+from bidcurve_cli.output import say, show_table
+
+app = typer.Typer()
+
+
+@app.command(rich_help_panel="Data")
+def read(
+    ctx: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="A source file, or an archive of files of one kind.")],
+    market: MarketName,
+) -> None:
+    """Print one source file as tidy rows. Nothing is stored."""
+    from bidcurve.sources.registry import read_path
+
+    if not file.is_file():
+        raise UsageError(f"{file}: expected a file" + (", got a folder" if file.is_dir() else ", and there is none"))
+    ws, chosen = open_market(ctx, market)
+    rows, notes = read_path(file, chosen, ws.settings.sources)
+    for note in notes:
+        say(note, "yellow")
+    show_table(rows)

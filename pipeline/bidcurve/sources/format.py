@@ -1,0 +1,138 @@
+"""What a reader is given and what it returns, and the checks that readers share."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.errors import SourceError
+from bidcurve.markets import FileFormat, Market
+from bidcurve.settings.sources import SourceSettings
+from bidcurve.sources.cells import Cells, constant, read_cells
+from bidcurve.sources.head import Head, Names, Row
+
+BID_COLUMNS = [
+    *("delivery_date", "period", "zone", "market_zone", "side", "status"),
+    *("price", "quantity_mw", "unit", "firm", "kind"),
+]
+PRICE_KEY = ["delivery_date", "period", "zone"]
+
+
+class WrongFileError(SourceError):
+    """A sound file of another market or auction. Among other files it is skipped; named by itself, refused."""
+
+
+@dataclass(frozen=True)
+class Reading:
+    """A file, and what it is being read for."""
+
+    head: Head
+    market: Market
+    settings: SourceSettings
+
+    @property
+    def name(self) -> str:
+        return self.head.file.name
+
+    def header(self, required: Names) -> Row:
+        row = self.head.header(required)
+        if row is None:
+            raise SourceError(self.name, None, f"expected a header with {', '.join(required)}")
+        return row
+
+    def cells(self, required: Names, optional: Names | None = None) -> Cells:
+        return read_cells(self.head, self.header(required), {**required, **(optional or {})}, self.settings)
+
+
+@dataclass
+class Parsed:
+    """A file's tidy rows by kind, such as `bids` or `prices`, the main kind first."""
+
+    rows: dict[str, pd.DataFrame]
+    #: Days that the file ends in the middle of.
+    cut_short: dict[date, SourceError] = field(default_factory=dict)
+    notes: list[str] = field(default_factory=list)
+
+
+@dataclass(frozen=True)
+class Format:
+    name: str
+    #: The markets that publish it. `plain` suits any.
+    family: FileFormat
+    kinds: tuple[str, ...]
+    recognises: Callable[[Head], object]
+    read: Callable[[Reading], Parsed]
+    #: The file's days, where there is a quicker way to them than reading it.
+    days: Callable[[Reading], Sequence[date]] | None = None
+    #: Where files overlap, the higher rank wins. Rank 0 stands outside that order: the latest load wins.
+    rank: int = 0
+
+
+def bid_frame(**columns: Any) -> pd.DataFrame:
+    """Bids in their tidy form. A label may be given once for all rows, and one left out is null."""
+    length = len(columns["price"])
+    columns.setdefault("market_zone", columns["zone"])
+    given = {name: columns.get(name) for name in BID_COLUMNS}
+    single = {name: constant(value, length) for name, value in given.items() if isinstance(value, str | None)}
+    return pd.DataFrame(given | single, copy=False)
+
+
+def flow_bids(flows: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """Imports as sales at the floor and exports as purchases at the cap, from `net_import_mw` by market zone."""
+    flows = flows[flows["net_import_mw"] != 0]
+    imports = flows["net_import_mw"].to_numpy() > 0
+    floor, cap = np.array([market.limits(day) for day in flows["delivery_date"].dt.date]).reshape(-1, 2).T
+    return bid_frame(
+        delivery_date=flows["delivery_date"].to_numpy(),
+        period=flows["period"].to_numpy(),
+        zone=flows["market_zone"].to_numpy(object),
+        side=np.where(imports, "sell", "buy"),
+        status="matched",
+        price=np.where(imports, floor, cap),
+        quantity_mw=flows["net_import_mw"].abs().to_numpy(),
+        kind="flow",
+    )
+
+
+def unique_rows(cells: Cells, rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
+    """`rows`, one for each row of `cells`, without exact repeats. Two different rows for one key are an error."""
+    repeated = rows.duplicated(key).to_numpy()
+    if not repeated.any():
+        return rows
+    conflict = repeated & ~rows.duplicated().to_numpy()
+    if conflict.any():
+        raise cells.error(int(conflict.argmax()), f"an earlier row has the same {', '.join(key)} but other values")
+    return rows[~repeated].reset_index(drop=True)
+
+
+def cut_short(cells: Cells, market: Market, rows: pd.DataFrame) -> dict[date, SourceError]:
+    """The day on a file's last row, if the file ends before that day does. For formats with no closing line."""
+    last = rows.iloc[-1]
+    day, own = last["delivery_date"].date(), rows[rows["delivery_date"] == last["delivery_date"]]
+    group = "side" if "side" in own else "zone"
+    reached = own.groupby(group, observed=True)["period"].max()
+    end = reached.min() if group == "side" else reached[last["zone"]]
+    if end >= market.n_periods(day) or cells.settings.partial_days:
+        return {}
+    cause = (
+        f"the file is cut short: {day} ends at period {end} of {market.n_periods(day)}. "
+        "To load it as it is, set sources.partial_days"
+    )
+    return {day: cells.error(len(cells) - 1, cause)}
+
+
+def check_market_zones(cells: Cells, market: Market, bids: pd.DataFrame) -> None:
+    """No zone may clear twice in one period, such as once within MI and once by itself."""
+    if bids["market_zone"].nunique() < 2:
+        return
+    auctions = bids[["delivery_date", "period", "market_zone"]].drop_duplicates()
+    zones = auctions.assign(zone=[market.members(name) for name in auctions["market_zone"]]).explode("zone")
+    twice = zones[zones.duplicated(PRICE_KEY)]
+    if len(twice):
+        cause = f"zone {twice['zone'].iloc[0]} has bids both by itself and coupled with others in this period"
+        raise cells.error(int(np.flatnonzero(bids.index == twice.index[0])[0]), cause)

@@ -1,0 +1,1 @@
+"""The files of GME, the Italian exchange."""

@@ -1,0 +1,34 @@
+"""GME's zonal prices and their national mean PUN, `MGPPrezzi.xml`."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bidcurve.errors import SourceError
+from bidcurve.sources.dates import DAY_FIRST, dates, periods
+from bidcurve.sources.format import PRICE_KEY, Format, Parsed, Reading, WrongFileError, cut_short, unique_rows
+from bidcurve.sources.gme.records import has_records, read_records
+from bidcurve.sources.numbers import numbers
+
+_TAGS = ("Prezzi15", "Prezzi")
+#: Tags that are no zone's price. NAT is the price without grid limits.
+_OTHER = {"DATA", "MERCATO", "ORA", "PERIODO", "GRANULARITY", "NAT"}
+
+
+def _read(reading: Reading) -> Parsed:
+    market, tag = reading.market, next(tag for tag in _TAGS if has_records(reading.head, tag))
+    cells = read_records(reading, tag, str.upper)
+    if other := set(cells.labels("MERCATO", str.upper).categories) - {"MGP"}:
+        raise WrongFileError(reading.name, None, f"prices of the auction {min(other)}: expected the day-ahead MGP")
+    period, zones = "PERIODO" if "PERIODO" in cells else "ORA", [name for name in cells.columns if name not in _OTHER]
+    if "DATA" not in cells or period not in cells or not zones:
+        raise SourceError(reading.name, None, "expected Data, Ora and a tag for each zone in the records")
+    days = dates(cells, "DATA", DAY_FIRST)
+    wide = pd.DataFrame({"delivery_date": days, "period": periods(cells, period, market, days)})
+    wide = wide.assign(**dict(zip(zones, numbers(cells, *zones, usual=","), strict=True)))
+    rows = unique_rows(cells, wide, PRICE_KEY[:2]).melt(PRICE_KEY[:2], var_name="zone", value_name="price")
+    rows = rows.sort_values(PRICE_KEY, ignore_index=True)
+    return Parsed({"prices": rows}, cut_short(cells, market, rows))
+
+
+PRICES = Format("GME prices", "gme", ("prices",), lambda head: any(has_records(head, t) for t in _TAGS), _read, rank=2)

@@ -1,0 +1,89 @@
+"""The start of a file, which is enough to tell its format and to find its header."""
+
+from __future__ import annotations
+
+import csv
+import io
+import re
+from collections.abc import Mapping
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import islice
+
+import pyarrow as pa
+import pyarrow.parquet as pq
+
+from bidcurve.errors import SourceError
+from bidcurve.sources.files import SourceFile
+from bidcurve.sources.text import decode, fold
+
+_HEAD_BYTES = 1 << 14
+_TITLE_ROWS = 40
+_DELIMITERS = ";,\t|"
+
+#: Our name for each column, and a regular expression for its folded name in the file.
+Names = Mapping[str, str]
+
+
+@dataclass(frozen=True)
+class Row:
+    """A row near the top of a file, read with one delimiter. It spans the lines after `start` up to `end`."""
+
+    delimiter: str
+    start: int
+    end: int
+    cells: list[str]
+
+    @cached_property
+    def names(self) -> list[str]:
+        return [fold(cell) for cell in self.cells]
+
+    def find(self, pattern: str) -> list[int]:
+        return [at for at, name in enumerate(self.names) if re.fullmatch(pattern, name)]
+
+
+class Head:
+    def __init__(self, file: SourceFile, legacy_encoding: str | None = None) -> None:
+        self.file = file
+        start = file.head(_HEAD_BYTES)
+        self.is_parquet = start.startswith(b"PAR1")
+        try:
+            self.text = "" if self.is_parquet else decode(start, file.name, legacy_encoding, False).lstrip("\ufeff")
+        except SourceError:
+            self.text = ""
+
+    @property
+    def is_markup(self) -> bool:
+        return self.text.lstrip().startswith("<")
+
+    def parquet(self) -> pq.ParquetFile:
+        try:
+            return pq.ParquetFile(pa.BufferReader(self.file.read()))
+        except (pa.ArrowException, OSError, ValueError) as error:
+            raise SourceError(self.file.name, None, f"damaged or cut-short Parquet: {error}") from None
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """The first rows that are not empty, read with each delimiter that the file may have."""
+        if self.is_parquet:
+            return [Row("", 0, 0, self.parquet().schema_arrow.names)]
+        found: list[Row] = []
+        for delimiter in (each for each in _DELIMITERS if each in self.text and not self.is_markup):
+            reader = csv.reader(io.StringIO(self.text, newline=""), delimiter=delimiter, skipinitialspace=True)
+            start = 0
+            try:
+                for cells in islice(filter(None, reader), _TITLE_ROWS):
+                    found.append(Row(delimiter, start, reader.line_num, cells))
+                    start = reader.line_num
+            except csv.Error:
+                continue
+        # A row of figures is no header, and folding its cells would only take time.
+        return [row for row in found if len(row.cells) > 1 and not row.cells[0].strip()[:1].isdigit()]
+
+    def header(self, required: Names) -> Row | None:
+        """The first row that names all the required columns."""
+        return next((row for row in self.rows if all(row.find(pattern) for pattern in required.values())), None)
+
+    def above(self, header: Row) -> str:
+        """The title: all the text before a header."""
+        return "".join(islice(io.StringIO(self.text, newline=""), header.start))

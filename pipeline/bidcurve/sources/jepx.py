@@ -1,0 +1,90 @@
+"""JEPX's cumulative bid curves, `spot_bid_curves`, and its yearly summary of prices, `spot_summary`."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.errors import SourceError
+from bidcurve.sources.cells import read_cells
+from bidcurve.sources.dates import dates, distinct_days, periods
+from bidcurve.sources.format import PRICE_KEY, Format, Parsed, Reading, bid_frame, cut_short, unique_rows
+from bidcurve.sources.numbers import numbers
+
+_CURVES = {
+    "date": "電力受渡日",
+    "slot": "商品コード",
+    "price": "入札価格.*",
+    "sell": "売入札量累積.*",
+    "buy": "買入札量累積.*",
+}
+_AREA = {"area": "分断エリア連番"}
+_SUMMARY = {"date": "受渡日|年月日", "slot": "時刻コード", "price": "システムプライス.*"}
+_SIDES = pd.Index(["sell", "buy"], dtype="str")
+
+
+def _curve_days(reading: Reading) -> list[date]:
+    cells = read_cells(reading.head, reading.header(_CURVES), {"date": _CURVES["date"]}, reading.settings)
+    return distinct_days(dates(cells, "date"))
+
+
+def _read_curves(reading: Reading) -> Parsed:
+    market, cells = reading.market, reading.cells(_CURVES, _AREA)
+    if "area" in cells:
+        # Rows with an area group are the curves of split areas.
+        cells = cells.take(cells.is_empty("area"))
+        if not len(cells):
+            raise SourceError(reading.name, None, "expected rows of the system curve, which have no area group")
+    days = dates(cells, "date")
+    slot = periods(cells, "slot", market, days)
+    price, sell, buy = numbers(cells, "price", "sell", "buy", usual=".")
+    order = np.lexsort((-buy, sell, price, slot, days))
+    days, slot, price, sell, buy = (column[order] for column in (days, slot, price, sell, buy))
+
+    first = np.append(True, (slot[1:] != slot[:-1]) | (days[1:] != days[:-1]))
+    last = np.append(first[1:], True)
+    sold = (sell - np.where(first, 0, np.roll(sell, 1))).round(6)
+    bought = (buy - np.where(last, 0, np.roll(buy, -1))).round(6)
+    for name, steps, expected in (("sell", sold, "rises"), ("buy", bought, "falls")):
+        if (steps < 0).any():
+            cells.refuse(name, (steps < 0)[np.argsort(order)], f"a total that {expected} with the price")
+    # Every slot runs up to the cap. One that stops before the others has lost its end.
+    tops = price[last]
+    if tops[-1] < tops[:-1].min(initial=market.limits(days[-1].astype("datetime64[D]").item())[1]) and buy[-1] > 0:
+        raise cells.error(int(order[-1]), f"the file is cut short: slot {slot[-1]} ends at a price of {tops[-1]:g}")
+
+    quantity = np.concatenate([sold, bought])
+    row, side = np.tile(np.arange(len(sold)), 2)[quantity > 0], np.repeat([0, 1], len(sold))[quantity > 0]
+    bids = bid_frame(
+        delivery_date=days[row],
+        period=slot[row],
+        zone=market.coupled_zone,
+        side=pd.Categorical.from_codes(side, _SIDES),
+        status="offered",
+        price=price[row],
+        quantity_mw=quantity[quantity > 0],
+    )
+    if bids.empty:
+        raise SourceError(reading.name, None, "every quantity is 0")
+    return Parsed({"bids": bids}, cut_short(cells, market, bids))
+
+
+def _read_summary(reading: Reading) -> Parsed:
+    market, cells = reading.market, reading.cells(_SUMMARY)
+    days = dates(cells, "date")
+    prices = pd.DataFrame(
+        {
+            "delivery_date": days,
+            "period": periods(cells, "slot", market, days),
+            "zone": market.coupled_zone,
+            "price": numbers(cells, "price", usual=".")[0],
+        }
+    )
+    prices = unique_rows(cells, prices, PRICE_KEY)
+    return Parsed({"prices": prices}, cut_short(cells, market, prices))
+
+
+CURVES = Format("JEPX curves", "jepx", ("bids",), lambda head: head.header(_CURVES), _read_curves, _curve_days)
+SUMMARY = Format("JEPX prices", "jepx", ("prices",), lambda head: head.header(_SUMMARY), _read_summary)

@@ -1,0 +1,111 @@
+"""Numbers in any common spelling. The decimal mark is worked out from the file, and never guessed."""
+
+from __future__ import annotations
+
+import unicodedata
+
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bidcurve.arrays import Bools, Floats, Ints
+from bidcurve.sources.cells import Cells
+
+_MISSING = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "-"])
+_EXPONENT = r"([eE][+-]?\d+)?"
+#: What a number looks like with each decimal mark. `1.500` fits both.
+_SPELLINGS = {
+    ".": rf"^[+-]?((\d+|[1-9]\d{{0,2}}(,\d{{3}})+)(\.\d*)?|\.\d+){_EXPONENT}$",
+    ",": rf"^[+-]?((\d+|[1-9]\d{{0,2}}(\.\d{{3}})+)(,\d*)?|,\d+){_EXPONENT}$",
+}
+_NAMES = {".": "point", ",": "comma"}
+_LARGEST = 1e12
+
+
+def _tidy(text: str) -> str:
+    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2013", "-").strip("€$£¥' ")
+    if text.startswith("(") and text.endswith(")"):
+        text = f"-{text[1:-1]}"
+    sign = text[:1] if text[:1] in "+-" else ""
+    head, *groups = text[len(sign) :].lstrip("€$£¥ ").replace("'", " ").replace("\u2019", " ").split(" ")
+    grouped = all(len(group.replace(",", ".").split(".")[0]) == 3 for group in groups)
+    return sign + head + "".join(groups) if grouped else text
+
+
+def _spellings(values: pa.Array) -> tuple[pa.Array, dict[str, Bools]]:
+    """The values, tidied if need be, and which of them are numbers under each decimal mark."""
+
+    def fitting(texts: pa.Array) -> dict[str, Bools]:
+        return {mark: np.asarray(pc.match_substring_regex(texts, form)) for mark, form in _SPELLINGS.items()}
+
+    fits = fitting(values)
+    if not (fits["."] | fits[","]).all():
+        values = pa.array([_tidy(value) for value in values.to_pylist()], pa.string())
+        fits = fitting(values)
+    return values, fits
+
+
+def _evidence(fits: dict[str, Bools]) -> str | None:
+    """The decimal mark that most of the telling values have."""
+    points, commas = (fits["."] & ~fits[","]).sum(), (fits[","] & ~fits["."]).sum()
+    return None if not points + commas else "." if points >= commas else ","
+
+
+def _plain_floats(values: pa.Array) -> Floats | None:
+    try:
+        result: Floats = values.cast(pa.float64()).to_numpy()
+    except pa.ArrowInvalid:
+        return None
+    return result if (np.abs(result) < _LARGEST).all() else None
+
+
+def numbers(cells: Cells, *names: str, usual: str | None = None, optional: bool = False) -> list[Floats]:
+    """These columns as floats. With `optional`, an empty cell is NaN.
+
+    A column's own values settle its decimal mark, else those of the others, else the setting, else the
+    format's `usual` mark. Commas between fields imply a decimal point.
+    """
+    implied = "." if cells.delimiter in (",", "") else None
+    if implied and cells.settings.decimal != ",":
+        quick = [_plain_floats(cells.columns[name].values) for name in names]
+        if all(values is not None for values in quick):
+            return [np.asarray(values)[cells.columns[name].codes] for name, values in zip(names, quick, strict=True)]
+
+    spelt = {name: _spellings(cells.columns[name].values) for name in names}
+    marks = {name: _evidence(fits) for name, (_, fits) in spelt.items()}
+    seen = set(marks.values()) - {None}
+    shared = seen.pop() if len(seen) == 1 else cells.settings.decimal
+    results = []
+    for name, (values, fits) in spelt.items():
+        column, mark = cells.columns[name], marks[name] or shared
+        readable = fits["."] | fits[","]
+        if not readable.all():
+            missing = np.asarray(pc.is_in(pc.utf8_lower(values), _MISSING)) & optional
+            cells.require(name, column.where(readable | missing), "a number")
+        if mark is None:
+            # A quoted `1,500` in a comma-separated file can come from either kind of spreadsheet.
+            mark = usual if usual and cells.delimiter != "," else None
+            unsure = np.asarray(pc.match_substring_regex(values, "," if implied else "[.,]")) & readable
+            if mark is None and not usual and unsure.any():
+                expected = 'a decimal mark that can be told from a thousands mark (set sources.decimal to "." or ",")'
+                cells.refuse(name, column.where(unsure), expected)
+            mark = mark or (usual if usual and unsure.any() else ".")
+        if not (fits[mark] | ~readable).all():
+            cells.refuse(name, column.where(readable & ~fits[mark]), f"a decimal {_NAMES[mark]}, as on other rows")
+        digits = pc.replace_substring(pc.replace_substring(values, "," if mark == "." else ".", ""), ",", ".")
+        parsed = pc.if_else(pa.array(readable), pc.utf8_ltrim(digits, "+"), "nan").cast(pa.float64()).to_numpy()
+        if (np.abs(parsed) >= _LARGEST).any():
+            cells.refuse(name, column.where(np.abs(parsed) >= _LARGEST), "a number of a believable size")
+        results.append(parsed[column.codes])
+    return results
+
+
+def whole_numbers(cells: Cells, name: str) -> Ints:
+    """A column of integers, which a spreadsheet may have given a `.0`."""
+
+    def read(text: str) -> int | None:
+        digits, _, fraction = unicodedata.normalize("NFKC", text).lstrip("'+").replace(",", ".").partition(".")
+        return int(digits) if digits.isdecimal() and len(digits) < 16 and fraction in ("", "0", "00") else None
+
+    values, codes = cells.convert(name, read, "a whole number")
+    return np.array(values, np.int64)[codes]

@@ -1,0 +1,1 @@
+"""The files and the site of OMIE, the Iberian exchange."""

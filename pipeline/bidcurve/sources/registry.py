@@ -1,0 +1,101 @@
+"""Telling a file's format from its content, and reading it."""
+
+from __future__ import annotations
+
+import re
+from pathlib import Path
+
+import pandas as pd
+
+from bidcurve.errors import SourceError
+from bidcurve.markets import Market
+from bidcurve.settings.sources import SourceSettings
+from bidcurve.sources import jepx, plain
+from bidcurve.sources.files import SourceFile, unpack
+from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError
+from bidcurve.sources.gme import offers as gme_offers
+from bidcurve.sources.gme import prices as gme_prices
+from bidcurve.sources.head import Head
+from bidcurve.sources.omie import curves, prices, unit_bids, units
+
+FORMATS = {
+    each.name: each
+    for each in (
+        *(curves.UNIT_CURVES, curves.CURVES, prices.PRICES, prices.PRICES_ACROSS, units.UNITS),
+        *(unit_bids.OFFERS, unit_bids.STEPS, unit_bids.TOTALS),
+        *(jepx.CURVES, jepx.SUMMARY, gme_offers.OFFERS, gme_prices.PRICES),
+        *(plain.BIDS, plain.PRICES, plain.DRIVERS),
+    )
+}
+
+#: A file with such a name is damaged, not unrelated, if its content is unknown.
+_KNOWN_NAME = re.compile(
+    r"(curva_pbc(_uof)?|marginalpdbc|cab|det|pdbf_tot)_\d{6,8}\.(\d+|zip)"
+    r"|spot_(bid_curves|summary)_\d+\.csv|\d{8}mgp(offertepubbliche|prezzi)\.(xml|zip)"
+)
+
+
+def identify(file: SourceFile, market: Market, settings: SourceSettings) -> tuple[Format, Reading]:
+    """The file's format. `WrongFileError` says that it is nothing for this market."""
+    head = Head(file, settings.encoding)
+    found = next((each for each in FORMATS.values() if each.recognises(head)), None)
+    if found is not None:
+        if found.family not in ("plain", market.file_format):
+            raise WrongFileError(file.name, None, f"it holds {found.name}, not data of the {market.name} market")
+        return found, Reading(head, market, settings)
+    if cause := plain.near_miss(head):
+        raise SourceError(file.name, "header", cause)
+    if _KNOWN_NAME.fullmatch(file.basename):
+        got = "a web page" if "<html" in head.text.lower() else "other content" if head.text.strip() else "nothing"
+        raise SourceError(file.name, "line 1", f"its name says market data, but it holds {got}")
+    raise WrongFileError(file.name, None, "not a format that bidcurve reads" if head.text else "empty, or not text")
+
+
+def parse(file: SourceFile, market: Market, settings: SourceSettings) -> Parsed:
+    """Read one file of any known format."""
+    found, reading = identify(file, market, settings)
+    parsed = found.read(reading)
+    parsed.notes += _limit_notes(file.name, market, parsed)
+    return parsed
+
+
+def parse_or_error(file: SourceFile, market: Market, settings: SourceSettings) -> Parsed | SourceError:
+    """Like `parse`, for a pool of workers in which one bad file must not stop the others."""
+    try:
+        return parse(file, market, settings)
+    except SourceError as error:
+        return error
+
+
+def read_path(path: Path, market: Market, settings: SourceSettings) -> tuple[pd.DataFrame, list[str]]:
+    """The rows of a file, or of an archive's files of one kind, and what the user should know about them."""
+    frames: dict[str, list[pd.DataFrame]] = {}
+    notes: list[str] = []
+    wrong: list[SourceError] = []
+    for item in unpack(path, settings):
+        result = item if isinstance(item, SourceError) else parse_or_error(item, market, settings)
+        if isinstance(result, WrongFileError):
+            wrong.append(result)
+        elif isinstance(result, SourceError):
+            raise result
+        else:
+            kind, rows = next(iter(result.rows.items()))
+            frames.setdefault(kind, []).append(rows)
+            notes += [*result.notes, *map(str, result.cut_short.values())]
+    if not frames:
+        raise wrong[0] if wrong else SourceError(path.name, None, "the archive is empty")
+    shown, *others = frames
+    notes += [f"Skipped {error}" for error in wrong] + [f"Showing its {shown}; it also holds {kind}" for kind in others]
+    return pd.concat(frames[shown], ignore_index=True), notes
+
+
+def _limit_notes(name: str, market: Market, parsed: Parsed) -> list[str]:
+    """Limits change, so a price beyond them is kept, and mentioned."""
+    rows = next(iter(parsed.rows.values()))
+    if "price" not in rows or rows.empty:
+        return []
+    ends = [market.limits(stamp.date()) for stamp in (rows["delivery_date"].min(), rows["delivery_date"].max())]
+    floor, cap = min(low for low, _ in ends), max(high for _, high in ends)
+    price = rows["price"].to_numpy()
+    outside = int(((price < floor) | (price > cap)).sum())
+    return [f"{name}: {outside:,} prices lie outside the limits {floor:g} to {cap:g}, and were kept"] if outside else []

@@ -1,0 +1,79 @@
+"""Bytes in whatever encoding and line ends, to UTF-8."""
+
+from __future__ import annotations
+
+import codecs
+import re
+import unicodedata
+
+from bidcurve.errors import SourceError
+
+_MARKS = (
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+    (codecs.BOM_UTF8, "utf-8-sig"),
+)
+_SAMPLE = 1 << 16
+_JAPANESE = re.compile("[\u3040-\u30ff\u4e00-\u9fff]{2}")
+# Windows-1252 leaves five bytes undefined, where Latin-1 has control characters.
+_WESTERN = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
+
+
+def unicode_encoding(data: bytes) -> str | None:
+    """The encoding that a byte-order mark, or the zero bytes of UTF-16, give away."""
+    for mark, encoding in _MARKS:
+        if data.startswith(mark):
+            return encoding
+    sample = data[:2048]
+    even, odd = sample[::2].count(0), sample[1::2].count(0)
+    if max(even, odd) > len(sample) / 8 and min(even, odd) < max(even, odd) / 4:
+        return "utf-16-be" if even > odd else "utf-16-le"
+    return None
+
+
+def _decode(data: bytes, encoding: str, whole: bool) -> str:
+    return codecs.getincrementaldecoder(encoding)().decode(data, final=whole)
+
+
+def decode(data: bytes, name: str, legacy: str | None = None, whole: bool = True) -> str:
+    """Text from Unicode, else from the `legacy` encoding, else from Shift-JIS or Windows-1252."""
+    encoding = unicode_encoding(data)
+    if encoding is None:
+        try:
+            return _decode(data, "utf-8", whole)
+        except UnicodeDecodeError:
+            encoding = legacy
+    if encoding is not None:
+        try:
+            return _decode(data, encoding, whole)
+        except UnicodeError as error:
+            place = f"byte {error.start + 1}" if isinstance(error, UnicodeDecodeError) else None
+            raise SourceError(name, place, f"not valid {encoding}: the file is damaged or cut short") from None
+    try:
+        japanese = _decode(data, "cp932", whole)
+        if _JAPANESE.search(japanese):
+            return japanese
+    except UnicodeDecodeError:
+        pass
+    return codecs.charmap_decode(data, "strict", _WESTERN)[0]  # type: ignore[arg-type]
+
+
+def to_utf8(data: bytes, name: str, legacy: str | None = None) -> bytes:
+    """The text as UTF-8, with no mark before it and no end-of-file character after it."""
+    # The exchanges' files are ASCII below their header, and need not be decoded whole.
+    split = data.find(b"\n", 1024, _SAMPLE) + 1
+    if not (split and unicode_encoding(data) in (None, "utf-8-sig") and data[split:].isascii()):
+        split = len(data)
+    return (decode(data[:split], name, legacy).lstrip("\ufeff").encode() + memoryview(data)[split:]).rstrip(b"\x1a\0")
+
+
+def fold(text: str) -> str:
+    """A name as it is compared: no case, accents or punctuation.
+
+    >>> fold(" Energía Compra/Venta"), fold("Delivery Date")
+    ('energia_compra_venta', 'delivery_date')
+    """
+    bare = re.sub("[\u0300-\u036f]", "", unicodedata.normalize("NFKD", text))
+    return re.sub(r"[\W_]+", "_", unicodedata.normalize("NFC", bare).casefold()).strip("_")
