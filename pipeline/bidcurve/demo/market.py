@@ -1,0 +1,153 @@
+"""The simulated firms, weather and bids."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Floats
+from bidcurve.markets import DEMO
+
+LARGEST_FIRM = "Alder Power"
+FLOOR, CAP = -500.0, 3000.0
+
+
+@dataclass(frozen=True)
+class Plant:
+    unit: str
+    owners: dict[str, int]
+    zone: str
+    technology: str
+    capacity_mw: float
+    #: The cost of its first MW. For gas it moves with the fuel's price, and for hydro with the water's value.
+    cost: float
+
+
+PLANTS = (
+    Plant("ALDWND", {"Alder Power": 100}, "ES", "wind", 4200, 0),
+    Plant("BIRWND", {"Birch Energy": 100}, "ES", "wind", 5200, -1),
+    Plant("ELMWND", {"Elm Renewables": 100}, "ES", "wind", 6500, 0.5),
+    Plant("DAMWND", {"Damson Hydro": 100}, "PT", "wind", 3300, 0),
+    Plant("ELMSOL", {"Elm Renewables": 100}, "ES", "solar", 7500, -2),
+    Plant("CEDSOL", {"Cedar Generation": 100}, "ES", "solar", 4500, -0.5),
+    Plant("DAMSOL", {"Damson Hydro": 100}, "PT", "solar", 1100, 0),
+    Plant("NUCLEAR", {"Alder Power": 40, "Birch Energy": 60}, "ES", "nuclear", 5000, -10),
+    Plant("ALDHYD", {"Alder Power": 100}, "ES", "hydro", 2600, 32),
+    Plant("ALDGAS1", {"Alder Power": 100}, "ES", "gas", 2600, 52),
+    Plant("ALDGAS2", {"Alder Power": 100}, "ES", "gas", 2600, 70),
+    Plant("ALDGAS3", {"Alder Power": 100}, "ES", "gas", 2200, 90),
+    Plant("ALDPEAK", {"Alder Power": 100}, "ES", "peaker", 1200, 190),
+    Plant("BIRHYD", {"Birch Energy": 100}, "ES", "hydro", 2200, 14),
+    Plant("BIRGAS1", {"Birch Energy": 100}, "ES", "gas", 1500, 61),
+    Plant("BIRGAS2", {"Birch Energy": 100}, "ES", "gas", 1800, 100),
+    Plant("CEDGAS1", {"Cedar Generation": 100}, "ES", "gas", 1400, 80),
+    Plant("CEDGAS2", {"Cedar Generation": 100}, "ES", "gas", 2200, 118),
+    Plant("CEDPEAK", {"Cedar Generation": 100}, "ES", "peaker", 4000, 150),
+    Plant("DAMHYD", {"Damson Hydro": 100}, "PT", "hydro", 2600, 42),
+    Plant("DAMGAS", {"Damson Hydro": 100}, "PT", "gas", 2600, 88),
+    Plant("DAMPEAK", {"Damson Hydro": 100}, "PT", "peaker", 1800, 160),
+)
+RETAILERS = {"ES": ("FIRBUY", "Fir Retail", 25500), "PT": ("GUMBUY", "Gum Retail", 6000)}
+_STEPS = 4
+
+
+@cache
+def _shock(seed: int, series: int, ordinal: int) -> float:
+    return float(np.random.default_rng([seed, series, ordinal]).normal())
+
+
+def _slow(seed: int, series: int, day: date, memory: float) -> float:
+    """A standard normal AR(1) over days. It depends on the day alone, so any range gives the same values."""
+    shocks = [_shock(seed, series, day.toordinal() - lag) for lag in range(30)]
+    return float(np.sqrt(1 - memory**2) * (memory ** np.arange(30)) @ shocks)
+
+
+def conditions(seed: int, day: date) -> dict[str, Floats]:
+    """For each period: demand, wind and solar as shares of their peak, and the prices of fuel and water."""
+    hour = np.array([start.hour + start.minute / 60 for start in DEMO.period_starts(day)])
+
+    def drifting(series: int, memory: float) -> Floats:
+        ends = [_slow(seed, series, date.fromordinal(day.toordinal() + step), memory) for step in (0, 1)]
+        return np.interp(hour, [0, 24], ends)
+
+    shape = 0.74 + 0.17 * np.exp(-(((hour - 11) / 4) ** 2)) + 0.24 * np.exp(-(((hour - 20) / 2.6) ** 2))
+    return {
+        "demand": shape * (1, 1, 1, 1, 0.99, 0.9, 0.85)[day.weekday()] * (1 + 0.025 * drifting(1, 0.8)),
+        "wind": 1 / (1 + np.exp(0.8 - 0.75 * drifting(2, 0.65))),
+        "solar": np.cos(np.clip((hour - 13) / 6.2, -1, 1) * np.pi / 2) ** 2
+        / (1 + np.exp(-1 - _slow(seed, 3, day, 0.5))),
+        "gas": np.full(len(hour), 1 + 0.04 * _slow(seed, 4, day, 0.9)),
+        "hydro": np.full(len(hour), 1 + 0.08 * _slow(seed, 5, day, 0.9)),
+    }
+
+
+def drivers(seed: int, day: date) -> pd.DataFrame:
+    """What a grid operator would forecast for the day: the truth, with an error."""
+    truth, random = conditions(seed, day), np.random.default_rng([seed, 6, day.toordinal()])
+    zones = []
+    for zone, (_, _, peak) in RETAILERS.items():
+        capacity = {
+            t: sum(p.capacity_mw for p in PLANTS if (p.zone, p.technology) == (zone, t)) for t in ("wind", "solar")
+        }
+        series = {
+            f"{name}_mw": (size * truth[name] * (1 + error * random.normal())).round(1)
+            for (name, size), error in zip(({"demand": peak} | capacity).items(), (0.008, 0.05, 0.04), strict=True)
+        }
+        periods = np.arange(1, DEMO.n_periods(day) + 1)
+        zones.append(pd.DataFrame({"delivery_date": day, "period": periods, "zone": zone, **series}))
+    return pd.concat(zones).assign(known_before_auction=True)
+
+
+def _rows(
+    unit: str | np.ndarray, zone: str, side: str, price: Floats, mw: Floats, stays: bool = True
+) -> dict[str, np.ndarray]:
+    """Bids from arrays that broadcast to the shape (periods, steps)."""
+    shape = np.broadcast_shapes(price.shape, mw.shape)
+    columns = {"period": np.arange(1, shape[0] + 1)[:, None], "zone": zone, "unit": unit, "side": side}
+    columns |= {"price": price.round(2), "quantity_mw": mw.round(1), "stays": stays}
+    return {name: np.broadcast_to(np.asarray(values), shape).ravel() for name, values in columns.items()}
+
+
+def bids(seed: int, day: date, small_bidders: int = 30) -> pd.DataFrame:
+    """A day's offered bids. `stays` is false for those that are withdrawn before the auction clears."""
+    state, random = conditions(seed, day), np.random.default_rng([seed, 7, day.toordinal()])
+    n, ladder = DEMO.n_periods(day), np.linspace(0, 1, _STEPS)
+    parts = []
+    for plant in PLANTS:
+        if plant.technology in ("wind", "solar", "nuclear"):
+            available = plant.capacity_mw * state.get(plant.technology, np.ones(n))[:, None]
+            prices, shares = np.array([[FLOOR, plant.cost, plant.cost + 3]]), np.array([0.5, 0.35, 0.15])
+            parts.append(_rows(plant.unit, plant.zone, "sell", prices, available * shares))
+            continue
+        largest = LARGEST_FIRM in plant.owners
+        # The largest firm tries many prices, so that the market's response to them can be learned.
+        markup = 1 + random.normal(0, 0.05 if largest else 0.02) + random.normal(0, 0.07 if largest else 0.005, (n, 1))
+        cost = plant.cost * state.get(plant.technology, np.ones(n))[:, None] * markup
+        # A rival's gas plant is withdrawn on some days, most often when the wind leaves it too little income.
+        withdrawn = plant.technology == "gas" and not largest and random.random() < 0.8 * state["wind"].mean() - 0.05
+        spread = (0.06 if largest else 0.9 if plant.technology == "hydro" else 0.2) * ladder
+        parts.append(
+            _rows(
+                plant.unit, plant.zone, "sell", cost * (1 + spread), np.array(plant.capacity_mw / _STEPS), not withdrawn
+            )
+        )
+
+    for zone, (unit, _, peak) in RETAILERS.items():
+        demand = peak * state["demand"][:, None]
+        parts.append(_rows(unit, zone, "buy", np.array([[CAP]]), 0.95 * demand))
+        for side, share in (("buy", 0.11), ("sell", 0.07)):
+            names = np.array([f"{zone}{side[0].upper()}{number:04}" for number in range(small_bidders)])
+            prices = np.linspace(-3, 165, small_bidders) + random.normal(0, 1.5, (n, small_bidders))
+            sizes = (share * demand / small_bidders * random.uniform(0.5, 1.5, small_bidders)).clip(min=0.1)
+            parts.append(_rows(names, zone, side, prices, sizes))
+    rows = pd.DataFrame({name: np.concatenate([part[name] for part in parts]) for name in parts[0]})
+    return rows[rows["quantity_mw"] > 0].reset_index(drop=True)
+
+
+def interconnector_mw(seed: int, day: date) -> float:
+    """The capacity between the zones, which works on the line sometimes lower."""
+    return 1500.0 if _slow(seed, 8, day, 0.6) > 0.9 else 3200.0
