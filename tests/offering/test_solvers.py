@@ -6,7 +6,7 @@ import pytest
 
 from bidcurve.offering.problem import OfferProblem, PriceResponse, SolveStatus
 from bidcurve.offering.search import search
-from bidcurve.offering.solve import deterministic_prices, solve, wait_and_see
+from bidcurve.offering.variants import deterministic_prices, solve, wait_and_see
 
 
 def random_problem(seed, periods=2, neurons=6, scenarios=8, flexibility=(0, 0.3, 0.3, 0.2), **options):
@@ -24,13 +24,14 @@ def random_problem(seed, periods=2, neurons=6, scenarios=8, flexibility=(0, 0.3,
 
 
 def assert_allowed(problem, prices):
-    assert (prices >= problem.low).all() and (prices <= problem.high).all()
+    assert (prices >= problem.low - 1e-9).all() and (prices <= problem.high + 1e-9).all()
     assert (np.diff(prices) >= 0).all()
 
 
 @pytest.mark.parametrize("risk_weight", [0, 0.5, 1])
-@pytest.mark.parametrize("seed", range(6))
+@pytest.mark.parametrize("seed", [1, 3, 5, 13, 26, 65])
 def test_the_two_solvers_agree(seed, risk_weight):
+    """With the last three seeds no scenario weights close the gap, so the price limits have to be split."""
     problem = random_problem(seed, risk_weight=risk_weight, money_per_mw=0.25)
     ours, reference = solve(problem, gap=1e-6), solve(problem, "milp", gap=1e-7)
     assert_allowed(problem, ours.prices)

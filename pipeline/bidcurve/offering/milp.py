@@ -73,7 +73,7 @@ class _Model:
 
 
 def _embed_network(model: _Model, problem: OfferProblem, offered: Ints) -> tuple[Ints, Floats, Floats]:
-    """6c and 6d: the market prices (scenarios, periods), and the limits that serve as their big-M."""
+    """6c and 6d: the market prices (scenarios, periods, 1), and the limits that serve as their big-M."""
     net, start, z = problem.response, problem.cost_based, problem.z[:, None]
     least, most = net.neuron_range(problem.low, problem.high)
     start_level = start @ net.weights.T + net.bias
@@ -94,7 +94,7 @@ def _embed_network(model: _Model, problem: OfferProblem, offered: Ints) -> tuple
     cheapest, dearest = low[:, 0] + spread.min(axis=0), high[:, 0] + spread.max(axis=0)
     market = model.variables(problem.outcomes(start)[0], cheapest, dearest)
     model.require((1, market), (-1, heads[:, 0]), (-z, excess), low=z * net.least_sigma, high=z * net.least_sigma)
-    return market, cheapest, dearest
+    return market[..., None], cheapest[..., None], dearest[..., None]
 
 
 def solve_milp(problem: OfferProblem, gap: float, time_limit: float) -> Offer:
@@ -103,7 +103,7 @@ def solve_milp(problem: OfferProblem, gap: float, time_limit: float) -> Offer:
     n, chi = len(problem.z), problem.risk_weight
     offered = model.variables(start, problem.low, problem.high)  # 1h
     model.require((1, offered[:, 1:]), (-1, offered[:, :-1]), low=0)  # 1i
-    market, cheapest, dearest = (part[..., None] for part in _embed_network(model, problem, offered))
+    market, cheapest, dearest = _embed_network(model, problem, offered)
 
     start_market = problem.outcomes(start)[0][..., None]
     start_runs = start_market >= start

@@ -2,9 +2,8 @@
 
 from __future__ import annotations
 
-import json
 from collections.abc import Iterator
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 from itertools import islice
 
 import numpy as np
@@ -43,16 +42,6 @@ class PriceNetwork:
         blocks = self.weights.shape[1] - context.shape[1]
         bias = context @ self.weights[:, blocks:].T + self.bias
         return PriceResponse(self.weights[:, :blocks], bias, self.heads, self.intercept, self.least_sigma)
-
-    def to_json(self) -> str:
-        """Plain numbers, which `from_json` restores exactly."""
-        return json.dumps({field.name: np.asarray(getattr(self, field.name)).tolist() for field in fields(self)})
-
-    @classmethod
-    def from_json(cls, text: str) -> PriceNetwork:
-        stored = json.loads(text)
-        least_sigma = float(stored.pop("least_sigma"))
-        return cls(**{name: np.array(values, float) for name, values in stored.items()}, least_sigma=least_sigma)
 
 
 def _layers(theta: Floats, inputs: int) -> tuple[Floats, Floats, Floats]:

@@ -56,7 +56,7 @@ def tail_weights(n: int, level: float) -> Floats:
     >>> tail_weights(5, 0.5).tolist()
     [0.4, 0.4, 0.2, 0.0, 0.0]
     """
-    return np.clip(level * n - np.arange(n), 0, 1) / (level * n)
+    return np.asarray(np.clip(level * n - np.arange(n), 0, 1) / (level * n))
 
 
 @dataclass(frozen=True, eq=False)

@@ -1,7 +1,48 @@
 """Settings for optimal offers."""
 
+from pathlib import Path
+from typing import Annotated, Literal
+
+from pydantic import Field
+
 from bidcurve.settings.base import Section
+
+_Share = Annotated[float, Field(ge=0, le=10)]
 
 
 class OfferSettings(Section):
     """`[offer]`: optimal offers."""
+
+    firms: dict[str, tuple[str, ...]] = Field(default={})
+    """For each market, the firms that the daily job makes an offer for, such as `{ omie = ["Acme"] }`."""
+    costs: dict[str, Path] = Field(default={})
+    """A cost file for any of those firms, such as `{ Acme = "costs.csv" }`. Relative to the home folder."""
+    zones: dict[str, str] = Field(default={})
+    """The zone that a firm offers in, such as `{ Acme = "PT" }`. By default, the market's first."""
+    blocks: int = Field(default=7, ge=1, le=30)
+    """How many blocks summarise a supply curve."""
+    price_taker_below: float = Field(default=-50, le=0)
+    """A bid under this price asks to run at any price, and states no cost. It is counted at a cost of zero."""
+    flexibility: _Share | tuple[_Share, ...] = 0.1
+    """The share of its cost by which a block's price may move: one for each block, or one number. One number
+    leaves the first and the last two blocks at cost, unless there are fewer than four or a cost file gives them."""
+    risk_weight: float = Field(default=0, ge=0, le=1)
+    """The weight of the CVaR against the expected profit. 0 is risk-neutral."""
+    cvar_level: float = Field(default=0.1, gt=0, le=1)
+    """The share of the scenarios, worst first, that the CVaR averages."""
+    scenarios: int = Field(default=150, ge=1, le=5000)
+    """How many price scenarios."""
+    solver: Literal["structured", "milp"] = "structured"
+    """`milp` is the paper's formulation on HiGHS: a slow reference."""
+    gap: float = Field(default=1e-4, ge=1e-7, le=1)
+    """The solver stops once it has proven that no offer is better by more than this share of the objective."""
+    time_limit_seconds: float = Field(default=60, ge=0)
+    """After this long the solver returns its best offer so far, with its gap."""
+    history_days: int = Field(default=730, ge=10, le=36500)
+    """How far back the price response is trained."""
+    neurons: int = Field(default=100, ge=1, le=2000)
+    """The width of the network's hidden layer."""
+    weight_decay: float = Field(default=0.01, ge=0, le=10)
+    """The L2 penalty on the network's weights."""
+    seed: int = Field(default=0, ge=0)
+    """Seeds the network's starting weights and its batches."""

@@ -22,17 +22,20 @@ def _check_limits(gap: float, time_limit: float) -> None:
         raise ValueError(f"expected a gap above 0 and a time limit of 0 or more, got {gap:g} and {time_limit:g}")
 
 
+def _tick_limits(problem: OfferProblem, tick: float) -> OfferProblem:
+    """The limits drawn in to whole ticks. The cost-based offer stays allowed, whole or not."""
+    low = np.minimum((np.ceil(problem.low / tick - 1e-9) * tick).round(10), problem.cost_based)
+    high = np.maximum((np.floor(problem.high / tick + 1e-9) * tick).round(10), problem.cost_based)
+    return replace(problem, low=low, high=high)
+
+
 def _on_ticks(problem: OfferProblem, prices: Floats, tick: float) -> Floats:
-    """The best nearby offer in whole ticks. A block with no whole tick within its limits stays at cost."""
-    lowest, highest = np.ceil(problem.low / tick - 1e-9), np.floor(problem.high / tick + 1e-9)
+    """The best nearby offer in whole ticks."""
     steps = prices / tick
     # Rounding one price moves the scenarios that the others just undercut, so a tick lower is tried too.
     nearby = [np.rint(steps), np.floor(steps), np.floor(steps) - 1, np.ceil(steps)]
-    offers = [problem.cost_based]
-    for whole in nearby:
-        offer = np.where(lowest <= highest, (whole.clip(lowest, highest) * tick).round(10), problem.cost_based)
-        offers.append(np.maximum.accumulate(offer.clip(problem.low, problem.high), axis=1))
-    return best_mix(problem, offers)
+    offers = [(whole * tick).round(10).clip(problem.low, problem.high) for whole in nearby]
+    return best_mix(problem, [problem.cost_based, *offers])
 
 
 def solve(
@@ -50,8 +53,10 @@ def solve(
     if solver not in _SOLVERS:
         raise ValueError(f"expected the solver {' or '.join(_SOLVERS)}, got {solver!r}")
     _check_limits(gap, time_limit)
-    offer = _SOLVERS[solver](problem, gap, time_limit)
-    return replace(offer, prices=_on_ticks(problem, offer.prices, tick)) if tick else offer
+    if not tick:
+        return _SOLVERS[solver](problem, gap, time_limit)
+    offer = _SOLVERS[solver](_tick_limits(problem, tick), gap, time_limit)
+    return replace(offer, prices=_on_ticks(offer.problem, offer.prices, tick))
 
 
 def deterministic_prices(problem: OfferProblem, gap: float = 1e-4, time_limit: float = 60) -> Floats:

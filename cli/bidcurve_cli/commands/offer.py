@@ -1,0 +1,178 @@
+"""`offer` and `offer-study`."""
+
+from __future__ import annotations
+
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bidcurve.days import DayRange
+from bidcurve.errors import UsageError
+from bidcurve_cli.options import Day, First, Last, MarketName, Zone, open_market
+from bidcurve_cli.output import say, show_table
+
+if TYPE_CHECKING:
+    from bidcurve.settings.offer import OfferSettings
+
+app = typer.Typer()
+
+_REMIT = "Pricing away from cost may be market manipulation under REMIT. See the manual's page on offers."
+_FLAGS = {"time_limit_seconds": "time-limit"}
+
+
+def _setting(flag: str, metavar: str, help: str, default: str) -> Any:
+    """A flag that overrides a value of the `[offer]` table."""
+    return typer.Option(flag, metavar=metavar, help=help, show_default=default)
+
+
+Firm = Annotated[str, typer.Option("--firm", metavar="NAME", help="The offering firm.")]
+CvarLevel = Annotated[float | None, _setting("--cvar-level", "SHARE", "The worst share that the CVaR averages.", "0.1")]
+Scenarios = Annotated[int | None, _setting("--scenarios", "N", "How many price scenarios.", "150")]
+BlockCount = Annotated[int | None, _setting("--blocks", "N", "How many blocks summarise a curve.", "7")]
+TimeLimit = Annotated[float | None, _setting("--time-limit", "SECONDS", "Then take the best offer so far.", "60")]
+Seed = Annotated[int | None, _setting("--seed", "N", "Seeds the network's training.", "0")]
+
+
+def _numbers(flag: str, text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for part in text.split(","))
+    except ValueError:
+        raise UsageError(f"{flag}: expected numbers with commas between them, such as 0.1, got {text!r}") from None
+
+
+def _with_flags(settings: OfferSettings, **flags: object) -> OfferSettings:
+    from pydantic import ValidationError
+
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        return settings.model_validate(settings.model_dump() | given)
+    except ValidationError as error:
+        faults = error.errors()
+        fault = next((each for each in faults if not each["type"].endswith("_type")), faults[0])
+        name = str(fault["loc"][0])
+        raise UsageError(f"--{_FLAGS.get(name, name.replace('_', '-'))}: {fault['msg']}, got {given[name]}") from None
+
+
+def _warn(warnings: list[str]) -> None:
+    for warning in warnings:
+        say(f"Warning: {warning}", "yellow")
+
+
+@app.command()
+def offer(
+    ctx: typer.Context,
+    market: MarketName,
+    firm: Firm,
+    day: Day,
+    flexibility: Annotated[
+        str | None,
+        _setting("--flexibility", "SHARE[,...]", "How far a price may leave its cost. Or one share a block.", "0.1"),
+    ] = None,
+    risk_weight: Annotated[
+        float | None, _setting("--risk-weight", "WEIGHT", "From 0 (expected profit) to 1 (CVaR).", "0")
+    ] = None,
+    costs: Annotated[
+        Path | None, typer.Option(metavar="FILE", help="The firm's own cost,quantity_mw rows, instead of its bids.")
+    ] = None,
+    zone: Zone = None,
+    cvar_level: CvarLevel = None,
+    scenarios: Scenarios = None,
+    blocks: BlockCount = None,
+    solver: Annotated[str | None, _setting("--solver", "NAME", "structured, or milp for HiGHS.", "structured")] = None,
+    gap: Annotated[float | None, _setting("--gap", "SHARE", "The relative gap to prove.", "0.0001")] = None,
+    time_limit: TimeLimit = None,
+    seed: Seed = None,
+) -> None:
+    """Print a firm's optimal offer for one day, store it, and write it as CSV."""
+    from bidcurve.offering.response import Scores
+    from bidcurve.stages.offer import make_offer
+
+    ws, found = open_market(ctx, market)
+    shares = None if flexibility is None else _numbers("--flexibility", flexibility)
+    settings = _with_flags(
+        ws.settings.offer,
+        flexibility=shares[0] if shares and len(shares) == 1 else shares,
+        risk_weight=risk_weight,
+        cvar_level=cvar_level,
+        scenarios=scenarios,
+        blocks=blocks,
+        solver=solver,
+        gap=gap,
+        time_limit_seconds=time_limit,
+        seed=seed,
+    )
+    made = make_offer(ws, found, firm, day, settings, zone=zone, costs=costs)[0]
+    row, money = made.summary, found.currency
+    show_table(made.table, f"{row['firm']} in {row['zone']}, prices in {found.price_unit}")
+    scores = Scores(row["mae"], row["naive_mae"], row["coverage"], row["naive_coverage"])
+    say(f"Costs and quantities come from {row['blocks_from']}.")
+    say(f"Price response from {row['training_days']} earlier days. On those held out: {scores}.")
+    say(
+        f"Predicted profit {row['expected_profit']:,.0f} {money} ({row['cost_based_profit']:,.0f} at cost), "
+        f"CVaR {row['cvar']:,.0f} ({row['cost_based_cvar']:,.0f}), "
+        f"mean price {row['expected_price']:.2f} {found.price_unit} ({row['cost_based_price']:.2f})."
+    )
+    say(
+        f"Proven gap {100 * row['gap']:.3f} % of the objective, {100 * row['gap_of_gain']:.1f} % of the gain over cost."
+    )
+    _warn(made.warnings)
+    if row["flexibility"]:
+        say(_REMIT, "yellow")
+    say(f"Written to {made.path(ws)}")
+
+
+@app.command("offer-study")
+def offer_study(
+    ctx: typer.Context,
+    market: MarketName,
+    firm: Firm,
+    first: First,
+    last: Last,
+    flexibility: Annotated[
+        str, typer.Option(metavar="A,B,...", help="The flexibilities to compare.")
+    ] = "0.05,0.1,0.15",
+    risk_weight: Annotated[str, typer.Option(metavar="A,B,...", help="The risk weights to compare.")] = "0,1",
+    table: Annotated[
+        int, typer.Option(min=1, max=2, metavar="1|2", help="Print the predictions (1) or the replay (2).")
+    ] = 2,
+    zone: Zone = None,
+    cvar_level: CvarLevel = None,
+    scenarios: Scenarios = None,
+    blocks: BlockCount = None,
+    time_limit: TimeLimit = None,
+    seed: Seed = None,
+) -> None:
+    """Train on the days before --from, offer on each day up to --to, and replay the offers in the real auctions.
+
+    Writes Tables 1 and 2 of Alcantara and Ruiz (2024), and the daily replay, as CSV.
+    """
+    from bidcurve.export import write_csv
+    from bidcurve.sources.text import fold
+    from bidcurve.stages.offer_study import study_offers
+
+    ws, found = open_market(ctx, market)
+    days = DayRange(first, last)
+    settings = _with_flags(
+        ws.settings.offer,
+        cvar_level=cvar_level,
+        scenarios=scenarios,
+        blocks=blocks,
+        time_limit_seconds=time_limit,
+        seed=seed,
+    )
+    shares, weights = _numbers("--flexibility", flexibility), _numbers("--risk-weight", risk_weight)
+    _with_flags(settings, flexibility=shares)
+    for weight in weights:
+        _with_flags(settings, risk_weight=weight)
+    study = study_offers(ws, found, firm, days, settings, flexibilities=shares, risk_weights=weights, zone=zone)
+    folder = ws.home / "offers" / f"study_{found.name}_{first}_{last}_{fold(study.firm)[:60]}"
+    for name, frame in {"table1": study.table_1, "table2": study.table_2, "days": study.days}.items():
+        write_csv(frame, folder / f"{name}.csv")
+    title = f"{study.firm}, {days}, in {found.currency} and {found.price_unit}"
+    show_table(study.table_1 if table == 1 else study.table_2, title, decimals=2)
+    say(f"Price response from {study.training_days} earlier days. On the replayed days: {study.scores}.")
+    misses = " and ".join(f"{miss:.2f} ({name})" for name, miss in study.replay_mae.items())
+    say(f"With the firm at cost, the replays miss the real price by {misses} {found.price_unit} on average.")
+    _warn(study.warnings)
+    say(f"Both tables and the daily replay are in {folder}")

@@ -1,0 +1,102 @@
+"""Blocks, price responses and optimal offers."""
+
+from bidcurve.warehouse.schema import DAILY, DAILY_KEY, PERIOD, Column, Table
+
+_FIRM = Column("firm", "VARCHAR", "The offering firm.")
+_ZONE = Column("zone", "VARCHAR", "The zone whose auction the firm offers in, coupled or not.")
+_INPUTS = Column("inputs", "VARCHAR", "Hash of the data and settings that it came from.")
+_OFFER_KEY = (*DAILY_KEY, "firm", "zone", "flexibility", "risk_weight")
+_OFFER = (
+    *DAILY,
+    _FIRM,
+    _ZONE,
+    Column("flexibility", "DOUBLE", "The largest share of its cost by which a block's price may move."),
+    Column("risk_weight", "DOUBLE", "The weight of the CVaR in the objective."),
+)
+_RESULT = (
+    *_OFFER,
+    Column("expected_profit", "DOUBLE", "The day's profit that the model predicts, in the market's currency."),
+    Column("cost_based_profit", "DOUBLE", "The same when every block is offered at cost."),
+    Column("cvar", "DOUBLE", "The mean profit of the worst scenarios."),
+    Column("gap", "DOUBLE", "No offer's objective is better by more than this share."),
+    Column("gap_of_gain", "DOUBLE", "The same distance as a share of the objective's gain over cost."),
+    Column("cost_based_cvar", "DOUBLE", "The CVaR when every block is offered at cost."),
+    Column("cvar_level", "DOUBLE", "The share of the scenarios that the CVaR averages."),
+    Column("expected_price", "DOUBLE", "The day's mean market price that the model predicts."),
+    Column("cost_based_price", "DOUBLE", "The same when every block is offered at cost."),
+    Column("solver", "VARCHAR", "`structured` or `milp`."),
+    Column("status", "VARCHAR", "`optimal`, `time-limit` or `stalled`."),
+    Column("blocks_from", "VARCHAR", "Where the costs and quantities came from: a day's bids, or a cost file."),
+    Column("training_days", "INTEGER", "How many earlier days the price response learned from."),
+    Column("mae", "DOUBLE", "Its mean absolute error on the days held out for early stopping."),
+    Column("naive_mae", "DOUBLE", "That of the previous day's price."),
+    Column("coverage", "DOUBLE", "The share of those days' prices within its 90 % interval."),
+    Column("naive_coverage", "DOUBLE", "That of a normal interval around the previous day's price."),
+    Column("made_at", "TIMESTAMP", "When the offer was stored, in UTC."),
+)
+
+FIRM_BLOCKS = Table(
+    "firm_blocks",
+    "The offered supply of a firm, and that of all its rivals together, each as its best few blocks.",
+    (*DAILY_KEY, "firm", "zone", "n_blocks", "rivals", "period"),
+    (
+        *DAILY,
+        _FIRM,
+        _ZONE,
+        Column("n_blocks", "SMALLINT", "How many blocks."),
+        Column("rivals", "BOOLEAN", "Whether these are the blocks of everyone but the firm."),
+        PERIOD,
+        Column("prices", "DOUBLE[]", "The blocks' rising prices."),
+        Column("mw", "DOUBLE[]", "The size of each block alone."),
+        _INPUTS,
+    ),
+)
+
+PRICE_RESPONSES = Table(
+    "price_responses",
+    "The network behind a day's latest offer, trained on earlier days.",
+    (*DAILY_KEY, "firm", "zone"),
+    (
+        *DAILY,
+        _FIRM,
+        _ZONE,
+        Column("model", "VARCHAR", "JSON: the weights, the names of the inputs, and the held-out scores."),
+        _INPUTS,
+    ),
+)
+
+OFFER_RUNS = Table(
+    "offer_runs",
+    "Offers as stored, with their scenarios. The `offer_results` view has the summary.",
+    _OFFER_KEY,
+    (
+        *_RESULT,
+        Column("block_flexibility", "DOUBLE[]", "The flexibility of each block."),
+        Column("profits", "DOUBLE[]", "The day's profit in each equally likely scenario, lowest prices first."),
+        Column("cost_based_profits", "DOUBLE[]", "The same when every block is offered at cost."),
+        Column("warnings", "VARCHAR[]", "Reasons to distrust the offer."),
+        _INPUTS,
+    ),
+)
+
+OFFER_BLOCKS = Table(
+    "offer_blocks",
+    "The price to offer for each block.",
+    (*_OFFER_KEY, "period", "block"),
+    (
+        *_OFFER,
+        PERIOD,
+        Column("block", "SMALLINT", "Counts from 1, cheapest first."),
+        Column("cost", "DOUBLE", "The block's marginal cost."),
+        Column("price", "DOUBLE", "The price to offer."),
+        Column("quantity_mw", "DOUBLE", "The size of this block alone."),
+    ),
+)
+
+OFFER_RESULTS = Table(
+    "offer_results",
+    "One row an offer. Profits are the model's predictions, not what the market paid.",
+    _OFFER_KEY,
+    _RESULT,
+    is_view=True,
+)
