@@ -45,6 +45,8 @@ class Market:
     money_per_mwh: float = 1.0
     tick: float = 0.01
     gap_rule: GapRule = "midpoint"
+    #: The auction never clears below this, even where its files list volume at a lower price.
+    lowest_price: float = float("-inf")
     #: Local times on the day before delivery.
     auction_close: time = time(12)
     results_time: time = time(13)
@@ -154,6 +156,7 @@ JEPX = Market(
     currency="JPY",
     money_per_mwh=1000.0,
     gap_rule="lowest",
+    lowest_price=0.01,
     auction_close=time(10),
     results_time=time(10, 30),
     drivers_time=time(9),

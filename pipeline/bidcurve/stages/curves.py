@@ -42,6 +42,7 @@ def curve_rows(market: Market, bids: pd.DataFrame) -> dict[Table, Rows]:
     """The effective curves and crossings of some days' bids."""
     auctions = Auctions.from_bids(effective_bids(bids))
     crossings = auctions.clear(market.gap_rule)
+    crossings[["price", "low", "high"]] = crossings[["price", "low", "high"]].clip(lower=market.lowest_price)
     crossings["zones"] = [list(market.members(name)) for name in crossings["market_zone"]]
     keys = pa.Table.from_pandas(auctions.keys, preserve_index=False)
     return {CURVES: with_curves(keys, auctions.supply, auctions.demand), CROSSINGS: crossings}

@@ -18,7 +18,7 @@ from bidcurve.sources.dates import day_in_name
 from bidcurve.sources.format import Parsed
 from bidcurve.sources.registry import parse_or_error
 from bidcurve.stages.inventory import Entry, Inventory, take_inventory
-from bidcurve.stages.ledger import Failure, StageReport, record_failures
+from bidcurve.stages.ledger import Failure, StageReport, forget_failures, record_failures
 from bidcurve.stages.source_days import (
     TABLES,
     Piece,
@@ -31,7 +31,7 @@ from bidcurve.stages.source_days import (
 )
 from bidcurve.stages.unit_bids import ingest_unit_bids
 from bidcurve.stages.workspace import Workspace
-from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
+from bidcurve.warehouse.tables.ledger import STAGE_DAYS
 from bidcurve.warehouse.tables.sources import SOURCE_FILES, UNITS
 
 #: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
@@ -171,19 +171,41 @@ class _Loader:
             self.report.notes.append(f"Stored the owners of {rows['unit'].nunique():,} units from {entry.file.name}")
 
 
-def broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
+def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
     """The files that could not be made out, unless their name puts them outside these days."""
     named = ((day_in_name(error.file), error) for error in inventory.broken)
     return [Failure(day, str(error), error.file) for day, error in named if day is None or day in days]
 
 
+def ingest_units(ws: Workspace, market: Market, inventory: Inventory) -> StageReport:
+    """Load only the unit lists, which belong to no day."""
+    loader = _Loader(ws, market, StageReport("ingest"))
+    loader.load_units(inventory)
+    return loader.report
+
+
+def ingest_drivers(ws: Workspace, market: Market, sources: Sequence[Path], day: date) -> StageReport:
+    """Load only the drivers of a day whose auction is yet to be forecast."""
+    loader = _Loader(ws, market, StageReport("ingest"))
+    kinds = _candidates(take_inventory(ws, market, sources), DayRange.of(day)).get(day, {})
+    if todo := _outstanding(
+        ws, market, {day: {"drivers": kinds["drivers"]}} if "drivers" in kinds else {}, loader.report
+    ):
+        loader.load(todo)
+    return loader.report
+
+
 def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange = ALL_DAYS) -> StageReport:
     """Load what is new or changed in these files, folders and archives."""
     inventory, report = take_inventory(ws, market, sources), StageReport("ingest")
-    report.failures += broken_files(inventory, days)
+    report.failures += _broken_files(inventory, days)
     loader, plan = _Loader(ws, market, report), _candidates(inventory, days)
-    loader.load_units(inventory)
     todo = _outstanding(ws, market, plan, report)
+    if ws.dry_run:
+        ingest_unit_bids(ws, market, inventory, days, report)
+        report.stored = sorted({*todo, *report.stored})
+        return report
+    loader.load_units(inventory)
     with ws.progress("Loading", len(todo)) as advance:
         for batch in _batches(todo):
             loader.load(batch)
@@ -193,14 +215,6 @@ def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRang
     report.stored, report.failures = sorted(set(report.stored)), list(dict.fromkeys(report.failures))
     seen = [day for day in inventory.days() if day in days]
     report.unchanged = sorted(set(seen) - set(report.stored) - {failure.day for failure in report.failures})
-    _forget_failures(ws, market, seen)
+    forget_failures(ws, market, report.stage, seen)
     record_failures(ws, market, "ingest", report.failures)
     return report
-
-
-def _forget_failures(ws: Workspace, market: Market, days: list[date]) -> None:
-    """Clear what this load has tried again. A file that names no day is tried by every load that finds it."""
-    if len(ws.warehouse.read(FAILURES, market.name, stage="ingest")):
-        with ws.warehouse.writing() as session:
-            session.delete(FAILURES, market.name, days, stage="ingest")
-            session.delete(FAILURES, market.name, stage="ingest", delivery_date=None)

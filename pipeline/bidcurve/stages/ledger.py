@@ -91,6 +91,14 @@ def record_failures(ws: Workspace, market: Market, stage: str, failures: Sequenc
         session.append(FAILURES, market.name, rows.assign(stage=stage, failed_at=ws.timestamp()))
 
 
+def forget_failures(ws: Workspace, market: Market, stage: str, days: list[date]) -> None:
+    """Clear the failures of days that were tried again, and those of no day, which every try finds anew."""
+    if len(ws.warehouse.read(FAILURES, market.name, stage=stage)):
+        with ws.warehouse.writing() as session:
+            session.delete(FAILURES, market.name, days, stage=stage)
+            session.delete(FAILURES, market.name, stage=stage, delivery_date=None)
+
+
 def run_stage(
     ws: Workspace,
     market: Market,
@@ -108,7 +116,8 @@ def run_stage(
     with ws.warehouse.reading() as session:
         todo = out_of_date(session, market, stage, inputs, settings)
     report = StageReport(stage, unchanged=sorted(set(inputs) - set(todo)))
-    if not todo:
+    if ws.dry_run or not todo:
+        report.stored = todo
         return report
 
     def attempt(days: list[date]) -> None:

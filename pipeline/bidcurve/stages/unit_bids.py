@@ -80,6 +80,9 @@ def ingest_unit_bids(ws: Workspace, market: Market, inventory: Inventory, days: 
         priced = fingerprints(session, market, "prices", list(found))
         inputs = {day: digest(priced.get(day), *(e.sha256 for e in parts.values())) for day, parts in found.items()}
         todo = out_of_date(session, market, _STAGE, inputs, "")
+        if ws.dry_run:
+            report.stored += todo
+            return
         prices = session.read(PRICE_ROWS, market.name, todo, zone=list(market.zones))
         credited = session.read(SOURCE_FILES, market.name, todo)
     other = (credited["stage"] == "bids") & (credited["precedence"] != _PRECEDENCE)
