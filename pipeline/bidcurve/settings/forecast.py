@@ -1,7 +1,31 @@
 """Settings for the daily forecast and backtests."""
 
+import re
+from pathlib import Path
+
+from pydantic import Field, field_validator
+
 from bidcurve.settings.base import Section
+
+SHORTEST_WINDOW, LONGEST_WINDOW = 7, 3660
 
 
 class ForecastSettings(Section):
     """`[forecast]`: the daily forecast and backtests."""
+
+    models: tuple[str, ...] = Field(default=("best", "curves", "lear", "naive"), min_length=1)
+    """The models of the daily forecast, and of a backtest that names none. `curves` is skipped without bids."""
+    window_days: int = Field(default=364, ge=SHORTEST_WINDOW, le=LONGEST_WINDOW)
+    """Days before each forecast that its models are fitted on."""
+    use_drivers: bool = True
+    """Whether models may use stored forecasts of demand, wind, solar and the like."""
+    model_files: dict[str, Path] = Field(default={})
+    """Your own models by name: Python files that define `forecast(known)`, relative to the home folder."""
+
+    @field_validator("model_files")
+    @classmethod
+    def _usable_names(cls, files: dict[str, Path]) -> dict[str, Path]:
+        for name in files:
+            if not re.fullmatch(r"[a-z][a-z0-9_-]*", name):
+                raise ValueError(f"expected a name of lower-case letters, digits, '-' and '_', got {name!r}")
+        return files

@@ -1,0 +1,136 @@
+"""Forecasts, backtests, scores and diagnostics."""
+
+from __future__ import annotations
+
+import sys
+from enum import StrEnum
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve_cli.options import First, Last, MarketName, OptionalDay, OptionalFirst, OptionalLast, open_market
+from bidcurve_cli.output import say, show_table
+
+if TYPE_CHECKING:
+    from bidcurve.forecasting import Scores
+
+app = typer.Typer()
+
+
+class By(StrEnum):
+    MODEL = "model"
+    PERIOD = "period"
+    YEAR = "year"
+    PAIR = "pair"
+    QUANTILE = "quantile"
+
+
+Models = Annotated[str | None, typer.Option("--models", metavar="A,B", help="Model names, separated by commas.")]
+Breakdown = Annotated[
+    By, typer.Option("--by", help="The table: `pair` gives Diebold-Mariano tests, and `quantile` calibration.")
+]
+
+
+def _names(models: str | None) -> list[str] | None:
+    if models is None:
+        return None
+    if not (names := [name.strip() for name in models.split(",") if name.strip()]):
+        raise typer.BadParameter("expected at least one model", param_hint="--models")
+    return names
+
+
+def _show_scores(scores: Scores, by: By, unit: str) -> None:
+    title, table = {
+        By.MODEL: (f"Errors in {unit}", scores.leaderboard),
+        By.PERIOD: (f"Errors in {unit}, by period", scores.by_period),
+        By.YEAR: (f"Errors in {unit}, by year", scores.by_year),
+        By.PAIR: ("Diebold-Mariano tests: a negative statistic favours `model`", scores.diebold_mariano),
+        By.QUANTILE: ("The share of prices at or below each quantile", scores.calibration),
+    }[by]
+    show_table(table(), title)
+    for note in scores.notes:
+        say(note, "yellow")
+
+
+@app.command()
+def forecast(ctx: typer.Context, market: MarketName, day: OptionalDay = None, models: Models = None) -> None:
+    """Print the stored forecast, with its quantiles."""
+    from bidcurve.stages.forecast import read_forecast
+
+    ws, chosen = open_market(ctx, market)
+    rows = read_forecast(ws, chosen, day, _names(models))
+    if not sys.stdout.isatty():
+        show_table(rows)
+        return
+    stored = list(rows["model"].unique())
+    shown = rows if models else rows[rows["model"] == stored[0]]
+    columns = ["period", "start", "zone", "model", "price", "q10", "q90", "status"]
+    title = f"{chosen.title}, {rows['delivery_date'].iloc[0].date()}, in {chosen.price_unit}"
+    show_table(shown.assign(start=shown["start"].dt.strftime("%H:%M %Z"))[columns], title, decimals=2)
+    say(f"Stored: {', '.join(stored)}. Choose with --models. Pipe the output to get every model and quantile.")
+
+
+@app.command()
+def backtest(
+    ctx: typer.Context,
+    market: MarketName,
+    first: First,
+    last: Last,
+    models: Models = None,
+    window_days: Annotated[
+        int | None, typer.Option(metavar="N", help="Days to fit on. By default, forecast.window_days.")
+    ] = None,
+    by: Breakdown = By.MODEL,
+) -> None:
+    """Forecast past days, recalibrating daily; store the forecasts and print their scores."""
+    from bidcurve.stages import backtest as stage
+
+    ws, chosen = open_market(ctx, market)
+    arguments = (ws, chosen, DayRange(first, last), _names(models), window_days)
+    report = stage.backtest(*arguments)
+    say(f"Forecast {len(report.stored)} day(s); {len(report.unchanged)} were up to date.")
+    for note in report.notes:
+        say(note, "yellow")
+    for failure in report.failures[:10]:
+        say(f"{failure.day}: {failure.message}", "red")
+    _show_scores(stage.backtest_scores(*arguments), by, chosen.price_unit)
+    if report.failures:
+        raise typer.Exit(1)
+
+
+@app.command()
+def scores(
+    ctx: typer.Context,
+    market: MarketName,
+    first: OptionalFirst = None,
+    last: OptionalLast = None,
+    models: Models = None,
+    by: Breakdown = By.MODEL,
+) -> None:
+    """Score the stored forecasts against the published prices."""
+    from bidcurve.stages.scores import read_scores
+
+    ws, chosen = open_market(ctx, market)
+    days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
+    _show_scores(read_scores(ws, chosen, days, _names(models)), by, chosen.price_unit)
+
+
+@app.command()
+def diagnostics(
+    ctx: typer.Context,
+    market: MarketName,
+    table: Annotated[
+        str,
+        typer.Option(
+            metavar="NAME", help="coupling, fit, fitted-prices, distribution, normality, unit-root or stability."
+        ),
+    ],
+    first: OptionalFirst = None,
+    last: OptionalLast = None,
+) -> None:
+    """Print a table of statistics or tests on the stored prices and fits."""
+    from bidcurve.stages.diagnostics import diagnose
+
+    ws, chosen = open_market(ctx, market)
+    show_table(diagnose(ws, chosen, table, DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)), table)

@@ -1,0 +1,142 @@
+"""The descriptive tables and tests of Ciarreta et al.: Tables 1 to 3 and the appendix."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator
+from itertools import combinations
+
+import numpy as np
+import pandas as pd
+from scipy import stats
+
+from bidcurve.arrays import Floats
+from bidcurve.forecasting.autoregression import Autoregressions
+from bidcurve.forecasting.history import CannotForecast, History
+from bidcurve.forecasting.models.methods import FEWEST_DAYS, Normalised
+from bidcurve.forecasting.models.targets import fitted_series
+from bidcurve.forecasting.transforms import weekly_medians
+from bidcurve.markets import Market
+
+_KEY = ["delivery_date", "period", "zone"]
+
+
+def coupling(market: Market, prices: pd.DataFrame) -> pd.DataFrame:
+    """Table 1: by year and pair of zones, how often they were coupled or either was dearer, and at what prices."""
+    wide = prices.pivot(index=["delivery_date", "period"], columns="zone", values="price")
+    rows = []
+    for zone, other in combinations(wide.columns, 2):
+        pair = wide[[zone, other]].dropna()
+        for year, own in pair.groupby(pair.index.get_level_values("delivery_date").year):
+            apart = np.sign(np.round((own[zone] - own[other]) / market.tick))
+            for sign, state in ((0, "coupled"), (1, "dearer"), (-1, "cheaper")):
+                part = own[apart == sign]
+                moments = (value for name in (zone, other) for value in (part[name].mean(), part[name].std()))
+                rows.append((year, zone, other, state, 100 * len(part) / len(own), *moments))
+    columns = ["year", "zone", "other", "state", "percent", "mean", "std", "other_mean", "other_std"]
+    return pd.DataFrame(rows, columns=columns)
+
+
+def goodness_of_fit(fits: pd.DataFrame) -> pd.DataFrame:
+    """Table 2: the mean AIC and BIC of each fit, side and market zone, and how many fits fell back or failed."""
+    groups = fits.assign(other=fits["status"] != "fitted").groupby(["model", "side", "market_zone"], as_index=False)
+    return groups.agg(curves=("status", "size"), not_fitted=("other", "sum"), aic=("aic", "mean"), bic=("bic", "mean"))
+
+
+def fitted_prices(errors: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
+    """Table 3: published and fitted prices by year and in all, with the in-sample error from `errors_of`."""
+    rows = errors.merge(prices[[*_KEY, "price"]], on=_KEY)
+    rows = rows.assign(fitted=rows["price"] - rows["error"], year=rows["delivery_date"].dt.year.astype(str))
+    table = []
+    for (zone, model, year), own in pd.concat([rows, rows.assign(year="all")]).groupby(["zone", "model", "year"]):
+        crossed, paired = own.dropna(subset="error"), own.dropna(subset=["error", "naive_error"])
+        naive = np.sqrt((paired["naive_error"] ** 2).mean())
+        table.append(
+            {"zone": zone, "fit": model, "year": year, "periods": len(own), "not_crossed": len(own) - len(crossed)}
+            | {
+                f"{name}_{moment}": crossed[name].agg(moment)
+                for name in ("price", "fitted")
+                for moment in ("mean", "std")
+            }
+            | {
+                "mae": crossed["error"].abs().mean(),
+                "rmse": np.sqrt((crossed["error"] ** 2).mean()),
+                "theil_u": np.sqrt((paired["error"] ** 2).mean()) / naive if naive > 0 else np.nan,
+            }
+        )
+    return pd.DataFrame(table)
+
+
+def same_distribution(errors: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
+    """Kolmogorov and Smirnov's test that fitted and published prices share a distribution."""
+    rows = []
+    for (zone, model), own in errors.dropna(subset="error").merge(prices, on=_KEY).groupby(["zone", "model"]):
+        # Rounding undoes the subtraction's noise, which would part prices that are equal.
+        test = stats.ks_2samp(own["price"], (own["price"] - own["error"]).round(8), method="asymp")
+        rows.append((zone, model, test.statistic, test.pvalue))
+    return pd.DataFrame(rows, columns=["zone", "fit", "statistic", "p_value"])
+
+
+def _coefficients(known: History) -> Iterator[tuple[str, Floats]]:
+    for target in ("linx-coef", "logx-coef"):
+        try:
+            yield target, fitted_series(known, target, FEWEST_DAYS)
+        except CannotForecast:
+            continue
+
+
+def _series(known: History) -> Iterator[tuple[str, str, Floats]]:
+    """Each zone's prices and coefficients that vary, with shape (days, slots)."""
+    known.require(FEWEST_DAYS)
+    named = [("price", known.prices)]
+    for target, values in _coefficients(known):
+        for at, side in enumerate(("supply", "demand")):
+            named += [(f"{target[:4]} {side} c{k}", values[..., at, k]) for k in range(values.shape[-1] - 1)]
+    for at, zone in enumerate(known.zones):
+        yield from ((zone, name, values[..., at]) for name, values in named if np.ptp(values[..., at]) > 0)
+
+
+def normality(known: History) -> pd.DataFrame:
+    """Jarque and Bera's test on each series less its medians."""
+    rows = []
+    for zone, name, values in _series(known):
+        weekdays = np.arange(len(values)) % 7
+        test = stats.jarque_bera((values - weekly_medians(values, weekdays)[weekdays]).ravel())
+        rows.append((zone, name, test.statistic, test.pvalue))
+    return pd.DataFrame(rows, columns=["zone", "series", "statistic", "p_value"])
+
+
+def unit_roots(known: History) -> pd.DataFrame:
+    """The ADF test with a day of lags, and Phillips and Perron's, both with a constant and a trend."""
+    from arch.unitroot import ADF, PhillipsPerron
+    from arch.utility.exceptions import InfeasibleTestException
+
+    rows = []
+    for zone, name, values in _series(known):
+        scaled = (values.ravel() - values.mean()) / values.std()
+        for label, test in (
+            ("adf", ADF(scaled, known.slots, "ct")),
+            ("phillips-perron", PhillipsPerron(scaled, trend="ct")),
+        ):
+            try:
+                rows.append((zone, name, label, test.stat, test.pvalue))
+            except InfeasibleTestException:
+                rows.append((zone, name, label, np.nan, np.nan))
+    return pd.DataFrame(rows, columns=["zone", "series", "test", "statistic", "p_value"])
+
+
+def stability(known: History) -> pd.DataFrame:
+    """The largest root among each model's VARs, fitted on all the days. Below 1, all of them are stable."""
+    known.require(FEWEST_DAYS)
+    groups = [("price", known.prices[:, :, None])]
+    groups += [(name, values.reshape(*values.shape[:2], -1, values.shape[-1])) for name, values in _coefficients(known)]
+    rows = []
+    for target, series in groups:
+        normalised = Normalised.of(known, series)
+        for method in ("var-t", "var-dh"):
+            try:
+                fitted = Autoregressions.fit(*normalised.problem(method))
+            except CannotForecast:
+                continue
+            roots = fitted.largest_roots()
+            rows.append((f"{target}/{method}", len(roots), fitted.orders.max(), roots.max(), bool(roots.max() < 1)))
+    return pd.DataFrame(rows, columns=["model", "systems", "most_lags", "largest_root", "stable"])

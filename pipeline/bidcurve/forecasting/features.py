@@ -1,0 +1,176 @@
+"""The inputs of the kernel, ridge and boosting models.
+
+Everything is a deviation from a *baseline*: the exponentially weighted mean of the same slot over the last
+days. That takes out the level, which drifts with fuel prices, so what is learned in one year holds in the next.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+from functools import cache
+
+import holidays
+import numpy as np
+from scipy.signal import lfilter
+
+from bidcurve.arrays import Floats, Ints
+from bidcurve.days import DAY
+from bidcurve.forecasting.history import History
+
+#: The newest day's share in the baseline, and in the slower trend that the baseline returns to.
+BASELINE_RATE, _TREND_RATE = 0.2, 0.07
+
+
+def smoothed(series: Floats, rate: float = BASELINE_RATE) -> Floats:
+    """The exponentially weighted mean up to each day, starting from the first day's value."""
+    return np.asarray(lfilter([rate], [1, rate - 1], series - series[0], axis=0) + series[0])
+
+
+def volatility(series: Floats) -> Floats:
+    """The root of the recent mean change from day to day, up to each day, with shape (days, 1).
+
+    Dividing by it evens out calm and wild spells half way, which forecasts better than doing so fully.
+    """
+    changes = np.abs(np.diff(series, axis=0)).mean(axis=1)
+    recent = smoothed(np.append(changes[:14].mean(), changes), 0.05)
+    return np.asarray(np.sqrt(recent + 0.02 * changes.mean() + 1e-12)[:, None])
+
+
+@cache
+def _holidays(country: str, year: int) -> frozenset[date]:
+    try:
+        return frozenset(holidays.country_holidays(country, years=year))
+    except NotImplementedError:
+        raise ValueError(f"holiday_countries: no calendar is known for {country!r}") from None
+
+
+@cache
+def _calendar_row(countries: tuple[str, ...], day: date) -> tuple[float, ...]:
+    def holiday(when: date, among: tuple[str, ...] = countries[:1]) -> bool:
+        return any(when in _holidays(country, when.year) for country in among)
+
+    def year_end(when: date) -> bool:
+        return when.weekday() < 5 and not (1, 3) < (when.month, when.day) < (12, 24)
+
+    before = day - DAY
+    return (
+        *(day.weekday() == weekday for weekday in range(7)),
+        *(holiday(when) and when.weekday() < 5 for when in (day, before, day - 7 * DAY)),
+        *(holiday(when) or when.weekday() == 6 for when in (day, before)),
+        year_end(day),
+        year_end(before),
+        0.3 * (holiday(day, countries[1:]) and day.weekday() < 5),
+    )
+
+
+def _hours(values: Floats, start: int, stop: int) -> Floats:
+    """The columns from one hour of the day to another."""
+    per_hour = values.shape[1] // 24
+    return values[:, start * per_hour : stop * per_hour]
+
+
+def block(values: Floats, weight: float) -> Floats:
+    """Columns centred and scaled together, so that the block adds `weight` squared to the total variance."""
+    centred = values.reshape(len(values), -1) - values.reshape(len(values), -1).mean(axis=0)
+    size = np.sqrt((centred**2).sum(axis=1).mean())
+    return np.asarray(centred * (weight / size if size > 1e-9 else 0.0))
+
+
+def side_by_side(columns: list[Floats], slots: int) -> Floats:
+    """Columns of shape (rows, slots), or (rows,) if the slots share them, as (rows, slots, columns)."""
+    table = np.empty((len(columns), len(columns[0]), slots))
+    for k, column in enumerate(columns):
+        table[k] = column.reshape(len(column), -1)
+    return table.transpose(1, 2, 0)
+
+
+@dataclass(frozen=True, eq=False)
+class Deviations:
+    """A series as it stood before each of some days, relative to its baseline. All have shape (rows, slots)."""
+
+    baseline: Floats
+    scale: Floats
+    last: Floats
+    second: Floats
+    third: Floats
+    week_ago: Floats
+    trend: Floats
+
+    def blocks(self) -> list[Floats]:
+        """For the kernel: whole days, with extra weight on the last evening, which is nearest in time."""
+        parts = (self.last, _hours(self.last, 21, 24), self.second, self.week_ago, self.trend)
+        return [block(part, weight) for part, weight in zip(parts, (1.0, 0.7, 0.3, 0.3, 0.5), strict=True)]
+
+    def summaries(self) -> list[Floats]:
+        """The last day's night, midday, evening and end, and the means of the other days."""
+        parts = [_hours(self.last, *span) for span in ((0, 24), (0, 6), (10, 15), (17, 21), (21, 24))]
+        return [self.last[:, -1], *(part.mean(axis=1) for part in (*parts, self.second, self.week_ago, self.trend))]
+
+    def columns(self) -> list[Floats]:
+        """For models of one slot: that slot's own past, and the summaries."""
+        return [self.last, self.second, self.third, self.week_ago, self.trend, *self.summaries()]
+
+
+@dataclass(frozen=True, eq=False)
+class Rows:
+    """The days, as places in `known.days`, to build inputs for. Baselines end `gap` days before the day before."""
+
+    known: History
+    at: Ints
+    gap: int = 0
+
+    def importance(self, half_life: float) -> Floats:
+        """The weight of each row but the last, which halves with age."""
+        return np.asarray(0.5 ** ((self.at[-1] - self.at[:-1]) / half_life))
+
+    def deviations(self, series: Floats, lag: int = 0) -> Deviations:
+        """`series` (days, slots) before each row, given that it is published `lag` days late."""
+        anchor = self.at - 1 - self.gap
+        baseline, scale = smoothed(series)[anchor], volatility(series)[anchor]
+        backs = (1 + lag, 2 + lag, 3 + lag, 7 * (lag // 7 + 1))
+        past = [series[np.maximum(self.at - back, 0)] for back in backs] + [smoothed(series, _TREND_RATE)[anchor]]
+        return Deviations(baseline, scale, *((values - baseline) / scale for values in past))
+
+    def calendar(self) -> Floats:
+        """Weekday, holiday and year-end indicators."""
+        countries, days = self.known.market.holiday_countries, self.known.days
+        return np.array([_calendar_row(countries, days[at]) for at in self.at], float)
+
+    def _drivers(self) -> dict[str, Floats]:
+        """The drivers, and demand less wind and sun where their names tell which is which."""
+        drivers = self.known.drivers
+        demand = [values for name, values in drivers.items() if name in ("demand", "load")]
+        weather = [values for name, values in drivers.items() if name.startswith(("wind", "solar"))]
+        return drivers | ({"net demand": demand[0] - sum(weather)} if demand and weather else {})
+
+    def context_blocks(self, prices: Deviations) -> list[Floats]:
+        """For the kernel: the level and shape of prices, the calendar, the season and the drivers."""
+        level = prices.baseline.mean(axis=1, keepdims=True)
+        angle = 2 * np.pi * (self.known.days[0].toordinal() + self.at) / 365.25
+        blocks = [
+            block(prices.baseline - level, 0.4),
+            block(level, 0.4),
+            block(np.log(prices.scale), 0.3),
+            0.8 * self.calendar(),
+            0.3 * np.column_stack([np.sin(angle), np.cos(angle)]),
+        ]
+        if drivers := self._drivers():
+            # Drivers are all in MW, so they share a scale, and a large one counts for more.
+            hourly = [values.reshape(len(values), 24, -1).mean(axis=2) for values in drivers.values()]
+            values = np.stack(hourly, axis=2)
+            baseline = smoothed(values)[self.at - 1 - self.gap]
+            today, yesterday = values[self.at], values[self.at - 1]
+            blocks += [block(today - baseline, 1.5), block(yesterday - baseline, 0.75), block(today, 0.5)]
+        return blocks
+
+    def driver_columns(self) -> list[Floats]:
+        """For models of one slot: each driver on the day and on the day before, against its baseline."""
+        columns = []
+        for values in self._drivers().values():
+            baseline = smoothed(values)[self.at - 1 - self.gap]
+            today, yesterday = values[self.at] - baseline, values[self.at - 1] - baseline
+            ramp = values[self.at] - values[self.at - 1, -1:]
+            columns += [today, yesterday, today - yesterday, ramp, values[self.at]]
+            columns += [today.mean(axis=1), yesterday.mean(axis=1), _hours(yesterday, 22, 24).mean(axis=1)]
+        return columns

@@ -1,0 +1,123 @@
+"""What a model may see: only what was published before its auction closed."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable
+from dataclasses import dataclass, field, replace
+from datetime import date
+from functools import cached_property
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from bidcurve.arrays import Bools, Floats, Ints
+from bidcurve.days import DAY
+from bidcurve.errors import NoDataError
+from bidcurve.forecasting.panel import CurvePanel
+from bidcurve.markets import Market
+
+_T = TypeVar("_T")
+
+#: Days by which the newest data may be overdue before a model refuses to run.
+MOST_OVERDUE = 7
+
+
+class CannotForecast(NoDataError):
+    """A model cannot run for this day. The message is stored as the reason."""
+
+
+def nearest_known(known: Bools) -> Ints:
+    """For each place on the first axis, the last known one up to it, or failing that the first known one."""
+    places = np.arange(len(known)).reshape(-1, *[1] * (known.ndim - 1))
+    last = np.maximum.accumulate(np.where(known, places, -1), axis=0)
+    return np.where(last >= 0, last, known.argmax(axis=0))
+
+
+def fill_gaps(values: Floats) -> Floats:
+    """Replace NaN by the same slot of the nearest earlier day, and a slot that is never known by its neighbour.
+
+    >>> fill_gaps(np.array([[np.nan, 1.0], [2.0, np.nan], [3.0, 4.0]])).tolist()
+    [[2.0, 1.0], [2.0, 1.0], [3.0, 4.0]]
+    """
+    for _ in range(2):
+        if (missing := np.isnan(values)).any():
+            values = np.take_along_axis(values, nearest_known(~missing), axis=0)
+        values = values.swapaxes(0, 1)
+    return np.ascontiguousarray(np.nan_to_num(values))
+
+
+@dataclass(frozen=True, eq=False)
+class History:
+    """The window before delivery day `day`. Arrays run over (days, slots, zones), oldest day first.
+
+    A slot is a time on the wall clock, at the resolution of `day`. All arrays start on the same day.
+    """
+
+    market: Market
+    day: date
+    window_days: int
+    zones: tuple[str, ...]
+    #: Prices up to the day before `day`, with NaN where none is known.
+    published: Floats
+    #: Each usable driver by (name, zone), with shape (days + 1, slots): the last row is `day` itself.
+    zone_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    #: Curves and fits, up to the last day whose bids were public.
+    curves: CurvePanel | None = None
+    fits: dict[str, Floats] = field(default_factory=dict)
+    _across_days: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    _today: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    @property
+    def slots(self) -> int:
+        return int(self.published.shape[1])
+
+    @cached_property
+    def days(self) -> list[date]:
+        """The days of the window, and then `day`."""
+        return [self.day - back * DAY for back in range(len(self.published), -1, -1)]
+
+    @cached_property
+    def prices(self) -> Floats:
+        """`published`, with each gap filled from the day before."""
+        return fill_gaps(self.published)
+
+    @cached_property
+    def observed(self) -> Bools:
+        """Whether most of a day's prices are known, with shape (days, zones)."""
+        return np.asarray(np.isfinite(self.published).mean(axis=1) > 0.5)
+
+    @cached_property
+    def drivers(self) -> dict[str, Floats]:
+        """Each driver summed over the zones, without gaps, with shape (days + 1, slots)."""
+        totals: dict[str, Floats] = {}
+        for (name, _), values in self.zone_drivers.items():
+            totals[name] = totals.get(name, 0.0) + fill_gaps(values)
+        return totals
+
+    def require(self, days: int) -> None:
+        """Raise `CannotForecast` unless every zone has `days` days of prices."""
+        if (found := int(self.observed.sum(axis=0).min())) < days:
+            raise CannotForecast(f"needs {days} days of prices in the window, and has {found}")
+
+    def last_with_bids(self, present: Bools, what: str, days: int) -> int:
+        """How many days to keep so as to end on the last with bids, given which (day, zone) have them."""
+        complete = np.flatnonzero(present.all(axis=1))
+        if len(complete) < days:
+            raise CannotForecast(f"needs {days} days of public {what} in the window, and has {len(complete)}")
+        if (self.market.last_known_bids(self.day) - self.days[complete[-1]]).days > MOST_OVERDUE:
+            raise CannotForecast(f"the last {what} are of {self.days[complete[-1]]}, too long before")
+        return int(complete[-1]) + 1
+
+    def earlier(self, day: date, first: date) -> History:
+        """The prices and drivers from `first` on, as they stood for an earlier `day`."""
+        start, stop = (max((each - self.days[0]).days, 0) for each in (first, day))
+        drivers = {key: values[start : stop + 1] for key, values in self.zone_drivers.items()}
+        published = self.published[start:stop]
+        return replace(self, day=day, published=published, zone_drivers=drivers, curves=None, fits={}, _today={})
+
+    def shared(self, key: Hashable, make: Callable[[], _T], across_days: bool = False) -> _T:
+        """`make()`, computed once for all models of the day, or for a run of days if `key` says all it rests on."""
+        store = self._across_days if across_days else self._today
+        if key not in store:
+            store[key] = make()
+        return cast(_T, store[key])

@@ -1,0 +1,116 @@
+"""Models by name."""
+
+from __future__ import annotations
+
+import difflib
+import sys
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from functools import cache, partial
+from types import ModuleType
+from typing import cast
+
+from bidcurve.arrays import Floats
+from bidcurve.errors import UsageError
+from bidcurve.forecasting.history import History
+from bidcurve.forecasting.models.boosting import boosting
+from bidcurve.forecasting.models.curves import curves
+from bidcurve.forecasting.models.kernel import kernel
+from bidcurve.forecasting.models.lear import lear
+from bidcurve.forecasting.models.methods import METHODS
+from bidcurve.forecasting.models.naive import naive, naive_week
+from bidcurve.forecasting.models.targets import TARGETS, target_model
+from bidcurve.forecasting.prediction import Model, Prediction
+
+BEST = "best"
+
+#: The members of `best`, and their weights before any errors are known.
+MEMBERS = {"curves": 0.6, "best:kernel": 0.3, "best:boosting": 0.2, "lear": 0.07}
+
+
+@dataclass(frozen=True)
+class Entry:
+    """A model, the inputs that it reads beside prices, and whether it forecasts curves."""
+
+    model: Model
+    reads: frozenset[str] = frozenset()
+    makes_curves: bool = False
+    #: Changes when the model does, so that stored forecasts are made again.
+    version: str = "1"
+
+
+def _paper_entry(target: str, method: str) -> Entry:
+    reads = {"price": set(), "step-coef": {"curves"}}.get(target, {"fits"})
+    return Entry(partial(target_model, target, method), frozenset(reads), target.endswith("-coef"))
+
+
+_DRIVERS = frozenset({"drivers"})
+_BUILT_IN = {
+    "naive": Entry(naive),
+    "naive-week": Entry(naive_week),
+    "lear": Entry(lear, _DRIVERS),
+    "curves": Entry(curves, _DRIVERS | {"curves"}, makes_curves=True),
+    "best:kernel": Entry(kernel, _DRIVERS),
+    "best:boosting": Entry(boosting, _DRIVERS),
+} | {f"{target}/{method}": _paper_entry(target, method) for target in TARGETS for method in METHODS}
+
+
+def model_names() -> list[str]:
+    """The names of the built-in models."""
+    return [BEST, *(name for name in _BUILT_IN if not name.startswith(f"{BEST}:"))]
+
+
+@cache
+def _load(file: str, source: str) -> Model:
+    module = ModuleType(f"bidcurve_model_{abs(hash((file, source)))}")
+    module.__file__ = file
+    sys.modules[module.__name__] = module
+    try:
+        exec(compile(source, file, "exec"), vars(module))
+    except Exception as error:
+        raise UsageError(f"{file} cannot be loaded: {error!r}") from error
+    if not callable(function := getattr(module, "forecast", None)):
+        raise UsageError(f"{file}: expected a function `forecast(known)`")
+    return cast(Model, function)
+
+
+@dataclass(frozen=True)
+class FileModel:
+    """A user's model. It travels as source text, so a worker on another machine needs no copy of the file."""
+
+    file: str
+    source: str
+
+    def __post_init__(self) -> None:
+        _load(self.file, self.source)
+
+    def __call__(self, known: History) -> Prediction | Floats:
+        return _load(self.file, self.source)(known)
+
+
+def custom_entry(name: str, model: Model, version: str = "") -> Entry:
+    """A user's model is given everything, and may return curves."""
+    if name in _BUILT_IN or name == BEST:
+        raise UsageError(f"the model name {name!r} is built in; choose another")
+    return Entry(model, frozenset({"drivers", "curves", "fits"}), True, version)
+
+
+def parts_of(name: str) -> list[str]:
+    """The models that have to run for `name`."""
+    return list(MEMBERS) if name == BEST else [name]
+
+
+def resolve(names: Sequence[str], custom: Mapping[str, Entry]) -> dict[str, Entry]:
+    """The entry of every model that has to run for `names`."""
+    allowed = [*model_names(), *custom]
+    if not names:
+        raise UsageError("expected at least one model")
+    for name in names:
+        if name not in allowed:
+            close = difflib.get_close_matches(name, allowed, n=1)
+            plain = ", ".join(each for each in allowed if "/" not in each)
+            raise UsageError(
+                f"unknown model {name!r}{f' (did you mean {close[0]!r}?)' if close else ''}: expected {plain}, or "
+                f"TARGET/METHOD with a target of {', '.join(TARGETS)} and a method of {', '.join(METHODS)}"
+            )
+    return {part: custom.get(part) or _BUILT_IN[part] for name in names for part in parts_of(name)}

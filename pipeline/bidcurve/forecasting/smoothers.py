@@ -1,0 +1,61 @@
+"""Regressions whose forecast is a weighted sum of past days' outcomes.
+
+They return those weights. The same weights then forecast a price, or a curve at every price at once.
+Inputs have a row for each training day and a last row for the day to forecast.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.linalg import cho_factor, cho_solve
+
+from bidcurve.arrays import Floats
+
+_TINY = 1e-12
+
+
+def _robust(importance: Floats, misses: Floats) -> Floats:
+    """Huber's reweighting: a day missed by more than the median day counts for less, so a spike sways little."""
+    typical = np.median(misses, axis=-1, keepdims=True) + _TINY
+    return np.asarray(importance * np.minimum(1.0, typical / (misses + _TINY)))
+
+
+def day_kernel(inputs: Floats) -> Floats:
+    """How alike days are: a Matérn 3/2 kernel scaled to the mean distance, plus a linear and a constant one."""
+    inputs = inputs - inputs.mean(axis=0)
+    kernel = inputs @ inputs.T
+    squares = np.diag(kernel).copy()
+    scale = squares.mean() + _TINY
+    distance = np.sqrt(np.maximum(squares[:, None] + squares - 2 * kernel, 0.0) * (1.5 / scale))
+    return np.asarray((1 + distance) * np.exp(-distance) + kernel * (0.3 / scale) + 0.3)
+
+
+def kernel_weights(inputs: Floats, outcomes: Floats, importance: Floats, penalty: float) -> Floats:
+    """Kernel ridge regression, with shape (days,). `outcomes` (days, slots) serve only to find outlying days."""
+    kernel = day_kernel(inputs)
+
+    def solve(weights: Floats, right: Floats) -> Floats:
+        system = kernel[:-1, :-1].copy()
+        system[np.diag_indices_from(system)] += penalty / weights
+        factor = cho_factor(system.T, overwrite_a=True, check_finite=False)
+        return np.asarray(cho_solve(factor, right, check_finite=False))
+
+    residuals = solve(importance, outcomes) * (penalty / importance)[:, None]
+    return solve(_robust(importance, np.sqrt((residuals**2).mean(axis=1))), kernel[-1, :-1])
+
+
+def ridge_weights(inputs: Floats, outcomes: Floats, importance: Floats, penalty: float) -> Floats:
+    """A ridge regression for each slot on standardised `inputs` (rows, slots, columns), with shape (days, slots)."""
+    x = inputs.transpose(1, 0, 2)
+    share = importance / importance.sum()
+    x = x - (share @ x[:, :-1])[:, None]
+    spread = np.sqrt(share @ x[:, :-1] ** 2)[:, None]
+    # A constant this large is as good as free of the penalty.
+    x = np.concatenate([x / np.where(spread > 1e-9, spread, np.inf), np.full((*x.shape[:2], 1), 100.0)], axis=2)
+    past, ridge = x[:, :-1], penalty * np.eye(x.shape[2])
+
+    weighted = (past * importance[:, None]).transpose(0, 2, 1)
+    fitted = past @ np.linalg.solve(weighted @ past + ridge, weighted @ outcomes.T[..., None])
+    reweighted = past * _robust(importance, np.abs(outcomes.T - fitted[..., 0]))[..., None]
+    solved = np.linalg.solve(reweighted.transpose(0, 2, 1) @ past + ridge, x[:, -1, :, None])
+    return np.asarray((reweighted @ solved)[..., 0].T)

@@ -1,0 +1,77 @@
+"""Transforms that are fitted on a training window and undone on the forecast."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from bidcurve.arrays import Floats, Ints
+
+
+def weekly_medians(values: Floats, weekdays: Ints) -> Floats:
+    """The median of each weekday and slot, with shape (7, ...). A weekday seen under thrice takes all days'."""
+    days = [values[weekdays == weekday] for weekday in range(7)]
+    return np.stack([np.median(own if len(own) >= 3 else values, axis=0) for own in days])
+
+
+@dataclass(frozen=True, eq=False)
+class Npit:
+    """The normal probability integral transform (Uniejewski et al. 2018) of each series on the last axis.
+
+    A value of mean rank r among n becomes the normal quantile of r / (n + 1). The inverse interpolates, and
+    stays within what was seen.
+
+    >>> npit, scores = Npit.fit(np.array([[5.0], [-1.0], [90.0]]))
+    >>> scores.round(3).ravel().tolist(), npit.invert(np.array([[0.0], [9.0]])).ravel().tolist()
+    ([0.0, -0.674, 0.674], [5.0, 90.0])
+    """
+
+    values: list[Floats]
+    scores: list[Floats]
+
+    @classmethod
+    def fit(cls, series: Floats) -> tuple[Npit, Floats]:
+        """The transform, and `series` under it."""
+        npit, columns = cls([], []), []
+        for column in series.reshape(-1, series.shape[-1]).T:
+            distinct, index, counts = np.unique(column, return_inverse=True, return_counts=True)
+            npit.values.append(distinct)
+            npit.scores.append(ndtri((counts.cumsum() - (counts - 1) / 2) / (len(column) + 1)))
+            columns.append(npit.scores[-1][index])
+        return npit, np.stack(columns, axis=-1).reshape(series.shape)
+
+    def invert(self, scores: Floats) -> Floats:
+        knots = zip(self.scores, self.values, strict=True)
+        return np.stack([np.interp(scores[..., k], *pair) for k, pair in enumerate(knots)], axis=-1)
+
+
+@dataclass(frozen=True, eq=False)
+class Asinh:
+    """asinh((x - median) / MAD) of each column, with the MAD scaled to a normal's standard deviation.
+
+    Where the MAD is zero, as for solar power at night, the standard deviation stands in, and failing that 1.
+    """
+
+    median: Floats
+    spread: Floats
+
+    @classmethod
+    def fit(cls, columns: Floats) -> Asinh:
+        median = np.median(columns, axis=0)
+        spread = np.median(np.abs(columns - median), axis=0) / 0.6745
+        spread = np.where(spread > 0, spread, columns.std(axis=0))
+        return cls(median, np.where(spread > 1e-12, spread, 1.0))
+
+    def apply(self, columns: Floats) -> Floats:
+        return np.asarray(np.arcsinh((columns - self.median) / self.spread))
+
+    def invert(self, scaled: Floats) -> Floats:
+        return np.asarray(np.sinh(scaled) * self.spread + self.median)
+
+
+def principal_axes(rows: Floats, count: int) -> Floats:
+    """The first `count` principal directions of centred rows, as columns, each with a positive sum."""
+    axes = np.linalg.eigh(rows.T @ rows)[1][:, ::-1][:, :count]
+    return np.asarray(axes * np.where(axes.sum(axis=0) < 0, -1.0, 1.0))
