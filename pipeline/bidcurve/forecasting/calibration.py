@@ -15,7 +15,7 @@ QUANTILES = tuple(level / 100 for level in range(5, 100, 5))
 #: Earlier days whose errors are used.
 CALIBRATION_DAYS = 56
 #: How firmly the weights hold to their priors, in days of evidence.
-_PRIOR_DAYS = 8.0
+_PRIOR_DAYS = 20.0
 
 
 def combination_weights(errors: Floats, prior: Floats) -> Floats:

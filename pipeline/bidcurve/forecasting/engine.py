@@ -98,7 +98,7 @@ def run_models(task: Task) -> dict[tuple[date, str], Point]:
     """Each job's point forecast."""
     points: dict[tuple[date, str], Point] = {}
     # The matrices are too small to gain from threads, and the number of threads would change the last digits.
-    with threadpool_limits(1):
+    with threadpool_limits(1, "blas"):
         for day, names in task.jobs.items():
             try:
                 known = task.record.known_for(day, task.window_days)

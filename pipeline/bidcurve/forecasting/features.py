@@ -12,9 +12,8 @@ from functools import cache
 
 import holidays
 import numpy as np
-from scipy.signal import lfilter
 
-from bidcurve.arrays import Floats, Ints
+from bidcurve.arrays import Floats, Ints, compiled
 from bidcurve.days import DAY
 from bidcurve.forecasting.history import History
 
@@ -22,9 +21,18 @@ from bidcurve.forecasting.history import History
 BASELINE_RATE, _TREND_RATE = 0.2, 0.07
 
 
+@compiled
+def _smooth_in_place(rows: Floats, rate: float) -> None:
+    for day in range(1, len(rows)):
+        for column in range(rows.shape[1]):
+            rows[day, column] = rate * rows[day, column] + (1 - rate) * rows[day - 1, column]
+
+
 def smoothed(series: Floats, rate: float = BASELINE_RATE) -> Floats:
     """The exponentially weighted mean up to each day, starting from the first day's value."""
-    return np.asarray(lfilter([rate], [1, rate - 1], series - series[0], axis=0) + series[0])
+    rows = np.array(series, float, order="C")
+    _smooth_in_place(rows.reshape(len(rows), -1), rate)
+    return rows
 
 
 def volatility(series: Floats) -> Floats:

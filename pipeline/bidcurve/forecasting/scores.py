@@ -8,7 +8,7 @@ from itertools import permutations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
+from scipy.special import stdtr
 
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY, DayRange
@@ -104,7 +104,7 @@ def diebold_mariano(differences: Floats) -> tuple[float, float]:
     if variance <= 1e-24:
         return np.nan, np.nan
     statistic = float(differences.mean() / np.sqrt(variance))
-    return statistic, float(2 * stats.t.sf(abs(statistic), n - 1))
+    return statistic, float(2 * stdtr(n - 1, -abs(statistic)))
 
 
 @dataclass(frozen=True, eq=False)

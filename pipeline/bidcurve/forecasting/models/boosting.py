@@ -6,7 +6,7 @@ from datetime import date
 from typing import Any
 
 import numpy as np
-from sklearn.ensemble import HistGradientBoostingRegressor
+from threadpoolctl import threadpool_limits
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.days import DAY
@@ -44,6 +44,9 @@ def _inputs(known: History, zone: int, at: Ints) -> tuple[Floats, Deviations]:
 
 
 def _train(known: History) -> Any:
+    # It takes seconds to import, which reading a stored forecast should not pay.
+    from sklearn.ensemble import HistGradientBoostingRegressor
+
     inputs, moves = [], []
     for zone in range(len(known.zones)):
         at = 7 + np.flatnonzero(known.observed[7:, zone])
@@ -65,7 +68,8 @@ def _train(known: History) -> Any:
         early_stopping=False,
         random_state=0,
     )
-    return trees.fit(np.concatenate(inputs), np.concatenate(moves))
+    with threadpool_limits(1, "openmp"):
+        return trees.fit(np.concatenate(inputs), np.concatenate(moves))
 
 
 def boosting(known: History) -> Floats:
@@ -79,5 +83,6 @@ def boosting(known: History) -> Floats:
     key = ("boosting", refit, training.days[0], known.zones, tuple(known.zone_drivers))
     trees = known.shared(key, lambda: _train(training), across_days=True)
     today = [_inputs(known, zone, np.array([len(known.prices)])) for zone in range(len(known.zones))]
-    moves = trees.predict(np.concatenate([table[0] for table, _ in today])).reshape(len(today), -1)
+    with threadpool_limits(1, "openmp"):
+        moves = trees.predict(np.concatenate([table[0] for table, _ in today])).reshape(len(today), -1)
     return np.column_stack([past.baseline[0] + past.scale[0] * moves[zone] for zone, (_, past) in enumerate(today)])

@@ -8,7 +8,6 @@ almost linearly, which is why this beats the same regression on prices.
 from __future__ import annotations
 
 import numpy as np
-from scipy.signal import lfilter
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import Side
@@ -80,11 +79,11 @@ def _move_weights(rows: Rows, zone: int, excess: Floats, demand: Floats) -> Floa
 def day_weights(rows: Rows, move_weights: Floats, days: int) -> Floats:
     """Baseline plus weighted moves, written as one weight on each day's own curve: (days, slots)."""
     anchors = rows.at - 1 - rows.gap
-    on_baselines = np.zeros((days, move_weights.shape[1]))
+    on_baselines = np.zeros((days + 1, move_weights.shape[1]))
     on_baselines[anchors[:-1]] = -move_weights
     on_baselines[anchors[-1]] += 1
     # Smoothing is linear, and running it backwards is its transpose. The first day also seeds the baseline.
-    weights = lfilter([BASELINE_RATE], [1, BASELINE_RATE - 1], on_baselines[::-1], axis=0)[::-1]
+    weights = smoothed(on_baselines[::-1])[:0:-1]
     weights[0] /= BASELINE_RATE
     weights[rows.at[:-1]] += move_weights
     return np.asarray(weights)
