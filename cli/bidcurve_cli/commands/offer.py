@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import sys
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -13,12 +14,32 @@ from bidcurve_cli.options import Day, First, Last, MarketName, Zone, open_market
 from bidcurve_cli.output import say, show_table
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bidcurve.settings.offer import OfferSettings
 
 app = typer.Typer()
 
 _REMIT = "Pricing away from cost may be market manipulation under REMIT. See the manual's page on offers."
 _FLAGS = {"time_limit_seconds": "time-limit"}
+#: The columns of the study's tables that fit a terminal, with their headings.
+_BRIEF = {
+    "approach": "approach",
+    "replay": "replay",
+    "flexibility": "flex",
+    "risk_weight": "risk",
+    "losing_days": "loss\ndays",
+    "market_price": "price",
+    "price_change": "price\nrise",
+    "sold_mw": "MW",
+}
+_BRIEF_MONEY = {
+    "expected_profit": "profit",
+    "cvar": "CVaR",
+    "predicted_gain": "predicted\ngain",
+    "realised_gain": "realised\ngain",
+    "consumer_cost_change": "buyers'\ncost",
+}
 
 
 def _setting(flag: str, metavar: str, help: str, default: str) -> Any:
@@ -52,6 +73,12 @@ def _with_flags(settings: OfferSettings, **flags: object) -> OfferSettings:
         fault = next((each for each in faults if not each["type"].endswith("_type")), faults[0])
         name = str(fault["loc"][0])
         raise UsageError(f"--{_FLAGS.get(name, name.replace('_', '-'))}: {fault['msg']}, got {given[name]}") from None
+
+
+def _brief(table: pd.DataFrame) -> pd.DataFrame:
+    headings = _BRIEF | _BRIEF_MONEY
+    thousands = {name: (table[name] / 1000).round().astype(int) for name in _BRIEF_MONEY if name in table}
+    return table.assign(**thousands)[[name for name in table if name in headings]].rename(columns=headings)
 
 
 def _warn(warnings: list[str]) -> None:
@@ -113,9 +140,8 @@ def offer(
         f"CVaR {row['cvar']:,.0f} ({row['cost_based_cvar']:,.0f}), "
         f"mean price {row['expected_price']:.2f} {found.price_unit} ({row['cost_based_price']:.2f})."
     )
-    say(
-        f"Proven gap {100 * row['gap']:.3f} % of the objective, {100 * row['gap_of_gain']:.1f} % of the gain over cost."
-    )
+    of_gain = f"{100 * row['gap_of_gain']:.2f} % of" if row["gap_of_gain"] <= 1 else "more than"
+    say(f"Proven gap: {100 * row['gap']:.3f} % of the objective, {of_gain} the gain over cost.")
     _warn(made.warnings)
     if row["flexibility"]:
         say(_REMIT, "yellow")
@@ -169,8 +195,9 @@ def offer_study(
     folder = ws.home / "offers" / f"study_{found.name}_{first}_{last}_{fold(study.firm)[:60]}"
     for name, frame in {"table1": study.table_1, "table2": study.table_2, "days": study.days}.items():
         write_csv(frame, folder / f"{name}.csv")
-    title = f"{study.firm}, {days}, in {found.currency} and {found.price_unit}"
-    show_table(study.table_1 if table == 1 else study.table_2, title, decimals=2)
+    shown = study.table_1 if table == 1 else study.table_2
+    title = f"{study.firm}, {days}: thousands of {found.currency}, and {found.price_unit}"
+    show_table(_brief(shown) if sys.stdout.isatty() else shown, title, decimals=2)
     say(f"Price response from {study.training_days} earlier days. On the replayed days: {study.scores}.")
     misses = " and ".join(f"{miss:.2f} ({name})" for name, miss in study.replay_mae.items())
     say(f"With the firm at cost, the replays miss the real price by {misses} {found.price_unit} on average.")

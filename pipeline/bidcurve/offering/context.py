@@ -11,6 +11,7 @@ import pandas as pd
 
 from bidcurve.arrays import Bools, Floats
 from bidcurve.days import DAY, DayRange
+from bidcurve.errors import UsageError
 from bidcurve.forecasting.clock import n_slots, row_index, slot_of_period
 from bidcurve.markets import Market
 
@@ -36,8 +37,8 @@ class Context:
 
 
 def _lags(values: Floats) -> list[Floats]:
-    """The values of each of the last seven days. A missing day borrows from one that is also in the past."""
-    known, lags = pd.DataFrame(values).ffill(), list[Floats]()
+    """The values of each of the last seven days. A missing day borrows from a nearby one that is also past."""
+    known, lags = pd.DataFrame(values).ffill(limit=LAGS - 1), list[Floats]()
     for lag in range(1, LAGS + 1):
         shifted = known.shift(lag).to_numpy()
         lags.append(np.where(np.isnan(shifted), lags[-1], shifted) if lags else shifted)
@@ -83,7 +84,10 @@ def _calendar(market: Market, days: DayRange, slots: int, training: list[date]) 
     if len({day.month for day in training}) == 12:
         columns |= {f"month{n}": flag([day.month == n for day in days]) for n in range(1, 13)}
     for country in market.holiday_countries[:1]:
-        feasts = holidays.country_holidays(country)
+        try:
+            feasts = holidays.country_holidays(country)
+        except NotImplementedError:
+            raise UsageError(f"holiday_countries: no calendar is known for {country!r}") from None
         columns["holiday"] = flag([day in feasts for day in days])
     angle = 2 * np.pi * np.arange(slots) / slots
     return columns | {"clock_sin": np.sin(angle), "clock_cos": np.cos(angle)}

@@ -31,6 +31,7 @@ from bidcurve.warehouse.session import Days
 from bidcurve.warehouse.tables.offers import OFFER_BLOCKS, OFFER_RESULTS, OFFER_RUNS
 
 STAGE = "offers"
+_STALE_DAYS = 7
 _KEY = list(OFFER_RUNS.key[2:])
 
 
@@ -171,12 +172,14 @@ def make_offer(
     options = settings.model_dump(exclude={"firms", "costs", "zones"})
     inputs = digest(history.digest(settings), hashlib.sha256(numbers.tobytes()).hexdigest(), options, blocks_from)
 
-    stored = _read_offers(ws, market, [day], inputs=inputs, **key)
+    stored = _read_offers(ws, market, [day], inputs=inputs, status=SolveStatus.OPTIMAL.value, **key)
     if is_new := not stored:
         model = history.model(ws, settings)
         problem = history.problem(model, day, own, shares, settings)
         offer = solve(problem, settings.solver, settings.gap, settings.time_limit_seconds, market.tick)
         warnings = [*history.notes, *model.warnings([offer])]
+        if (age := (day - history.last_trained).days) > _STALE_DAYS:
+            warnings.append(f"The firm's latest earlier bids are {age} days old. A cost file can give newer ones.")
         if offer.status != SolveStatus.OPTIMAL:
             warnings.append(f"The solver stopped early ({offer.status}), with a gap of {100 * offer.gap:.3g} %.")
         run = _figures(offer) | asdict(model.scores) | key | {"delivery_date": day, "inputs": inputs}

@@ -92,6 +92,10 @@ class History:
             notes.append(f"The latest prices are of {latest}: they stand in for the days since.")
         return cls(seller, first, prices, context, TrainingSet.of(training, prices, context), notes)
 
+    @property
+    def last_trained(self) -> date:
+        return date.fromordinal(int(self.training.day.max()))
+
     def digest(self, settings: OfferSettings) -> str:
         """A hash of all that the trained response depends on."""
         return digest(self.training.digest(), settings.neurons, settings.weight_decay, settings.seed)
