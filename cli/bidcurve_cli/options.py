@@ -38,6 +38,7 @@ OptionalFirst = Annotated[date | None, day_option("--from", "The first delivery 
 OptionalLast = Annotated[date | None, day_option("--to", "The last delivery day, included.")]
 Day = Annotated[date, day_option("--date", "The delivery day.")]
 OptionalDay = Annotated[date | None, day_option("--date", "The delivery day. By default, the latest.")]
+OptionalPeriod = Annotated[int | None, typer.Option("--period", metavar="N", help="By default, all periods.")]
 Zone = Annotated[str | None, typer.Option("--zone", metavar="ZONE", help="By default, the market's first zone.")]
 
 

@@ -4,10 +4,12 @@ from __future__ import annotations
 
 from dataclasses import dataclass, replace
 from datetime import UTC, date, datetime, time, timedelta
+from functools import cache
 from typing import Literal, TypeVar
 from zoneinfo import ZoneInfo
 
 from bidcurve.days import DAY
+from bidcurve.errors import UsageError
 
 _T = TypeVar("_T")
 
@@ -17,6 +19,16 @@ FileFormat = Literal["omie", "gme", "jepx", "plain"]
 
 def _in_force(history: tuple[tuple[date, _T], ...], day: date) -> _T:
     return next(value for since, value in reversed(history) if since <= day)
+
+
+@cache
+def public_holidays(country: str, year: int) -> frozenset[date]:
+    import holidays
+
+    try:
+        return frozenset(holidays.country_holidays(country, years=year))
+    except NotImplementedError:
+        raise UsageError(f"holiday_countries: no calendar is known for {country!r}") from None
 
 
 @dataclass(frozen=True)
@@ -101,6 +113,23 @@ class Market:
     def last_known_bids(self, day: date) -> date:
         """The last delivery day whose bids are public when the auction for `day` closes."""
         return day - (1 + self.bid_lag_days) * DAY
+
+    def same_times(self, day: date, other: date) -> list[int]:
+        """For each period of `day`, the period of `other` that runs at the same time on the clock."""
+        clock = [start.time() for start in self.period_starts(other)]
+        latest = (max(each for each in clock if each <= start.time()) for start in self.period_starts(day))
+        return [clock.index(each) + 1 for each in latest] if day != other else list(range(1, len(clock) + 1))
+
+    def is_holiday(self, day: date) -> bool:
+        """Whether `day` is a public holiday in the market's largest country."""
+        return any(day in public_holidays(country, day.year) for country in self.holiday_countries[:1])
+
+    def zone(self, name: str | None = None) -> str:
+        """A zone as the market spells it, by default its first."""
+        for known in self.zones:
+            if name is None or known.casefold() == name.casefold():
+                return known
+        raise UsageError(f"unknown zone {name!r}: expected one of {', '.join(self.zones)}")
 
     def members(self, market_zone: str) -> tuple[str, ...]:
         """The zones in a market zone."""

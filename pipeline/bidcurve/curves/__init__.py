@@ -4,6 +4,7 @@ from bidcurve.curves.batch import Auctions, CurveBatch
 from bidcurve.curves.clearing import Crossing, CrossingStatus, cross
 from bidcurve.curves.effective import effective_bids
 from bidcurve.curves.encoded import EncodedCurve
+from bidcurve.curves.residual import price_at, residual_demand
 from bidcurve.curves.step import Side, StepCurve
 
 __all__ = [
@@ -16,4 +17,6 @@ __all__ = [
     "StepCurve",
     "cross",
     "effective_bids",
+    "price_at",
+    "residual_demand",
 ]

@@ -108,6 +108,21 @@ class CurveBatch:
             raise ValueError("expected rising prices to sample at")
         return _sample(self.offsets, self.prices, self.quantities, grid, self.side == Side.SELL)
 
+    @property
+    def steps(self) -> Floats:
+        """The quantity bid at each knot of each curve."""
+        filled = np.diff(self.offsets) > 0
+        if self.side == Side.SELL:
+            sizes, outermost = np.diff(self.quantities, prepend=0.0), self.offsets[:-1][filled]
+        else:
+            sizes, outermost = -np.diff(self.quantities, append=0.0), self.offsets[1:][filled] - 1
+        sizes[outermost] = self.quantities[outermost]
+        return sizes
+
+    def total(self) -> StepCurve:
+        """The sum of all the curves."""
+        return StepCurve.from_bids(self.side, self.prices, self.steps)
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 

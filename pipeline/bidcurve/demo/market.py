@@ -72,7 +72,7 @@ def conditions(seed: int, day: date) -> dict[str, Floats]:
 
     def drifting(series: int, memory: float) -> Floats:
         ends = [_slow(seed, series, date.fromordinal(day.toordinal() + step), memory) for step in (0, 1)]
-        return np.interp(hour, [0, 24], ends)
+        return np.asarray(np.interp(hour, [0, 24], ends))
 
     shape = 0.74 + 0.17 * np.exp(-(((hour - 11) / 4) ** 2)) + 0.24 * np.exp(-(((hour - 20) / 2.6) ** 2))
     return {

@@ -13,7 +13,7 @@ from bidcurve.curves import CrossingStatus
 from bidcurve.fitting.parametric import Fits
 
 #: More MW than any market trades: the far end of the search for a crossing.
-_FAR_MW = 1e7
+FAR_MW = 1e7
 
 NO_FIT = "no-fit"
 
@@ -49,7 +49,7 @@ def equilibria(supply: Fits, demand: Fits) -> pd.DataFrame:
     Two lines that meet beyond their flat parts have a closed form. All else is found by bisection. Curves
     that slope the wrong way, as forecast ones may, count as not crossing.
     """
-    zero, far = np.zeros(len(supply)), np.full(len(supply), _FAR_MW)
+    zero, far = np.zeros(len(supply)), np.full(len(supply), FAR_MW)
 
     def excess(quantity: Floats) -> Bools:
         return demand.price_at(quantity) > supply.price_at(quantity)

@@ -24,14 +24,8 @@ class NodeMethod(StrEnum):
 
 def _inner_steps(curves: CurveBatch, weight: PriceWeight) -> tuple[Floats, Floats]:
     """The price and size of every step that lies strictly between the floor and the cap."""
-    filled = np.diff(curves.offsets) > 0
-    if curves.side == Side.SELL:
-        sizes, outermost = np.diff(curves.quantities, prepend=0.0), curves.offsets[:-1][filled]
-    else:
-        sizes, outermost = -np.diff(curves.quantities, append=0.0), curves.offsets[1:][filled] - 1
-    sizes[outermost] = curves.quantities[outermost]
     inside = (curves.prices > weight.floor) & (curves.prices < weight.cap)
-    return curves.prices[inside], sizes[inside]
+    return curves.prices[inside], curves.steps[inside]
 
 
 def _quantiles(prices: Floats, mass: Floats | None, count: int) -> Floats:
@@ -44,7 +38,7 @@ def _quantiles(prices: Floats, mass: Floats | None, count: int) -> Floats:
     # A very common price is hit by several quantiles. The extra ones move on to its neighbours.
     order = np.arange(count)
     at = np.minimum(np.maximum.accumulate(at - order), len(distinct) - count) + order
-    return distinct[at]
+    return np.asarray(distinct[at])
 
 
 def _paper_cuts(method: NodeMethod, prices: Floats, sizes: Floats, count: int, weight: PriceWeight) -> Floats:

@@ -11,11 +11,12 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 
 from bidcurve.errors import UsageError
 from bidcurve.markets import BUILT_IN, Market
+from bidcurve.settings.analysis import AnalysisSettings
 from bidcurve.settings.fitting import FitSettings
 from bidcurve.settings.forecast import ForecastSettings
 from bidcurve.settings.markets import MarketSettings
 from bidcurve.settings.offer import OfferSettings
-from bidcurve.settings.operation import ComputeSettings
+from bidcurve.settings.operation import CheckSettings, ComputeSettings, DailySettings
 from bidcurve.settings.sources import DownloadSettings, SourceSettings
 
 
@@ -30,6 +31,9 @@ class Settings(BaseSettings):
     fitting: FitSettings = FitSettings()
     forecast: ForecastSettings = ForecastSettings()
     offer: OfferSettings = OfferSettings()
+    analysis: AnalysisSettings = AnalysisSettings()
+    daily: DailySettings = DailySettings()
+    checks: CheckSettings = CheckSettings()
     compute: ComputeSettings = ComputeSettings()
 
     @classmethod

@@ -13,7 +13,7 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
 from pathlib import Path, PurePosixPath
@@ -122,7 +122,7 @@ class SourceFile:
             raise SourceError(self.name, None, cause)
 
 
-def _cells(row: list[object]) -> list[object]:
+def _cells(row: Iterable[object]) -> list[object]:
     return [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in row]
 
 

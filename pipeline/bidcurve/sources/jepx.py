@@ -41,7 +41,7 @@ def _read_curves(reading: Reading) -> Parsed:
     slot = periods(cells, "slot", market, days)
     price, sell, buy = numbers(cells, "price", "sell", "buy", usual=".")
     order = np.lexsort((-buy, sell, price, slot, days))
-    days, slot, price, sell, buy = (column[order] for column in (days, slot, price, sell, buy))
+    days, slot, price, sell, buy = days[order], slot[order], price[order], sell[order], buy[order]
 
     first = np.append(True, (slot[1:] != slot[:-1]) | (days[1:] != days[:-1]))
     last = np.append(first[1:], True)

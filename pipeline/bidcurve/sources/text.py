@@ -57,7 +57,7 @@ def decode(data: bytes, name: str, legacy: str | None = None, whole: bool = True
             return japanese
     except UnicodeDecodeError:
         pass
-    return codecs.charmap_decode(data, "strict", _WESTERN)[0]  # type: ignore[arg-type]
+    return codecs.charmap_decode(data, "strict", _WESTERN)[0]
 
 
 def to_utf8(data: bytes, name: str, legacy: str | None = None) -> bytes:

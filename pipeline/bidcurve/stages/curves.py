@@ -9,6 +9,7 @@ from functools import partial
 import pandas as pd
 import pyarrow as pa
 
+from bidcurve.analysis.killed import killed_supply
 from bidcurve.curves import Auctions, effective_bids
 from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.days import DayRange
@@ -43,6 +44,7 @@ def curve_rows(market: Market, bids: pd.DataFrame) -> dict[Table, Rows]:
     auctions = Auctions.from_bids(effective_bids(bids))
     crossings = auctions.clear(market.gap_rule)
     crossings[["price", "low", "high"]] = crossings[["price", "low", "high"]].clip(lower=market.lowest_price)
+    crossings["killed_mw"] = killed_supply(bids, crossings)
     crossings["zones"] = [list(market.members(name)) for name in crossings["market_zone"]]
     keys = pa.Table.from_pandas(auctions.keys, preserve_index=False)
     return {CURVES: with_curves(keys, auctions.supply, auctions.demand), CROSSINGS: crossings}

@@ -16,18 +16,22 @@ from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.session import Days
 from bidcurve.warehouse.tables.sources import BID_ROWS, UNITS
 
-_HOW_TO_GET_FIRMS = (
+HOW_TO_GET_FIRMS = (
     "Load bids with unit codes and OMIE's unit list (LISTA_UNIDADES), GME's offers, or plain bids with a firm column"
 )
 
 
+def _key(name: str) -> str:
+    return fold(name).replace("_", "")
+
+
 def _groups(ws: Workspace) -> dict[str, str]:
-    return {fold(owner): firm for firm, owners in ws.settings.firms.items() for owner in (firm, *owners)}
+    return {_key(owner): firm for firm, owners in ws.settings.firms.items() for owner in (firm, *owners)}
 
 
 def _grouped(ws: Workspace, owners: pd.Series) -> pd.Series:
     groups = _groups(ws)
-    return owners.map({owner: groups.get(fold(owner), owner) for owner in owners.dropna().unique()}).astype("str")
+    return owners.map({owner: groups.get(_key(owner), owner) for owner in owners.dropna().unique()}).astype("str")
 
 
 def ownership_digest(ws: Workspace, market: Market) -> str:
@@ -46,10 +50,10 @@ def resolve_firm(ws: Workspace, market: Market, name: str) -> str:
     names = firm_names(ws, market)
     if name in names:
         return name
-    known = {fold(firm): firm for firm in names}
+    known = {_key(firm): firm for firm in names}
     if not known:
-        raise NoDataError(f"no firms are known in the {market.name} market. {_HOW_TO_GET_FIRMS}.")
-    wanted = fold(_groups(ws).get(fold(name), name))
+        raise NoDataError(f"no firms are known in the {market.name} market. {HOW_TO_GET_FIRMS}.")
+    wanted = _key(_groups(ws).get(_key(name), name))
     if wanted in known:
         return known[wanted]
     containing = sorted((folded for folded in known if wanted and wanted in folded), key=len)
@@ -86,7 +90,7 @@ def firm_sizes(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
     """Each firm's units and the energy that it offered to sell and to buy, the largest seller first."""
     bids = firm_bids(ws, market, days, effective=False).dropna(subset="firm")
     if bids.empty:
-        raise NoDataError(f"no bid of {days} in the {market.name} market has a known firm. {_HOW_TO_GET_FIRMS}.")
+        raise NoDataError(f"no bid of {days} in the {market.name} market has a known firm. {HOW_TO_GET_FIRMS}.")
     energy = bids["quantity_mw"] * market.period_hours(days.last)
     sides = {f"{side}_mwh": energy.where(bids["side"] == side, 0.0) for side in ("sell", "buy")}
     sizes = (

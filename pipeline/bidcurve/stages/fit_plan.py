@@ -64,13 +64,17 @@ def plan_days(session: Session, market: Market, settings: FitSettings, days: Day
     return plans
 
 
+def choose_weight(training: Auctions, market: Market, day: date, settings: FitSettings) -> PriceWeight:
+    if settings.weight == "uniform":
+        return PriceWeight.uniform(*market.limits(day))
+    return PriceWeight.from_prices(training.clear()["price"], *market.limits(day))
+
+
 def train_basis(
     training: Auctions, side: Side, market: Market, day: date, settings: FitSettings
 ) -> tuple[StepBasis, bool]:
     """One side's basis for `day`, and False if `auto` nodes could not be shown to beat the naive forecast."""
-    limits = market.limits(day)
-    by_prices = settings.weight == "prices"
-    weight = PriceWeight.from_prices(training.clear()["price"], *limits) if by_prices else PriceWeight.uniform(*limits)
+    weight = choose_weight(training, market, day, settings)
     curves = training.side(side)
     # Even steps through the list drift across the periods, since their number seldom divides a day's.
     thinned = curves.take(np.unique(np.linspace(0, len(curves) - 1, _TRAINING_AUCTIONS).astype(int)))

@@ -5,6 +5,41 @@ CREATE TABLE warehouse_format (
     code_version VARCHAR NOT NULL
 );
 
+CREATE TABLE market_power (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    market_zone VARCHAR NOT NULL,
+    firm VARCHAR NOT NULL,
+    price DOUBLE NOT NULL,
+    cleared_mw DOUBLE NOT NULL,
+    capacity_mw DOUBLE NOT NULL,
+    share DOUBLE NOT NULL,
+    slope DOUBLE NOT NULL,
+    bandwidth DOUBLE NOT NULL,
+    elasticity DOUBLE,
+    rsi DOUBLE NOT NULL,
+    pivotal BOOLEAN NOT NULL,
+    hhi DOUBLE NOT NULL,
+    unattributed_share DOUBLE NOT NULL
+);
+
+CREATE TABLE residual_forecasts (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    zone VARCHAR NOT NULL,
+    method VARCHAR NOT NULL,
+    reference_date DATE NOT NULL,
+    reference_period SMALLINT NOT NULL,
+    chosen_by VARCHAR NOT NULL,
+    shift_mw DOUBLE NOT NULL,
+    shift_source VARCHAR NOT NULL,
+    large_shift BOOLEAN NOT NULL,
+    prices DOUBLE[] NOT NULL,
+    quantities_mw DOUBLE[] NOT NULL
+);
+
 CREATE TABLE curves (
     market VARCHAR NOT NULL,
     delivery_date DATE NOT NULL,
@@ -26,7 +61,8 @@ CREATE TABLE crossings (
     volume_mw DOUBLE NOT NULL,
     status VARCHAR NOT NULL,
     low DOUBLE,
-    high DOUBLE
+    high DOUBLE,
+    killed_mw DOUBLE
 );
 
 CREATE TABLE step_nodes (
@@ -88,6 +124,74 @@ CREATE TABLE fitted_prices (
     volume_mw DOUBLE,
     status VARCHAR NOT NULL,
     proposition_1 BOOLEAN
+);
+
+CREATE TABLE forecast_runs (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    model VARCHAR NOT NULL,
+    issue INTEGER NOT NULL,
+    outcome VARCHAR NOT NULL,
+    note VARCHAR NOT NULL,
+    drivers_unstated BOOLEAN NOT NULL,
+    window_days INTEGER NOT NULL,
+    inputs VARCHAR NOT NULL,
+    settings VARCHAR NOT NULL,
+    code_version VARCHAR NOT NULL,
+    made_at TIMESTAMP NOT NULL
+);
+
+CREATE TABLE forecast_rows (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    zone VARCHAR NOT NULL,
+    model VARCHAR NOT NULL,
+    issue INTEGER NOT NULL,
+    price DOUBLE,
+    status VARCHAR NOT NULL,
+    quantiles DOUBLE[]
+);
+
+CREATE TABLE forecast_curves (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    period SMALLINT NOT NULL,
+    zone VARCHAR NOT NULL,
+    model VARCHAR NOT NULL,
+    issue INTEGER NOT NULL,
+    supply_prices DOUBLE[] NOT NULL,
+    supply_mw DOUBLE[] NOT NULL,
+    demand_prices DOUBLE[] NOT NULL,
+    demand_mw DOUBLE[] NOT NULL
+);
+
+CREATE TABLE point_forecasts (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    model VARCHAR NOT NULL,
+    settings VARCHAR NOT NULL,
+    inputs VARCHAR NOT NULL,
+    zones VARCHAR[] NOT NULL,
+    prices DOUBLE[] NOT NULL,
+    note VARCHAR NOT NULL
+);
+
+CREATE TABLE daily_scores (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    zone VARCHAR NOT NULL,
+    model VARCHAR NOT NULL,
+    issue INTEGER NOT NULL,
+    window_days INTEGER NOT NULL,
+    settings VARCHAR NOT NULL,
+    periods INTEGER NOT NULL,
+    mae DOUBLE NOT NULL,
+    rmse DOUBLE NOT NULL,
+    naive_mae DOUBLE,
+    naive_rmse DOUBLE,
+    pinball DOUBLE,
+    coverage_80 DOUBLE
 );
 
 CREATE TABLE stage_days (

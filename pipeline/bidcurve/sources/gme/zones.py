@@ -37,7 +37,7 @@ def market_zones(offers: pd.DataFrame, prices: pd.DataFrame, market: Market) -> 
     """Each offer's market zone. A zone with no price of its own goes with its neighbour, or stands alone."""
     known = prices.set_index(PRICE_KEY)["price"].to_dict()
     seen = offers[PRICE_KEY].drop_duplicates().astype({"zone": "str"})
-    names = {}
+    names: dict[tuple[object, int, str], str] = {}
     for (day, period), zones in seen.groupby(_PERIOD)["zone"]:
         groups: dict[object, list[str]] = {}
         for zone in zones:

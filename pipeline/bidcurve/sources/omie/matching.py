@@ -52,7 +52,8 @@ def _classify(steps: pd.DataFrame) -> pd.DataFrame:
 
 
 def _traded(steps: pd.DataFrame, price: Floats) -> Floats:
-    return np.where(steps["sign"] * (price - steps["price"]) >= 0, steps["quantity_mw"], steps["must_mw"])
+    in_the_money = steps["sign"] * (price - steps["price"]) >= 0
+    return np.asarray(steps["quantity_mw"].where(in_the_money, steps["must_mw"]))
 
 
 def _conditions(steps: pd.DataFrame, hours: float) -> pd.DataFrame:

@@ -35,6 +35,9 @@ CROSSINGS = Table(
         *_CROSSING,
         Column("low", "DOUBLE", "The lowest price that clears.", nullable=True),
         Column("high", "DOUBLE", "The highest price that clears.", nullable=True),
+        Column(
+            "killed_mw", "DOUBLE", "Sales offered below the price yet unmatched. Null with no matching.", nullable=True
+        ),
     ),
 )
 

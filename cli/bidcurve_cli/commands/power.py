@@ -1,0 +1,122 @@
+"""Residual demand and market power."""
+
+from typing import Annotated
+
+import typer
+
+from bidcurve.days import DayRange
+from bidcurve_cli.options import (
+    Day,
+    MarketName,
+    OptionalDay,
+    OptionalFirst,
+    OptionalLast,
+    OptionalPeriod,
+    Zone,
+    open_market,
+)
+from bidcurve_cli.output import say, show_table
+
+app = typer.Typer()
+
+_PANEL = "Analysis"
+Firm = Annotated[str | None, typer.Option("--firm", metavar="NAME", help="A firm, as `bidcurve firms` lists it.")]
+
+
+@app.command(rich_help_panel=_PANEL)
+def residual_demand(
+    ctx: typer.Context,
+    market: MarketName,
+    day: Day,
+    period: Annotated[int, typer.Option(metavar="N", help="The period, from 1.")],
+    zone: Zone = None,
+    firm: Firm = None,
+    forecast: Annotated[
+        str | None,
+        typer.Option(metavar="METHOD", help="Forecast it from earlier days: calendar, cluster or curves."),
+    ] = None,
+) -> None:
+    """Print the knots of a firm's residual demand, or of a new entrant's."""
+    import pandas as pd
+
+    from bidcurve.stages.power import stored_residual_demand
+    from bidcurve.stages.residual_forecast import residual_forecast
+
+    ws, chosen = open_market(ctx, market)
+    if forecast is None:
+        curve = stored_residual_demand(ws, chosen, day, period, zone, firm)
+    else:
+        curve, notes = residual_forecast(ws, chosen, day, period, forecast, zone, firm)
+        for note in notes:
+            say(note)
+    show_table(pd.DataFrame({"price": curve.prices, "quantity_mw": curve.quantities.round(6) + 0.0}), decimals=6)
+
+
+@app.command(rich_help_panel=_PANEL)
+def price_impact(
+    ctx: typer.Context,
+    market: MarketName,
+    day: Day,
+    mw: Annotated[float, typer.Option("--mw", help="MW sold at any price. Negative MW are bought.")] = 500,
+    period: OptionalPeriod = None,
+    zone: Zone = None,
+) -> None:
+    """What the price would be if you sold more."""
+    from bidcurve.stages import power
+
+    ws, chosen = open_market(ctx, market)
+    show_table(power.price_impact(ws, chosen, day, mw, zone, period))
+
+
+@app.command(rich_help_panel=_PANEL)
+def market_power(
+    ctx: typer.Context, market: MarketName, day: OptionalDay = None, period: OptionalPeriod = None, firm: Firm = None
+) -> None:
+    """Each firm's volume, residual demand slope, RSI and pivotal status, and the HHI."""
+    from bidcurve.stages.lookup import check_period, curve_days
+    from bidcurve.stages.power import read_market_power
+
+    ws, chosen = open_market(ctx, market)
+    day = curve_days(ws, chosen, day, day).last
+    if period is not None:
+        check_period(chosen, day, period)
+    rows = read_market_power(ws, chosen, DayRange.of(day), firm)
+    rows = rows if period is None else rows[rows["period"] == period]
+    show_table(rows.sort_values(["period", "market_zone", "cleared_mw"], ascending=[True, True, False]))
+
+
+@app.command(rich_help_panel=_PANEL)
+def firms(ctx: typer.Context, market: MarketName, day: OptionalDay = None) -> None:
+    """List the firms that bid on a day, the largest seller first."""
+    from bidcurve.stages.firms import firm_sizes
+    from bidcurve.stages.lookup import curve_days
+
+    ws, chosen = open_market(ctx, market)
+    show_table(firm_sizes(ws, chosen, DayRange.of(curve_days(ws, chosen, day, day).last)))
+
+
+@app.command(rich_help_panel=_PANEL)
+def killed_offers(
+    ctx: typer.Context,
+    market: MarketName,
+    first: OptionalFirst = None,
+    last: OptionalLast = None,
+    regression: Annotated[
+        bool, typer.Option("--regression", help="Regress their daily change on that of demand less renewables.")
+    ] = False,
+    conditions: Annotated[bool, typer.Option("--conditions", help="Each unit's income condition instead.")] = False,
+    zone: Zone = None,
+) -> None:
+    """Energy that was offered below the price but withdrawn by its conditions."""
+    from bidcurve.stages import residual_forecast
+    from bidcurve.stages.lookup import curve_days
+    from bidcurve.stages.studies import income_conditions
+
+    if regression and conditions:
+        raise typer.BadParameter("give --regression or --conditions, not both")
+    ws, chosen = open_market(ctx, market)
+    days = curve_days(ws, chosen, first, last)
+    if regression:
+        show_table(residual_forecast.regress_killed_offers(ws, chosen, days, zone))
+    else:
+        show_table((income_conditions if conditions else residual_forecast.killed_offers)(ws, chosen, days))
