@@ -65,7 +65,7 @@ def progress_bar(description: str, total: int) -> Iterator[Callable[[int], None]
 
 def show_table(frame: pd.DataFrame, title: str | None = None, decimals: int = 3) -> None:
     """Print a table. Only a terminal gets the title and rounded numbers."""
-    from bidcurve.export import to_csv, with_plain_dates
+    from bidcurve.export import for_display, to_csv
 
     if not sys.stdout.isatty():
         to_csv(frame, sys.stdout)
@@ -75,7 +75,7 @@ def show_table(frame: pd.DataFrame, title: str | None = None, decimals: int = 3)
     from rich.table import Table
 
     table = Table(title=title, box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False)
-    shown = with_plain_dates(frame.head(_TERMINAL_ROWS)).round(decimals)
+    shown = for_display(frame.head(_TERMINAL_ROWS), decimals)
     for name, kind in shown.dtypes.items():
         table.add_column(str(name), justify="right" if kind.kind in "iuf" else "left", overflow="fold")
     for row in shown.astype(object).where(shown.notna(), "").itertuples(index=False):

@@ -29,11 +29,13 @@ def atomic_path(path: Path) -> Iterator[Path]:
         partial.unlink(missing_ok=True)
 
 
-def with_plain_dates(frame: pd.DataFrame) -> pd.DataFrame:
-    """`frame` with columns of midnights turned into dates."""
+def for_display(frame: pd.DataFrame, decimals: int | None = None) -> pd.DataFrame:
+    """`frame` with columns of midnights turned into dates, and perhaps with its floats rounded."""
     plain = frame.copy()
     for at, (_, column) in enumerate(frame.items()):
-        if column.dtype.kind == "M" and column.dt.tz is None and column.equals(column.dt.normalize()):
+        if column.dtype.kind == "f" and decimals is not None:
+            plain.isetitem(at, column.round(decimals))
+        elif pd.api.types.is_datetime64_dtype(column) and column.equals(column.dt.normalize()):
             plain.isetitem(at, column.dt.date)
     return plain
 
@@ -46,7 +48,7 @@ def to_csv(frame: pd.DataFrame, out: TextIO, header: bool = True) -> None:
     """Write CSV. Text that a spreadsheet would run as a formula gets a leading apostrophe."""
     safe = frame.copy()
     for at, (_, column) in enumerate(frame.items()):
-        if column.dtype.kind == "O":
+        if column.dtype.kind in "OU":
             safe.isetitem(at, column.astype(object).map(_as_text))
     names = [_as_text(name) for name in frame.columns]
     safe.to_csv(out, index=False, header=names if header else False, lineterminator="\n")

@@ -204,6 +204,7 @@ def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRang
     if ws.dry_run:
         ingest_unit_bids(ws, market, inventory, days, report)
         report.stored = sorted({*todo, *report.stored})
+        report.unchanged = sorted(set(plan) - set(report.stored))
         return report
     loader.load_units(inventory)
     with ws.progress("Loading", len(todo)) as advance:

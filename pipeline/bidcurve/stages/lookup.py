@@ -18,6 +18,12 @@ def stored_days(ws: Workspace, market: Market, stage: str) -> list[date]:
         return list(fingerprints(session, market, stage))
 
 
+def loaded_days(ws: Workspace, market: Market) -> list[date]:
+    """The days with bids or prices, in order."""
+    with ws.warehouse.reading() as session:
+        return sorted({*fingerprints(session, market, "bids"), *fingerprints(session, market, "prices")})
+
+
 def no_curves(ws: Workspace, market: Market, what: str) -> NoDataError:
     days = stored_days(ws, market, "curves")
     have = f"Stored days span {DayRange.spanning(days)}" if days else "No day is stored"

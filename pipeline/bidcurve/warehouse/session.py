@@ -78,6 +78,12 @@ class Session:
         select = f"SELECT {names} FROM {table.name} WHERE {where}{order}"
         return self.connection.sql(select, params=values).to_arrow_table()
 
+    def head(self, table: Table, market: str, day: date, columns: Sequence[str], rows: int) -> pd.DataFrame:
+        """A few of a day's rows, in no order."""
+        where, values = _where(table, market, [day], {})
+        select = f"SELECT {_quoted(table, columns)} FROM {table.name} WHERE {where} LIMIT ?"
+        return to_frame(self.connection.sql(select, params=[*values, rows]).to_arrow_table())
+
     def query(self, name: str, **parameters: Any) -> pd.DataFrame:
         """Run `queries/NAME.sql` with its `$parameters` bound."""
         return to_frame(self.connection.sql(bidcurve_sql.query(name), params=parameters).to_arrow_table())

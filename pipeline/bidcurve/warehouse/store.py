@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import contextlib
+import shutil
 from collections.abc import Iterator, Sequence
 from pathlib import Path
 from typing import Any
@@ -76,6 +77,13 @@ class Warehouse:
             connection.begin()
             yield Session(connection)
             connection.commit()
+
+    def copy_to(self, target: Path) -> None:
+        """Copy the file, with every finished transaction in it."""
+        with self._open(read_only=False) as connection:
+            connection.execute("CHECKPOINT")
+            connection.close()
+            shutil.copyfile(self.path, target)
 
     def read(
         self,

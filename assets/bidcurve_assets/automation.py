@@ -1,0 +1,101 @@
+"""The daily cycle: two schedules at the market's fixed times, and a sensor for all that happens off them."""
+
+# Dagster reads the annotations of these functions, so they must not be postponed here.
+import json
+from collections.abc import Iterator
+from datetime import date, datetime, time, timedelta
+
+import dagster as dg
+
+from bidcurve.days import DAY, DayRange
+from bidcurve.markets import Market
+from bidcurve.stages import checks
+from bidcurve.stages.alerts import alert
+from bidcurve.stages.cycle import due_work
+from bidcurve.stages.fetch import latest_day
+from bidcurve_assets.assets import Runtime
+from bidcurve_assets.instance import MARKET_TAG, live_runs
+
+_AFTER_RESULTS = timedelta(minutes=15)
+#: Late enough for the drivers, and early enough to finish before the auction closes.
+_BEFORE_CLOSE = timedelta(minutes=20)
+
+Jobs = dict[str, "dg.UnresolvedAssetJobDefinition"]
+
+
+def range_tags(days: DayRange) -> dict[str, str]:
+    return {"dagster/asset_partition_range_start": str(days.first), "dagster/asset_partition_range_end": str(days.last)}
+
+
+def _cron(clock: time, offset: timedelta) -> str:
+    moment = datetime.combine(date(2000, 1, 2), clock) + offset
+    return f"{moment.minute} {moment.hour} * * *"
+
+
+def schedules(runtime: Runtime, market: Market, jobs: Jobs, on: bool) -> list[dg.ScheduleDefinition]:
+    def schedule(name: str, job: str, cron: str, ahead: timedelta, description: str) -> dg.ScheduleDefinition:
+        def request(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
+            today = context.scheduled_execution_time.astimezone(market.tz).date()
+            day = latest_day(runtime.workspace(), market) if market.simulated else today + ahead
+            return dg.RunRequest(partition_key=str(day))
+
+        return dg.ScheduleDefinition(
+            name=f"{market.name}_{name}",
+            job=jobs[job],
+            cron_schedule=cron,
+            execution_timezone=market.timezone,
+            execution_fn=request,
+            description=description,
+            default_status=dg.DefaultScheduleStatus.RUNNING if on else dg.DefaultScheduleStatus.STOPPED,
+        )
+
+    results, close = _cron(market.results_time, _AFTER_RESULTS), _cron(market.auction_close, -_BEFORE_CLOSE)
+    return [
+        schedule("after_results", "daily", results, DAY, "Load tomorrow's results, and forecast the day after."),
+        schedule("before_auction", "next_day", close, 0 * DAY, "Forecast tomorrow from whatever has arrived."),
+    ]
+
+
+def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int) -> dg.SensorDefinition:
+    @dg.sensor(
+        name=f"{market.name}_watch",
+        jobs=[jobs["history"], jobs["next_day"]],
+        minimum_interval_seconds=seconds,
+        description="Loads late, republished, dropped and missed days, then forecasts again if anything changed.",
+        default_status=dg.DefaultSensorStatus.RUNNING if on else dg.DefaultSensorStatus.STOPPED,
+    )
+    def watch(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest | dg.SkipReason]:
+        if live_runs(context.instance, market.name):
+            yield dg.SkipReason("A run of this market is under way.")
+            return
+        ws = runtime.workspace()
+        due, asked = due_work(ws, market), set(json.loads(context.cursor or "[]"))
+        history = {key: days for key, days in due.history.items() if key not in asked}
+        # The forecast waits for the history that it rests on.
+        forecast = {} if history else {key: day for key, day in due.forecast.items() if key not in asked}
+        context.update_cursor(json.dumps([*due.history, *forecast, *asked.intersection(due.forecast)]))
+        for days in history.values():
+            yield dg.RunRequest(job_name=jobs["history"].name, tags=range_tags(days))
+        for day in forecast.values():
+            yield dg.RunRequest(job_name=jobs["next_day"].name, partition_key=str(day))
+        if not (history or forecast):
+            if overdue := checks.fresh(ws, market, DayRange.of(latest_day(ws, market))):
+                alert(ws, market, "fresh", overdue)
+            yield dg.SkipReason(overdue or "Nothing new.")
+
+    return watch
+
+
+def failure_sensor(runtime: Runtime, on: bool) -> dg.SensorDefinition:
+    @dg.run_failure_sensor(
+        name="post_failed_runs",
+        description="Posts failed runs to checks.webhook_url.",
+        default_status=dg.DefaultSensorStatus.RUNNING if on else dg.DefaultSensorStatus.STOPPED,
+        monitor_all_code_locations=True,
+    )
+    def post(context: dg.RunFailureSensorContext) -> None:
+        ws, run = runtime.workspace(), context.dagster_run
+        if market := ws.settings.all_markets().get(run.tags.get(MARKET_TAG, "")):
+            alert(ws, market, "run", f"The job {run.job_name} failed. {context.failure_event.message}")
+
+    return post

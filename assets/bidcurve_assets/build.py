@@ -1,0 +1,82 @@
+"""The one place where definitions are put together, for the daemon, the command line and tests alike."""
+
+from __future__ import annotations
+
+import warnings
+from collections.abc import Sequence
+from datetime import date
+
+import dagster as dg
+
+from bidcurve.days import DAY, DayRange
+from bidcurve.demo.files import DAYS as DEMO_DAYS
+from bidcurve.markets import Market
+from bidcurve.stages.workspace import Workspace
+from bidcurve_assets import automation
+from bidcurve_assets.assets import Runtime, SourcePaths, report_asset, step_asset
+from bidcurve_assets.instance import MARKET_TAG
+from bidcurve_assets.steps import BACKTEST, HISTORY, NEXT_DAY
+
+_FIRST_PARTITION = date(2005, 1, 1)
+
+# Range backfills are marked as beta, which is nothing that a user of the command can act on.
+warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
+
+
+def _partitions(market: Market, days: DayRange | None) -> dg.DailyPartitionsDefinition:
+    days = days or (DEMO_DAYS if market.simulated else None)
+    if days is None:
+        # Results come out on the day before delivery, so tomorrow is a partition already.
+        return dg.DailyPartitionsDefinition(start_date=str(_FIRST_PARTITION), timezone=market.timezone, end_offset=2)
+    # Dagster lists no partition that has yet to end, unless an offset reaches it.
+    ahead = max((days.last - date.today()).days + 3, 0)
+    return dg.DailyPartitionsDefinition(
+        start_date=str(days.first), end_date=str(days.last + DAY), timezone=market.timezone, end_offset=ahead
+    )
+
+
+def _jobs(market: Market) -> automation.Jobs:
+    history, next_day = [step.name for step in HISTORY], [*(step.name for step in NEXT_DAY), "report"]
+    contents = {
+        "history": (history, "Load, clear and fit a range of days."),
+        "next_day": (next_day, "Score, forecast the day after the partition's, and write the report."),
+        "daily": (history + next_day, "The whole chain, from a day's results to the report."),
+        "backtest": ([BACKTEST.name], "Forecast and score past days."),
+    }
+    return {
+        name: dg.define_asset_job(
+            f"{market.name}_{name}_job",
+            dg.AssetSelection.assets(*([market.name, asset] for asset in assets)),
+            description=description,
+            tags={MARKET_TAG: market.name},
+        )
+        for name, (assets, description) in contents.items()
+    }
+
+
+def build_defs(
+    runtime: Runtime | None = None, markets: Sequence[Market] | None = None, days: DayRange | None = None
+) -> dg.Definitions:
+    """Assets, jobs, schedules and sensors for every market of the home folder, or for some markets and days."""
+    runtime = runtime or Runtime(Workspace.open)
+    settings = runtime.workspace().settings
+    daily = {settings.market(name).name for name in settings.daily.markets}
+    parts = []
+    for market in markets or settings.all_markets().values():
+        partitions, jobs, on = _partitions(market, days), _jobs(market), market.name in daily
+        assets = [step_asset(runtime, market, step, partitions) for step in (*HISTORY, *NEXT_DAY, BACKTEST)]
+        parts.append(
+            dg.Definitions(
+                assets=[*assets, report_asset(runtime, market, (HISTORY[-1], *NEXT_DAY[1:]))],
+                jobs=jobs.values(),
+                schedules=automation.schedules(runtime, market, jobs, on),
+                sensors=[automation.watcher(runtime, market, jobs, on, settings.daily.poll_seconds)],
+            )
+        )
+    shared = dg.Definitions(
+        sensors=[automation.failure_sensor(runtime, on=settings.checks.webhook_url is not None)],
+        resources={"sources": SourcePaths()},
+        # Starting a process for each asset takes far longer than the assets do. Stages spread their own work.
+        executor=dg.in_process_executor,
+    )
+    return dg.Definitions.merge(*parts, shared)

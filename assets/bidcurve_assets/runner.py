@@ -1,0 +1,59 @@
+"""Running the jobs in this process, for the command line."""
+
+from __future__ import annotations
+
+import sqlite3
+from collections.abc import Collection, Iterator, Sequence
+from contextlib import contextmanager
+from dataclasses import dataclass
+from pathlib import Path
+
+import dagster as dg
+import sqlalchemy.exc
+
+from bidcurve.days import DayRange
+from bidcurve.errors import BidcurveError
+from bidcurve.markets import Market
+from bidcurve.stages.workspace import Workspace
+from bidcurve_assets.assets import Runtime
+from bidcurve_assets.automation import range_tags
+from bidcurve_assets.build import build_defs
+from bidcurve_assets.instance import live_runs, open_instance, process_tag
+
+
+@dataclass(frozen=True)
+class Launcher:
+    market: Market
+    runtime: Runtime
+    defs: dg.Definitions
+    instance: dg.DagsterInstance
+    sources: Sequence[Path]
+
+    def launch(self, job: str, days: DayRange, assets: Collection[str] | None = None) -> None:
+        """Run one of the market's jobs, or some of its assets, over a range of days."""
+        config = {
+            "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
+            "resources": {"sources": {"config": {"paths": [str(path) for path in self.sources]}}},
+        }
+        self.defs.resolve_job_def(f"{self.market.name}_{job}_job").execute_in_process(
+            run_config=config,
+            instance=self.instance,
+            asset_selection=assets and [dg.AssetKey([self.market.name, name]) for name in assets],
+            tags=range_tags(days) | process_tag(),
+        )
+
+
+@contextmanager
+def launcher(
+    ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path], runtime: Runtime
+) -> Iterator[Launcher]:
+    """Dagster, set up for these days of one market."""
+    try:
+        with open_instance(ws.home) as instance:
+            live_runs(instance, market.name)
+            yield Launcher(market, runtime, build_defs(runtime, [market], days), instance, sources)
+    except (sqlite3.Error, sqlalchemy.exc.DBAPIError) as error:
+        cause = getattr(error, "orig", error)
+        raise BidcurveError(
+            f"Dagster cannot use its storage in {ws.home / 'dagster'}: {cause}. The warehouse is intact."
+        ) from error

@@ -1,0 +1,87 @@
+"""`demo`, `run` and `ui`."""
+
+import os
+import shlex
+import shutil
+import sys
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bidcurve_cli.options import MarketName, OptionalFirst, OptionalLast, open_market, open_workspace
+from bidcurve_cli.output import say, show_table
+
+app = typer.Typer()
+
+_PANEL = "Pipeline"
+_DEMO_BACKTEST_DAYS = 10
+
+
+@app.command(rich_help_panel=_PANEL)
+def demo(ctx: typer.Context) -> None:
+    """Run the whole pipeline on a simulated market, offline."""
+    from bidcurve.export import for_display
+    from bidcurve.report import default_report_path
+    from bidcurve.stages.forecast import read_forecast
+    from bidcurve_cli.pipeline import run_pipeline
+
+    ws, market = open_market(ctx, "demo")
+    run_pipeline(ws, market, backtest_days=_DEMO_BACKTEST_DAYS)
+    rows = read_forecast(ws, market, models=["best"])
+    rows = rows[(rows["zone"] == market.zone()) & (rows["period"] % 3 == 0)]
+    columns = ["delivery_date", "period", "zone", "price", "q10", "q90"]
+    show_table(for_display(rows[columns], 2), f"Simulated forecast, {market.price_unit}")
+    home = f"--home {shlex.quote(str(ctx.obj))} " if ctx.obj else ""
+    program = (
+        "bidcurve"
+        if shutil.which("bidcurve")
+        else shlex.quote(os.path.relpath(Path(sys.executable).with_name("bidcurve")))
+    )
+    say(f"Report: {default_report_path(ws, market)}")
+    say(f"Next, see the assets in Dagster: {program} {home}ui")
+
+
+@app.command(rich_help_panel=_PANEL)
+def run(
+    ctx: typer.Context,
+    market: MarketName,
+    sources: Annotated[
+        list[Path] | None,
+        typer.Option("--source", metavar="PATH", help="A file, folder or archive. Repeatable. With none: download."),
+    ] = None,
+    first: OptionalFirst = None,
+    last: OptionalLast = None,
+    no_forecast: Annotated[bool, typer.Option("--no-forecast", help="Stop after the fits.")] = False,
+) -> None:
+    """Load, clear and fit days, then forecast the day after the last.
+
+    Without dates: all days in the sources, or else the latest. Unchanged days are skipped, so a run that was
+    cut off carries on where it stopped.
+    """
+    from bidcurve_cli.pipeline import run_pipeline
+
+    ws, chosen = open_market(ctx, market)
+    run_pipeline(ws, chosen, sources or [], first, last, forecast=not no_forecast)
+
+
+@app.command(rich_help_panel=_PANEL)
+def ui(
+    ctx: typer.Context,
+    host: Annotated[str, typer.Option(help="The UI has no login, so think before opening it to others.")] = "127.0.0.1",
+    port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 3000,
+) -> None:
+    """Start Dagster's UI, with the daemon that runs the schedules."""
+    from bidcurve_assets.instance import dagster_home
+
+    ws = open_workspace(ctx)
+    for name in ws.settings.daily.markets:
+        ws.market(name)
+    folder = dagster_home(ws.home)
+    # The sensor downloads, which can take longer than Dagster's default minute.
+    environment = {"DAGSTER_SENSOR_GRPC_TIMEOUT_SECONDS": "600", "PYTHONWARNINGS": "ignore"} | os.environ
+    environment |= {"BIDCURVE_HOME": str(ws.home), "DAGSTER_HOME": str(folder)}
+    say(f"Dagster's UI will be at http://{host}:{port}. Stop it with Ctrl-C.")
+    os.chdir(folder)
+    command = ["-m", "dagster", "dev", "-m", "bidcurve_assets.definitions", "--host", host, "--port", str(port)]
+    os.execve(sys.executable, [sys.executable, *command], environment)

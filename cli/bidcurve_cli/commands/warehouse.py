@@ -1,0 +1,90 @@
+"""`sql`, `status`, `snapshot` and `report`."""
+
+from pathlib import Path
+from typing import Annotated
+
+import typer
+
+from bidcurve.errors import NoDataError
+from bidcurve_cli.options import MarketName, open_market, open_workspace
+from bidcurve_cli.output import say, show_table
+
+app = typer.Typer()
+
+_PANEL = "Data"
+_FAILURES_SHOWN = 20
+_GET_STARTED = "Try `bidcurve demo`, or `bidcurve run --market omie`."
+
+
+@app.command(rich_help_panel=_PANEL)
+def sql(
+    ctx: typer.Context, query: Annotated[str, typer.Argument(metavar="QUERY", help="`SHOW TABLES` lists all.")]
+) -> None:
+    """Query the warehouse. It cannot be changed from here."""
+    import pandas as pd
+
+    from bidcurve.warehouse.outside import run_query
+
+    rows = run_query(open_workspace(ctx).warehouse, query)
+    # Arrow's types keep a column of integers with a null in it from printing as floats.
+    frame = rows.rename_columns([str(at) for at in range(rows.num_columns)]).to_pandas(types_mapper=pd.ArrowDtype)
+    show_table(frame.set_axis(rows.column_names, axis="columns"), decimals=6)
+
+
+@app.command(rich_help_panel=_PANEL)
+def status(
+    ctx: typer.Context,
+    market: Annotated[str | None, typer.Option(metavar="NAME", help="By default, every market in use.")] = None,
+) -> None:
+    """Show coverage, gaps and failures, and what to run next."""
+    import pandas as pd
+
+    from bidcurve.stages.status import COLUMNS, market_status, markets_in_use
+
+    ws = open_workspace(ctx)
+    found = {each: market_status(ws, each) for each in ([ws.market(market)] if market else markets_in_use(ws))}
+    show_table(pd.concat([each.coverage for each in found.values()] or [pd.DataFrame(columns=COLUMNS)]))
+    if not found:
+        say(f"Nothing is stored in {ws.home}. {_GET_STARTED}")
+    for each, state in found.items():
+        say(each.title, "bold")
+        for row in state.failures.tail(_FAILURES_SHOWN).itertuples():
+            day = "" if pd.isna(row.delivery_date) else f" on {row.delivery_date.date()}"
+            say(f"  Failed: {row.stage}{day}: {row.message}", "red")
+        if len(state.failures) > _FAILURES_SHOWN:
+            say(f'  All {len(state.failures)} failures: bidcurve sql "FROM failures"', "red")
+        for warning in state.warnings:
+            say(f"  Check: {warning}", "yellow")
+        for command, reason in state.next_steps:
+            say(f"  To {reason}: {command}")
+        if not (len(state.failures) or state.warnings or state.next_steps):
+            say("  Up to date.")
+
+
+@app.command(rich_help_panel=_PANEL)
+def snapshot(
+    ctx: typer.Context,
+    file: Annotated[Path, typer.Argument(metavar="FILE", help="The DuckDB file to write, or the folder.")],
+    parquet: Annotated[bool, typer.Option("--parquet", help="Write a new folder of Parquet files instead.")] = False,
+) -> None:
+    """Copy the warehouse for a notebook, whose open connection would otherwise block the pipeline."""
+    from bidcurve.warehouse.outside import snapshot_file, snapshot_folder
+
+    ws = open_workspace(ctx)
+    if not ws.warehouse.path.exists():
+        raise NoDataError(f"there is no warehouse in {ws.home}. {_GET_STARTED}")
+    (snapshot_folder if parquet or file.is_dir() else snapshot_file)(ws.warehouse, file)
+    say(f"Wrote {file}")
+
+
+@app.command(rich_help_panel="Pipeline")
+def report(
+    ctx: typer.Context,
+    market: MarketName,
+    out: Annotated[Path | None, typer.Option(metavar="FILE.html", help="By default, in the home folder.")] = None,
+) -> None:
+    """Write the morning report: one HTML file that works offline."""
+    from bidcurve.report import default_report_path, write_report
+
+    ws, chosen = open_market(ctx, market)
+    say(f"Wrote {write_report(ws, chosen, out or default_report_path(ws, chosen))}")

@@ -1,0 +1,3 @@
+# Read by `dagster dev` in a checkout when DAGSTER_HOME is not set. `bidcurve ui` keeps its own in the home folder.
+telemetry:
+  enabled: false

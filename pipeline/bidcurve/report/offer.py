@@ -1,0 +1,73 @@
+"""The latest offer, and what it is expected to earn."""
+
+from __future__ import annotations
+
+from itertools import cycle
+
+import plotly.graph_objects as go
+
+from bidcurve.errors import NoDataError
+from bidcurve.markets import Market
+from bidcurve.report.figures import BLUE, GREY, PALETTE, add_periods, clock_figure, figure
+from bidcurve.report.parts import Chart, Panel
+from bidcurve.stages.offer import StoredOffer, stored_offers
+from bidcurve.stages.workspace import Workspace
+
+_WARNING = "Offering away from cost may be market manipulation under REMIT. This shows the incentive; it is not advice."
+
+
+def _blocks(offer: StoredOffer) -> go.Figure:
+    chart = clock_figure(offer.market, offer.day, f"Price ({offer.market.price_unit})")
+    moved = (offer.blocks["price"] - offer.blocks["cost"]).abs().groupby(offer.blocks["block"]).transform("max") > 1e-6
+    # Blocks that stay at cost include those at the cap, which would squash the rest.
+    shown = offer.blocks[moved] if moved.any() else offer.blocks[offer.blocks["block"] <= 4]
+    for (block, rows), colour in zip(shown.groupby("block"), cycle(PALETTE)):
+        own = rows.set_index("period").reindex(range(1, offer.market.n_periods(offer.day) + 1))
+        add_periods(chart, own.index, own["price"], f"Block {block}", line_color=colour, legendgroup=str(block))
+        dotted = {"color": colour, "dash": "dot", "width": 1}
+        add_periods(
+            chart, own.index, own["cost"], f"Cost {block}", line=dotted, legendgroup=str(block), showlegend=False
+        )
+    return chart
+
+
+def _profits(offer: StoredOffer) -> go.Figure:
+    chart = figure(f"The day's profit (million {offer.market.currency})", "Scenarios", barmode="overlay")
+    for column, name, colour in (("cost_based_profit", "At cost", GREY), ("profit", "Optimal offer", BLUE)):
+        chart.add_histogram(
+            x=(offer.scenarios[column] / 1e6).round(6).tolist(),
+            name=name,
+            marker_color=colour,
+            opacity=0.55,
+            nbinsx=24,
+            bingroup="profit",
+        )
+    return chart
+
+
+def offer(ws: Workspace, market: Market) -> dict[str, Panel]:
+    offers = stored_offers(ws, market)
+    if not offers:
+        raise NoDataError(
+            f"No offer is stored. Make one with `bidcurve offer --market {market.name} --firm NAME --date DAY`, "
+            "or list firms under `[offer]` in bidcurve.toml."
+        )
+    latest, figures = offers[0], offers[0].summary
+    panel = Panel(
+        f"{figures['firm']}, zone {figures['zone']}, for {latest.day}: flexibility {figures['flexibility']:.0%}, "
+        f"risk weight {figures['risk_weight']:g}. Costs are from {figures['blocks_from']}. Money is in {market.currency}.",
+        {
+            "Expected profit": f"{figures['expected_profit']:,.0f}",
+            "Predicted gain over cost": f"{figures['expected_profit'] - figures['cost_based_profit']:+,.0f}",
+            f"Mean of the worst {figures['cvar_level']:.0%}": f"{figures['cvar']:,.0f}",
+            "Proven gap": f"{figures['gap']:.3%}",
+        },
+        [
+            Chart("Offered prices, with costs dotted", _blocks(latest)),
+            Chart("Profit over the scenarios", _profits(latest)),
+        ],
+        [*latest.warnings, _WARNING],
+    )
+    if len(offers) > 1:
+        panel.notes.append(f"{len(offers) - 1} more offer(s) for that day are in the view `offer_results`.")
+    return {"": panel}

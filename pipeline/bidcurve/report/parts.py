@@ -1,0 +1,48 @@
+"""What a section of the report is made of."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, field
+from typing import Any
+
+import pandas as pd
+import plotly.graph_objects as go
+
+from bidcurve.export import for_display
+
+
+@dataclass(frozen=True)
+class Chart:
+    title: str
+    figure: go.Figure
+    wide: bool = False
+
+
+@dataclass(frozen=True)
+class Listing:
+    """A table. `columns` maps each column of `rows` to its heading and its format."""
+
+    title: str
+    rows: pd.DataFrame
+    columns: dict[str, tuple[str, str]]
+
+    @property
+    def cells(self) -> list[list[str]]:
+        records = for_display(self.rows[list(self.columns)]).astype(object).to_dict("records")
+        return [
+            ["" if pd.isna(row[name]) else format(row[name], form) for name, (_, form) in self.columns.items()]
+            for row in records
+        ]
+
+
+@dataclass
+class Panel:
+    """A section's content for one zone, or for all. `missing` says how to get what is not there."""
+
+    lead: str = ""
+    headlines: dict[str, str] = field(default_factory=dict)
+    items: list[Chart | Listing] = field(default_factory=list)
+    notes: list[str] = field(default_factory=list)
+    missing: list[str] = field(default_factory=list)
+    #: The curve explorer's data, which the page's script draws.
+    explorer: dict[str, Any] | None = None

@@ -1,0 +1,85 @@
+"""Residual demand and market power on the last day."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import pandas as pd
+
+from bidcurve.curves import EncodedCurve
+from bidcurve.days import DAY, DayRange
+from bidcurve.errors import NoDataError
+from bidcurve.markets import Market
+from bidcurve.report.explorer import price_window
+from bidcurve.report.figures import add_periods, clock_figure, plot_curves
+from bidcurve.report.parts import Chart, Listing, Panel
+from bidcurve.stages.firms import HOW_TO_GET_FIRMS
+from bidcurve.stages.lookup import curve_days
+from bidcurve.stages.power import price_impact, read_market_power, stored_residual_demand
+from bidcurve.stages.residual_forecast import shift_warning
+from bidcurve.stages.workspace import Workspace
+from bidcurve.warehouse.tables.analysis import RESIDUAL_FORECASTS
+
+_FIRMS_LISTED, _FIRMS_DRAWN = 8, 3
+_ADDED_MW = 500
+_FIRMS = {
+    "firm": ("Firm", ""),
+    "share": ("Mean share", ".1%"),
+    "cleared_mw": ("Mean MW sold", ",.0f"),
+    "elasticity": ("Median elasticity", ".2f"),
+    "rsi": ("Lowest RSI", ".2f"),
+    "pivotal": ("Pivotal periods", ".0f"),
+}
+
+
+def _zone_panel(ws: Workspace, market: Market, day: date, zone: str, measures: pd.DataFrame | None) -> Panel:
+    impact = price_impact(ws, market, day, _ADDED_MW, zone)
+    period = int(impact["period"][impact["price"].fillna(float("-inf")).idxmax()])
+    panel = Panel(f"{day:%A} {day}, in the market zone that holds {zone}.")
+    curves = {"New entrant": stored_residual_demand(ws, market, day, period, zone)}
+    following = ws.warehouse.read(RESIDUAL_FORECASTS, market.name, [day + DAY], zone=zone, method="calendar")
+    if len(following):
+        row = following.iloc[market.same_times(day, day + DAY)[period - 1] - 1]
+        curves["New entrant, next day's forecast"] = EncodedCurve(row["prices"], row["quantities_mw"])
+        panel.notes += shift_warning(following)
+
+    if measures is not None and len(own := measures.merge(impact[["period", "market_zone"]])):
+        groups = own.groupby("firm")
+        firms = groups.agg({"elasticity": "median", "rsi": "min", "pivotal": "sum"})
+        firms = firms.join(groups[["share", "cleared_mw"]].sum() / len(impact)).nlargest(_FIRMS_LISTED, "share")
+        curves |= {
+            name: stored_residual_demand(ws, market, day, period, zone, name) for name in firms.index[:_FIRMS_DRAWN]
+        }
+        hhi = own.groupby("period")["hhi"].first()
+        panel.headlines = {
+            "Mean HHI": f"{hhi.mean():,.0f}",
+            "Highest HHI": f"{hhi.max():,.0f}",
+            "Pivotal firms": f"{(groups['pivotal'].any()).sum()}",
+        }
+        panel.items.append(Listing("The largest sellers", firms.reset_index(), _FIRMS))
+    else:
+        panel.missing.append(f"Market power needs the firms behind the bids. {HOW_TO_GET_FIRMS}.")
+
+    residual = plot_curves(curves, price_window(market, day, impact["price"]), market.price_unit)
+    change = clock_figure(market, day, f"Change in price ({market.price_unit})").update_yaxes(rangemode="tozero")
+    add_periods(change, impact["period"], impact["change"], "Change")
+    panel.items[:0] = [
+        Chart(f"Residual demand at the peak, {market.period_starts(day)[period - 1]:%H:%M %Z}", residual),
+        Chart(f"If {_ADDED_MW} MW more had been sold", change),
+    ]
+    return panel
+
+
+def power(ws: Workspace, market: Market) -> dict[str, Panel]:
+    day = curve_days(ws, market, None, None).last
+    try:
+        measures = read_market_power(ws, market, DayRange.of(day))
+    except NoDataError:
+        measures = None
+    panels = {}
+    for zone in market.zones:
+        try:
+            panels[zone] = _zone_panel(ws, market, day, zone, measures)
+        except NoDataError as error:
+            panels[zone] = Panel(missing=[str(error)])
+    return panels

@@ -1,0 +1,74 @@
+"""The forecast, beside the day before it."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import pandas as pd
+
+from bidcurve.days import DAY
+from bidcurve.errors import NoDataError
+from bidcurve.markets import Market
+from bidcurve.report.figures import add_periods, clock_figure, plot_forecast
+from bidcurve.report.parts import Chart, Panel
+from bidcurve.stages.forecast import read_forecast
+from bidcurve.stages.lookup import stored_days
+from bidcurve.stages.workspace import Workspace
+from bidcurve.warehouse.tables.forecasts import PRICE_FORECASTS
+from bidcurve.warehouse.tables.sources import PRICES
+
+
+def _prices(ws: Workspace, market: Market, day: date, zone: str) -> pd.Series:
+    return ws.warehouse.read(PRICES, market.name, [day], zone=zone).set_index("period")["price"]
+
+
+def _without_forecast(ws: Workspace, market: Market, reason: str) -> dict[str, Panel]:
+    panels = {zone: Panel(missing=[reason[:1].upper() + reason[1:]]) for zone in market.zones}
+    for day in stored_days(ws, market, "prices")[-1:]:
+        for zone, panel in panels.items():
+            if len(prices := _prices(ws, market, day, zone)):
+                chart = clock_figure(market, day, f"Price ({market.price_unit})")
+                add_periods(chart, prices.index, prices, "Published")
+                panel.items.append(Chart(f"Published prices of {day}", chart, wide=True))
+    return panels
+
+
+def tomorrow(ws: Workspace, market: Market) -> dict[str, Panel]:
+    try:
+        forecast = read_forecast(ws, market)
+    except NoDataError as error:
+        return _without_forecast(ws, market, str(error))
+    day, model = forecast["delivery_date"].iloc[0].date(), forecast["model"].iloc[0]
+    issued = ws.warehouse.read(PRICE_FORECASTS, market.name, [day], ["issued_at"], model=model)["issued_at"].max()
+    made = (
+        "It was made after the auction closed, from what was public before"
+        if pd.isna(issued)
+        else f"It was issued on {issued:%Y-%m-%d at %H:%M} UTC"
+    )
+    panels = {}
+    for zone in market.zones:
+        own = forecast[(forecast["zone"] == zone) & (forecast["model"] == model)]
+        if own["price"].isna().all():
+            panels[zone] = Panel(missing=[f"There is no forecast for {zone}: load its prices with `bidcurve run`."])
+            continue
+        panel = panels[zone] = Panel(f"Delivery on {day:%A} {day}, zone {zone}, in {market.price_unit}. {made}.")
+        before = _prices(ws, market, day - DAY, zone).reindex(market.same_times(day, day - DAY))
+        actual = {
+            f"Day before ({day - DAY})": before.set_axis(range(1, len(before) + 1)),
+            "Published": _prices(ws, market, day, zone),
+        }
+        panel.headlines["Mean"] = f"{own['price'].mean():,.2f}"
+        if before.notna().any():
+            panel.headlines["Against the day before"] = f"{own['price'].mean() - before.mean():+,.2f}"
+        for name, row in (("Highest", own.loc[own["price"].idxmax()]), ("Lowest", own.loc[own["price"].idxmin()])):
+            panel.headlines[f"{name}, at {row['start']:%H:%M %Z}"] = f"{row['price']:,.2f}"
+        chart = plot_forecast(market, own, {name: prices for name, prices in actual.items() if prices.notna().any()})
+        panel.items.append(Chart("Forecast prices", chart, wide=True))
+        panel.notes += [
+            f"{n} period(s) have the status `{status}`."
+            for status, n in own["status"].value_counts().items()
+            if status != "ok"
+        ]
+        if own["q05"].isna().all():
+            panel.notes.append("There is no fan yet: it is learned from past errors, and too few days are stored.")
+    return panels

@@ -1,0 +1,132 @@
+"""How the forecasts have fared."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from bidcurve.days import DAY, DayRange
+from bidcurve.errors import NoDataError
+from bidcurve.markets import Market
+from bidcurve.report.figures import BLUE, GREY, ORANGE, PALETTE, add_periods, clock_figure, figure, label
+from bidcurve.report.parts import Chart, Listing, Panel
+from bidcurve.stages.lookup import stored_days
+from bidcurve.stages.scores import read_scores
+from bidcurve.stages.workspace import Workspace
+
+_DAYS = 366
+_MODELS_DRAWN = 6
+_LEADERBOARD = {
+    "model": ("Model", ""),
+    "mae": ("MAE", ".3f"),
+    "rmse": ("RMSE", ".3f"),
+    "rmae": ("MAE / naive", ".3f"),
+    "pinball": ("Pinball", ".3f"),
+    "coverage_80": ("80 % range covers", ".0%"),
+}
+
+
+def _by_period(market: Market, day: date, rows: pd.DataFrame, colours: dict[str, str]) -> go.Figure:
+    ordinary = day if market.n_periods(day) * market.period_hours(day) == 24 else day - DAY
+    chart = clock_figure(market, ordinary, f"MAE ({market.price_unit})").update_yaxes(rangemode="tozero")
+    rows = rows[
+        (rows["period_minutes"] == market.period_minutes(ordinary)) & (rows["period"] <= market.n_periods(ordinary))
+    ]
+    for model, colour in colours.items():
+        if len(own := rows[rows["model"] == model]):
+            add_periods(chart, own["period"], own["mae"], model, line_color=colour)
+    return chart
+
+
+def _over_time(market: Market, errors: pd.DataFrame, colours: dict[str, str]) -> tuple[str, go.Figure]:
+    daily = errors.assign(size=errors["error"].abs()).pivot_table("size", "delivery_date", "model")
+    span = 14 if len(daily) > 60 else 1
+    chart = figure("Delivery day", f"MAE ({market.price_unit})", hovermode="x unified").update_yaxes(rangemode="tozero")
+    for model, colour in colours.items():
+        mean = daily[model].rolling(span, min_periods=1).mean().round(3)
+        mode = "lines" if span > 1 else "lines+markers"
+        chart.add_scatter(
+            x=list(daily.index.strftime("%Y-%m-%d")), y=mean.tolist(), name=label(model), line_color=colour, mode=mode
+        )
+    chart.update_xaxes(tickformat="%d %b" if span == 1 else "%b %Y", dtick=86_400_000 if len(daily) < 6 else None)
+    return "Error by day" + (f", mean of {span} days" if span > 1 else ""), chart
+
+
+def _comparison(tests: pd.DataFrame, models: list[str]) -> go.Figure:
+    statistic, p = (
+        tests.pivot(index="model", columns="other", values=name).reindex(index=models, columns=models)
+        for name in ("statistic", "p_value")
+    )
+    names = [label(model, 18) for model in models]
+    chart = figure("Against", "Model").update_yaxes(autorange="reversed", showgrid=False).update_xaxes(showgrid=False)
+    return chart.add_heatmap(
+        z=[
+            [None if np.isnan(value) else value for value in row]
+            for row in statistic.clip(-4, 4).to_numpy(float).tolist()
+        ],
+        text=p.map(lambda value: "" if pd.isna(value) else "&lt;.01" if value < 0.005 else f"{value:.2f}")
+        .to_numpy()
+        .tolist(),
+        texttemplate="%{text}",
+        hovertemplate="%{y} against %{x}: p = %{text}<extra></extra>",
+        x=names,
+        y=names,
+        zmin=-5,
+        zmax=5,
+        colorscale=[[0, BLUE], [0.5, "#f4f5f7"], [1, ORANGE]],
+        showscale=False,
+        xgap=2,
+        ygap=2,
+    )
+
+
+def _calibration(rows: pd.DataFrame, colours: dict[str, str]) -> go.Figure:
+    chart = figure("Quantile", "Share of prices below it", xaxis_tickformat=".0%", yaxis_tickformat=".0%")
+    chart.add_scatter(x=[0, 1], y=[0, 1], name="Ideal", mode="lines", line={"color": "#aab1bb", "dash": "dash"})
+    for model, colour in colours.items():
+        own = rows[rows["model"] == model]
+        chart.add_scatter(
+            x=own["quantile"].tolist(),
+            y=own["observed"].round(3).tolist(),
+            name=label(model),
+            line_color=colour,
+            mode="lines",
+        )
+    return chart
+
+
+def track_record(ws: Workspace, market: Market) -> dict[str, Panel]:
+    priced = stored_days(ws, market, "prices")
+    try:
+        scores = read_scores(ws, market, DayRange.ending(max(priced, default=ws.now().date()), _DAYS))
+    except NoDataError:
+        days = f"--from {max(priced[0], priced[-1] - 13 * DAY)} --to {priced[-1]}" if priced else "--from DAY --to DAY"
+        raise NoDataError(
+            f"No forecast has met its prices yet. To forecast past days: `bidcurve backtest --market {market.name} {days}`"
+        ) from None
+    tables = (scores.leaderboard(), scores.by_period(), scores.diebold_mariano(), scores.calibration(), scores.errors)
+    panels = {zone: Panel(missing=[f"No forecast for {zone} has a published price."]) for zone in market.zones}
+    for zone in tables[0]["zone"].unique():
+        board, periods, tests, calibration, errors = (table[table["zone"] == zone] for table in tables)
+        models = list(dict.fromkeys([*board["model"][: _MODELS_DRAWN - 1], *board["model"][board["model"] == "naive"]]))
+        colours = {model: GREY if model == "naive" else colour for model, colour in zip(models, PALETTE, strict=False)}
+        days = DayRange.spanning(errors["delivery_date"].dt.date)
+        count = errors["delivery_date"].nunique()
+        panel = panels[zone] = Panel(
+            f"{count:,} day(s) of {days}, zone {zone}. Errors are in {market.price_unit}.", notes=scores.notes
+        )
+        panel.items = [
+            Listing("Leaderboard", board, _LEADERBOARD),
+            Chart("Error by time of day", _by_period(market, days.last, periods, colours)),
+            Chart(*_over_time(market, errors, colours)),
+        ]
+        if len(models) > 1 and tests["p_value"].notna().any():
+            panel.items.append(
+                Chart("Diebold-Mariano p-values. Blue: the row's model is better", _comparison(tests, models))
+            )
+        if len(calibration):
+            panel.items.append(Chart("Calibration of the quantiles", _calibration(calibration, colours)))
+    return panels

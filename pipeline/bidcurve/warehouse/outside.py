@@ -1,0 +1,63 @@
+"""The warehouse for other eyes: a user's own query, and copies for notebooks."""
+
+from __future__ import annotations
+
+import shutil
+import tempfile
+from pathlib import Path
+
+import duckdb
+import pyarrow as pa
+
+from bidcurve.errors import BidcurveError, UsageError
+from bidcurve.export import atomic_path
+from bidcurve.warehouse.store import Warehouse
+from bidcurve.warehouse.tables import all_tables
+
+#: A read-only connection can still write other files, unless it is shut off from them.
+_SEALED = {"enable_external_access": "false", "python_enable_replacements": "false", "lock_configuration": "true"}
+
+
+def run_query(warehouse: Warehouse, query: str) -> pa.Table:
+    """One statement that only reads, on a connection that can neither write nor reach any other file."""
+    with warehouse.reading(**_SEALED) as session:
+        try:
+            statements = session.connection.extract_statements(query)
+            if len(statements) != 1:
+                raise UsageError(f"expected one SQL statement, got {len(statements)}")
+            if statements[0].type not in (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN):
+                raise BidcurveError(
+                    "`sql` is read-only: expected SELECT, DESCRIBE, SHOW or the like. Change a snapshot instead"
+                )
+            return session.connection.sql(query).to_arrow_table()
+        except duckdb.Error as error:
+            raise BidcurveError(str(error)) from None
+
+
+def snapshot_file(warehouse: Warehouse, target: Path) -> None:
+    """A DuckDB file of its own. It takes the place of an older one safely, even while that is open."""
+    if target.resolve() == warehouse.path.resolve():
+        raise UsageError(f"{target} is the warehouse itself: name another file")
+    if Path(f"{target}.wal").exists():
+        raise BidcurveError(f"{target} has unsaved changes in {target.name}.wal: close it, or name another file")
+    with atomic_path(target) as partial:
+        warehouse.copy_to(partial)
+
+
+def snapshot_folder(warehouse: Warehouse, target: Path) -> None:
+    """A new folder with a Parquet file for each table and view."""
+    if target.exists() and (not target.is_dir() or any(target.iterdir())):
+        # DuckDB gives wrong results, silently, when a Parquet file is replaced while it is being read.
+        raise UsageError(f"{target} exists and is not an empty folder: Parquet files are never replaced")
+    target.parent.mkdir(parents=True, exist_ok=True)
+    scratch = Path(tempfile.mkdtemp(prefix=f".{target.name}.", dir=target.parent))
+    try:
+        (partial := scratch / "partial").mkdir()
+        with warehouse.reading() as session:
+            for table in (table for table in all_tables() if table.name != "bid_rows"):
+                session.connection.table(table.name).write_parquet(
+                    str(partial / f"{table.name}.parquet"), compression="zstd"
+                )
+        partial.replace(target)
+    finally:
+        shutil.rmtree(scratch)

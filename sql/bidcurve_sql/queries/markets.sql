@@ -1,0 +1,1 @@
+SELECT market FROM stage_days UNION SELECT market FROM failures ORDER BY market
