@@ -53,7 +53,7 @@ def _show_scores(scores: Scores, by: By, unit: str) -> None:
         say(note, "yellow")
 
 
-@app.command()
+@app.command(rich_help_panel="Forecasts")
 def forecast(ctx: typer.Context, market: MarketName, day: OptionalDay = None, models: Models = None) -> None:
     """Print the stored forecast, with its quantiles."""
     from bidcurve.stages.forecast import read_forecast
@@ -71,7 +71,7 @@ def forecast(ctx: typer.Context, market: MarketName, day: OptionalDay = None, mo
     say(f"Stored: {', '.join(stored)}. Choose with --models. Pipe the output to get every model and quantile.")
 
 
-@app.command()
+@app.command(rich_help_panel="Forecasts")
 def backtest(
     ctx: typer.Context,
     market: MarketName,
@@ -99,7 +99,7 @@ def backtest(
         raise typer.Exit(1)
 
 
-@app.command()
+@app.command(rich_help_panel="Forecasts")
 def scores(
     ctx: typer.Context,
     market: MarketName,
@@ -116,7 +116,7 @@ def scores(
     _show_scores(read_scores(ws, chosen, days, _names(models)), by, chosen.price_unit)
 
 
-@app.command()
+@app.command(rich_help_panel="Forecasts")
 def diagnostics(
     ctx: typer.Context,
     market: MarketName,

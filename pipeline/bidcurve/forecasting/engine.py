@@ -13,7 +13,7 @@ from datetime import date
 from itertools import groupby
 
 import numpy as np
-import pandas as pd
+import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from bidcurve.arrays import Floats
@@ -131,26 +131,34 @@ class Forecast:
     #: Whether prices of the day before were missing, so that older ones stood in.
     stale: bool = False
 
-    def rows(self) -> pd.DataFrame:
-        """A row for each period and zone. `curve` is the row's place in `point.curves`."""
+    def rows(self) -> pa.Table:
+        """`delivery_date, period, zone, model, price, status, quantiles` for each period and zone."""
         assert self.point.prices is not None and self.quantiles is not None
         slots, zones = slot_of_period(self.market, self.day), self.point.zones
         columns = [self.market.zones.index(zone) for zone in zones]
         prices = self.point.prices[slots][:, columns].ravel()
-        quantiles = self.quantiles[slots][:, columns].reshape(len(prices), -1)
+        quantiles, count = self.quantiles[slots][:, columns].ravel(), len(prices)
+        offsets = np.arange(count + 1, dtype=np.int32) * len(QUANTILES)
         missing = "no-crossing" if self.point.curves else "no-value"
-        return pd.DataFrame(
+        return pa.table(
             {
-                "delivery_date": np.datetime64(self.day, "s"),
+                "delivery_date": np.full(count, np.datetime64(self.day)),
                 "period": np.arange(1, len(slots) + 1).repeat(len(zones)),
                 "zone": list(zones) * len(slots),
-                "model": self.model,
-                "price": prices,
+                "model": [self.model] * count,
+                "price": pa.array(prices, from_pandas=True),
                 "status": np.where(np.isnan(prices), missing, "stale-inputs" if self.stale else "ok"),
-                "quantiles": [None if np.isnan(row[0]) else row for row in quantiles],
-                "curve": (slots[:, None] * len(zones) + np.arange(len(zones))).ravel(),
+                "quantiles": pa.ListArray.from_arrays(
+                    offsets, quantiles, mask=pa.array(np.isnan(quantiles[offsets[:-1]]))
+                ),
             }
         )
+
+    def curves(self) -> list[CurveBatch]:
+        """Supply and demand for each of `rows`, if the model forecasts them."""
+        width = len(self.point.zones)
+        places = slot_of_period(self.market, self.day)[:, None] * width + np.arange(width)
+        return [side.take(places.ravel()) for side in self.point.curves or ()]
 
 
 def _past_points(points: Points, days: DayRange, name: str, like: Floats) -> Floats:

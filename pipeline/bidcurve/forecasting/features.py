@@ -10,12 +10,12 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cache
 
-import holidays
 import numpy as np
 
 from bidcurve.arrays import Floats, Ints, compiled
 from bidcurve.days import DAY
 from bidcurve.forecasting.history import History
+from bidcurve.markets import public_holidays
 
 #: The newest day's share in the baseline, and in the slower trend that the baseline returns to.
 BASELINE_RATE, _TREND_RATE = 0.2, 0.07
@@ -46,17 +46,9 @@ def volatility(series: Floats) -> Floats:
 
 
 @cache
-def _holidays(country: str, year: int) -> frozenset[date]:
-    try:
-        return frozenset(holidays.country_holidays(country, years=year))
-    except NotImplementedError:
-        raise ValueError(f"holiday_countries: no calendar is known for {country!r}") from None
-
-
-@cache
 def _calendar_row(countries: tuple[str, ...], day: date) -> tuple[float, ...]:
     def holiday(when: date, among: tuple[str, ...] = countries[:1]) -> bool:
-        return any(when in _holidays(country, when.year) for country in among)
+        return any(when in public_holidays(country, when.year) for country in among)
 
     def year_end(when: date) -> bool:
         return when.weekday() < 5 and not (1, 3) < (when.month, when.day) < (12, 24)

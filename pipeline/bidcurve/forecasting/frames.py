@@ -39,11 +39,12 @@ def _dated(frame: pd.DataFrame, what: str, columns: list[str]) -> pd.DataFrame:
     return frame.assign(delivery_date=pd.to_datetime(frame["delivery_date"]))
 
 
-def _tidy_drivers(drivers: pd.DataFrame) -> pd.DataFrame:
+def tidy_drivers(drivers: pd.DataFrame) -> pd.DataFrame:
     """From a plain file's layout, with a column `NAME_mw` for each driver, or from that of the table `drivers`."""
     rows = _dated(drivers, "drivers", _KEY)
     if "value_mw" not in rows:
-        rows = rows.melt(_KEY, [name for name in rows if name.endswith("_mw")], "name", "value_mw")
+        series = [name for name in rows if name.endswith("_mw")]
+        rows = rows.melt([name for name in rows if name not in series], series, "name", "value_mw")
         rows["name"] = rows["name"].str.removesuffix("_mw")
     return rows if "known_before_auction" in rows else rows.assign(known_before_auction=None)
 
@@ -79,7 +80,7 @@ def forecast_prices(
     frames = Frames(
         market,
         prices,
-        None if drivers is None else _tidy_drivers(drivers),
+        None if drivers is None else tidy_drivers(drivers),
         None if bids is None else _sampled(market, bids),
     )
     points: dict[tuple[date, str], Point] = {}
@@ -93,4 +94,4 @@ def forecast_prices(
     for each in forecasts:
         if each.point.prices is None:
             raise CannotForecast(f"{each.model} cannot forecast {target}: {each.point.note}")
-    return readable(market, pd.concat([each.rows() for each in forecasts]))
+    return readable(market, pd.concat([each.rows().to_pandas(date_as_object=False) for each in forecasts]))

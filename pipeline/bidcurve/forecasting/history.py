@@ -26,11 +26,17 @@ class CannotForecast(NoDataError):
     """A model cannot run for this day. The message is stored as the reason."""
 
 
-def nearest_known(known: Bools) -> Ints:
+def _nearest_known(known: Bools) -> Ints:
     """For each place on the first axis, the last known one up to it, or failing that the first known one."""
     places = np.arange(len(known)).reshape(-1, *[1] * (known.ndim - 1))
     last = np.maximum.accumulate(np.where(known, places, -1), axis=0)
     return np.where(last >= 0, last, known.argmax(axis=0))
+
+
+def _frozen(values: Floats) -> Floats:
+    """The models of a day share their arrays, so none may write to them."""
+    values.flags.writeable = False
+    return values
 
 
 def fill_gaps(values: Floats) -> Floats:
@@ -41,7 +47,7 @@ def fill_gaps(values: Floats) -> Floats:
     """
     for _ in range(2):
         if (missing := np.isnan(values)).any():
-            values = np.take_along_axis(values, nearest_known(~missing), axis=0)
+            values = np.take_along_axis(values, _nearest_known(~missing), axis=0)
         values = values.swapaxes(0, 1)
     return np.ascontiguousarray(np.nan_to_num(values))
 
@@ -67,6 +73,10 @@ class History:
     _across_days: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     _today: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
+    def __post_init__(self) -> None:
+        for values in (self.published, *self.zone_drivers.values(), *self.fits.values()):
+            _frozen(values)
+
     @property
     def slots(self) -> int:
         return int(self.published.shape[1])
@@ -79,7 +89,7 @@ class History:
     @cached_property
     def prices(self) -> Floats:
         """`published`, with each gap filled from the day before."""
-        return fill_gaps(self.published)
+        return _frozen(fill_gaps(self.published))
 
     @cached_property
     def observed(self) -> Bools:
@@ -91,7 +101,7 @@ class History:
         """Each driver summed over the zones, without gaps, with shape (days + 1, slots)."""
         totals: dict[str, Floats] = {}
         for (name, _), values in self.zone_drivers.items():
-            totals[name] = totals.get(name, 0.0) + fill_gaps(values)
+            totals[name] = _frozen(totals.get(name, 0.0) + fill_gaps(values))
         return totals
 
     def require(self, days: int) -> None:

@@ -61,5 +61,8 @@ def curves_through(side: Side, grid: Floats, quantities: Floats, price: Floats, 
         below, above = grid < at, grid > at
         before, after = (np.minimum, np.maximum) if side == Side.SELL else (np.maximum, np.minimum)
         knots.append(np.concatenate([grid[below], [at], grid[above]]))
-        levels.append(np.concatenate([before(row[below], mw), [mw], after(row[above], mw)]))
+        lower, upper = before(row[below], mw), after(row[above], mw)
+        # Reaching a little into the next step keeps the crossing a point where the other curve is level.
+        beyond = upper[:1] if side == Side.SELL else lower[-1:]
+        levels.append(np.concatenate([lower, [mw + 1e-3 * (beyond - mw).sum()], upper]))
     return CurveBatch(side, np.cumsum([0, *map(len, knots)]), np.concatenate(knots), np.concatenate(levels))

@@ -20,8 +20,6 @@ from bidcurve.warehouse.curves import with_curves
 from bidcurve.warehouse.session import Days, Session
 from bidcurve.warehouse.tables.forecasts import FORECAST_CURVES, FORECAST_ROWS, FORECAST_RUNS, POINT_FORECASTS
 
-_LISTS = pa.list_(pa.float64())
-
 
 def shown_runs(session: Session, market: Market, days: Days = ALL_DAYS) -> pd.DataFrame:
     """The run behind each day and model of the views: the last issued, or failing that the latest."""
@@ -54,7 +52,7 @@ def write_points(session: Session, hashes: Hashes, points: Points) -> None:
             "inputs": [hashes.point(day, part) for day in own],
             "zones": pa.array([point.zones for point in own.values()], pa.list_(pa.string())),
             "prices": pa.array(
-                [[] if point.prices is None else point.prices.ravel() for point in own.values()], _LISTS
+                [[] if point.prices is None else point.prices.ravel() for point in own.values()], pa.list_(pa.float64())
             ),
             "note": [point.note for point in own.values()],
         }
@@ -89,13 +87,9 @@ class Run:
         }
         if point.prices is None:
             return cls(day, name, summary, None, None)
-        frame = forecast.rows()
-        keys = pa.Table.from_pandas(frame[["delivery_date", "period", "zone", "model"]], preserve_index=False)
-        rows = keys
-        for column, kind in (("price", pa.float64()), ("status", pa.string()), ("quantiles", _LISTS)):
-            rows = rows.append_column(column, pa.array(frame[column], kind))
-        curves = with_curves(keys, *(side.take(frame["curve"]) for side in point.curves)) if point.curves else None
-        return cls(day, name, summary, rows, curves)
+        rows = forecast.rows()
+        keys = rows.select(["delivery_date", "period", "zone", "model"])
+        return cls(day, name, summary, rows, with_curves(keys, *forecast.curves()) if point.curves else None)
 
 
 def _append(ws: Workspace, session: Session, market: Market, runs: Sequence[Run], issue: int) -> None:

@@ -1,0 +1,36 @@
+import shutil
+
+import pytest
+
+from tests.forecasting import toy
+
+
+@pytest.fixture(scope="session")
+def toy_home(tmp_path_factory):
+    """A workspace with the toy market loaded, that market, and its data. Tests must not write to it."""
+    ws = toy.open_home(tmp_path_factory.mktemp("toy"))
+    market = ws.market("toy")
+    data = toy.simulate(market)
+    toy.load(ws, market, **vars(data))
+    return ws, market, data
+
+
+@pytest.fixture
+def market(toy_home):
+    return toy_home[1]
+
+
+@pytest.fixture
+def toy_data(toy_home):
+    return toy_home[2]
+
+
+@pytest.fixture
+def copy_home(toy_home, tmp_path):
+    """Make a copy of the loaded workspace, with more settings."""
+
+    def copy(name="copy", settings=""):
+        shutil.copytree(toy_home[0].home, tmp_path / name)
+        return toy.open_home(tmp_path / name, settings)
+
+    return copy

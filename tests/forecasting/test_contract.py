@@ -1,0 +1,66 @@
+"""What every model owes: no look-ahead, a price for every slot, and curves that cross at that price."""
+
+import shutil
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bidcurve.curves import cross
+from bidcurve.days import DayRange
+from bidcurve.forecasting import model_names
+from bidcurve.forecasting.engine import Task, reach, run_models
+from bidcurve.forecasting.registry import parts_of, resolve
+from bidcurve.stages.forecast import forecast_day, read_forecast
+from bidcurve.stages.history import Stored, read_frames
+from tests.forecasting import toy
+
+ENTRIES = resolve(model_names(), {})
+
+
+def run_all(ws, market):
+    """Every model's forecast, from a record that runs on past the target."""
+    with ws.warehouse.reading() as session:
+        stored = Stored.read(session, market, reach(DayRange(toy.TARGET, toy.DAYS.last), 364))
+    record = read_frames(ws, stored, {"drivers", "curves", "fits"}).record(stored.days, 24)
+    points = run_models(Task(record, 364, ENTRIES, {toy.TARGET: list(ENTRIES)}))
+    return {name: point for (_, name), point in points.items()}
+
+
+@pytest.fixture(scope="module", params=["toy", "slow"])
+def worlds(request, toy_home, tmp_path_factory):
+    """Two workspaces that differ only in what came after the auction, and their forecasts."""
+    loaded, _, data = toy_home
+    market, folder = loaded.market(request.param), tmp_path_factory.mktemp("worlds")
+    homes = [toy.open_home(shutil.copytree(loaded.home, folder / "first"))]
+    if market.name != "toy":
+        toy.load(homes[0], market, **vars(data))
+    homes.append(toy.open_home(shutil.copytree(homes[0].home, folder / "second")))
+    toy.load(homes[1], market, **vars(toy.other_future(market, toy.TARGET)))
+    assert (toy.sql(homes[1], f"FROM prices WHERE market = '{market.name}'")["price"] > 400).any()
+    return market, homes, [run_all(ws, market) for ws in homes]
+
+
+@pytest.mark.parametrize("name", model_names())
+def test_changing_the_future_changes_no_forecast(worlds, toy_data, name):
+    _, _, (points, others) = worlds
+    actual = toy_data.between(toy.TARGET, toy.TARGET).prices["price"].to_numpy().reshape(24, 2)
+    for part in parts_of(name):
+        point = points[part]
+        assert point.prices is not None, point.note
+        np.testing.assert_array_equal(point.prices, others[part].prices)
+        assert np.abs(point.prices - actual).mean() < 50
+        assert (point.curves is not None) == ENTRIES[part].makes_curves
+        if point.curves:
+            crossed = [cross(supply, demand).price for supply, demand in zip(*point.curves, strict=True)]
+            np.testing.assert_allclose(crossed, point.prices.ravel(), atol=1e-6)
+
+
+def test_nor_the_stored_weights_and_quantiles(worlds):
+    market, homes, _ = worlds
+    for ws in homes:
+        assert forecast_day(ws, market, toy.TARGET, ["best", "logx-price/ar-dh"]).stored == [toy.TARGET]
+    first, second = (read_forecast(ws, market) for ws in homes)
+    pd.testing.assert_frame_equal(first, second, check_exact=True)
+    assert first.notna().all(axis=None)
+    assert (np.diff(first.filter(regex=r"^q\d").to_numpy(), axis=1) >= 0).all()

@@ -1,0 +1,173 @@
+from dataclasses import replace
+from datetime import UTC, date, datetime, timedelta
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bidcurve.curves import cross
+from bidcurve.days import DAY, DayRange
+from bidcurve.errors import NoDataError
+from bidcurve.forecasting import forecast_prices
+from bidcurve.settings.operation import ComputeSettings
+from bidcurve.stages import forecast_run
+from bidcurve.stages.backtest import backtest, backtest_scores
+from bidcurve.stages.compute import Compute
+from bidcurve.stages.forecast import forecast_day, read_forecast, read_forecast_curves
+from bidcurve.stages.scores import read_scores, score_days
+from tests.forecasting import toy
+from tests.forecasting.toy import TARGET, sql
+
+QUICK = ["naive", "price/ar-dh"]
+WEEK = DayRange(date(2024, 3, 27), TARGET)
+EVERYTHING = "FROM price_forecasts JOIN price_quantiles USING (market, delivery_date, period, zone, model) ORDER BY ALL"
+
+
+def test_chunks_order_processes_and_the_daily_run_all_give_the_same_numbers(copy_home, market, toy_data):
+    whole, pieces = copy_home("whole"), copy_home("pieces")
+    parallel = replace(whole, compute=Compute(ComputeSettings(workers=2)))
+    assert backtest(parallel, market, WEEK).stored == list(WEEK)
+    forecast_day(pieces, market, TARGET)
+    for days in reversed(DayRange(WEEK.first, TARGET - DAY).chunks(4)):
+        backtest(pieces, market, days)
+    pd.testing.assert_frame_equal(sql(whole, EVERYTHING), sql(pieces, EVERYTHING), check_exact=True)
+
+    counts = sql(whole, "SELECT model, count(*) AS n FROM price_forecasts GROUP BY ALL")
+    assert dict(counts.values) == dict.fromkeys(["best", "curves", "lear", "naive"], 2 * (7 * 24 - 1))
+    assert sql(whole, "SELECT DISTINCT quantile FROM price_quantiles ORDER BY 1")["quantile"].tolist() == [
+        round(0.05 * step, 2) for step in range(1, 20)
+    ]
+    board = read_scores(whole, market).leaderboard().set_index(["zone", "model"])
+    assert board.loc[("A", "best"), "rmae"] < 0.6
+
+    stored = read_forecast(whole, market, models=["curves"])
+    in_memory = forecast_prices(
+        market, toy_data.prices, TARGET, models=["curves"], drivers=toy_data.drivers, bids=toy_data.bids
+    )
+    np.testing.assert_allclose(stored[["price", "q05"]], in_memory[["price", "q05"]], atol=1e-6)
+
+    keys, supply, demand = read_forecast_curves(whole, market, short_day := date(2024, 3, 31))
+    prices = keys.merge(read_forecast(whole, market, short_day, ["curves"]))["price"]
+    np.testing.assert_allclose([cross(*pair).price for pair in zip(supply, demand, strict=True)], prices)
+    with pytest.raises(NoDataError, match="without curves"):
+        read_forecast_curves(whole, market, TARGET, "lear")
+
+
+def test_only_what_rests_on_a_changed_day_is_redone(copy_home, market, toy_data):
+    ws = copy_home()
+    backtest(ws, market, WEEK, QUICK)
+    assert backtest(ws, market, WEEK, QUICK).unchanged == list(WEEK)
+    toy.load(ws, market, prices=toy_data.between("2024-03-30", "2024-03-30").prices.assign(price=77.0))
+    assert backtest(ws, market, WEEK, QUICK).stored == list(DayRange(date(2024, 3, 31), TARGET))
+    assert set(read_forecast(ws, market, date(2024, 3, 31), ["naive"])["price"]) == {77.0}
+    assert sql(ws, "FROM daily_scores WHERE model = 'naive'").eval("abs(mae - naive_mae)").max() < 1e-12
+
+
+def test_an_interrupted_backtest_resumes(copy_home, market, monkeypatch):
+    ws, days, write = copy_home(), DayRange(date(2024, 2, 20), TARGET), forecast_run.write_runs
+
+    def interrupted(ws, session, market, runs):
+        write(ws, session, market, runs)
+        if any(run.day == TARGET for run in runs):
+            raise KeyboardInterrupt
+
+    with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
+        patch.setattr(forecast_run, "write_runs", interrupted)
+        backtest(ws, market, days, QUICK)
+    report = backtest(ws, market, days, QUICK)
+    assert report.unchanged
+    assert TARGET in report.stored
+    assert report.unchanged + report.stored == list(days)
+    assert len(sql(ws, "FROM forecast_rows")) == 2 * 2 * (24 * len(days) - 1)
+
+
+def test_an_issued_forecast_is_kept_whatever_runs_later(copy_home, market, toy_data):
+    late, closes = copy_home(), market.closes_at(TARGET)
+    early = replace(late, now=lambda: closes - timedelta(hours=1))
+
+    def shown():
+        return sql(late, f"FROM price_forecasts WHERE delivery_date = '{TARGET}' ORDER BY ALL")
+
+    def republish(price):
+        toy.load(late, market, prices=toy_data.between(TARGET - DAY, TARGET - DAY).prices.assign(price=price))
+
+    backtest(early, market, DayRange.of(TARGET), ["naive"])
+    assert shown()["issued_at"].isna().all()
+    assert forecast_day(early, market, TARGET, ["naive"]).stored == [TARGET]
+    assert forecast_day(early, market, TARGET, ["naive"]).unchanged == [TARGET]
+    republish(11.0)
+    forecast_day(early, market, TARGET, ["naive"])
+    republish(22.0)
+    forecast_day(replace(late, now=lambda: closes), market, TARGET, ["naive"])
+    backtest(late, market, DayRange.of(TARGET), ["naive"], window_days=30)
+
+    rows = shown()
+    assert (len(rows), set(rows["price"]), set(rows["window_days"])) == (48, {11.0}, {364})
+    assert set(rows["issued_at"]) == {pd.Timestamp(datetime(2024, 4, 1, 9, tzinfo=UTC)).tz_localize(None)}
+    assert len(sql(late, "FROM price_quantiles")) == 48 * 19
+    assert sql(late, "SELECT issue FROM forecast_runs ORDER BY 1")["issue"].tolist() == [0, 1, 2]
+    actual = toy_data.between(TARGET, TARGET).prices.query("zone == 'A'")["price"]
+    assert read_scores(late, market).leaderboard()["mae"][0] == pytest.approx((actual - 11).abs().mean())
+    scores = backtest_scores(late, market, DayRange.of(TARGET), ["naive"], 30)
+    assert scores.leaderboard()["mae"][0] == pytest.approx((actual - 22).abs().mean())
+
+
+def test_a_model_that_cannot_run_says_why_and_stores_nothing(tmp_path, market, toy_data):
+    ws = toy.open_home(tmp_path)
+    assert "no prices" in forecast_day(ws, market, TARGET).notes[0]
+    toy.load(ws, market, prices=toy_data.between(TARGET - 3 * DAY, TARGET - DAY).prices)
+    report = forecast_day(ws, market, TARGET, ["best", "curves", "logx-coef/var-dh", "naive"])
+    assert not report.failures
+    assert report.notes[0] == "best cannot forecast 2024-04-02: needs 7 days of prices in the window, and has 3"
+    assert len(report.notes) == 3
+    assert set(sql(ws, "FROM price_forecasts")["model"]) == {"naive"}
+    with pytest.raises(NoDataError, match="best: needs 7 days"):
+        read_forecast(ws, market, models=["best"])
+
+    toy.load(ws, market, prices=toy_data.between(TARGET - 21 * DAY, TARGET - DAY).prices)
+    assert forecast_day(ws, market, TARGET).notes == []
+    assert read_forecast(ws, market)["model"].unique().tolist() == ["best", "lear", "naive"]
+    note = sql(ws, "FROM forecast_runs WHERE model = 'best'")["note"][0]
+    assert "curves left out (needs bids" in note
+    assert "boosting left out" in note
+
+
+def test_without_published_prices_the_crossings_stand_in_and_nothing_is_scored(tmp_path, market, toy_data):
+    ws = toy.open_home(tmp_path)
+    toy.load(ws, market, bids=toy_data.between(TARGET - DAY, TARGET).bids)
+    backtest(ws, market, DayRange.of(TARGET), ["naive"])
+    cleared = sql(ws, f"FROM clearing WHERE delivery_date = '{TARGET - DAY}' ORDER BY period, zone")
+    assert read_forecast(ws, market)["price"].tolist() == cleared["price"].tolist()
+    assert "stand in for the published prices of 1 day" in sql(ws, "FROM forecast_runs")["note"][0]
+    with pytest.raises(NoDataError, match="nothing to score"):
+        read_scores(ws, market)
+
+
+def test_scores_never_mix_windows_or_settings(copy_home, market):
+    ws = copy_home()
+    backtest(ws, market, DayRange(date(2024, 3, 20), date(2024, 3, 24)), ["lear"], window_days=20)
+    backtest(ws, market, DayRange(date(2024, 3, 25), date(2024, 3, 26)), ["lear"], window_days=16)
+    assert any("does not say that they were published" in note for note in read_scores(ws, market).notes)
+    without = toy.open_home(ws.home, "[forecast]\nuse_drivers = false")
+    assert len(backtest(without, market, DayRange(date(2024, 3, 22), date(2024, 3, 24)), ["lear"], 20).stored) == 3
+    scores = read_scores(ws, market)
+    assert set(scores.leaderboard()["periods"]) == {3 * 24}
+    assert scores.notes == [
+        "Scores are for a window of 20 days. 4 daily forecasts under another window or other settings are left out."
+    ]
+
+
+def test_daily_scores_wait_for_prices_and_equal_plain_sql(copy_home, market):
+    ws, days = copy_home(), DayRange(toy.DAYS.last, toy.DAYS.last + DAY)
+    for day in days:
+        forecast_day(ws, market, day, QUICK)
+    assert score_days(ws, market, days).stored == [days.first]
+    assert score_days(ws, market, days).unchanged == [days.first]
+    expected = sql(
+        ws,
+        """SELECT zone, model, avg(abs(p.price - f.price)) AS mae,
+            avg(greatest(quantile * (p.price - q.price), (quantile - 1) * (p.price - q.price))) AS pinball
+        FROM prices p JOIN price_forecasts f USING (delivery_date, period, zone)
+        JOIN price_quantiles q USING (delivery_date, period, zone, model) GROUP BY ALL ORDER BY ALL""",
+    )
+    pd.testing.assert_frame_equal(sql(ws, "SELECT zone, model, mae, pinball FROM daily_scores ORDER BY ALL"), expected)
