@@ -143,6 +143,33 @@ def test_without_published_prices_the_crossings_stand_in_and_nothing_is_scored(t
         read_scores(ws, market)
 
 
+def test_missing_days_and_overdue_bids_are_noted(tmp_path, market, toy_data):
+    ws, data = toy.open_home(tmp_path), toy_data.between(TARGET - 16 * DAY, TARGET - DAY)
+    prices = data.prices[data.prices["delivery_date"] != "2024-03-25"]
+    toy.load(
+        ws,
+        market,
+        prices=prices,
+        bids=data.bids[~data.bids["delivery_date"].isin(pd.to_datetime(["2024-03-25", "2024-04-01"]))],
+    )
+    assert not backtest(ws, market, DayRange(TARGET - 16 * DAY, TARGET), ["curves"]).failures
+    note = sql(ws, f"FROM forecast_runs WHERE delivery_date = '{TARGET}'")["note"].item()
+    assert "the last bids are of 2024-03-31" in note
+    assert "1 day(s) of the window have no prices" in note
+    assert not backtest(ws, market, DayRange.of(TARGET - 15 * DAY), ["best"]).failures
+
+
+def test_a_changed_fitting_range_refits_before_it_forecasts(tmp_path, market, toy_data):
+    ws, data = toy.open_home(tmp_path), toy_data.between(TARGET - 2 * DAY, TARGET - DAY)
+    toy.load(ws, market, prices=data.prices, bids=data.bids)
+    forecast_day(ws, market, TARGET, ["linx-price/naive"])
+    before = read_forecast(ws, market)["price"]
+    changed = toy.open_home(tmp_path, "[fitting]\nprice_range = { toy = [10, 120] }")
+    assert forecast_day(changed, market, TARGET, ["linx-price/naive"]).stored == [TARGET]
+    assert set(sql(ws, "FROM curve_fits")["range_high"]) == {120}
+    assert not read_forecast(ws, market)["price"].equals(before)
+
+
 def test_scores_never_mix_windows_or_settings(copy_home, market):
     ws = copy_home()
     backtest(ws, market, DayRange(date(2024, 3, 20), date(2024, 3, 24)), ["lear"], window_days=20)

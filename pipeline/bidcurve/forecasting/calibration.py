@@ -37,6 +37,22 @@ def combination_weights(errors: Floats, prior: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
+def reined_in(forecasts: Floats, errors: Floats) -> Floats:
+    """Members' forecasts (..., members), each kept within four typical past `errors` of their median.
+
+    One member that runs wild, as LEAR can after a spike, then cannot carry the mean with it.
+
+    >>> reined_in(np.array([[50.0, 52.0, 900.0]]), np.array([[-2.0, 2.0, 30.0]])).tolist()
+    [[50.0, 52.0, 60.0]]
+    """
+    sizes = np.abs(errors.reshape(-1, errors.shape[-1]))
+    sizes = sizes[np.isfinite(sizes).all(axis=1)]
+    if forecasts.shape[-1] < 3 or not len(sizes):
+        return forecasts
+    middle, room = np.median(forecasts, axis=-1, keepdims=True), 4 * np.median(sizes.mean(axis=0))
+    return np.where(np.isnan(middle), forecasts, forecasts.clip(middle - room, middle + room))
+
+
 def error_quantiles(errors: Floats) -> Floats:
     """The quantiles of the next day's error, with shape (slots, levels), from past errors (days, slots).
 

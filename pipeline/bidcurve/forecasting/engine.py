@@ -19,7 +19,13 @@ from threadpoolctl import threadpool_limits
 from bidcurve.arrays import Floats
 from bidcurve.curves import CurveBatch
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.calibration import CALIBRATION_DAYS, QUANTILES, combination_weights, error_quantiles
+from bidcurve.forecasting.calibration import (
+    CALIBRATION_DAYS,
+    QUANTILES,
+    combination_weights,
+    error_quantiles,
+    reined_in,
+)
 from bidcurve.forecasting.clock import n_slots, resample, slot_of_period
 from bidcurve.forecasting.history import CannotForecast, History
 from bidcurve.forecasting.models.boosting import REFIT_DAYS
@@ -184,17 +190,15 @@ def _combine(market: Market, day: date, points: Points, actual: Floats) -> tuple
     if not ran:
         return members["best:kernel"], actual
     past = np.stack([_past_points(points, calibration_days(day), name, actual[0]) for name in ran], axis=-1)
-    errors = (actual[..., None] - past).reshape(len(actual), -1, len(ran))
-    priced = np.isfinite(actual).any(axis=(0, 1))
-    weights = combination_weights(
-        errors[:, np.tile(priced, actual.shape[1])], np.array([MEMBERS[name] for name in ran])
-    )
+    errors = (actual[..., None] - past)[:, :, np.isfinite(actual).any(axis=(0, 1))]
+    weights = combination_weights(errors.reshape(len(actual), -1, len(ran)), np.array([MEMBERS[name] for name in ran]))
+    today, past = (reined_in(each, errors) for each in (np.stack(list(ran.values()), axis=-1), past))
     shares = dict(zip(ran, weights, strict=True))
     parts = [
         f"{name.removeprefix('best:')} " + (f"{shares[name]:.2f}" if name in ran else f"left out ({point.note})")
         for name, point in members.items()
     ]
-    prices = _possible(market, day, _blend(np.stack(list(ran.values()), axis=-1), weights))
+    prices = _possible(market, day, _blend(today, weights))
     return Point(prices, ", ".join(parts), members[next(iter(ran))].zones), _blend(past, weights)
 
 

@@ -118,6 +118,11 @@ class History:
             raise CannotForecast(f"the last {what} are of {self.days[complete[-1]]}, too long before")
         return int(complete[-1]) + 1
 
+    def overdue(self, days: int) -> str:
+        """A note if bids that cover this many days of the window end before the last that should be public."""
+        last = self.days[days - 1]
+        return f"the last bids are of {last}" if last < self.market.last_known_bids(self.day) else ""
+
     def earlier(self, day: date, first: date) -> History:
         """The prices and drivers from `first` on, as they stood for an earlier `day`."""
         start, stop = (max((each - self.days[0]).days, 0) for each in (first, day))

@@ -124,6 +124,11 @@ class Record:
             self._memo,
         )
 
+    def days_missing(self, day: date, window_days: int) -> int:
+        """How many days of the window lack prices, after its first that has some."""
+        priced = np.isfinite(self.prices[self._rows(day - window_days * DAY, day - DAY)]).any(axis=(1, 2))
+        return int((np.cumsum(priced) > 0).sum() - priced.sum())
+
     def drivers_used(self, day: date, window_days: int) -> tuple[str, bool]:
         """A note on the drivers that `day` can use, and whether any of them may have come after its auction."""
         used, today = self.known_for(day, window_days).zone_drivers, (day - self.days.first).days

@@ -15,6 +15,8 @@ from bidcurve.forecasting.clock import n_slots
 from bidcurve.forecasting.engine import Points, Task, blocks_of, calibration_days, finish, reach, run_models
 from bidcurve.forecasting.record import Record
 from bidcurve.forecasting.registry import parts_of
+from bidcurve.stages.curves import build_curves
+from bidcurve.stages.fits import build_fits
 from bidcurve.stages.forecast_plan import Hashes, Setup
 from bidcurve.stages.forecast_store import Run, issue_runs, read_points, write_points, write_runs
 from bidcurve.stages.history import Stored, read_frames
@@ -51,6 +53,8 @@ def _finish(record: Record, hashes: Hashes, day: date, name: str, points: Points
         if "drivers" in setup.reads(name):
             drivers, unstated = record.drivers_used(day, setup.window_days)
             notes.append(drivers)
+        if missing := record.days_missing(day, setup.window_days):
+            notes.append(f"{missing} day(s) of the window have no prices")
         if cleared := sum(day - setup.window_days * DAY <= each < day for each in hashes.stored.cleared):
             notes.append(f"crossings of the bids stand in for the published prices of {cleared} day(s)")
     return Run.of(forecast, hashes, "; ".join(filter(None, notes)), unstated)
@@ -108,12 +112,24 @@ def _update(
         advance(len(days))
 
 
+def _refresh_inputs(ws: Workspace, setup: Setup, days: DayRange) -> list[str]:
+    """Rebuild any curves and fits that are out of date, so that none made under an old setting is read."""
+    reads, notes = {read for name in setup.names for read in setup.reads(name)}, []
+    needed = reach(days, setup.window_days)
+    for build in [build_curves, build_fits] if "fits" in reads else [build_curves]:
+        built = build(ws, setup.market, needed)
+        if built.failures:
+            notes.append(f"{len(built.failures)} day(s) have no {built.stage}: `bidcurve status` says why")
+    return notes
+
+
 def update_forecasts(ws: Workspace, setup: Setup, days: DayRange, stage: str, issue: bool) -> StageReport:
     """Make and store the forecasts that are missing or out of date. Each block of days is one transaction.
 
     With `issue`, a forecast whose auction is still open is also kept as issued.
     """
     market, report, blocks = setup.market, StageReport(stage), blocks_of(setup.market, days)
+    report.notes += _refresh_inputs(ws, setup, days)
     with ws.progress(stage.capitalize(), len(days)) as advance:
         for start in range(0, len(blocks), _BLOCKS_AT_ONCE):
             span = DayRange(blocks[start][0], blocks[start : start + _BLOCKS_AT_ONCE][-1][-1])

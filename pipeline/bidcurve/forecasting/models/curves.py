@@ -129,4 +129,5 @@ def curves(known: History) -> Prediction:
         known,
         curves_through(Side.SELL, grid, supply, price, volume),
         curves_through(Side.BUY, grid, demand, price, volume),
+        known.overdue(days),
     )

@@ -46,9 +46,11 @@ def _on_prices(known: History, target: str, method: str) -> Prediction:
         return Prediction(naive(known))
     known.require(_days_needed(method))
     series = known.prices if target == "price" else fitted_series(known, target, _days_needed(method))
-    alone = method.startswith("var") and len(known.zones) == 1
+    notes = [known.overdue(len(series))]
+    if method.startswith("var") and len(known.zones) == 1:
+        notes.append("with one zone, a VAR on prices is an AR")
     prices = _forecast(known, target, series[:, :, None], method)[:, 0]
-    return Prediction(prices, note="with one zone, a VAR on prices is an AR" if alone else "")
+    return Prediction(prices, note="; ".join(filter(None, notes)))
 
 
 def _on_coefficients(known: History, target: str, method: str) -> Prediction:
@@ -71,7 +73,7 @@ def _on_coefficients(known: History, target: str, method: str) -> Prediction:
         curves_through(fits.side, grid, np.fmin(fits.quantity_at(grid[:, None]).T, most), price, volume)
         for fits in (supply, demand)
     )
-    return Prediction(price.reshape(known.slots, -1), (sold, bought))
+    return Prediction(price.reshape(known.slots, -1), (sold, bought), known.overdue(len(past)))
 
 
 def _step_levels(known: History, panel: CurvePanel, side: Side) -> tuple[StepBasis, Floats]:
@@ -108,7 +110,7 @@ def _on_steps(known: History, method: str) -> Prediction:
         basis, levels = known.shared(("steps", side), lambda: _step_levels(known, panel, side))
         return basis.curves(monotone(side, _forecast_levels(known, side, levels, method).reshape(-1, levels.shape[3])))
 
-    return Prediction.from_curves(known, one_side(Side.SELL), one_side(Side.BUY))
+    return Prediction.from_curves(known, one_side(Side.SELL), one_side(Side.BUY), known.overdue(len(panel.index)))
 
 
 def target_model(target: str, method: str, known: History) -> Prediction:
