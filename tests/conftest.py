@@ -1,19 +1,24 @@
 import io
 import os
+import subprocess
 from dataclasses import dataclass
 from pathlib import Path
 
 import pandas as pd
 import pytest
+from filelock import FileLock
 from hypothesis import settings
 
 from bidcurve.stages.workspace import Workspace
 from bidcurve_cli.main import main
+from tests.builders import BIDCURVE
+from tests.server import Site
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 REPO = Path(__file__).parent.parent
+_SERVICES = ("OMIE", "ESIOS", "ENTSOE")
 
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 # Whatever a test forgets to set, nothing leaves this machine or touches the user's own home folder.
@@ -21,6 +26,10 @@ for _name in [name for name in os.environ if name.startswith("BIDCURVE_") and na
     del os.environ[_name]
 for _name in ("ESIOS_TOKEN", "ENTSOE_TOKEN"):
     os.environ.pop(_name, None)
+# A scheme that no client speaks: a download without the `site` fixture fails before it opens a socket.
+os.environ |= {f"BIDCURVE_DOWNLOAD__{name}_URL": "offline://" for name in _SERVICES}
+os.environ |= {"BIDCURVE_DOWNLOAD__PAUSE_SECONDS": "0", "BIDCURVE_DOWNLOAD__BACKOFF_SECONDS": "0"}
+os.environ |= {"NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1"}
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -70,3 +79,45 @@ def cli(ws, capsys):
         return Ran(code, *capsys.readouterr())
 
     return run
+
+
+@pytest.fixture
+def site(monkeypatch):
+    """A loopback server, which every download setting points at."""
+    site = Site()
+    for name in _SERVICES:
+        monkeypatch.setenv(f"BIDCURVE_DOWNLOAD__{name}_URL", site.url + "/api" * (name == "ENTSOE"))
+    yield site
+    site.close()
+
+
+def made_once(tmp_path_factory, name, *commands):
+    """A home folder that these commands have filled, shared by all of pytest's workers. Do not change it."""
+    base = tmp_path_factory.getbasetemp()
+    home = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    with FileLock(f"{home}.lock"):
+        if not (home / "made.txt").exists():
+            printed = ""
+            for command in commands:
+                done = subprocess.run([*BIDCURVE, "--home", home, *command], capture_output=True, text=True)
+                assert done.returncode == 0, done.stderr
+                printed += done.stdout + done.stderr
+            (home / "made.txt").write_text(printed)
+    return home
+
+
+@pytest.fixture(scope="session")
+def demo_home(tmp_path_factory):
+    return made_once(tmp_path_factory, "demo", ["demo"])
+
+
+@pytest.fixture(scope="session")
+def march_home(tmp_path_factory, data):
+    """OMIE's 2024-02-01 and March 2025, through to a forecast."""
+    sources = ["--source", data / "omie-2024-02-01", "--source", data / "omie-2025-03"]
+    return made_once(tmp_path_factory, "march", ["run", "--market", "omie", *sources])
+
+
+@pytest.fixture(scope="session")
+def gme_home(tmp_path_factory, data):
+    return made_once(tmp_path_factory, "gme", ["run", "--market", "gme", "--source", data / "gme"])

@@ -31,7 +31,7 @@ _STYLE = go.layout.Template(
 )
 
 
-def label(name: object, most: int = 32) -> str:
+def label(name: object, most: int = 26) -> str:
     """A name as text. Plotly would read tags in it as markup."""
     text = str(name)
     return html.escape(text if len(text) <= most else f"{text[: most - 1]}…", quote=False)

@@ -13,7 +13,7 @@ from bidcurve.report.parts import Chart, Panel
 from bidcurve.stages.offer import StoredOffer, stored_offers
 from bidcurve.stages.workspace import Workspace
 
-_WARNING = "Offering away from cost may be market manipulation under REMIT. This shows the incentive; it is not advice."
+_WARNING = "Offering away from cost may be market manipulation under REMIT. This shows an incentive, and is no advice."
 
 
 def _blocks(offer: StoredOffer) -> go.Figure:

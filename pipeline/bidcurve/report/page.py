@@ -41,7 +41,7 @@ def default_report_path(ws: Workspace, market: Market) -> Path:
 
 
 def _with_code(text: str) -> Markup:
-    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", escape(text)))
+    return Markup(re.sub("`([^`]+)`", r"<code>\1</code>", str(escape(text))))
 
 
 def _script_json(value: object) -> Markup:

@@ -36,11 +36,11 @@ def _zone_panel(ws: Workspace, market: Market, day: date, zone: str, measures: p
     impact = price_impact(ws, market, day, _ADDED_MW, zone)
     period = int(impact["period"][impact["price"].fillna(float("-inf")).idxmax()])
     panel = Panel(f"{day:%A} {day}, in the market zone that holds {zone}.")
-    curves = {"New entrant": stored_residual_demand(ws, market, day, period, zone)}
+    curves = {"Entrant": stored_residual_demand(ws, market, day, period, zone)}
     following = ws.warehouse.read(RESIDUAL_FORECASTS, market.name, [day + DAY], zone=zone, method="calendar")
     if len(following):
         row = following.iloc[market.same_times(day, day + DAY)[period - 1] - 1]
-        curves["New entrant, next day's forecast"] = EncodedCurve(row["prices"], row["quantities_mw"])
+        curves["Entrant, next day"] = EncodedCurve(row["prices"], row["quantities_mw"])
         panel.notes += shift_warning(following)
 
     if measures is not None and len(own := measures.merge(impact[["period", "market_zone"]])):
@@ -64,8 +64,8 @@ def _zone_panel(ws: Workspace, market: Market, day: date, zone: str, measures: p
     change = clock_figure(market, day, f"Change in price ({market.price_unit})").update_yaxes(rangemode="tozero")
     add_periods(change, impact["period"], impact["change"], "Change")
     panel.items[:0] = [
-        Chart(f"Residual demand at the peak, {market.period_starts(day)[period - 1]:%H:%M %Z}", residual),
-        Chart(f"If {_ADDED_MW} MW more had been sold", change),
+        Chart(f"Residual demand at the peak, {market.period_starts(day)[period - 1]:%H:%M %Z}", residual, wide=True),
+        Chart(f"If {_ADDED_MW} MW more had been sold", change, wide=True),
     ]
     return panel
 

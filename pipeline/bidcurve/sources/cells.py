@@ -11,7 +11,7 @@ import io
 import re
 from collections.abc import Callable, Iterator, Mapping
 from dataclasses import dataclass, replace
-from functools import partial
+from functools import lru_cache, partial
 from itertools import islice
 from typing import Any, NoReturn
 
@@ -49,7 +49,7 @@ class Column:
 
     def where(self, marked: pa.Array | Bools) -> Bools:
         """For each row, whether its value is marked."""
-        return np.asarray(marked, bool)[self.codes]
+        return np.asarray(marked, bool).take(self.codes)
 
     def take(self, rows: Bools) -> Column:
         """Only these rows, and only the values that they hold."""
@@ -113,8 +113,10 @@ class Cells:
         if name not in self:
             return constant(None, len(self))
         results, codes = self.convert(name, read, expected)
-        recode, names = pd.factorize(np.array([result or None for result in results], object))
-        return pd.Categorical.from_codes(recode[codes], pd.Index(names, dtype="str"), validate=False)
+        names = tuple(dict.fromkeys(filter(None, results)))
+        position = {label: at for at, label in enumerate(names)}
+        recode = np.array([position.get(result, -1) for result in results], np.min_scalar_type(-len(names) - 1))
+        return pd.Categorical.from_codes(recode.take(codes), dtype=categories(names), validate=False)
 
     def choices(self, name: str, meanings: Mapping[str, str]) -> pd.Categorical:
         """Values that must be keys of `meanings`, in any case."""
@@ -122,10 +124,16 @@ class Cells:
         return self.labels(name, lambda value: known.get(fold(value)), f"one of {', '.join(filter(None, meanings))}")
 
 
+@lru_cache(maxsize=64)
+def categories(names: tuple[str, ...]) -> pd.CategoricalDtype:
+    """Cached, because pandas takes longer to check a few labels than to apply them to a day of bids."""
+    return pd.CategoricalDtype(pd.Index(names, dtype="str"))
+
+
 def constant(label: str | None, length: int) -> pd.Categorical:
     """One label, or null, for every row."""
-    names = pd.Index([] if label is None else [label], dtype="str")
-    return pd.Categorical.from_codes(np.full(length, len(names) - 1, np.int8), names, validate=False)
+    names = () if label is None else (label,)
+    return pd.Categorical.from_codes(np.full(length, len(names) - 1, np.int8), dtype=categories(names), validate=False)
 
 
 def _positions(file: str, header: Row, names: Names) -> dict[str, int]:
@@ -173,18 +181,24 @@ def _split_unevenly(file: str, body: memoryview, header: Row, wanted: list[int])
     """The slow way, for rows that are not all as long as the header."""
     width = max(at for at, name in enumerate(header.cells) if name.strip() or at == 0) + 1
     columns: list[list[str]] = [[] for _ in wanted]
-    line, short = 0, False
+    short: dict[int, int] = {}
+    line = filled = 0
     for line, cells in _records(file, body, header):
         if cells[0].startswith("#"):
             cells = []
         if any(cell.strip() for cell in cells[width:]):
             hint = "; a decimal comma needs quotes or another separator" if header.delimiter == "," else ""
             raise SourceError(file, f"line {line}", f"expected {width} fields, got {len(cells)}{hint}")
-        short = len(cells) < width and any(cell.strip(_BLANK + "*") for cell in cells)
+        if len(cells) < width and any(cell.strip(_BLANK + "*") for cell in cells):
+            short[line] = len(cells)
+        filled += len(cells) >= width and bool(cells[width - 1].strip())
         for column, at in zip(columns, wanted, strict=True):
             column.append(cells[at] if at < len(cells) else "")
-    if short and body[-1] not in b"\r\n":
+    if line in short and body[-1] not in b"\r\n":
         raise SourceError(file, f"line {line}", "the file is cut short: it ends in the middle of a row")
+    # Some programs leave out empty last fields. Where the last field is nearly always filled, one is lost.
+    if 0 < len(short) < filled / 10:
+        raise SourceError(file, f"line {min(short)}", f"expected {width} fields, got {short[min(short)]}")
     return [pa.array(column, pa.string()) for column in columns]
 
 
@@ -201,19 +215,30 @@ def _parquet_columns(head: Head, header: Row, wanted: list[int]) -> list[Column]
         raise SourceError(head.file.name, None, f"damaged Parquet, or a column of an unusual type: {error}") from None
 
 
+def _ends_in_a_row(body: memoryview, header: Row) -> bool:
+    return header.delimiter.encode() in bytes(body[-4096:]).rstrip(b"\r\n ").splitlines()[-1]
+
+
+def _body(data: bytes, header: Row) -> tuple[memoryview, bool]:
+    """What is below the header, less a last row of nothing but delimiters, and whether there was one."""
+    ends = list(islice(_LINE_END.finditer(data), header.end))
+    start = ends[-1].end() if len(ends) == header.end else len(data)
+    closing = re.compile(rb"(?<=[\r\n])[ \"]*%b[ \"%b]*\s*\Z" % ((re.escape(header.delimiter.encode()),) * 2))
+    found = closing.search(data, max(start, len(data) - 1024))
+    return memoryview(data)[start : found.start() if found else None], found is not None
+
+
 def read_cells(head: Head, header: Row, names: Names, settings: SourceSettings) -> Cells:
     """The named columns that the header has. Blank rows, and repeats of the header, are left out."""
     file = head.file.name
     positions = _positions(file, header, names)
     wanted = list(positions.values())
     place: Callable[[int], str]
-    ends_blank = False
+    sealed = False
     if head.is_parquet:
         columns, place = _parquet_columns(head, header, wanted), lambda record: f"row {record + 1}"
     else:
-        data = to_utf8(head.file.read(), file, settings.encoding)
-        ends = list(islice(_LINE_END.finditer(data), header.end))
-        body = memoryview(data)[ends[-1].end() if len(ends) == header.end else len(data) :]
+        body, sealed = _body(to_utf8(head.file.read(), file, settings.encoding), header)
         try:
             split = _split_evenly(body, header, wanted)
         except pa.ArrowInvalid:
@@ -222,18 +247,14 @@ def read_cells(head: Head, header: Row, names: Names, settings: SourceSettings) 
         if any(pc.any(pc.starts_with(column.values, '"')).as_py() for column in columns):
             # Arrow does not see a quote that follows a space.
             columns = [Column.of(column) for column in _split_unevenly(file, body, header, wanted)]
-        last_line = data[-4096:].rstrip(b"\r\n ").splitlines()[-1]
-        ends_blank = not last_line.strip(b' "' + header.delimiter.encode())
 
-    records = np.arange(len(columns[0].codes))
-    cells = Cells(
-        file, settings, dict(zip(positions, columns, strict=True)), records, place, header.delimiter, ends_blank
-    )
-    blank = np.ones(len(cells), bool)
+    blank = np.ones(len(columns[0].codes), bool)
     for column, at in zip(columns, wanted, strict=True):
-        if blank.any():
-            blank &= column.where(pc.is_in(column.values, pa.array(["", header.cells[at].strip()])))
-    cells = cells.take(~blank)
+        marked = np.asarray(pc.is_in(column.values, pa.array(["", header.cells[at].strip()])))
+        blank &= column.where(marked) if marked.any() else False
+    named = dict(zip(positions, columns, strict=True))
+    sealed = sealed or (bool(blank[-1:].any()) and not head.is_parquet and _ends_in_a_row(body, header))
+    cells = Cells(file, settings, named, np.arange(len(blank)), place, header.delimiter, sealed).take(~blank)
     if not len(cells):
         raise SourceError(file, None, "there are no rows below the header")
     return cells

@@ -12,6 +12,7 @@ from numpy.typing import NDArray
 
 from bidcurve.markets import Market
 from bidcurve.sources.cells import Cells
+from bidcurve.sources.numbers import whole_number
 from bidcurve.sources.text import fold
 
 Dates: TypeAlias = NDArray[np.datetime64]
@@ -22,7 +23,8 @@ _MONTH_NAMES = "jan ene gen,feb fev,mar,apr abr,may mag mai,jun giu,jul lug,aug 
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
 _MIDNIGHT = re.compile(r"[ T]+(00?:00(:00([.,]0+)?)?|12:00(:00)? ?AM)\s*(Z|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*_")
-_QUARTER = re.compile(r"h(\d{1,2})q([1-4])|h?(\d{1,3})(?:_00?)?")
+_DATE_CHARACTERS = re.compile(r"'?[^\W_]+([-/., ]{1,3}[^\W_]+)*\.?")
+_QUARTER = re.compile(r"h(\d{1,2})q([1-4])")
 _SPREADSHEET_EPOCH = date(1899, 12, 30)
 
 
@@ -40,8 +42,8 @@ def readings(text: str) -> dict[str, date | None]:
     >>> [str(day) for day in readings("01/02/2024").values()], str(readings("1 feb 24")[MONTH_FIRST])
     (['2024-02-01', '2024-01-02'], '2024-02-01')
     """
-    bare = _MIDNIGHT.sub("", unicodedata.normalize("NFKC", text)).removesuffix(".0")
-    words = _WEEKDAY.sub("", fold(re.sub("[年月日]", " ", bare)))
+    bare = _MIDNIGHT.sub("", unicodedata.normalize("NFKC", str(whole_number(text) or text)))
+    words = _WEEKDAY.sub("", fold(re.sub("[年月日]", " ", bare))) if _DATE_CHARACTERS.fullmatch(bare) else ""
     parts = [part for part in re.findall(r"[0-9]+|[^\W\d_]+", words) if part not in ("de", "st", "nd", "rd", "th")]
     figures = [int(part) for part in parts if part.isascii() and part.isdigit() and len(part) <= 8]
     month = next((_MONTHS[part[:3]] for part in parts if part[:3] in _MONTHS), None)
@@ -93,10 +95,11 @@ def dates(cells: Cells, name: str, usual: str | None = None) -> Dates:
 
 def period_number(text: str) -> int | None:
     """`7`, `H07` and `H2Q3` are all period 7."""
-    found = _QUARTER.fullmatch(fold(text)) if not text.startswith("-") else None
-    if found is None:
-        return None
-    return int(found[3]) if found[3] else 4 * (int(found[1]) - 1) + int(found[2])
+    text = unicodedata.normalize("NFKC", text).lower()
+    if found := _QUARTER.fullmatch(text):
+        return 4 * (int(found[1]) - 1) + int(found[2])
+    number = whole_number(text.removeprefix("h"))
+    return number if number is not None and number < 1000 else None
 
 
 def periods_in(market: Market, days: Dates) -> NDArray[np.int64]:

@@ -112,11 +112,13 @@ def unique_rows(cells: Cells, rows: pd.DataFrame, key: list[str]) -> pd.DataFram
 
 def cut_short(cells: Cells, market: Market, rows: pd.DataFrame) -> dict[date, SourceError]:
     """The day on a file's last row, if the file ends before that day does. For formats with no closing line."""
-    last = rows.iloc[-1]
-    day, own = last["delivery_date"].date(), rows[rows["delivery_date"] == last["delivery_date"]]
-    group = "side" if "side" in own else "zone"
-    reached = own.groupby(group, observed=True)["period"].max()
-    end = reached.min() if group == "side" else reached[last["zone"]]
+    days, period = rows["delivery_date"].to_numpy(), rows["period"].to_numpy()
+    day, own = pd.Timestamp(days[-1]).date(), days == days[-1]
+    if "side" in rows:
+        sells = (rows["side"] == "sell").to_numpy()
+        end = min(period[own & side].max() for side in (sells, ~sells) if (own & side).any())
+    else:
+        end = period[own & (rows["zone"] == rows["zone"].iloc[-1]).to_numpy()].max()
     if end >= market.n_periods(day) or cells.settings.partial_days:
         return {}
     cause = (

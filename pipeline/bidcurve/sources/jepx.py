@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.errors import SourceError
-from bidcurve.sources.cells import read_cells
+from bidcurve.sources.cells import categories, read_cells
 from bidcurve.sources.dates import dates, distinct_days, periods
 from bidcurve.sources.format import PRICE_KEY, Format, Parsed, Reading, bid_frame, cut_short, unique_rows
 from bidcurve.sources.numbers import numbers
@@ -22,7 +22,6 @@ _CURVES = {
 }
 _AREA = {"area": "分断エリア連番"}
 _SUMMARY = {"date": "受渡日|年月日", "slot": "時刻コード", "price": "システムプライス.*"}
-_SIDES = pd.Index(["sell", "buy"], dtype="str")
 
 
 def _curve_days(reading: Reading) -> list[date]:
@@ -61,7 +60,7 @@ def _read_curves(reading: Reading) -> Parsed:
         delivery_date=days[row],
         period=slot[row],
         zone=market.coupled_zone,
-        side=pd.Categorical.from_codes(side, _SIDES),
+        side=pd.Categorical.from_codes(side, dtype=categories(("sell", "buy")), validate=False),
         status="offered",
         price=price[row],
         quantity_mw=quantity[quantity > 0],

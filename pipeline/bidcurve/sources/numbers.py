@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import unicodedata
 
 import numpy as np
@@ -20,6 +21,7 @@ _SPELLINGS = {
 }
 _NAMES = {".": "point", ",": "comma"}
 _LARGEST = 1e12
+_WHOLE = re.compile(r"'?\+?[0-9]+([.,]00?|([.,][0-9]+)?[eE]\+?[0-9]{1,2})?")
 
 
 def _tidy(text: str) -> str:
@@ -100,12 +102,15 @@ def numbers(cells: Cells, *names: str, usual: str | None = None, optional: bool 
     return results
 
 
+def whole_number(text: str) -> int | None:
+    """An integer, which a spreadsheet may have written as `7.0` or `7E+00`. `7.000` could be thousands."""
+    text = unicodedata.normalize("NFKC", text)
+    if not _WHOLE.fullmatch(text):
+        return None
+    value = float(text.lstrip("'").replace(",", "."))
+    return int(value) if value.is_integer() and value < _LARGEST else None
+
+
 def whole_numbers(cells: Cells, name: str) -> Ints:
-    """A column of integers, which a spreadsheet may have given a `.0`."""
-
-    def read(text: str) -> int | None:
-        digits, _, fraction = unicodedata.normalize("NFKC", text).lstrip("'+").replace(",", ".").partition(".")
-        return int(digits) if digits.isdecimal() and len(digits) < 16 and fraction in ("", "0", "00") else None
-
-    values, codes = cells.convert(name, read, "a whole number")
+    values, codes = cells.convert(name, whole_number, "a whole number")
     return np.array(values, np.int64)[codes]

@@ -94,7 +94,8 @@ def _limit_notes(name: str, market: Market, parsed: Parsed) -> list[str]:
     rows = next(iter(parsed.rows.values()))
     if "price" not in rows or rows.empty:
         return []
-    ends = [market.limits(stamp.date()) for stamp in (rows["delivery_date"].min(), rows["delivery_date"].max())]
+    days = rows["delivery_date"].to_numpy()
+    ends = [market.limits(pd.Timestamp(stamp).date()) for stamp in (days.min(), days.max())]
     floor, cap = min(low for low, _ in ends), max(high for _, high in ends)
     price = rows["price"].to_numpy()
     outside = int(((price < floor) | (price > cap)).sum())

@@ -5,6 +5,7 @@ from __future__ import annotations
 import codecs
 import re
 import unicodedata
+from functools import lru_cache
 
 from bidcurve.errors import SourceError
 
@@ -17,8 +18,21 @@ _MARKS = (
 )
 _SAMPLE = 1 << 16
 _JAPANESE = re.compile("[\u3040-\u30ff\u4e00-\u9fff]{2}")
-# Windows-1252 leaves five bytes undefined, where Latin-1 has control characters.
-_WESTERN = "".join(bytes([code]).decode("cp1252", "ignore") or chr(code) for code in range(256))
+#: No Western language has five accented letters in a row.
+_FOREIGN = re.compile("[\u00a1-\u00ff]{5}")
+
+#: An error handler for UTF-8 that reads stray bytes as Windows-1252, or as Latin-1 where that has a hole.
+WESTERN = "bidcurve-western"
+
+
+def _western(error: UnicodeError) -> tuple[str, int]:
+    if not isinstance(error, UnicodeDecodeError):
+        raise error
+    stray = error.object[error.start : error.start + 1]
+    return stray.decode("cp1252", "ignore") or stray.decode("latin-1"), error.start + 1
+
+
+codecs.register_error(WESTERN, _western)
 
 
 def unicode_encoding(data: bytes) -> str | None:
@@ -57,7 +71,11 @@ def decode(data: bytes, name: str, legacy: str | None = None, whole: bool = True
             return japanese
     except UnicodeDecodeError:
         pass
-    return codecs.charmap_decode(data, "strict", _WESTERN)[0]
+    text = data.decode("utf-8", WESTERN)
+    if whole and (foreign := _FOREIGN.search(text)):
+        cause = f"{foreign[0]!r} is in an encoding that cannot be told: save as UTF-8, or set sources.encoding"
+        raise SourceError(name, f"line {text.count(chr(10), 0, foreign.start()) + 1}", cause)
+    return text
 
 
 def to_utf8(data: bytes, name: str, legacy: str | None = None) -> bytes:
@@ -69,6 +87,7 @@ def to_utf8(data: bytes, name: str, legacy: str | None = None) -> bytes:
     return (decode(data[:split], name, legacy).lstrip("\ufeff").encode() + memoryview(data)[split:]).rstrip(b"\x1a\0")
 
 
+@lru_cache(maxsize=4096)
 def fold(text: str) -> str:
     """A name as it is compared: no case, accents or punctuation.
 

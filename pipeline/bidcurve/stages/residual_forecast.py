@@ -52,7 +52,7 @@ def shift_warning(rows: pd.DataFrame) -> list[str]:
         return []
     return [
         f"Residual demand: in {large['period'].nunique()} period(s) demand less renewables differs from the comparable "
-        f"day by up to {large['shift_mw'].abs().max():,.0f} MW. Other offers will be killed, so the curve's shape is unsure."
+        f"day by up to {large['shift_mw'].abs().max():,.0f} MW. Other offers will be killed, so its shape is unsure."
     ]
 
 
@@ -105,7 +105,8 @@ def residual_forecast(
     )
     row = frame.iloc[period - 1]
     notes = [
-        f"From {row['reference_date']} (chosen by {row['chosen_by']}), shifted by {row['shift_mw']:+,.0f} MW ({row['shift_source']}).",
+        f"From {row['reference_date']} (chosen by {row['chosen_by']}), "
+        f"shifted by {row['shift_mw']:+,.0f} MW ({row['shift_source']}).",
         *shift_warning(frame.iloc[[period - 1]]),
     ]
     if method == "curves":

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
-from bidcurve.sources.cells import Cells, read_cells
+from bidcurve.sources.cells import Cells, categories, read_cells
 from bidcurve.sources.dates import DAY_FIRST, Dates, dates, distinct_days, period_numbers, periods_in
 from bidcurve.sources.format import BID_COLUMNS, Format, Parsed, Reading, WrongFileError, cut_short
 from bidcurve.sources.gme.records import has_records, read_records
@@ -104,7 +104,7 @@ def _read(reading: Reading) -> Parsed:
             "awarded_price": awarded_price,
             "unit": cells.labels("unit"),
             "firm": cells.labels("firm"),
-            "kind": pd.Categorical.from_codes(in_block.astype(np.int8), pd.Index(["simple", "block"], dtype="str")),
+            "kind": pd.Categorical.from_codes(in_block.astype(np.int8), dtype=categories(("simple", "block"))),
         }
     )
     rows, period = _spread(cells, market, days)

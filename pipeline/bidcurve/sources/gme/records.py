@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import codecs
 import re
 from array import array
 from collections.abc import Callable, Iterator
@@ -16,7 +17,7 @@ from bidcurve.errors import SourceError
 from bidcurve.sources.cells import Cells, Column
 from bidcurve.sources.format import Reading
 from bidcurve.sources.head import Head
-from bidcurve.sources.text import unicode_encoding
+from bidcurve.sources.text import WESTERN, unicode_encoding
 
 _DECLARATION = re.compile(rb"^\s*<\?xml[^>]*\?>")
 
@@ -25,10 +26,10 @@ def has_records(head: Head, tag: str) -> bool:
     return head.is_markup and re.search(rf'[<"](\w+:)?{tag}[\s>"]', head.text) is not None
 
 
-def _elements(reading: Reading, tag: str, encoding: str | None) -> Iterator[Any]:
+def _elements(reading: Reading, tag: str, repair: bool) -> Iterator[Any]:
     chunks = reading.head.file.chunks()
     start = next(chunks)
-    marked = unicode_encoding(start)
+    marked, encoding = unicode_encoding(start), "utf-8" if repair else None
     if marked is None:
         start = start.lstrip()
     elif not marked.startswith("utf-8"):
@@ -46,9 +47,9 @@ def _elements(reading: Reading, tag: str, encoding: str | None) -> Iterator[Any]
         remove_comments=True,
         remove_pis=True,
     )
-    checked = False
+    checked, decoder = False, codecs.getincrementaldecoder(reading.settings.encoding or "utf-8")(WESTERN)
     for chunk in chain([start], chunks):
-        parser.feed(chunk)
+        parser.feed(decoder.decode(chunk).encode() if repair and not marked else chunk)
         for _, element in parser.read_events():
             if not checked and element.getroottree().docinfo.doctype:
                 raise _doctype_error(reading)
@@ -64,14 +65,12 @@ def _doctype_error(reading: Reading) -> SourceError:
     return SourceError(reading.name, None, "it has a DOCTYPE, which GME's files never do; entities are not followed")
 
 
-def _collect(
-    reading: Reading, tag: str, rename: Callable[[str], str | None], most: int | None, encoding: str | None
-) -> Cells:
+def _collect(reading: Reading, tag: str, rename: Callable[[str], str | None], most: int | None, repair: bool) -> Cells:
     lines = array("q")
     # For each column: a code for every distinct text, and the code on every row.
     columns: dict[str, tuple[dict[str | None, int], array[int]]] = {}
     by_tag: dict[str, tuple[dict[str | None, int], array[int]] | None] = {}
-    for element in islice(_elements(reading, tag, encoding), most):
+    for element in islice(_elements(reading, tag, repair), most):
         row = len(lines)
         lines.append(element.sourceline or 0)
         for _, codes in columns.values():
@@ -99,15 +98,12 @@ def read_records(reading: Reading, tag: str, rename: Callable[[str], str | None]
         raise _doctype_error(reading)
     try:
         try:
-            return _collect(reading, tag, rename, most, None)
+            return _collect(reading, tag, rename, most, repair=False)
         except etree.XMLSyntaxError as error:
             if not re.search("encoding|UTF-8", error.msg or ""):
                 raise
             # Saved in another encoding than it declares, or in a legacy one with no declaration.
-            try:
-                return _collect(reading, tag, rename, most, "utf-8")
-            except etree.XMLSyntaxError:
-                return _collect(reading, tag, rename, most, reading.settings.encoding or "windows-1252")
+            return _collect(reading, tag, rename, most, repair=True)
     except etree.XMLSyntaxError as error:
         raise SourceError(
             reading.name, f"line {error.lineno}", f"the XML is damaged or cut short: {error.msg}"

@@ -47,7 +47,8 @@ class Across:
         day = title_day(reading, title)
         numbered = [period_number(cell.strip()) for cell in header.cells]
         names = [f"p{period}" if period else f"label{at}" for at, period in enumerate(numbered)]
-        cells = read_cells(reading.head, replace(header, cells=names), {name: name for name in names}, reading.settings)
+        wanted = {name: name for at, name in enumerate(names) if numbered[at] or at < numbered.index(1)}
+        cells = read_cells(reading.head, replace(header, cells=names), wanted, reading.settings)
         if not cells.sealed:
             raise cells.error(len(cells) - 1, "the file is cut short: it lacks the closing line of semicolons")
         parts = [cells.labels(name).astype(object) for name in names[: numbered.index(1)]]

@@ -6,9 +6,11 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+import pyarrow as pa
+import pyarrow.compute as pc
 
 from bidcurve.errors import SourceError
-from bidcurve.sources.cells import Cells, read_cells
+from bidcurve.sources.cells import Cells, categories, read_cells
 from bidcurve.sources.dates import DAY_FIRST, dates, distinct_days, periods
 from bidcurve.sources.format import Format, Parsed, Reading, bid_frame, check_market_zones
 from bidcurve.sources.head import Head
@@ -46,11 +48,13 @@ def _kind(typology: str) -> str:
     return "flow" if fold(typology).startswith(("imp", "exp")) else _KINDS.get(fold(typology), typology)
 
 
-def _kinds(cells: Cells, units: pd.Categorical) -> pd.Categorical:
-    kinds = cells.labels("typology", _kind)
-    kinds = kinds if "flow" in kinds.categories else kinds.add_categories("flow")
-    kinds[units.isin(_FLOW_UNITS)] = "flow"
-    return kinds
+def _kinds(cells: Cells) -> pd.Categorical:
+    kinds, units = cells.labels("typology", _kind), cells.columns["unit"]
+    names = tuple(dict.fromkeys([*kinds.categories, "flow"]))
+    flows = units.where(pc.is_in(pc.utf8_upper(units.values), pa.array(_FLOW_UNITS)))
+    return pd.Categorical.from_codes(
+        np.where(flows, names.index("flow"), kinds.codes), dtype=categories(names), validate=False
+    )
 
 
 def _days(reading: Reading) -> list[date]:
@@ -68,7 +72,6 @@ def _read(reading: Reading) -> Parsed:
     price, quantity = numbers(cells, "price", "quantity", usual=",")
     cells.require("quantity", quantity >= 0, "0 or more")
     in_cents = days < EUROS_SINCE
-    units = cells.labels("unit", str.upper)
     bids = bid_frame(
         delivery_date=days,
         period=periods(cells, "period", market, days),
@@ -77,8 +80,8 @@ def _read(reading: Reading) -> Parsed:
         status=cells.choices("status", {"O": "offered", "C": "matched"}),
         price=np.where(in_cents, (price * 10).round(6), price) if in_cents.any() else price,
         quantity_mw=quantity,
-        unit=units,
-        kind=_kinds(cells, units),
+        unit=cells.labels("unit", str.upper),
+        kind=_kinds(cells),
     )
     check_market_zones(cells, market, bids)
     return Parsed({"bids": bids})

@@ -28,7 +28,8 @@ def check_title(reading: Reading, title: str) -> None:
 
 def title_day(reading: Reading, title: str) -> date:
     """The delivery day, which follows the date of issue."""
-    found = readings(([""] + _DATE.findall(title))[-1])  # noqa: RUF005
+    line = next((line for line in title.splitlines() if re.search("OMIE|OMEL", line, re.IGNORECASE)), "")
+    found = readings("".join(_DATE.findall(line)[-1:]))
     named = day_in_name(reading.head.file.basename)
     day = named if named in found.values() else found[reading.settings.date_order or DAY_FIRST]
     day = day or next(filter(None, found.values()), named)
