@@ -1,10 +1,14 @@
 """What the benchmarks share: where the real data is, and how a time is taken."""
 
+import contextlib
 import os
+import subprocess
 import sys
 import time
 from collections.abc import Callable
 from pathlib import Path
+
+import psutil
 
 
 def data_folder() -> Path:
@@ -26,3 +30,18 @@ def best_time(work: Callable[[], object], repeats: int = 3) -> float:
 
 def report(what: str, value: float, target: str) -> None:
     print(f"{what}: {value:.4g} (target: {target})", flush=True)
+
+
+def run_command(home: Path, *arguments: object) -> tuple[float, float]:
+    """Run `bidcurve` in a process of its own. Returns the seconds, and the peak MB of it and its workers together."""
+    start, peak = time.perf_counter(), 0
+    process = psutil.Popen(
+        [sys.executable, "-m", "bidcurve_cli", "--home", home, *map(str, arguments)], stdout=subprocess.DEVNULL
+    )
+    while process.poll() is None:
+        with contextlib.suppress(psutil.Error):
+            peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
+        time.sleep(0.05)
+    if process.returncode:
+        sys.exit(f"bidcurve {' '.join(map(str, arguments))} failed")
+    return time.perf_counter() - start, peak / 1e6

@@ -105,7 +105,7 @@ def omie_day(folder, day=DAY, version=1, **options):
 def omie_price_table(day=DAY, unit="EUR/MWh"):
     periods = range(1, OMIE.n_periods(day) + 1)
     lines = [
-        f"OMIE - Mercado de electricidad;Fecha Emisión :01/01/2009 - 13:51;;{day:%d/%m/%Y};Precio del mercado diario;;;;",
+        f"OMIE - Mercado de electricidad;Fecha Emisión :01/01/2009 - 13:51;;{day:%d/%m/%Y};Precio del mercado;;;;",
         "",
         ";" + "".join(f"{period};" for period in periods),
         f"Precio marginal en el sistema español ({unit});" + "".join(f"  {spanish(4 + n / 100, 3)};" for n in periods),
@@ -140,7 +140,7 @@ def jepx_curves(day=DAY, areas=False):
 
 
 def jepx_summary(day=DAY):
-    head = "受渡日,時刻コード,売り入札量(kWh),買い入札量(kWh),約定総量(kWh),システムプライス(円/kWh),エリアプライス東京(円/kWh)"
+    head = "受渡日,時刻コード,売り,買い,約定総量,システムプライス(円/kWh),東京"
     return "\n".join([head, *(f"{day:%Y/%m/%d},{slot},1,2,3,{10 + slot / 10:.2f},99.00" for slot in range(1, 49)), ""])
 
 

@@ -10,6 +10,8 @@ from pathlib import Path
 import dagster as dg
 import filelock
 import psutil
+import yaml
+from dagster._core.instance.ref import InstanceRef
 
 MARKET_TAG = "bidcurve/market"
 _PROCESS_TAG = "bidcurve/process"
@@ -56,7 +58,13 @@ def dagster_home(home: Path) -> Path:
 
 
 def open_instance(home: Path) -> dg.DagsterInstance:
-    return dg.DagsterInstance.from_config(str(dagster_home(home)))
+    """The instance, for runs in this process."""
+    folder = dagster_home(home)
+    config = yaml.safe_load((folder / "dagster.yaml").read_text()) or {}
+    pooled = {"module": "bidcurve_assets.event_log", "class": "PooledEventLog"}
+    stock = {"event_log_storage": pooled | {"config": {"base_dir": str(folder / "history" / "runs")}}}
+    overrides = None if {"storage", "event_log_storage"} & set(config) else stock
+    return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=overrides))
 
 
 def process_tag() -> dict[str, str]:

@@ -73,7 +73,7 @@ def test_ramps_survive_at_the_cap_and_between_close_prices():
 
 
 def test_supply_and_demand_steps_do_not_mix():
-    with pytest.raises(TypeError, match="EncodedCurve.from_steps"):
+    with pytest.raises(TypeError, match="from_steps"):
         D1 - S1
 
 

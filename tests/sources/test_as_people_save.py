@@ -91,8 +91,15 @@ def test_a_damaged_byte_gives_a_clean_error_or_stays_local(tmp_path, market, tex
 
 @pytest.mark.parametrize(
     "text",
-    ["2024-02-13", "2024/2/13", "20240213", "13/02/2024", "2/13/24", "13.02.2024", "13-Feb-24", "February 13, 2024"]
-    + [
+    [
+        "2024-02-13",
+        "2024/2/13",
+        "20240213",
+        "13/02/2024",
+        "2/13/24",
+        "13.02.2024",
+        "13-Feb-24",
+        "February 13, 2024",
         "13 de febrero de 2024",
         "2024年2月13日",
         "2024-02-13 00:00:00",
@@ -155,7 +162,7 @@ def test_limits_on_size_and_nesting(tmp_path):
 def test_damaged_archives_and_links_inside_them(tmp_path):
     archive = zipped({"p": b.omie_curves()})
     for content in (archive[:-30], archive[:200] + bytes(40) + archive[240:], gzip.compress(b.omie_curves())[:-300]):
-        with pytest.raises(SourceError, match="damaged|max_file_mb"):
+        with pytest.raises(SourceError, match=r"damaged|max_file_mb"):
             read(put(tmp_path, "f.zip", content))
     link = zipfile.ZipInfo("link.csv")
     link.external_attr = 0o120777 << 16

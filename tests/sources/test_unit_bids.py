@@ -10,7 +10,10 @@ OLD, NEW = date(2025, 3, 10), date(2025, 3, 20)
 
 
 def write_day(folder, day, offers, prices, imports=(0, 0)):
-    """`offers` maps a unit to (side, zone, fixed, variable, steps); a step is (price, MW, block, group, minimum, stays)."""
+    """`offers` maps a unit to (side, zone, fixed, variable, steps).
+
+    A step is (price, MW, block, group, minimum, stays).
+    """
     cab, det = [], []
     for number, (unit, (side, zone, fixed, variable, steps)) in enumerate(offers.items(), 1):
         if day == OLD:

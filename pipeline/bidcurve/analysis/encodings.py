@@ -10,7 +10,7 @@ import pandas as pd
 from bidcurve.arrays import Floats
 from bidcurve.curves import EncodedCurve, StepCurve
 
-_MOST_HINGES = 16
+_MOST_HINGES, _CANDIDATES = 14, 125
 _GRID = 2000
 
 
@@ -19,18 +19,33 @@ def _heights(knots: Floats, x: Floats, y: Floats) -> Floats:
     return np.asarray(np.linalg.lstsq(hats, y)[0])
 
 
+def _best_hinge(x: Floats, y: Floats, hinges: list[float], candidates: Floats) -> float:
+    """The candidate that, added to `hinges`, lowers the squared error most."""
+    basis = np.linalg.qr(np.column_stack([np.ones(len(x)), x, (x[:, None] - np.array(hinges)).clip(min=0)]))[0]
+    ramps = (x[:, None] - candidates).clip(min=0)
+    ramps -= basis @ (basis.T @ ramps)
+    gain = (y @ ramps) ** 2 / np.maximum((ramps**2).sum(axis=0), 1e-9)
+    return float(candidates[np.argmax(np.where(np.isin(candidates, hinges), -1, gain))])
+
+
 def linear_hinges(x: Floats, y: Floats) -> EncodedCurve:
     """A least-squares piecewise linear fit to points with rising `x`.
 
-    Hinges are added where the error is largest. Their number is the one that does best on every other point,
-    which the fit has not seen.
+    Hinges are added one at a time where they help most, and then each is moved to its best place. Their
+    number is the one that does best on the points that were held out, three in every four.
     """
-    knots, best = x[[0, -1]], (np.inf, x[[0, -1]])
-    for _ in range(_MOST_HINGES - 1):
-        error = np.interp(x, knots, _heights(knots, x[::2], y[::2])) - y
-        best = min(best, (float(np.mean(error[1::2] ** 2)), knots), key=lambda scored: scored[0])
-        knots = np.union1d(knots, x[::2][np.argmax(np.abs(error[::2]) * ~np.isin(x[::2], knots))])
-    return EncodedCurve(best[1], _heights(best[1], x, y))
+    seen, candidates = slice(None, None, 4), x[1:-1][:: max(len(x) // _CANDIDATES, 1)]
+    hinges: list[float] = []
+    errors = []
+    for _ in range(_MOST_HINGES):
+        hinges.append(_best_hinge(x[seen], y[seen], hinges, candidates))
+        knots = np.union1d(x[[0, -1]], hinges)
+        errors.append(np.mean(np.delete(np.interp(x, knots, _heights(knots, x[seen], y[seen])) - y, seen) ** 2))
+    hinges = hinges[: int(np.argmin(errors)) + 1]
+    for at in range(len(hinges)):
+        hinges[at] = _best_hinge(x[seen], y[seen], hinges[:at] + hinges[at + 1 :], candidates)
+    knots = np.union1d(x[[0, -1]], hinges)
+    return EncodedCurve(knots, _heights(knots, x, y))
 
 
 def compare_encodings(curves: Iterable[StepCurve], low: float, high: float) -> pd.DataFrame:

@@ -10,15 +10,16 @@ import pandas as pd
 from scipy import stats
 
 from bidcurve.arrays import Floats
-from bidcurve.curves.batch import AUCTION_KEY
+from bidcurve.curves.batch import auction_of
 
 
 def killed_supply(bids: pd.DataFrame, crossings: pd.DataFrame) -> Floats:
     """For each row of `crossings`, the MW offered below its price and not matched. NaN where nothing is matched."""
     if not (bids["status"] == "matched").any():
         return np.full(len(crossings), np.nan)
-    marks = crossings[AUCTION_KEY].assign(clearing=crossings["price"], auction=np.arange(len(crossings)))
-    sales = bids[(bids["side"] == "sell") & (bids["kind"] != "flow")].merge(marks, on=AUCTION_KEY)
+    sales = bids[(bids["side"] == "sell") & (bids["kind"] != "flow")].reset_index(drop=True)
+    sales["auction"] = auction_of(sales, crossings)
+    sales["clearing"] = crossings["price"].to_numpy()[sales["auction"]]
     matched = sales["status"] == "matched"
     # Matched blocks lose their own price, so known kinds are netted as a whole. Rows of unknown kind may hide
     # imports, which have no offered twin, so those are netted price by price.
@@ -27,7 +28,7 @@ def killed_supply(bids: pd.DataFrame, crossings: pd.DataFrame) -> Floats:
         sales["quantity_mw"].where(~matched, -sales["quantity_mw"]).where(sales["price"] < sales["clearing"], 0.0)
     )
     killed = unmatched.groupby([sales["auction"], level]).sum().clip(lower=0).groupby("auction").sum()
-    return np.asarray(killed.where(matched.groupby(sales["auction"]).any()).reindex(marks["auction"]).round(6))
+    return np.asarray(killed.where(matched.groupby(sales["auction"]).any()).reindex(range(len(crossings))).round(6))
 
 
 def killed_regression(changes: pd.DataFrame) -> pd.DataFrame:

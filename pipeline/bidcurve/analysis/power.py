@@ -5,7 +5,7 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
-from bidcurve.curves.batch import AUCTION_KEY
+from bidcurve.curves.batch import AUCTION_KEY, auction_of
 
 
 def _cleared(rows: pd.DataFrame, sells: pd.Series) -> pd.Series:
@@ -31,8 +31,9 @@ def market_power(
     """
     auctions = crossings.dropna(subset="price")[[*AUCTION_KEY, "price", "volume_mw"]].reset_index(drop=True)
     auctions["bandwidth"] = np.maximum(bandwidth * auctions["price"].abs(), min_bandwidth)
-    marks = auctions.rename(columns={"price": "clearing"}).reset_index(names="auction")
-    rows = bids[[*AUCTION_KEY, "side", "status", "price", "quantity_mw", "firm"]].merge(marks, on=AUCTION_KEY)
+    marks = auctions[["price", "volume_mw", "bandwidth"]].rename(columns={"price": "clearing"})
+    rows = bids[["side", "status", "price", "quantity_mw", "firm"]].assign(auction=auction_of(bids, auctions))
+    rows = rows[rows["auction"] >= 0].reset_index(drop=True).join(marks, on="auction")
 
     sells, mw = rows["side"] == "sell", rows["quantity_mw"]
     low, high = rows["clearing"] - rows["bandwidth"], rows["clearing"] + rows["bandwidth"]

@@ -18,6 +18,12 @@ from bidcurve.markets import GapRule, Market
 AUCTION_KEY = ["delivery_date", "period", "market_zone"]
 
 
+def auction_of(rows: pd.DataFrame, auctions: pd.DataFrame) -> Ints:
+    """For each row, the position of its auction in `auctions`, or -1."""
+    wanted, known = (pd.MultiIndex.from_frame(frame[AUCTION_KEY]) for frame in (rows, auctions))
+    return np.asarray(known.get_indexer(wanted))
+
+
 @compiled
 def _stack(n: int, curve: Ints, price: Floats, mw: Floats, sell: bool) -> tuple[Ints, Floats, Floats]:
     starts = np.zeros(n + 1, np.int64)

@@ -55,7 +55,8 @@ def offer(ws: Workspace, market: Market) -> dict[str, Panel]:
     latest, figures = offers[0], offers[0].summary
     panel = Panel(
         f"{figures['firm']}, zone {figures['zone']}, for {latest.day}: flexibility {figures['flexibility']:.0%}, "
-        f"risk weight {figures['risk_weight']:g}. Costs are from {figures['blocks_from']}. Money is in {market.currency}.",
+        f"risk weight {figures['risk_weight']:g}. Costs are from {figures['blocks_from']}. "
+        f"Money is in {market.currency}.",
         {
             "Expected profit": f"{figures['expected_profit']:,.0f}",
             "Predicted gain over cost": f"{figures['expected_profit'] - figures['cost_based_profit']:+,.0f}",

@@ -37,8 +37,8 @@ def days_to_load(ws: Workspace, market: Market, sources: Sequence[Path], days: D
     return ingest(replace(ws, dry_run=True), market, sources, days)
 
 
-def in_chunks(days: set[date]) -> list[DayRange]:
-    return [chunk for run in DayRange.runs(days) for chunk in run.chunks(CHUNK_DAYS)]
+def in_chunks(days: set[date], size: int = CHUNK_DAYS) -> list[DayRange]:
+    return [chunk for run in DayRange.runs(days) for chunk in run.chunks(size)]
 
 
 def load(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path]) -> StageReport:

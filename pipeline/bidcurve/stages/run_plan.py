@@ -25,6 +25,8 @@ log = logging.getLogger(__name__)
 
 _RESULTS = ("bids", "prices", "unit_steps")
 _SKIPPED_SHOWN = 30
+#: Each chunk is a Dagster run, which has a fixed cost. Stages still commit a few days at a time.
+_CHUNK_DAYS = 92
 
 
 @dataclass(frozen=True)
@@ -114,7 +116,7 @@ def plan_run(ws: Workspace, market: Market, sources: Sequence[Path], first: date
     derived = ["curves", "fits"] if with_bids or stale else []
     if "market_power" in stale or any(each.family != "jepx" for each in with_bids):
         derived.append("market_power")
-    chunks = [(chunk, ["bids", *derived]) for chunk in in_chunks(set(loadable.stored))]
-    chunks += [(chunk, derived) for chunk in in_chunks(others)]
+    chunks = [(chunk, ["bids", *derived]) for chunk in in_chunks(set(loadable.stored), _CHUNK_DAYS)]
+    chunks += [(chunk, derived) for chunk in in_chunks(others, _CHUNK_DAYS)]
     end = last if last and stored + found else max(in_hand, default=None)
     return RunPlan(paths, sorted(chunks, key=lambda chunk: chunk[0].first), end, reports)

@@ -50,13 +50,27 @@ def back_up(path: Path, found: int) -> Path:
     return backup
 
 
+def _views() -> dict[str, str]:
+    return {path.stem: path.read_text("utf-8") for path in sorted(bidcurve_sql.VIEWS.glob("*.sql"))}
+
+
+def lacks_views(connection: duckdb.DuckDBPyConnection) -> bool:
+    stored = {name for (name,) in connection.execute("SELECT view_name FROM duckdb_views()").fetchall()}
+    return not stored >= _views().keys()
+
+
 def apply(connection: duckdb.DuckDBPyConnection, found: int) -> None:
-    """Run the migrations after format `found`, then define the views afresh, all in one transaction."""
+    """Run the migrations after format `found`, then define the views afresh, all in one transaction.
+
+    So a change to a view needs a new migration too, if only an empty one.
+    """
     connection.begin()
-    for version, path in migrations().items():
-        if version > found:
+    for version, path in ((version, path) for version, path in migrations().items() if version > found):
+        try:
             connection.execute(path.read_text("utf-8"))
-            connection.execute("INSERT INTO warehouse_format VALUES (?, ?)", [version, __version__])
-    for view in sorted(bidcurve_sql.VIEWS.glob("*.sql")):
-        connection.execute(f"CREATE OR REPLACE VIEW {view.stem} AS {view.read_text('utf-8')}")
+        except duckdb.Error as error:
+            raise WarehouseError(f"the migration {path.name} failed, and nothing was changed: {error}") from error
+        connection.execute("INSERT INTO warehouse_format VALUES (?, ?)", [version, __version__])
+    for name, select in _views().items():
+        connection.execute(f"CREATE OR REPLACE VIEW {name} AS {select}")
     connection.commit()

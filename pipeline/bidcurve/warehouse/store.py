@@ -43,11 +43,12 @@ class Warehouse:
             partial.replace(self.path)
             return
         with self._connect(self.path, read_only=True) as connection:
-            found = migrate.stored_format(connection, self.path)
+            found, incomplete = migrate.stored_format(connection, self.path), migrate.lacks_views(connection)
         if found < max(migrate.migrations()):
             with self._connect(self.path, read_only=False) as connection:
                 connection.execute("CHECKPOINT")
             migrate.back_up(self.path, found)
+        if incomplete or found < max(migrate.migrations()):
             with self._connect(self.path, read_only=False) as connection:
                 migrate.apply(connection, found)
 

@@ -1,0 +1,47 @@
+"""Dagster's SQLite event log, without a new connection and two disk syncs for every event.
+
+A backfill writes two events for each asset and day, and with the stock storage they take longer than all the
+real work. The files are the same. Only the command line uses this class: the UI follows a run's log by
+watching its file, which a connection that stays open seldom touches.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from functools import cached_property, partial
+from typing import Any
+
+import sqlalchemy
+from dagster._core.storage.event_log.sqlite.sqlite_event_log import INDEX_SHARD_NAME, SqliteEventLogStorage
+
+
+class PooledEventLog(SqliteEventLogStorage):
+    @cached_property
+    def _engines(self) -> dict[str, sqlalchemy.Engine]:
+        return {}
+
+    @contextmanager
+    def _pooled(self, shard: str, stock: Callable[[], AbstractContextManager[Any]]) -> Iterator[sqlalchemy.Connection]:
+        if shard not in self._engines:
+            for finished in set(self._engines) - {INDEX_SHARD_NAME}:
+                self._engines.pop(finished).dispose()
+            # The stock connection creates the file and its tables.
+            with stock():
+                engine = sqlalchemy.create_engine(self.conn_string_for_shard(shard), connect_args={"timeout": 60})
+            # With a write-ahead log this can lose the last events in a power cut, but never corrupts the file.
+            sqlalchemy.event.listen(engine, "connect", lambda raw, _: raw.execute("PRAGMA synchronous = NORMAL"))
+            self._engines[shard] = engine
+        with self._engines[shard].begin() as connection:
+            yield connection
+
+    def run_connection(self, run_id: str | None = None) -> Any:
+        return self._pooled(str(run_id), partial(super().run_connection, run_id))
+
+    def index_connection(self) -> AbstractContextManager[sqlalchemy.Connection]:
+        return self._pooled(INDEX_SHARD_NAME, super().index_connection)
+
+    def dispose(self) -> None:
+        while self._engines:
+            self._engines.popitem()[1].dispose()
+        super().dispose()

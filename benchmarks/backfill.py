@@ -1,0 +1,69 @@
+"""The JEPX backfill through Dagster: against a plain script, against a tenth of the days, and run again.
+
+The script reads with pandas, clears, and makes the same three fits with numpy and scipy. It is timed on a
+sample of days. It chooses no nodes, checks nothing and stores nothing.
+"""
+
+import shutil
+import tempfile
+import time
+import zipfile
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from benchmarks.logistic import scipy_fit
+from benchmarks.timing import data_folder, report, run_command
+
+DAYS, NODES, LOW, HIGH = 762, np.linspace(0, 25, 20), 0, 25
+
+
+def plain_script(archive: Path) -> None:
+    with zipfile.ZipFile(archive) as month:
+        day = pd.read_csv(
+            month.open(month.namelist()[10]), header=0, names=["date", "slot", "price", "sell", "buy", "area"]
+        )
+    for _, slot in day[day["area"].isna()].groupby("slot"):
+        slot["price"][slot["sell"] >= slot["buy"]].iloc[0]
+        for side, change in (("sell", slot["sell"].diff()), ("buy", slot["buy"].diff(-1))):
+            widths, cells = slot["price"].diff(-1).abs(), np.searchsorted(NODES, slot["price"])
+            (slot[side] * widths).groupby(cells).sum() / widths.groupby(cells).sum()
+            steps = slot[(change != 0) & slot["price"].between(LOW, HIGH)]
+            mw, price = steps[side].to_numpy(), steps["price"].to_numpy()
+            np.polyfit(mw, price, 1)
+            scipy_fit((mw - mw[0]) / (mw[-1] - mw[0]), (price - price[0]) / np.ptp(price))
+
+
+def main(scratch: Path) -> None:
+    source = data_folder() / "jepx"
+    archives = sorted(source.glob("*.zip"))
+    run = ("run", "--market", "jepx", "--no-forecast", "--source")
+    tenth = scratch / "tenth"
+    tenth.mkdir()
+    for path in (*archives[-3:], source / "spot_summary_2024.csv"):
+        shutil.copy(path, tenth)
+    run_command(scratch / "compiled", *run, archives[0], "--to", "2022-12-01")
+
+    small = run_command(scratch / "small", *run, tenth, "--from", "2024-10-17")
+    whole = run_command(scratch / "whole", *run, source)
+    again = run_command(scratch / "whole", *run, source)
+    start = time.perf_counter()
+    for archive in archives[::2]:
+        plain_script(archive)
+    script = (time.perf_counter() - start) / len(archives[::2]) * DAYS
+    disk = (scratch / "whole" / "warehouse.duckdb").stat().st_size / 1e6
+
+    print(
+        f"76 days: {small[0]:.1f} s, {small[1]:.0f} MB. {DAYS} days: {whole[0]:.1f} s, {whole[1]:.0f} MB, {disk:.0f} MB on disk"
+    )
+    print(f"again: {again[0]:.1f} s. The plain script, scaled to {DAYS} days: {script:.0f} s")
+    report("times as fast as the script", script / whole[0], "at least 10")
+    report("time for ten times the days", whole[0] / small[0], "at most 11")
+    report("memory for ten times the days", whole[1] / small[1], "at most 1.3")
+    report("an unchanged rerun over the first run", again[0] / whole[0], "at most 0.25")
+
+
+if __name__ == "__main__":
+    with tempfile.TemporaryDirectory() as folder:
+        main(Path(folder))

@@ -1,0 +1,1 @@
+"""Tools for working on bidcurve. Run one with `python -m scripts.NAME`."""

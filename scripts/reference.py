@@ -1,0 +1,82 @@
+"""Write docs/tables.md and docs/settings.md from the declarations. A test fails if they are out of date."""
+
+import json
+from pathlib import Path
+
+from pydantic_core import to_jsonable_python
+
+from bidcurve.settings import Settings
+from bidcurve.settings.base import Section
+from bidcurve.settings.markets import MarketSettings
+from bidcurve.warehouse.schema import Table
+from bidcurve.warehouse.tables import all_tables
+
+DOCS = Path(__file__).parent.parent / "docs"
+
+_TABLES = """\
+# Tables
+
+Written from the declarations by `make docs`. Query with `bidcurve sql`, or take a `bidcurve snapshot`.
+Quantities are in MW and prices in the market's own unit: EUR/MWh, or JPY/kWh for JEPX.
+
+The views keep their names and columns in every later version. The tables behind them keep their data, but
+may be rearranged by a migration.
+"""
+
+_SETTINGS = """\
+# Settings
+
+Written from the declarations by `make docs`. Settings live in `bidcurve.toml` in the home folder, which is
+`--home`, else `BIDCURVE_HOME`, else `~/.bidcurve`. The file is optional. A variable such as
+`BIDCURVE_FITTING__NODES=30` overrides it. A misspelt key is an error.
+
+```toml
+[daily]
+markets = ["omie"]
+
+[fitting]
+nodes = 30
+
+# One firm that trades under several owner names.
+[firms]
+Acme = ["ACME GENERACIÓN, S.A.", "ACME TRADING"]
+```
+"""
+
+
+def _row(*cells: object) -> str:
+    return "| " + " | ".join(" ".join(str(cell).split()).replace("|", "\\|") for cell in cells) + " |"
+
+
+def _table(table: Table) -> str:
+    key = f" Key: {', '.join(f'`{name}`' for name in table.key)}." if table.key else ""
+    rows = (_row(f"`{column.name}`", column.type, column.description) for column in table.columns)
+    return "\n".join(
+        [f"\n### `{table.name}`\n\n{table.description}{key}\n\n| column | type | meaning |\n|---|---|---|", *rows, ""]
+    )
+
+
+def _section(section: type[Section]) -> str:
+    title, _, text = (section.__doc__ or "").partition(": ")
+    rows = []
+    for name, field in section.model_fields.items():
+        default = json.dumps(to_jsonable_python(None if field.is_required() else field.default))
+        shown = "required" if field.is_required() else "unset" if field.default is None else f"`{default}`"
+        rows.append(_row(f"`{name}`", shown, field.description))
+    return "\n".join(
+        [f"\n## {title}\n\n{text[:1].upper()}{text[1:]}\n\n| key | default | meaning |\n|---|---|---|", *rows, ""]
+    )
+
+
+def pages() -> dict[str, str]:
+    views, stored = ([_table(table) for table in all_tables() if table.is_view == kind] for kind in (True, False))
+    sections = [type(field.default) for field in Settings.model_fields.values() if isinstance(field.default, Section)]
+    return {
+        "tables.md": "".join([_TABLES, "\n## Views\n", *views, "\n## Stored tables\n", *stored]),
+        "settings.md": "".join([_SETTINGS, *map(_section, [*sections, MarketSettings])]),
+    }
+
+
+if __name__ == "__main__":
+    for name, text in pages().items():
+        (DOCS / name).write_text(text, "utf-8")

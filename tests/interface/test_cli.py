@@ -1,0 +1,115 @@
+import subprocess
+import sys
+from datetime import date
+
+import pytest
+
+from bidcurve.days import DayRange
+from bidcurve.markets import OMIE
+from tests import builders as b
+from tests.builders import DAY, put, sql
+
+
+def test_help_imports_none_of_the_heavy_libraries():
+    code = (
+        "import sys; from bidcurve_cli.main import main\n"
+        "for arguments in (['--help'], ['run', '--help']):\n"
+        "    try: main(arguments)\n"
+        "    except SystemExit as stop: assert not stop.code\n"
+        "heavy = {'dagster', 'duckdb', 'pandas', 'numpy', 'numba', 'pyarrow', 'scipy', 'pydantic', 'plotly'}\n"
+        "assert not heavy & set(sys.modules), heavy & set(sys.modules)"
+    )
+    done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
+    assert done.returncode == 0 and "residual-demand" in done.stdout, done.stderr
+
+
+@pytest.mark.parametrize(
+    ("command", "code", "said"),
+    [
+        ("run", 2, "--market"),
+        ("run --market mars", 2, "expected one of omie"),
+        ("run --market omie --from 1/2/24", 2, "expected a date"),
+        ("run --market omie --from 2024-02-02 --to 2024-02-01", 2, "after its end"),
+        ("run --market omie --source {tmp}/nowhere", 2, "no such file"),
+        ("run --market omie --source {tmp}/empty", 1, "found no omie data"),
+        ("run --market jepx", 1, "give --source PATH"),
+        ("read {tmp}/empty --market omie", 2, "got a folder"),
+        ("forecast --market omie", 1, "bidcurve run"),
+        ("residual-demand --market omie --date 2024-02-01 --period 1", 1, "No day is stored"),
+        ("residual-demand --market omie --date 2024-02-01 --period 25", 2, "from 1 to 24"),
+        ("residual-demand --market omie --date 2024-02-01 --period 1 --zone FR", 2, "expected one of ES, PT"),
+        ("market-power --market omie", 1, "No day is stored"),
+        ("two-zone --market jepx --date 2024-02-01 --capacity 5", 2, "two zones"),
+        ("study nodes --market omie --from 2024-02-01 --to 2024-02-02", 1, "no curves"),
+        ("snapshot {tmp}/copy.duckdb", 1, "no warehouse"),
+        ("sql nonsense", 1, "syntax error"),
+        ("status", 0, "Nothing is stored"),
+    ],
+)
+def test_wrong_usage_and_empty_folders(cli, tmp_path, command, code, said):
+    (tmp_path / "empty").mkdir()
+    ran = cli(*command.format(tmp=tmp_path).split())
+    assert (ran.code, said in ran.err) == (code, True), ran.err
+
+
+def test_a_folder_with_good_bad_and_unrelated_files(ws, cli, tmp_path):
+    folder = b.omie_day(b.omie_day(tmp_path / "in"), date(2024, 2, 3))
+    put(folder, "notes.txt", "Call the desk")
+    put(folder, "sub/curva_pbc_20240202.1", b.omie_curves(date(2024, 2, 2))[:-700])
+    ran = cli("run", "--market", "omie", "--source", folder)
+    assert ran.code == 1 and ran.out == ""
+    for said in ("Skipped notes.txt", "curva_pbc_20240202.1, line", "Loaded 2 day(s)"):
+        assert said in ran.err
+    status = cli("status")
+    assert status.table.set_index("stage").loc["bids", ["days", "gaps", "failures"]].tolist() == [2, "2024-02-02", 1]
+    assert "bidcurve run --market omie --from 2024-02-02 --to 2024-02-02" in status.err
+
+    put(folder, "sub/curva_pbc_20240202.1", b.omie_curves(date(2024, 2, 2)))
+    again = cli("run", "--market", "omie", "--source", folder, "--no-forecast")
+    assert again.code == 0 and "Loaded 1 day(s) (2024-02-02); 2 unchanged" in again.err
+    assert sql(ws, "FROM failures").empty
+
+
+def test_a_file_named_by_itself_is_refused_not_skipped(cli, tmp_path):
+    ran = cli("run", "--market", "omie", "--source", put(tmp_path, "day.csv", b.omie_curves(title="M.Intradiario")))
+    assert ran.code == 1 and "intraday" in ran.err
+
+
+def test_run_downloads_when_it_has_no_source(ws, cli, site):
+    site.files |= {"marginalpdbc_20240201.1": b.omie_prices(), "curva_pbc_20240201.1": b.omie_curves(units=False)}
+    command = ("run", "--market", "omie", "--from", DAY, "--to", DAY, "--no-forecast")
+    assert cli(*command).code == 0 and len(sql(ws, "FROM clearing")) == 48 and site.asked()
+    assert cli(*command).code == 0 and not site.asked()
+    absent = cli("run", "--market", "omie", "--from", "2024-02-05", "--to", "2024-02-05")
+    assert absent.code == 1 and "not on the site" in absent.err
+
+
+def test_a_market_of_ones_own_with_prices_only(ws, cli, tmp_path):
+    settings = '[markets.isle]\ntimezone = "Europe/Madrid"\nzones = ["North"]\n[forecast]\nmodels = ["naive", "curves"]'
+    put(ws.home, "bidcurve.toml", settings)
+    source = put(tmp_path, "p.csv", b.plain_prices(DayRange.ending(DAY, 3), ["north"], OMIE).to_csv(index=False))
+    assert cli("run", "--market", "isle", "--source", source).code == 0
+    rows = cli("forecast", "--market", "isle").table
+    assert rows[["delivery_date", "zone", "model"]].drop_duplicates().to_numpy().tolist() == [
+        ["2024-02-02", "North", "naive"]
+    ]
+    assert rows["price"][0] == 1174.25
+    assert "Market power" in (ws.home / "reports" / "isle.html").read_text()
+
+
+def test_the_demo_says_that_it_is_simulated_and_what_to_do_next(demo_home, cli):
+    printed = (demo_home / "made.txt").read_text()
+    assert (
+        "simulated" in printed
+        and str(demo_home / "reports" / "demo.html") in printed
+        and printed.rstrip().endswith(" ui")
+    )
+    assert "Warning" not in printed and "Check:" not in printed
+    counts = cli(
+        "sql",
+        "SELECT count(*) FILTER (market_zone = 'PT') AS split, count(*) FILTER (killed_mw > 0) AS killed FROM crossings",
+        home=demo_home,
+    )
+    assert (counts.table.iloc[0] > 50).all()
+    for view in ("bids", "prices", "clearing", "price_forecasts", "price_quantiles", "offer_results"):
+        assert cli("sql", f"SELECT DISTINCT market FROM {view}", home=demo_home).out == "market\ndemo\n"

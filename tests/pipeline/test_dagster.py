@@ -1,0 +1,118 @@
+import socket
+from datetime import UTC, date, datetime, timedelta
+from itertools import islice
+
+import dagster as dg
+import pytest
+from dagster._utils.schedules import cron_string_iterator
+from playwright.sync_api import expect
+
+from bidcurve.days import DayRange
+from bidcurve.markets import JEPX, OMIE
+from bidcurve.stages.workspace import Workspace
+from bidcurve_assets.assets import Runtime
+from bidcurve_assets.build import build_defs
+from bidcurve_assets.instance import MARKET_TAG, live_runs, open_instance
+from tests import builders as b
+from tests.builders import DAY, put, sql
+from tests.services import browser_page, dagster_ui, wait_for
+
+
+def test_the_definitions_load_for_every_market(ws):
+    put(ws.home, "bidcurve.toml", '[markets.isle]\ntimezone = "UTC"\nzones = ["A"]')
+    defs = build_defs(Runtime(lambda: Workspace.open(ws.home)))
+    dg.Definitions.validate_loadable(defs)
+    specs = defs.resolve_all_asset_specs()
+    names = "bids curves fits market_power drivers scores forecast residual_forecast offers report backtest"
+    assert {spec.key.to_user_string() for spec in specs} == {
+        f"{market}/{name}" for market in ("omie", "gme", "jepx", "demo", "isle") for name in names.split()
+    }
+    assert all(spec.description.startswith("Simulated") == (spec.key.path[0] == "demo") for spec in specs)
+
+
+@pytest.mark.parametrize("change", [date(2025, 3, 30), date(2025, 10, 26)])
+@pytest.mark.parametrize(("name", "clock", "ahead"), [("after_results", "13:15", 1), ("before_auction", "11:40", 0)])
+def test_schedules_keep_local_time_across_clock_changes(ws, change, name, clock, ahead):
+    defs = build_defs(Runtime(lambda: ws), [OMIE])
+    schedule = defs.resolve_schedule_def(f"omie_{name}")
+    start = datetime.combine(change - timedelta(2), datetime.min.time(), UTC).timestamp()
+    ticks = list(islice(cron_string_iterator(start, schedule.cron_schedule, schedule.execution_timezone), 4))
+    assert [f"{tick.astimezone(OMIE.tz):%H:%M}" for tick in ticks] == [clock] * 4
+    assert len({tick.astimezone(UTC).hour for tick in ticks}) == 2
+    for offset, tick in enumerate(ticks):
+        context = dg.build_schedule_context(scheduled_execution_time=tick, repository_def=defs.get_repository_def())
+        (request,) = schedule.evaluate_tick(context).run_requests
+        assert request.partition_key == str(change + timedelta(offset - 2 + ahead))
+
+
+def test_a_range_run_gives_each_day_its_own_figures_and_checks_it(ws, cli, tmp_path):
+    folder = b.omie_day(b.omie_day(tmp_path / "in"), DAY + timedelta(1), price=60.0)
+    assert cli("run", "--market", "omie", "--source", folder, "--no-forecast").code == 0
+    key = dg.AssetKey(["omie", "curves"])
+    with dg.DagsterInstance.from_config(str(ws.home / "dagster")) as instance:
+        made = [record.asset_materialization for record in instance.fetch_materializations(key, limit=9).records]
+        assert {each.partition: each.metadata["mean_price"].value for each in made} == {
+            "2024-02-01": 62.5,
+            "2024-02-02": 72.5,
+        }
+        check = dg.AssetCheckKey(key, "clearing_near_published")
+        assert instance.get_latest_asset_check_evaluation_record(check).status.name == "SUCCEEDED"
+        assert not instance.telemetry_enabled
+
+
+def test_results_that_are_not_out_yet_fail_nothing(ws, site):
+    ws = Workspace.open(ws.home)
+    day = OMIE.latest_published(ws.now())
+    result = (
+        build_defs(Runtime(lambda: ws), [OMIE])
+        .resolve_job_def("omie_daily_job")
+        .execute_in_process(partition_key=str(day))
+    )
+    assert result.success and not result.get_asset_materialization_events()
+
+
+def test_a_run_whose_process_died_no_longer_blocks_its_market(ws):
+    job = build_defs(Runtime(lambda: ws), [JEPX]).resolve_job_def("jepx_history_job")
+    with open_instance(ws.home) as instance:
+        for host in (socket.gethostname(), "elsewhere"):
+            tags = {MARKET_TAG: "jepx", "bidcurve/process": f"{host} 1 0"}
+            instance.create_run_for_job(job, status=dg.DagsterRunStatus.STARTED, tags=tags)
+        assert [run.tags["bidcurve/process"] for run in live_runs(instance, "jepx")] == ["elsewhere 1 0"]
+
+
+def test_the_daemon_catches_up_waits_for_a_late_file_and_takes_a_republished_one(ws, site):
+    settings = '[daily]\nmarkets = ["omie"]\npoll_seconds = 2\ncatch_up_days = 4\n[download]\nrecheck_minutes = 0\n'
+    put(ws.home, "bidcurve.toml", settings + '[forecast]\nmodels = ["naive"]')
+    late = OMIE.latest_published(ws.now())
+
+    def publish(day, version=1, price=50.0):
+        site.files |= {
+            f"curva_pbc_{day:%Y%m%d}.{version}": b.omie_curves(day, price, units=False),
+            f"marginalpdbc_{day:%Y%m%d}.{version}": b.omie_prices(day, price),
+        }
+
+    def forecast(day):
+        return sql(ws, f"SELECT min(price) AS price FROM price_forecasts WHERE delivery_date = '{day}'")["price"][0]
+
+    for day in DayRange.ending(late - timedelta(1), 3):
+        publish(day)
+    with dagster_ui(ws.home):
+        wait_for("the missed days", lambda: sql(ws, "FROM clearing")["delivery_date"].nunique() == 3)
+        assert f"marginalpdbc_{late:%Y%m%d}.1" in site.asked() and sql(ws, "FROM failures").empty
+        publish(late, price=60.0)
+        wait_for("the forecast", lambda: forecast(late + timedelta(1)) == 61)
+        publish(late, version=2, price=70.0)
+        wait_for("the second forecast", lambda: forecast(late + timedelta(1)) == 71)
+    assert sql(ws, f"SELECT min(price) AS price FROM clearing WHERE delivery_date = '{late}'")["price"][0] == 71
+
+
+def test_the_ui_materialises_a_partition(ws):
+    with browser_page(viewport={"width": 1500, "height": 900}) as page, dagster_ui(ws.home) as address:
+        page.set_default_timeout(120_000)
+        page.goto(f"{address}/assets/demo/bids?view=partitions&partition=2024-03-31")
+        page.get_by_test_id("materialize-button").click()
+        page.get_by_test_id("launch-button").click()
+        wait_for("the partition", lambda: ws.warehouse.path.exists() and len(sql(ws, "FROM prices")))
+        page.goto(f"{address}/assets/demo/bids?view=partitions&partition=2024-03-31")
+        expect(page.get_by_text("bid_periods").first).to_be_visible(timeout=120_000)
+    assert sql(ws, "SELECT DISTINCT delivery_date FROM bids")["delivery_date"].tolist() == [date(2024, 3, 31)]

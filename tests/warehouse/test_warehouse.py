@@ -1,0 +1,154 @@
+import hashlib
+import shutil
+import subprocess
+import sys
+
+import duckdb
+import pandas as pd
+import pytest
+
+import bidcurve_sql
+from bidcurve.errors import WarehouseError
+from bidcurve.markets import OMIE
+from bidcurve.warehouse.store import Warehouse
+from bidcurve.warehouse.tables import all_tables
+from bidcurve.warehouse.tables.sources import PRICE_ROWS, PRICES
+from tests import builders as b
+from tests.builders import DAY, load, put, sql
+
+FIRST = bidcurve_sql.MIGRATIONS / "0001_first_format.sql"
+
+
+def price_row(price):
+    return pd.DataFrame({"delivery_date": [DAY], "period": 1, "zone": "ES", "price": price, "source_id": 1})
+
+
+@pytest.fixture
+def first_format(tmp_path):
+    """A warehouse made by the first migration alone, with one price in it."""
+    with duckdb.connect(tmp_path / "w.duckdb") as connection:
+        connection.execute(FIRST.read_text())
+        connection.execute("INSERT INTO warehouse_format VALUES (1, '0.1.0')")
+        connection.execute("INSERT INTO price_rows VALUES ('omie', '2024-02-01', 1, 'ES', 42.5, 1)")
+    return tmp_path / "w.duckdb"
+
+
+def test_the_first_format_opens_and_matches_the_declarations(first_format):
+    warehouse = Warehouse(first_format)
+    assert warehouse.read(PRICES, "omie")["price"].tolist() == [42.5]
+    with warehouse.reading() as session:
+        for table in all_tables():
+            described = session.connection.sql(f"DESCRIBE {table.name}").fetchall()
+            assert [row[:2] for row in described] == [(column.name, column.type) for column in table.columns], (
+                table.name
+            )
+            assert table.is_view or [row[2] == "YES" for row in described] == [c.nullable for c in table.columns]
+
+
+@pytest.fixture
+def next_migration(tmp_path, monkeypatch):
+    folder = shutil.copytree(bidcurve_sql.MIGRATIONS, tmp_path / "migrations")
+    monkeypatch.setattr(bidcurve_sql, "MIGRATIONS", folder)
+    return folder / "9000_next.sql"
+
+
+def test_a_migration_runs_after_a_backup(first_format, next_migration):
+    next_migration.write_text("UPDATE price_rows SET price = price + 1")
+    assert Warehouse(first_format).read(PRICES, "omie")["price"].tolist() == [43.5]
+    assert Warehouse(first_format).read(PRICES, "omie")["price"].tolist() == [43.5]
+    with duckdb.connect(first_format.with_name("w.format-1.backup.duckdb")) as backup:
+        assert backup.sql("SELECT price FROM price_rows").fetchall() == [(42.5,)]
+
+
+def test_a_failed_migration_changes_nothing(first_format, next_migration):
+    next_migration.write_text("DELETE FROM price_rows; SELECT no_such_column")
+    with pytest.raises(WarehouseError, match="9000_next"):
+        Warehouse(first_format).read(PRICES, "omie")
+    next_migration.unlink()
+    assert len(Warehouse(first_format).read(PRICES, "omie")) == 1
+
+
+def test_newer_and_foreign_files_are_refused_untouched(first_format, tmp_path):
+    with duckdb.connect(first_format) as connection:
+        connection.execute("INSERT INTO warehouse_format VALUES (9999, '99')")
+    with duckdb.connect(tmp_path / "other.duckdb") as connection:
+        connection.execute("CREATE TABLE mine (x INTEGER)")
+    cases = {
+        first_format: "format 9999, from a newer",
+        tmp_path / "other.duckdb": "not a bidcurve",
+        put(tmp_path, "x.duckdb", "junk"): "cannot open",
+    }
+    for path, said in cases.items():
+        before = hashlib.sha256(path.read_bytes()).digest()
+        with pytest.raises(WarehouseError, match=said):
+            Warehouse(path).read(PRICES, "omie")
+        assert hashlib.sha256(path.read_bytes()).digest() == before
+
+
+def test_a_transaction_that_fails_stores_nothing(ws):
+    with ws.warehouse.writing() as session:
+        session.append(PRICE_ROWS, "omie", price_row(1.0))
+    with pytest.raises(RuntimeError), ws.warehouse.writing() as session:
+        session.replace(PRICE_ROWS, "omie", [DAY], price_row(2.0))
+        raise RuntimeError
+    assert ws.warehouse.read(PRICES, "omie")["price"].tolist() == [1]
+
+
+HOLDERS = {
+    "ours": "import filelock; lock = filelock.FileLock(path + '.lock'); lock.acquire()\n"
+    "open(path + '.holder', 'w').write(f'process {os.getpid()}')",
+    "notebook": "import duckdb; connection = duckdb.connect(path, read_only=True)",
+}
+
+
+@pytest.mark.parametrize("code", HOLDERS.values(), ids=HOLDERS)
+def test_a_writer_waits_and_names_the_holder_if_it_gives_up(ws, code):
+    ws.warehouse.read(PRICES, "omie")
+    script = f"import os, sys, time; path = sys.argv[1]\n{code}\nprint(flush=True); input(); time.sleep(0.5)"
+    with subprocess.Popen([sys.executable, "-c", script, ws.warehouse.path], stdin=-1, stdout=-1, text=True) as holder:
+        holder.stdout.readline()
+        with pytest.raises(WarehouseError, match=f"gave up.*{holder.pid}"), Warehouse(ws.warehouse.path, 0.2).writing():
+            pass
+        print(file=holder.stdin, flush=True)
+        with ws.warehouse.writing() as session:
+            session.append(PRICE_ROWS, "omie", price_row(1.0))
+    assert len(ws.warehouse.read(PRICES, "omie")) == 1
+
+
+@pytest.mark.parametrize(
+    "query",
+    [
+        "DELETE FROM price_rows",
+        "SELECT 1; DROP TABLE price_rows",
+        "EXPLAIN ANALYZE DELETE FROM price_rows",
+        "COPY prices TO '{out}'",
+        "EXPLAIN ANALYZE COPY prices TO '{out}'",
+        "ATTACH '{out}'",
+        "SET enable_external_access = true",
+        "FROM read_text('{given}')",
+    ],
+)
+def test_sql_cannot_write_or_reach_other_files(ws, cli, tmp_path, query):
+    load(ws, OMIE, given := put(tmp_path, "p", b.omie_prices()))
+    ran = cli("sql", query.format(out=tmp_path / "out.csv", given=given))
+    assert ran.code in (1, 2) and ran.err.startswith("Error: ")
+    assert len(sql(ws, "FROM prices")) == 48 and not (tmp_path / "out.csv").exists()
+
+
+def test_text_from_files_stays_text(ws, cli, tmp_path):
+    name = "x'); DROP TABLE bid_rows; --"
+    load(ws, OMIE, put(tmp_path, "it's.csv", b.plain_bids().replace("Dalia", name).to_csv(index=False)))
+    rows = cli("sql", "SELECT DISTINCT firm, price FROM bids ORDER BY price").table
+    assert rows.to_numpy().tolist() == [["Añil", -5.5], ["'=Cobre", 60.5], [name, 3000]]
+    assert cli("residual-demand", "--market", "omie", "--date", "2024-02-13", "--period", 1, "--firm", name).code == 0
+
+
+def test_snapshots_are_copies_that_block_nothing(ws, cli, tmp_path):
+    load(ws, OMIE, b.omie_day(tmp_path / "in"))
+    assert cli("snapshot", tmp_path / "copy.duckdb").code == cli("snapshot", tmp_path / "folder", "--parquet").code == 0
+    with duckdb.connect(tmp_path / "copy.duckdb", read_only=True) as notebook:
+        load(ws, OMIE, b.omie_day(tmp_path / "in", price=70.0))
+        assert cli("snapshot", tmp_path / "copy.duckdb").code == 0
+        assert notebook.sql("SELECT min(price) FROM clearing").fetchall() == [(51,)]
+    assert len(pd.read_parquet(tmp_path / "folder" / "bids.parquet")) == 9 * 24
+    assert cli("snapshot", tmp_path / "folder").code == cli("snapshot", ws.warehouse.path).code == 2
