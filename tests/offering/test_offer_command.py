@@ -11,6 +11,7 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.markets import OMIE
 from bidcurve.stages.curves import build_curves
 from bidcurve.stages.ingest import ingest
+from bidcurve.stages.ledger import StageReport
 from bidcurve.stages.offer import make_offers, stored_offers
 from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.tables.offers import FIRM_BLOCKS, OFFER_RESULTS
@@ -117,7 +118,7 @@ def test_a_cost_file_replaces_the_bids_and_may_hold_the_history(ws, offer):
 
 
 def test_the_daily_stage_skips_unchanged_work_and_isolates_faults(ws):
-    assert "lists none" in make_offers(ws, OMIE, SHORT_DAY).notes[0]
+    assert make_offers(ws, OMIE, SHORT_DAY) == StageReport("offers")
     ws = configured(ws.home, 'firms = { omie = ["Nobody", "Acme"] }')
     first = make_offers(ws, OMIE, SHORT_DAY)
     assert first.stored == [SHORT_DAY] and "unknown firm 'Nobody'" in first.failures[0].message

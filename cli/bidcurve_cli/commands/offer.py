@@ -86,7 +86,7 @@ def _warn(warnings: list[str]) -> None:
         say(f"Warning: {warning}", "yellow")
 
 
-@app.command()
+@app.command(rich_help_panel="Offers")
 def offer(
     ctx: typer.Context,
     market: MarketName,
@@ -148,7 +148,7 @@ def offer(
     say(f"Written to {made.path(ws)}")
 
 
-@app.command("offer-study")
+@app.command("offer-study", rich_help_panel="Offers")
 def offer_study(
     ctx: typer.Context,
     market: MarketName,

@@ -5,13 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass
 from datetime import date
 
-import holidays
 import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Bools, Floats
 from bidcurve.days import DAY, DayRange
-from bidcurve.errors import UsageError
 from bidcurve.forecasting.clock import n_slots, row_index, slot_of_period
 from bidcurve.markets import Market
 
@@ -83,12 +81,7 @@ def _calendar(market: Market, days: DayRange, slots: int, training: list[date]) 
     # A month's dummy means nothing until the network has seen that month.
     if len({day.month for day in training}) == 12:
         columns |= {f"month{n}": flag([day.month == n for day in days]) for n in range(1, 13)}
-    for country in market.holiday_countries[:1]:
-        try:
-            feasts = holidays.country_holidays(country)
-        except NotImplementedError:
-            raise UsageError(f"holiday_countries: no calendar is known for {country!r}") from None
-        columns["holiday"] = flag([day in feasts for day in days])
+    columns["holiday"] = flag([market.is_holiday(day) for day in days])
     angle = 2 * np.pi * np.arange(slots) / slots
     return columns | {"clock_sin": np.sin(angle), "clock_cos": np.cos(angle)}
 

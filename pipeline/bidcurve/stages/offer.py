@@ -12,9 +12,9 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.demo.market import LARGEST_FIRM
 from bidcurve.errors import BidcurveError, NoDataError, UsageError, WarehouseError
 from bidcurve.export import write_csv
-from bidcurve.forecasting.clock import n_slots, row_index, slot_of_period
 from bidcurve.markets import Market
 from bidcurve.offering.problem import Offer, SolveStatus
 from bidcurve.offering.response import DayBlocks
@@ -25,7 +25,7 @@ from bidcurve.sources.text import fold
 from bidcurve.stages.blocks import PERIOD_KEY, Seller, block_rows, build_blocks, by_day, read_blocks
 from bidcurve.stages.firms import resolve_firm
 from bidcurve.stages.ledger import Failure, StageReport, digest, record_done, record_failures
-from bidcurve.stages.offer_history import History, block_flexibility, choose_zone, setting_of
+from bidcurve.stages.offer_history import History, block_flexibility, setting_of
 from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.session import Days
 from bidcurve.warehouse.tables.offers import OFFER_BLOCKS, OFFER_RESULTS, OFFER_RUNS
@@ -80,14 +80,6 @@ def stored_offers(ws: Workspace, market: Market, day: date | None = None) -> lis
     return sorted(offers, key=lambda offer: offer.summary["made_at"], reverse=True)
 
 
-def _carried_over(market: Market, blocks: DayBlocks, source: date, day: date) -> DayBlocks:
-    """The blocks of `source`, at the same clock times on `day`."""
-    keys = pd.DataFrame({"delivery_date": pd.Timestamp(source), "period": np.arange(len(blocks.mw)) + 1})
-    rows = row_index(market, DayRange.of(source), n_slots(market, day), keys, np.zeros(len(keys), np.int64), 1)
-    period = rows[0, slot_of_period(market, day), 0]
-    return DayBlocks(blocks.prices[period], blocks.mw[period])
-
-
 def _own_blocks(
     ws: Workspace, market: Market, name: str, zone: str | None, day: date, settings: OfferSettings, costs: Path | None
 ) -> tuple[Seller, dict[date, DayBlocks], str]:
@@ -106,7 +98,7 @@ def _own_blocks(
         if len(given) < 2:
             raise
         firm, has_bids = name, False
-    seller = Seller(market, firm, choose_zone(market, zone or setting_of(settings.zones, name, firm)))
+    seller = Seller(market, firm, market.zone(zone or setting_of(settings.zones, name, firm)))
     if has_bids:
         build_blocks(ws, seller, days, n, settings.price_taker_below)
     blocks = (read_blocks(ws, seller, days, n) if has_bids else {}) | given
@@ -116,7 +108,8 @@ def _own_blocks(
         raise NoDataError(f"{firm} offers nothing in zone {seller.zone} from {days}")
     if (latest := max(blocks)) == day:
         return seller, blocks, "the firm's own bids of that day"
-    blocks[day] = _carried_over(market, blocks[latest], latest, day)
+    periods = np.array(market.same_times(day, latest)) - 1
+    blocks[day] = DayBlocks(blocks[latest].prices[periods], blocks[latest].mw[periods])
     return seller, blocks, f"the firm's latest bids, of {latest}"
 
 
@@ -196,11 +189,14 @@ def make_offer(
 
 
 def make_offers(ws: Workspace, market: Market, day: date) -> StageReport:
-    """The offers for delivery on `day` of the firms that the settings list. One firm's failure spares the rest."""
+    """The offers for delivery on `day` of the firms that the settings list. One firm's failure spares the rest.
+
+    In the demo market, the largest firm makes an offer if none is listed.
+    """
     report = StageReport(STAGE)
     firms = [firm for name, own in ws.settings.offer.firms.items() if name.lower() == market.name for firm in own]
-    if not firms:
-        report.notes.append(f"No offer is made: `firms` under [offer] in bidcurve.toml lists none for {market.name}.")
+    if market.simulated and not firms:
+        firms = [LARGEST_FIRM]
     fresh, faults = [], []
     for firm in firms:
         try:

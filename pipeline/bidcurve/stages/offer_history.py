@@ -13,7 +13,6 @@ import pandas as pd
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
-from bidcurve.markets import Market
 from bidcurve.offering.context import LAGS, Context, build_context
 from bidcurve.offering.problem import OfferProblem
 from bidcurve.offering.response import LEAST_DAYS, DayBlocks, ResponseModel, TrainingSet
@@ -32,15 +31,6 @@ _T = TypeVar("_T")
 def setting_of(table: Mapping[str, _T], *names: str) -> _T | None:
     """What a setting gives a firm under any of its names, however they are spelt."""
     return next((value for firm, value in table.items() if fold(firm) in map(fold, names)), None)
-
-
-def choose_zone(market: Market, zone: str | None) -> str:
-    """`zone` as the market spells it, or the market's first."""
-    wanted = zone or market.zones[0]
-    for known in market.zones:
-        if known.casefold() == wanted.casefold():
-            return known
-    raise UsageError(f"unknown zone {wanted!r}: expected one of {', '.join(market.zones)}")
 
 
 def by_period(seller: Seller, rows: pd.DataFrame, column: str) -> dict[date, Floats]:

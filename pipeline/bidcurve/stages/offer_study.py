@@ -20,7 +20,7 @@ from bidcurve.offering.study import StudyDay, study_day, table_1, table_2
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.blocks import PERIOD_KEY, Seller, at_cost, build_blocks, read_blocks
 from bidcurve.stages.firms import firm_bids, resolve_firm
-from bidcurve.stages.offer_history import History, block_flexibility, by_period, choose_zone, setting_of
+from bidcurve.stages.offer_history import History, block_flexibility, by_period, setting_of
 from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.tables.curves import CLEARING
 from bidcurve.warehouse.tables.sources import DRIVERS
@@ -125,7 +125,7 @@ def study_offers(
     if not (flexibilities and risk_weights):
         raise UsageError("expected at least one flexibility and one risk weight")
     name, n = resolve_firm(ws, market, firm), settings.blocks
-    seller = Seller(market, name, choose_zone(market, zone or setting_of(settings.zones, firm, name)))
+    seller = Seller(market, name, market.zone(zone or setting_of(settings.zones, firm, name)))
     span = DayRange(days.first - settings.history_days * DAY, days.last)
     build_blocks(ws, seller, span, n, settings.price_taker_below)
     own = read_blocks(ws, seller, span, n)
