@@ -48,7 +48,9 @@ def _show_scores(scores: Scores, by: By, unit: str) -> None:
         By.PAIR: ("Diebold-Mariano tests: a negative statistic favours `model`", scores.diebold_mariano),
         By.QUANTILE: ("The share of prices at or below each quantile", scores.calibration),
     }[by]
-    show_table(table(), title)
+    # With the full names, the leaderboard is just too wide for 80 columns.
+    short = {"periods": "n", "coverage_80": "in 80%"} if sys.stdout.isatty() else {}
+    show_table(table().rename(columns=short), title)
     for note in scores.notes:
         say(note, "yellow")
 
