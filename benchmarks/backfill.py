@@ -54,9 +54,8 @@ def main(scratch: Path) -> None:
     script = (time.perf_counter() - start) / len(archives[::2]) * DAYS
     disk = (scratch / "whole" / "warehouse.duckdb").stat().st_size / 1e6
 
-    print(
-        f"76 days: {small[0]:.1f} s, {small[1]:.0f} MB. {DAYS} days: {whole[0]:.1f} s, {whole[1]:.0f} MB, {disk:.0f} MB on disk"
-    )
+    print(f"76 days: {small[0]:.1f} s, {small[1]:.0f} MB")
+    print(f"{DAYS} days: {whole[0]:.1f} s, {whole[1]:.0f} MB, {disk:.0f} MB on disk")
     print(f"again: {again[0]:.1f} s. The plain script, scaled to {DAYS} days: {script:.0f} s")
     report("times as fast as the script", script / whole[0], "at least 10")
     report("time for ten times the days", whole[0] / small[0], "at most 11")

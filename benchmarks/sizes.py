@@ -21,7 +21,7 @@ def measure(name: str, home: Path, market: str, *sources: Path) -> None:
         rows, days = connection.sql("SELECT count(*), count(DISTINCT delivery_date) FROM bids").fetchall()[0]
     disk = (home / "warehouse.duckdb").stat().st_size / 1e6
     print(
-        f"{name}: {days} day(s) of {rows // days:,} bids in {seconds:.0f} s, peak {memory:.0f} MB, {disk:.0f} MB on disk",
+        f"{name}: {days} day(s) of {rows // days:,} bids, {seconds:.0f} s, peak {memory:.0f} MB, disk {disk:.0f} MB",
         flush=True,
     )
 

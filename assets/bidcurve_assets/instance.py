@@ -19,6 +19,8 @@ _PROCESS_TAG = "bidcurve/process"
 _CONFIG = f"""\
 telemetry:
   enabled: false
+nux:
+  enabled: false
 # Assets log through Dagster. Capturing their output as well would start helper processes for every run.
 compute_logs:
   module: dagster._core.storage.noop_compute_log_manager

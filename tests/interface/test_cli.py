@@ -16,7 +16,7 @@ def test_help_imports_none_of_the_heavy_libraries():
         "for arguments in (['--help'], ['run', '--help']):\n"
         "    try: main(arguments)\n"
         "    except SystemExit as stop: assert not stop.code\n"
-        "heavy = {'dagster', 'duckdb', 'pandas', 'numpy', 'numba', 'pyarrow', 'scipy', 'pydantic', 'plotly'}\n"
+        "heavy = {'dagster', 'duckdb', 'pandas', 'numpy', 'numba', 'pyarrow', 'scipy', 'sklearn', 'plotly'}\n"
         "assert not heavy & set(sys.modules), heavy & set(sys.modules)"
     )
     done = subprocess.run([sys.executable, "-c", code], capture_output=True, text=True)
@@ -107,7 +107,7 @@ def test_the_demo_says_that_it_is_simulated_and_what_to_do_next(demo_home, cli):
     assert "Warning" not in printed and "Check:" not in printed
     counts = cli(
         "sql",
-        "SELECT count(*) FILTER (market_zone = 'PT') AS split, count(*) FILTER (killed_mw > 0) AS killed FROM crossings",
+        "SELECT count(*) FILTER (market_zone = 'PT') AS a, count(*) FILTER (killed_mw > 0) FROM crossings",
         home=demo_home,
     )
     assert (counts.table.iloc[0] > 50).all()

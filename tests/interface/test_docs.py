@@ -34,11 +34,8 @@ def test_the_examples_run(page, demo_home, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {}
     for language, code in blocks(page, "sh", "python"):
-        lines = (
-            [shlex.split(line, comments=True) for line in code.replace("\\\n", " ").splitlines()]
-            if language == "sh" and "<<" not in code
-            else None
-        )
+        plain = language == "sh" and "<<" not in code
+        lines = [shlex.split(command, comments=True) for command in re.split(r"\n(?=\S)", code)] if plain else None
         if language == "python":
             exec(code, names)
         elif lines is None or any(line[0] != "bidcurve" or {"|", ">"} & set(line) for line in lines if line):

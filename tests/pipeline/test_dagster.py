@@ -110,8 +110,8 @@ def test_the_ui_materialises_a_partition(ws):
     with browser_page(viewport={"width": 1500, "height": 900}) as page, dagster_ui(ws.home) as address:
         page.set_default_timeout(120_000)
         page.goto(f"{address}/assets/demo/bids?view=partitions&partition=2024-03-31")
-        page.get_by_test_id("materialize-button").click()
-        page.get_by_test_id("launch-button").click()
+        page.get_by_role("button", name="Materialize…").click()
+        page.get_by_role("button", name="Launch").click()
         wait_for("the partition", lambda: ws.warehouse.path.exists() and len(sql(ws, "FROM prices")))
         page.goto(f"{address}/assets/demo/bids?view=partitions&partition=2024-03-31")
         expect(page.get_by_text("bid_periods").first).to_be_visible(timeout=120_000)

@@ -17,7 +17,7 @@ from bidcurve.stages.studies import two_zone_equilibria
 from bidcurve.stages.workspace import Workspace
 from tests.builders import DAY, load, read, sql
 
-ERRORS = "SELECT *, abs(c.price - p.price) AS error FROM clearing c JOIN prices p USING (market, delivery_date, period, zone)"
+ERRORS = "SELECT *, abs(c.price - p.price) AS error FROM clearing c JOIN prices p USING (delivery_date, period, zone)"
 encode = EncodedCurve.from_steps
 
 
@@ -39,10 +39,8 @@ def test_omies_day_clears_near_its_prices_and_gets_all_three_fits(march):
 
 
 def test_march_runs_from_unit_bids_to_a_forecast(march):
-    rows = sql(
-        march,
-        f"SELECT day(delivery_date) > 18 AS late, zone, avg(error) AS mae, count(error) AS n FROM ({ERRORS}) WHERE year(delivery_date) = 2025 GROUP BY ALL",
-    )
+    measures = "day(delivery_date) > 18 AS late, zone, avg(error) AS mae, count(error) AS n"
+    rows = sql(march, f"SELECT {measures} FROM ({ERRORS}) WHERE year(delivery_date) = 2025 GROUP BY ALL")
     assert rows["n"].sum() == 2 * 743 and (rows["mae"] <= np.where(rows["late"], 1.0, 0.4)).all()
     forecast = sql(march, "FROM price_forecasts WHERE delivery_date = '2025-04-01' AND model IN ('best', 'curves')")
     assert forecast["price"].count() == 2 * 48
@@ -117,7 +115,8 @@ def test_every_firms_residual_demand_crosses_its_supply_at_the_price(real_day):
             residual = residual_demand(demand, supply, own)
             assert (residual - encode(own)).inverse(0) == pytest.approx(price, abs=1e-4), (key, firm)
             slope, width = measures.loc[(*key, firm), ["slope", "bandwidth"]]
-            assert (residual(price + width) - residual(price - width)) / (2 * width) == pytest.approx(slope, abs=1e-6)
+            low, high = residual(np.round([price - width, price + width], 8))
+            assert (high - low) / (2 * width) == pytest.approx(slope, abs=1e-6)
 
 
 def test_equations_8_11_and_12_agree(real_day):

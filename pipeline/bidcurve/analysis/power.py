@@ -36,7 +36,8 @@ def market_power(
     rows = rows[rows["auction"] >= 0].reset_index(drop=True).join(marks, on="auction")
 
     sells, mw = rows["side"] == "sell", rows["quantity_mw"]
-    low, high = rows["clearing"] - rows["bandwidth"], rows["clearing"] + rows["bandwidth"]
+    # Rounded, so that a bid priced exactly at an edge does not fall either way by chance.
+    low, high = ((rows["clearing"] + sign * rows["bandwidth"]).round(8) for sign in (-1, 1))
     near = np.where(sells, rows["price"].between(low, high, "right"), rows["price"].between(low, high, "left"))
     parts = rows[["auction", "firm"]].assign(
         cleared_mw=_cleared(rows, sells), capacity_mw=mw.where(sells, 0.0), near_mw=mw.where(near, 0.0)

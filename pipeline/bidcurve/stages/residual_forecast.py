@@ -9,8 +9,8 @@ from typing import get_args
 import numpy as np
 import pandas as pd
 
-from bidcurve.analysis import forecast_residual_demand, killed_regression
-from bidcurve.analysis.comparable import Method, ZoneDays, changes_between_days
+from bidcurve.analysis import ZoneDays, forecast_residual_demand, killed_regression
+from bidcurve.analysis.comparable import Method, changes_between_days
 from bidcurve.curves import EncodedCurve, residual_demand
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
