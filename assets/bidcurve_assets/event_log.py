@@ -1,7 +1,7 @@
 """Dagster's SQLite event log, without a new connection and two disk syncs for every event.
 
-A backfill writes two events for each asset and day, and with the stock storage they take longer than all the
-real work. The files are the same. Only the command line uses this class: the UI follows a run's log by
+A backfill writes events for each asset and day, and with the stock storage they take a third of its
+time. The files are the same. Only the command line uses this class: the UI follows a run's log by
 watching its file, which a connection that stays open seldom touches.
 """
 
@@ -17,6 +17,15 @@ from dagster._core.storage.event_log.sqlite.sqlite_event_log import INDEX_SHARD_
 
 
 class PooledEventLog(SqliteEventLogStorage):
+    @classmethod
+    def from_config_value(cls, inst_data: Any, config_value: Any) -> PooledEventLog:
+        return cls(inst_data=inst_data, **config_value)
+
+    @property
+    def supports_partition_subset_in_asset_materialization_planned_events(self) -> bool:
+        """One event announces a range, not one for each day. The UI then shows the days only once they are done."""
+        return True
+
     @cached_property
     def _engines(self) -> dict[str, sqlalchemy.Engine]:
         return {}

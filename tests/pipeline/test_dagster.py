@@ -12,6 +12,7 @@ from bidcurve.markets import JEPX, OMIE
 from bidcurve.stages.workspace import Workspace
 from bidcurve_assets.assets import Runtime
 from bidcurve_assets.build import build_defs
+from bidcurve_assets.event_log import PooledEventLog
 from bidcurve_assets.instance import MARKET_TAG, live_runs, open_instance
 from tests import builders as b
 from tests.builders import DAY, put, sql
@@ -74,6 +75,7 @@ def test_results_that_are_not_out_yet_fail_nothing(ws, site):
 def test_a_run_whose_process_died_no_longer_blocks_its_market(ws):
     job = build_defs(Runtime(lambda: ws), [JEPX]).resolve_job_def("jepx_history_job")
     with open_instance(ws.home) as instance:
+        assert isinstance(instance.event_log_storage, PooledEventLog)
         for host in (socket.gethostname(), "elsewhere"):
             tags = {MARKET_TAG: "jepx", "bidcurve/process": f"{host} 1 0"}
             instance.create_run_for_job(job, status=dg.DagsterRunStatus.STARTED, tags=tags)

@@ -143,7 +143,7 @@ class _Loader:
         self.parse([entry for kinds in batch.values() for entries in kinds.values() for entry in entries])
         gathered = {kind: found for kind in TABLES if (found := self.gather(batch, kind))[0]}
         if gathered:
-            with self.ws.warehouse.writing() as session:
+            with self.ws.warehouse.writing(bulk="bids" in gathered) as session:
                 for kind, (frames, files) in gathered.items():
                     store_days(self.ws, session, self.market, kind, frames, pd.concat(files))
         self.report.stored += [

@@ -99,7 +99,7 @@ def ingest_unit_bids(ws: Workspace, market: Market, inventory: Inventory, days: 
                 report.failures.append(Failure(day, str(result), result.file))
                 continue
             bids, conditions, notes = result
-            with ws.warehouse.writing() as session:
+            with ws.warehouse.writing(bulk=bids is not None) as session:
                 session.replace(BID_CONDITIONS, market.name, [day], conditions)
                 if bids is not None:
                     # The prices shape the matching, so their file counts among its sources.

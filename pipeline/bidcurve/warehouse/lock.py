@@ -48,12 +48,24 @@ def _holder(note: Path) -> str:
         return "another process"
 
 
-def connect(database: Path, timeout: float, read_only: bool, config: dict[str, str]) -> duckdb.DuckDBPyConnection:
+def _attach(
+    database: Path, read_only: bool, config: dict[str, str], row_group: int | None
+) -> duckdb.DuckDBPyConnection:
+    if row_group is None:
+        return duckdb.connect(database, read_only=read_only, config=dict(config))
+    # Only ATTACH takes this option, and it takes no bound parameter.
+    connection, path = duckdb.connect(config=dict(config)), str(database).replace("'", "''")
+    return connection.execute(f"ATTACH '{path}' AS warehouse (ROW_GROUP_SIZE {row_group}); USE warehouse")
+
+
+def connect(
+    database: Path, timeout: float, read_only: bool, config: dict[str, str], row_group: int | None = None
+) -> duckdb.DuckDBPyConnection:
     """Open the file, waiting for programs that know nothing of the lock, such as a notebook."""
     deadline, told = time.monotonic() + timeout, False
     while True:
         try:
-            return duckdb.connect(database, read_only=read_only, config=dict(config))
+            return _attach(database, read_only, config, row_group)
         except duckdb.Error as error:
             if "Conflicting lock" not in str(error) and "used by another process" not in str(error):
                 raise WarehouseError(f"cannot open {database}: {error}") from None

@@ -20,6 +20,12 @@ from bidcurve.warehouse.session import Days, Session
 # Nothing is fetched or loaded behind the user's back.
 _CONFIG = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
 
+# After a write DuckDB merges small row groups in memory, in every table. A row of curves holds tens of kB, so
+# with its usual 122,880 rows a group the peak would grow for years, to several GB. Bids are better off in
+# large groups, so they are written with merging off.
+_ROW_GROUP = 4096
+_NO_MERGING = {"max_vacuum_tasks": "0"}
+
 
 class Warehouse:
     """One DuckDB file, created or upgraded on first use. Sessions do not nest: compute outside them."""
@@ -29,7 +35,8 @@ class Warehouse:
         self._current = False
 
     def _connect(self, path: Path, read_only: bool, **config: str) -> duckdb.DuckDBPyConnection:
-        return lock.connect(path, self.lock_timeout, read_only, _CONFIG | config)
+        merges = not read_only and config != _NO_MERGING
+        return lock.connect(path, self.lock_timeout, read_only, _CONFIG | config, _ROW_GROUP if merges else None)
 
     def _bring_up_to_date(self) -> None:
         if not self.path.exists():
@@ -72,9 +79,9 @@ class Warehouse:
             yield Session(connection)
 
     @contextlib.contextmanager
-    def writing(self) -> Iterator[Session]:
-        """One transaction: all of it is stored, or none."""
-        with self._open(read_only=False) as connection:
+    def writing(self, bulk: bool = False) -> Iterator[Session]:
+        """One transaction: all of it is stored, or none. `bulk` suits very many narrow rows."""
+        with self._open(read_only=False, **(_NO_MERGING if bulk else {})) as connection:
             connection.begin()
             yield Session(connection)
             connection.commit()
