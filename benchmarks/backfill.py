@@ -79,7 +79,7 @@ def main(scratch: Path) -> None:
     print(f"76 days: {small[0]:.1f} s, {small[1]:.0f} MB")
     print(f"{DAYS} days: {whole[0]:.1f} s, {whole[1]:.0f} MB, {disk:.0f} MB on disk")
     print(
-        f"again: {again[0]:.1f} s. Scaled to {DAYS} days, the plain script takes {plain:.0f} s and the tuned {tuned:.0f} s"
+        f"again: {again[0]:.1f} s. Scaled to {DAYS} days, the plain script takes {plain:.0f} s, the tuned {tuned:.0f} s"
     )
     report("times as fast as the plain script", plain / whole[0], "at least 10")
     report("times as fast as the tuned script", tuned / whole[0], "none")

@@ -29,7 +29,7 @@ class Launcher:
     instance: dg.DagsterInstance
     sources: Sequence[Path]
 
-    def launch(self, job: str, days: DayRange, assets: Collection[str] | None = None) -> None:
+    def launch(self, job: str, days: DayRange, assets: Collection[str] = ()) -> None:
         """Run one of the market's jobs, or some of its assets, over a range of days."""
         config = {
             "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
@@ -38,7 +38,7 @@ class Launcher:
         self.defs.resolve_job_def(f"{self.market.name}_{job}_job").execute_in_process(
             run_config=config,
             instance=self.instance,
-            asset_selection=assets and [dg.AssetKey([self.market.name, name]) for name in assets],
+            asset_selection=[dg.AssetKey([self.market.name, name]) for name in assets] or None,
             tags=range_tags(days) | process_tag(),
         )
 

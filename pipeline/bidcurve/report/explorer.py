@@ -27,7 +27,7 @@ from bidcurve.warehouse.tables.sources import BID_ROWS
 
 #: Knots of all the drawn curves together. It holds the file to a few MB whatever the market.
 _KNOTS = 150_000
-_SMOOTH_POINTS = 40
+_SMOOTH_POINTS = 25
 
 #: Supply and demand by the name of their layer, for each (period, zone or market zone).
 _Layers = dict[tuple[int, str], dict[str, list[StepCurve]]]
@@ -83,11 +83,18 @@ def _line(mw: np.ndarray, prices: np.ndarray) -> list[list[float]]:
     return [mw[finite].round().astype(int).tolist(), prices[finite].round(2).tolist()]
 
 
+def _smooth_points(curve: StepCurve, low: float, high: float) -> np.ndarray:
+    """MW at even steps along both axes. Even MW alone would leave few points where the curve is steep."""
+    return np.union1d(
+        np.linspace(curve(low), curve(high), _SMOOTH_POINTS), curve(np.linspace(low, high, _SMOOTH_POINTS))
+    )
+
+
 def _smooth(fits: pd.DataFrame, curves: list[StepCurve], low: float, high: float) -> dict[str, list[Any]]:
     lines = {}
     for model, name in (("logx", "LogX fit"), ("linx", "LinX fit")):
         if len(rows := fits[fits["model"] == model]):
-            spans = [np.linspace(curve(low), curve(high), _SMOOTH_POINTS) for curve in curves]
+            spans = [_smooth_points(curve, low, high) for curve in curves]
             lines[name] = [_line(mw, fits_from(rows, c.side).price_at(mw)) for mw, c in zip(spans, curves, strict=True)]
     return lines
 

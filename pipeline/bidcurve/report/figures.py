@@ -18,7 +18,13 @@ from bidcurve.markets import Market
 BLUE, ORANGE, GREEN, GREY = "#1f66b3", "#d9600f", "#178a63", "#6b7480"
 PALETTE = [BLUE, ORANGE, GREEN, "#9a4fb0", "#b38f00", "#c23b5b", "#2aa3bf", "#7a5a3a"]
 
-_AXIS = {"gridcolor": "#e9ecf0", "zerolinecolor": "#c5cbd3", "automargin": True, "title": {"standoff": 8}}
+_AXIS = {
+    "gridcolor": "#e9ecf0",
+    "zerolinecolor": "#c5cbd3",
+    "automargin": True,
+    "ticklabelstandoff": 6,
+    "title": {"standoff": 8},
+}
 _STYLE = go.layout.Template(
     layout={
         "colorway": PALETTE,

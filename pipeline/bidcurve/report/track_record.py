@@ -103,9 +103,9 @@ def track_record(ws: Workspace, market: Market) -> dict[str, Panel]:
     try:
         scores = read_scores(ws, market, DayRange.ending(max(priced, default=ws.now().date()), _DAYS))
     except NoDataError:
-        days = f"--from {max(priced[0], priced[-1] - 13 * DAY)} --to {priced[-1]}" if priced else "--from DAY --to DAY"
+        flags = f"--from {max(priced[0], priced[-1] - 13 * DAY)} --to {priced[-1]}" if priced else "--from DAY --to DAY"
         raise NoDataError(
-            f"No forecast can be scored yet. To forecast past days: `bidcurve backtest --market {market.name} {days}`"
+            f"No forecast can be scored yet. To forecast past days: `bidcurve backtest --market {market.name} {flags}`"
         ) from None
     tables = (scores.leaderboard(), scores.by_period(), scores.diebold_mariano(), scores.calibration(), scores.errors)
     panels = {zone: Panel(missing=[f"No forecast for {zone} has a published price."]) for zone in market.zones}
