@@ -78,6 +78,8 @@ def run_pipeline(
             for chunk, assets in plan.chunks:
                 dagster.launch("history", chunk, assets)
                 advance(len(chunk))
+                if len(plan.chunks) > 1:
+                    say(f"Done with {chunk}")
         if forecast and plan.last is not None and loaded_days(ws, market):
             if backtest_days:
                 dagster.launch("backtest", DayRange.ending(plan.last, backtest_days))

@@ -82,6 +82,15 @@ def test_a_plain_file_that_ends_within_a_day_loses_only_that_day(ws, tmp_path):
     assert load(Workspace.open(ws.home), OMIE, source).stored == [NEXT]
 
 
+def test_a_file_that_grows_leaves_its_earlier_days_current(ws, tmp_path):
+    def fingerprint(table):
+        load(ws, OMIE, put(tmp_path, "p.csv", table.to_csv(index=False)))
+        return sql(ws, f"FROM stage_days WHERE delivery_date = '{DAY}'")["inputs"][0]
+
+    assert fingerprint(b.plain_prices([DAY])) == fingerprint(b.plain_prices([DAY, NEXT]))
+    assert fingerprint(b.plain_prices([DAY])) != fingerprint(b.plain_prices([DAY]).replace(1174.25, 1174.26))
+
+
 def test_hourly_rows_are_not_taken_for_quarter_hours(ws, tmp_path):
     rows = b.plain_drivers([date(2025, 10, 2), date(2025, 10, 3)]).query("period <= 24")
     report = load(ws, OMIE, put(tmp_path, "d.csv", rows.to_csv(index=False)))

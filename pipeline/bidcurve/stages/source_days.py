@@ -101,7 +101,7 @@ def store_days(
     stored = session.read(table, market.name, mergeable) if mergeable else pd.DataFrame()
     if len(stored):
         part = _STORED_PART[kind]
-        stored = stored[~_keys(stored, part).isin(_keys(pd.concat([rows[part] for rows in frames]), part))]
+        stored = stored[~_keys(stored, part).isin(_keys(pd.concat([frame[part] for frame in frames]), part))]
         earlier = session.read(SOURCE_FILES, market.name, mergeable, stage=kind)
         credit = ["delivery_date", "source_id"]
         frames, files = (
@@ -110,9 +110,15 @@ def store_days(
         )
     files = files.drop_duplicates(["delivery_date", "source_id"], keep="last").assign(stage=kind)
 
-    session.replace(table, market.name, days, pa.concat_tables([_uniform(kind, rows) for rows in frames]))
+    rows = pa.concat_tables([_uniform(kind, frame) for frame in frames])
+    session.replace(table, market.name, days, rows)
     session.replace(SOURCE_FILES, market.name, days, files, stage=kind)
-    hashes = files.groupby("delivery_date")["source_sha256"].agg(lambda each: digest(*sorted(each)))
+    if kind == "bids":
+        hashes = files.groupby("delivery_date")["source_sha256"].agg(lambda each: digest(*sorted(each)))
+    else:
+        # These often come in one file that grows daily. Its earlier days must not look new to later stages.
+        values = rows.drop_columns("source_id").to_pandas(date_as_object=False)
+        hashes = pd.util.hash_pandas_object(values, index=False).groupby(values["delivery_date"]).sum().map(digest)
     inputs = dict(zip(hashes.index.date, hashes, strict=True))
     record_done(ws, session, market, kind, inputs, reading_digest(ws))
 
