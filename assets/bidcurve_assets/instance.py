@@ -13,6 +13,8 @@ import psutil
 import yaml
 from dagster._core.instance.ref import InstanceRef
 
+from bidcurve.errors import BidcurveError
+
 MARKET_TAG = "bidcurve/market"
 _PROCESS_TAG = "bidcurve/process"
 
@@ -62,11 +64,16 @@ def dagster_home(home: Path) -> Path:
 def open_instance(home: Path) -> dg.DagsterInstance:
     """The instance, for runs in this process."""
     folder = dagster_home(home)
-    config = yaml.safe_load((folder / "dagster.yaml").read_text()) or {}
     pooled = {"module": "bidcurve_assets.event_log", "class": "PooledEventLog"}
     stock = {"event_log_storage": pooled | {"config": {"base_dir": str(folder / "history" / "runs")}}}
-    overrides = None if {"storage", "event_log_storage"} & set(config) else stock
-    return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=overrides))
+    try:
+        own_storage = {"storage", "event_log_storage"} & set(
+            yaml.safe_load((folder / "dagster.yaml").read_text()) or {}
+        )
+        return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=None if own_storage else stock))
+    except Exception as error:
+        # A mistake in the file, a missing extra and a server that is down each raise a type of their own.
+        raise BidcurveError(f"Dagster cannot start from {folder / 'dagster.yaml'}: {error}") from error
 
 
 def process_tag() -> dict[str, str]:

@@ -19,6 +19,7 @@ _stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_
 
 #: A terminal gets this many rows of a table. A pipe gets them all.
 _TERMINAL_ROWS = 400
+_WIDEST_CELL = 36
 
 
 def say(message: str, style: str | None = None) -> None:
@@ -63,6 +64,16 @@ def progress_bar(description: str, total: int) -> Iterator[Callable[[int], None]
             bars.stop()
 
 
+def _side_by_side(widths: list[int], room: int) -> list[list[int]]:
+    """Columns in groups that each fit the terminal, so that no number is broken over lines."""
+    groups: list[list[int]] = [[]]
+    for at, width in enumerate(widths):
+        if groups[-1] and sum(widths[each] + 2 for each in groups[-1]) + width + 2 > room:
+            groups.append([])
+        groups[-1].append(at)
+    return groups
+
+
 def show_table(frame: pd.DataFrame, title: str | None = None, decimals: int = 3) -> None:
     """Print a table. Only a terminal gets the title and rounded numbers."""
     from bidcurve.export import for_display, to_csv
@@ -74,12 +85,21 @@ def show_table(frame: pd.DataFrame, title: str | None = None, decimals: int = 3)
     from rich import box
     from rich.table import Table
 
-    table = Table(title=title, box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False)
-    shown = for_display(frame.head(_TERMINAL_ROWS), decimals)
-    for name, kind in shown.dtypes.items():
-        table.add_column(str(name), justify="right" if kind.kind in "iuf" else "left", overflow="fold")
-    for row in shown.astype(object).where(shown.notna(), "").itertuples(index=False):
-        table.add_row(*map(str, row))
-    Console(markup=False, highlight=False, emoji=False).print(table)
+    console, shown = (
+        Console(markup=False, highlight=False, emoji=False),
+        for_display(frame.head(_TERMINAL_ROWS), decimals),
+    )
+    cells = shown.astype(object).where(shown.notna(), "").map(str)
+    columns = [[str(name), *column] for name, column in cells.items()]
+    for group in _side_by_side([min(max(map(len, column)), _WIDEST_CELL) for column in columns], console.width):
+        table = Table(title=title, box=box.SIMPLE_HEAD, title_justify="left", pad_edge=False, collapse_padding=True)
+        for at in group:
+            number = shown.dtypes.iloc[at].kind in "iuf"
+            widest = _WIDEST_CELL if len(columns) > 2 else None
+            table.add_column(columns[at][0], justify="right" if number else "left", overflow="fold", max_width=widest)
+        for row in cells.iloc[:, group].itertuples(index=False):
+            table.add_row(*row)
+        console.print(table)
+        title = "continued, in the same rows"
     if len(frame) > _TERMINAL_ROWS:
         say(f"{_TERMINAL_ROWS} of {len(frame):,} rows shown. Pipe or redirect the output to get them all.")

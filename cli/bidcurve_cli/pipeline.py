@@ -6,12 +6,12 @@ from collections.abc import Sequence
 from datetime import date
 from pathlib import Path
 
-from bidcurve.days import DayRange
+from bidcurve.days import DAY, DayRange
 from bidcurve.errors import BidcurveError
 from bidcurve.markets import Market
 from bidcurve.stages.checks import name_days
 from bidcurve.stages.ledger import StageReport
-from bidcurve.stages.lookup import loaded_days
+from bidcurve.stages.lookup import loaded_days, stored_days
 from bidcurve.stages.run_plan import plan_run
 from bidcurve.stages.workspace import Workspace
 from bidcurve_cli.output import say
@@ -84,4 +84,8 @@ def run_pipeline(
             if backtest_days:
                 dagster.launch("backtest", DayRange.ending(plan.last, backtest_days))
             dagster.launch("next_day", DayRange.of(plan.last))
+            # A correction to an earlier day also reaches the latest forecast, if there is one.
+            latest = loaded_days(ws, market)[-1]
+            if last is None and latest > plan.last and latest + DAY in stored_days(ws, market, "forecast"):
+                dagster.launch("next_day", DayRange.of(latest))
     _summarise(market, runtime.reports, runtime.warnings)

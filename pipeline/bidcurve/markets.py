@@ -76,6 +76,11 @@ class Market:
     def tz(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
 
+    @property
+    def structure(self) -> str:
+        """What stored periods and zones mean. If it changes, they have to be read and cleared again."""
+        return f"{self.timezone} {self.zones} {self.coupled_zone} {self.minutes[0][1]}"
+
     def period_minutes(self, day: date) -> int:
         """The length of one period of `day`."""
         return _in_force(self.minutes, day)

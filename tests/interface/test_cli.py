@@ -42,6 +42,7 @@ def test_help_imports_none_of_the_heavy_libraries():
         ("two-zone --market jepx --date 2024-02-01 --capacity 5", 2, "two zones"),
         ("study nodes --market omie --from 2024-02-01 --to 2024-02-02", 1, "no curves"),
         ("snapshot {tmp}/copy.duckdb", 1, "no warehouse"),
+        ("forecast --market omie --models nosuch", 2, "nosuch"),
         ("sql nonsense", 1, "syntax error"),
         ("status", 0, "Nothing is stored"),
     ],
@@ -95,6 +96,32 @@ def test_a_market_of_ones_own_with_prices_only(ws, cli, tmp_path):
     ]
     assert rows["price"][0] == 1174.25
     assert "Market power" in (ws.home / "reports" / "isle.html").read_text()
+
+
+def test_a_correction_reaches_the_latest_forecast_and_a_long_backtest_does_not_hide_it(ws, cli, tmp_path):
+    put(ws.home, "bidcurve.toml", '[forecast]\nmodels = ["naive-week"]')
+    week, run = DayRange.ending(DAY, 7), ("run", "--market", "omie", "--source")
+    assert cli(*run, put(tmp_path, "p.csv", b.plain_prices(week).to_csv(index=False))).code == 0
+    fix = put(tmp_path, "fix.csv", b.plain_prices([week.first]).assign(price=7.0).to_csv(index=False))
+    assert cli(*run, fix, "--no-forecast").code == 0 and "To forecast 2024-02-02" in cli("status").err
+    assert cli(*run, fix).code == 0 and "To forecast" not in cli("status").err
+    cli("backtest", "--market", "omie", "--from", DAY, "--to", "2024-02-05", "--models", "naive,naive-week")
+    latest = cli("forecast", "--market", "omie", "--models", "naive-week").table
+    assert set(latest["delivery_date"]) == {"2024-02-02"} and set(latest["price"]) == {7}
+
+
+def test_sql_prints_lists_and_intervals_whole(cli):
+    row = cli(
+        "sql", "SELECT range(2000) AS x, INTERVAL 3 DAY AS x, NULL::INTEGER AS y, DATE '2024-02-01' AS z"
+    ).table.iloc[0]
+    assert row.dropna().tolist() == [str(list(range(2000))), "3 days", "2024-02-01"]
+
+
+def test_a_terminal_gets_wide_tables_in_blocks_with_whole_numbers(cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "60")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    out = cli("sql", "SELECT " + ", ".join(f"1234567.5 + {n} AS column_{n}" for n in range(12))).out
+    assert all(str(1234567.5 + n) in out for n in range(12)) and "continued" in out
 
 
 def test_the_demo_says_that_it_is_simulated_and_what_to_do_next(demo_home, cli):

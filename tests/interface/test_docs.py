@@ -53,7 +53,7 @@ def test_other_commands_parse_and_settings_are_valid(page):
         Settings(**tomllib.loads(code))
     for _, code in blocks(page, "console"):
         for line in re.findall(r"^(?:\$ )?(?:\S*/)?bidcurve ([^|>\n]*)", code.replace("\\\n", " "), re.MULTILINE):
-            words = shlex.split(re.sub(r"^--home \S+ ", "", line), comments=True)
+            words = shlex.split(re.sub(r"^--home \S+ |(?<=\$)\(.*", "", line), comments=True)
             command = get_command(app)
             while hasattr(command, "commands"):
                 command = command.commands[words.pop(0)]

@@ -98,7 +98,7 @@ def test_checks_say_what_is_wrong(ws, tmp_path):
     build_fits(ws, OMIE, days)
     with ws.warehouse.writing() as session:
         session.connection.execute("UPDATE curves SET supply_mw = list_reverse(supply_mw) WHERE period = 9")
-    assert checks.all_periods_present(ws, OMIE, days) == f"Periods are missing on {third}"
+    assert checks.all_periods_present(ws, OMIE, days) == f"Periods or zones are missing on {third}"
     assert checks.no_gaps(ws, OMIE, days).endswith("for 2024-02-02")
     assert "30.00 EUR/MWh" in checks.clearing_near_published(ws, OMIE, days)
     assert checks.curves_monotone(ws, OMIE, days).endswith(f"on {DAY}")

@@ -1,6 +1,7 @@
 import hashlib
 from datetime import date, timedelta
 
+import pandas as pd
 import pytest
 
 from bidcurve.days import DayRange
@@ -72,6 +73,69 @@ def test_series_from_separate_loads_are_kept(ws, tmp_path):
     for number, table in enumerate(tables):
         load(ws, OMIE, put(tmp_path, f"{number}.csv", table.to_csv(index=False)))
     assert len(sql(ws, "FROM prices")) == len(sql(ws, "FROM drivers")) == 48
+
+
+def plain(folder, name, table):
+    return put(folder, name, table.to_csv(index=False))
+
+
+def auctions(ws):
+    return sql(ws, "SELECT market_zone, side, count(*) FROM bids GROUP BY ALL ORDER BY ALL").to_numpy().tolist()
+
+
+def test_a_load_replaces_its_own_zones_and_sides_and_no_zone_clears_twice(ws, tmp_path):
+    portugal = b.plain_bids(zone="PT")
+    for table in (b.plain_bids(zone="ES"), portugal.query("side == 'buy'"), portugal.query("side == 'sell'")):
+        load(ws, OMIE, plain(tmp_path, "b.csv", table))
+    assert auctions(ws) == [["ES", "buy", 24], ["ES", "sell", 48], ["PT", "buy", 24], ["PT", "sell", 48]]
+    report = load(ws, OMIE, plain(tmp_path, "1.csv", b.plain_bids(zone="ES")), plain(tmp_path, "2.csv", b.plain_bids()))
+    assert auctions(ws) == [["MI", "buy", 24], ["MI", "sell", 48]] and "overlap" in report.notes[0]
+
+
+def test_files_of_different_firms_add_up(ws, tmp_path):
+    load(ws, OMIE, *(plain(tmp_path, f"{n}.csv", own) for n, (_, own) in enumerate(b.plain_bids().groupby("firm"))))
+    assert auctions(ws) == [["MI", "buy", 24], ["MI", "sell", 48]]
+
+
+def test_a_wrong_file_is_undone_by_loading_the_right_one_again(ws, tmp_path):
+    right, wrong = (
+        plain(tmp_path, "a.csv", b.plain_prices()),
+        plain(tmp_path, "z.csv", b.plain_prices(zones=["ES"]).assign(price=9999)),
+    )
+    for sources, highest in (
+        ([right], 1174.25),
+        ([wrong], 9999),
+        ([right], 1174.25),
+        ([right, wrong], 9999),
+        ([right], 1174.25),
+    ):
+        assert load(ws, OMIE, *sources).stored and not load(ws, OMIE, *sources).stored
+        assert sql(ws, "FROM prices")["price"].max() == highest
+
+
+def test_bids_cut_within_the_last_zone_are_refused(ws, tmp_path):
+    table = pd.concat([b.plain_bids(zone="ES"), b.plain_bids(zone="PT", periods=5)])
+    assert "ends at period 5" in load(ws, OMIE, plain(tmp_path, "b.csv", table)).failures[0].message
+
+
+def test_a_changed_market_definition_is_noticed(ws, tmp_path):
+    for zones in (["A", "B"], ["N", "S", "W"]):
+        put(ws.home, "bidcurve.toml", f'[markets.isle]\ntimezone = "UTC"\nzones = {zones}')
+        ws = Workspace.open(ws.home)
+        load(ws, ws.market("isle"), plain(tmp_path, "b.csv", b.plain_bids(zone="ALL")))
+        assert sorted(set(sql(ws, "FROM clearing")["zone"])) == zones
+
+
+def test_the_last_issued_unit_list_wins_whatever_its_name(ws, tmp_path):
+    def issued(day, owner):
+        return b.UNIT_LIST.replace(b"electricidad;", b"electricidad;Fecha Emision :" + day).replace(
+            b"SUR TRADING", owner
+        )
+
+    old = put(tmp_path, "z.csv", issued(b"01/02/2024", b"OLD"))
+    load(ws, OMIE, old)
+    load(ws, OMIE, old, put(tmp_path, "a.csv", issued(b"01/03/2024", b"NEW")))
+    assert sql(ws, "FROM units WHERE unit = 'PEAK'")["owner"].tolist() == ["TÉRMICA NEW"]
 
 
 def test_a_plain_file_that_ends_within_a_day_loses_only_that_day(ws, tmp_path):

@@ -42,8 +42,9 @@ def market_power(
     parts = rows[["auction", "firm"]].assign(
         cleared_mw=_cleared(rows, sells), capacity_mw=mw.where(sells, 0.0), near_mw=mw.where(near, 0.0)
     )
-    totals = parts.drop(columns="firm").groupby("auction").sum()
-    firms = parts[sells].groupby(["auction", "firm"], as_index=False).sum()
+    # Rounding makes the sums independent of the order of the bids.
+    totals = parts.drop(columns="firm").groupby("auction").sum().round(7)
+    firms = parts[sells].groupby(["auction", "firm"], as_index=False).sum().round(7)
     whole = totals.loc[firms["auction"]].reset_index(drop=True)
     out = auctions.loc[firms["auction"]].reset_index(drop=True).join(firms.drop(columns="near_mw"))
 

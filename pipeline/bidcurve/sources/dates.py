@@ -8,6 +8,7 @@ from datetime import date, timedelta
 from typing import TypeAlias
 
 import numpy as np
+import pandas as pd
 from numpy.typing import NDArray
 
 from bidcurve.markets import Market
@@ -126,5 +127,5 @@ def periods(cells: Cells, name: str, market: Market, days: Dates) -> NDArray[np.
 
 
 def distinct_days(days: Dates) -> list[date]:
-    found: list[date] = np.unique(days).astype("datetime64[D]").tolist()
+    found: list[date] = np.sort(pd.unique(days)).astype("datetime64[D]").tolist()
     return found

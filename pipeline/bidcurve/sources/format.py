@@ -115,7 +115,13 @@ def cut_short(cells: Cells, market: Market, rows: pd.DataFrame) -> dict[date, So
     days, period = rows["delivery_date"].to_numpy(), rows["period"].to_numpy()
     day, own = pd.Timestamp(days[-1]).date(), days == days[-1]
     if "side" in rows:
-        sells = (rows["side"] == "sell").to_numpy()
+        sells, zone = (rows["side"] == "sell").to_numpy(), market.members(rows["market_zone"].iloc[-1])[0]
+        if zone in market.zones and rows["market_zone"].nunique() > 1:
+            own &= (
+                rows["market_zone"]
+                .isin([name for name in rows["market_zone"].unique() if zone in market.members(name)])
+                .to_numpy()
+            )
         end = min(period[own & side].max() for side in (sells, ~sells) if (own & side).any())
     else:
         end = period[own & (rows["zone"] == rows["zone"].iloc[-1]).to_numpy()].max()
@@ -123,7 +129,7 @@ def cut_short(cells: Cells, market: Market, rows: pd.DataFrame) -> dict[date, So
         return {}
     cause = (
         f"the file is cut short: {day} ends at period {end} of {market.n_periods(day)}. "
-        "To load it as it is, set sources.partial_days"
+        "To load it as it is, set partial_days = true under [sources] in bidcurve.toml"
     )
     return {day: cells.error(len(cells) - 1, cause)}
 

@@ -32,10 +32,15 @@ def name_days(days: Iterable[date], most: int = 4) -> str:
 
 
 def all_periods_present(ws: Workspace, market: Market, days: DayRange) -> str | None:
-    """Each day has bids and prices for all its periods, or none."""
-    counts = by_day(ws, market, "day_contents", days)[["bid_periods", "price_periods"]].min(axis="columns")
-    short = [day for day, count in counts.items() if count < market.n_periods(day)]
-    return f"Periods are missing on {name_days(short)}" if short else None
+    """Each day with bids, or with prices, has them for all periods, in every zone that had any that month."""
+    rows = by_day(ws, market, "zone_periods", DayRange(days.first.replace(day=1), days.last)).reset_index()
+    rows = rows.assign(zone=[market.members(place) for place in rows["place"]]).explode("zone")
+    rows = rows[rows["zone"].isin(market.zones)]
+    short: set[date] = set()
+    for _, own in rows.groupby(["kind", [f"{day:%Y-%m}" for day in rows["delivery_date"]]]):
+        counts = own.groupby(["delivery_date", "zone"])["periods"].sum().unstack(fill_value=0).min(axis="columns")
+        short |= {day for day, count in counts.items() if day in days and count < market.n_periods(day)}
+    return f"Periods or zones are missing on {name_days(short)}" if short else None
 
 
 def no_gaps(ws: Workspace, market: Market, days: DayRange) -> str | None:

@@ -14,7 +14,7 @@ from bidcurve.curves import Auctions, effective_bids
 from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.days import DayRange
 from bidcurve.markets import Market
-from bidcurve.stages.ledger import StageReport, fingerprints, run_stage
+from bidcurve.stages.ledger import StageReport, digest, fingerprints, run_stage
 from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.curves import with_curves
 from bidcurve.warehouse.schema import Table
@@ -61,6 +61,6 @@ def build_curves(ws: Workspace, market: Market, days: DayRange) -> StageReport:
         "curves",
         inputs,
         lambda batch: curve_rows(market, ws.warehouse.read(BID_ROWS, market.name, batch, columns)),
-        settings=market.gap_rule,
+        settings=digest(market.gap_rule, market.structure),
         batches=partial(batches_by_bids, ws, market),
     )

@@ -12,11 +12,12 @@ from bidcurve.markets import Market
 from bidcurve.stages import fetch
 from bidcurve.stages.curves import build_curves
 from bidcurve.stages.fits import build_fits
-from bidcurve.stages.ingest import ingest, ingest_units
+from bidcurve.stages.ingest import ingest
 from bidcurve.stages.inventory import take_inventory
 from bidcurve.stages.ledger import StageReport, digest, fingerprints
 from bidcurve.stages.lookup import loaded_days
 from bidcurve.stages.power import build_market_power
+from bidcurve.stages.unit_lists import ingest_units
 from bidcurve.stages.workspace import Workspace
 
 CHUNK_DAYS = 31

@@ -36,8 +36,8 @@ def _grouped(ws: Workspace, owners: pd.Series) -> pd.Series:
 
 def ownership_digest(ws: Workspace, market: Market) -> str:
     """A hash of all that decides who owns a unit."""
-    lists = ws.warehouse.read(UNITS, market.name, columns=["source_sha256"])["source_sha256"]
-    return digest(sorted(ws.settings.firms.items()), *sorted(lists.unique()))
+    owners = ws.warehouse.read(UNITS, market.name, columns=["unit", "owner", "share"])
+    return digest(sorted(ws.settings.firms.items()), owners.to_numpy().tolist())
 
 
 def firm_names(ws: Workspace, market: Market) -> list[str]:

@@ -8,14 +8,14 @@ from datetime import date
 import pandas as pd
 
 from bidcurve.curves import CurveBatch, Side
-from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.frames import readable
 from bidcurve.markets import Market
-from bidcurve.stages.forecast_plan import Setup
-from bidcurve.stages.forecast_run import update_forecasts
+from bidcurve.stages.forecast_plan import Setup, check_model_names
+from bidcurve.stages.forecast_run import stale_models, update_forecasts
 from bidcurve.stages.forecast_store import shown_runs
-from bidcurve.stages.ledger import StageReport, digest, record_done, record_failures
+from bidcurve.stages.ledger import StageReport, digest, fingerprints, record_done, record_failures
 from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.curves import batch_from
 from bidcurve.warehouse.session import Session, to_frame
@@ -35,12 +35,24 @@ def forecast_day(ws: Workspace, market: Market, day: date, models: Sequence[str]
     return report
 
 
+def is_current(ws: Workspace, market: Market, day: date) -> bool:
+    """Whether the daily models have run for `day` on the data and settings as they now stand."""
+    return not stale_models(ws, Setup.of(ws, market, None), DayRange.of(day), issue=False)[1]
+
+
 def _made_runs(session: Session, market: Market, day: date | None, models: Sequence[str] | None) -> pd.DataFrame:
     """The shown runs of one day, by default the last with a forecast. If there are none, the error says why."""
     runs = shown_runs(session, market, ALL_DAYS if day is None else [day])
     if models is not None:
         runs = runs[runs["model"].isin(models)]
     made = runs[runs["outcome"] == "made"]
+    if day is None:
+        # A backtest may run on past the data. Its last days are not tomorrow's forecast.
+        loaded = max(
+            [*fingerprints(session, market, "prices"), *fingerprints(session, market, "bids")], default=ALL_DAYS.first
+        )
+        current = made[(made["issue"] > 0) | (made["delivery_date"] <= pd.Timestamp(loaded + DAY))]
+        made = current if len(current) else made
     if len(made):
         return made[made["delivery_date"] == made["delivery_date"].max()]
     what = f"no forecast{'' if models is None else ' by ' + ', '.join(models)} is stored for {market.name}"
@@ -61,6 +73,8 @@ def read_forecast(
 
     The columns are `delivery_date, period, start, zone, model, price, q05, ..., q95, status`.
     """
+    if models is not None:
+        check_model_names(ws, models)
     with ws.warehouse.reading() as session:
         runs = _made_runs(session, market, day, models)
         day = runs["delivery_date"].iloc[0].date()

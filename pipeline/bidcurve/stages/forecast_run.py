@@ -30,8 +30,11 @@ _BLOCKS_AT_ONCE = 7
 Jobs = dict[date, list[str]]
 
 
-def _out_of_date(ws: Workspace, hashes: Hashes, days: DayRange, runs: pd.DataFrame, issue: bool) -> Jobs:
-    setup = hashes.setup
+def stale_models(ws: Workspace, setup: Setup, days: DayRange, issue: bool) -> tuple[Hashes, Jobs]:
+    """The models to run on each day, and the hashes that say so."""
+    with ws.warehouse.reading() as session:
+        hashes = Hashes(setup, Stored.read(session, setup.market, reach(days, setup.window_days)))
+        runs = session.read(FORECAST_RUNS, setup.market.name, days, model=setup.names)
     keys = zip(runs["delivery_date"].dt.date, runs["model"], runs["issue"] > 0, strict=True)
     # Runs come in order of issue, so the last issued one is what stays.
     stored = dict(zip(keys, zip(runs["inputs"], runs["outcome"], strict=True), strict=True))
@@ -43,7 +46,7 @@ def _out_of_date(ws: Workspace, hashes: Hashes, days: DayRange, runs: pd.DataFra
             unissued = to_issue and outcome == "made" and stored.get((day, name, True)) != (inputs, outcome)
             if unissued or outcome == "failed" or inputs != hashes.forecast(day, name):
                 stale[day].append(name)
-    return dict(stale)
+    return hashes, dict(stale)
 
 
 def _finish(record: Record, hashes: Hashes, day: date, name: str, points: Points) -> Run:
@@ -133,10 +136,7 @@ def update_forecasts(ws: Workspace, setup: Setup, days: DayRange, stage: str, is
     with ws.progress(stage.capitalize(), len(days)) as advance:
         for start in range(0, len(blocks), _BLOCKS_AT_ONCE):
             span = DayRange(blocks[start][0], blocks[start : start + _BLOCKS_AT_ONCE][-1][-1])
-            with ws.warehouse.reading() as session:
-                hashes = Hashes(setup, Stored.read(session, market, reach(span, setup.window_days)))
-                runs = session.read(FORECAST_RUNS, market.name, span, model=setup.names)
-            stale = _out_of_date(ws, hashes, span, runs, issue)
+            hashes, stale = stale_models(ws, setup, span, issue)
             report.unchanged += [day for day in span if day not in stale]
             advance(len(span) - len(stale))
             if stale:

@@ -14,25 +14,25 @@ import pandas as pd
 from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
-from bidcurve.sources.dates import day_in_name
+from bidcurve.sources.dates import day_in_name, distinct_days
 from bidcurve.sources.format import Parsed
 from bidcurve.sources.registry import parse_or_error
 from bidcurve.stages.inventory import Entry, Inventory, take_inventory
-from bidcurve.stages.ledger import Failure, StageReport, forget_failures, record_failures
+from bidcurve.stages.ledger import Failure, StageReport, digest, forget_failures, record_failures
+from bidcurve.stages.overlap import Piece, without_overlap
 from bidcurve.stages.source_days import (
     TABLES,
-    Piece,
     file_rows,
     incomplete_days,
     on_days,
     reading_digest,
     store_days,
-    without_overlap,
 )
 from bidcurve.stages.unit_bids import ingest_unit_bids
+from bidcurve.stages.unit_lists import ingest_units
 from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.tables.ledger import STAGE_DAYS
-from bidcurve.warehouse.tables.sources import SOURCE_FILES, UNITS
+from bidcurve.warehouse.tables.sources import SOURCE_FILES
 
 #: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
 _BATCH_BYTES = 32 << 20
@@ -49,9 +49,14 @@ def _candidates(inventory: Inventory, days: DayRange) -> _Plan:
                 plan[day][kind].append(entry)
     for kinds in plan.values():
         if "bids" in kinds:
-            # Formats name market zones differently, so mixing two could count a bid twice.
-            kinds["bids"] = [entry for entry in kinds["bids"] if entry.format == kinds["bids"][-1].format]
+            # A lesser format of the exchange's has nothing to add, and would take as long to read.
+            best = kinds["bids"][-1].format.rank
+            kinds["bids"] = [entry for entry in kinds["bids"] if entry.format.rank in (0, best)]
     return dict(sorted(plan.items()))
+
+
+def _load_digest(entries: Sequence[Entry]) -> str:
+    return digest(*(entry.sha256 for entry in entries))
 
 
 def _outstanding(ws: Workspace, market: Market, plan: _Plan, report: StageReport) -> _Plan:
@@ -61,7 +66,7 @@ def _outstanding(ws: Workspace, market: Market, plan: _Plan, report: StageReport
     with ws.warehouse.reading() as session:
         files = session.read_arrow(SOURCE_FILES, market.name, DayRange.spanning(plan)).to_pylist()
         ledger = session.read_arrow(STAGE_DAYS, market.name, DayRange.spanning(plan), stage=list(TABLES)).to_pylist()
-    settings = reading_digest(ws)
+    settings = reading_digest(ws, market)
     read_alike = {(row["delivery_date"], row["stage"]) for row in ledger if row["settings"] == settings}
     stored = defaultdict(list)
     for row in files:
@@ -72,7 +77,7 @@ def _outstanding(ws: Workspace, market: Market, plan: _Plan, report: StageReport
     for day, kinds in plan.items():
         for kind, entries in kinds.items():
             have, offered = stored[day, kind], entries[-1].precedence
-            if (day, kind) in read_alike and {e.sha256 for e in entries} <= {row["source_sha256"] for row in have}:
+            if (day, kind) in read_alike and any(row["load"] == _load_digest(entries) for row in have):
                 continue
             if offered is not None and any((row["precedence"] or 0) > offered for row in have):
                 outranked.append(entries[-1].file.name)
@@ -131,13 +136,18 @@ class _Loader:
             for entry in sorted(good, key=lambda each: (each.precedence or 0, each.file.name))
             if isinstance(result := self.parsed[entry], Parsed)
         ]
-        pieces, notes = without_overlap(kind, pieces)
+        pieces, notes = without_overlap(self.market, kind, pieces)
         frames = [piece.rows.assign(source_id=piece.entry.source_id, rebuilt=False) for piece in pieces]
         short = incomplete_days(self.market, frames).items()
         self.report.notes += notes + [
             f"{day} has {kind} for {n} of {self.market.n_periods(day)} periods" for day, n in short
         ]
-        return frames, [file_rows(entry, days, entry.precedence) for entry, days in good.items()]
+        credits = []
+        for piece in pieces:
+            days = distinct_days(piece.rows["delivery_date"].to_numpy())
+            loads = [_load_digest(batch[day][kind]) for day in days]
+            credits.append(file_rows(piece.entry, days, piece.entry.precedence).assign(load=loads))
+        return frames, credits
 
     def load(self, batch: _Plan) -> None:
         self.parse([entry for kinds in batch.values() for entries in kinds.values() for entry in entries])
@@ -150,38 +160,11 @@ class _Loader:
             stamp.date() for _, files in gathered.values() for f in files for stamp in f["delivery_date"]
         ]
 
-    def load_units(self, inventory: Inventory) -> None:
-        """A list holds only the units of its own time, so those that it lacks are kept."""
-        lists = [entry for entry in inventory.entries if "units" in entry.format.kinds]
-        stored = (
-            set(self.ws.warehouse.read(UNITS, self.market.name, columns=["source_sha256"])["source_sha256"])
-            if lists
-            else set()
-        )
-        if not lists or lists[-1].sha256 in stored:
-            return
-        self.parse(lists)
-        for entry, result in self.parsed.items():
-            if isinstance(result, SourceError):
-                self.report.failures.append(Failure(None, str(result), result.file))
-                continue
-            rows = result.rows["units"].assign(source_file=entry.file.name, source_sha256=entry.sha256)
-            with self.ws.warehouse.writing() as session:
-                session.replace(UNITS, self.market.name, ALL_DAYS, rows, unit=list(rows["unit"].unique()))
-            self.report.notes.append(f"Stored the owners of {rows['unit'].nunique():,} units from {entry.file.name}")
-
 
 def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
     """The files that could not be made out, unless their name puts them outside these days."""
     named = ((day_in_name(error.file), error) for error in inventory.broken)
     return [Failure(day, str(error), error.file) for day, error in named if day is None or day in days]
-
-
-def ingest_units(ws: Workspace, market: Market, inventory: Inventory) -> StageReport:
-    """Load only the unit lists, which belong to no day."""
-    loader = _Loader(ws, market, StageReport("ingest"))
-    loader.load_units(inventory)
-    return loader.report
 
 
 def ingest_drivers(ws: Workspace, market: Market, sources: Sequence[Path], day: date) -> StageReport:
@@ -206,7 +189,8 @@ def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRang
         report.stored = sorted({*todo, *report.stored})
         report.unchanged = sorted(set(plan) - set(report.stored))
         return report
-    loader.load_units(inventory)
+    units = ingest_units(ws, market, inventory)
+    report.notes, report.failures = report.notes + units.notes, report.failures + units.failures
     with ws.progress("Loading", len(todo)) as advance:
         for batch in _batches(todo):
             loader.load(batch)

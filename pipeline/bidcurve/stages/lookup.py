@@ -55,12 +55,17 @@ def zone_auctions(
         check_period(market, days.first, period)
     with ws.warehouse.reading() as session:
         auctions = read_auctions(session, market.name, days, **({} if period is None else {"period": period}))
-    named = zone in set(auctions.keys["market_zone"])
+    stored = sorted(auctions.keys["market_zone"].unique())
+    named = zone in stored
     auctions = auctions.take(
         auctions.keys["market_zone"] == zone
         if named and zone not in market.zones
         else auctions.rows_of(market, market.zone(zone))
     )
+    if stored and not len(auctions):
+        raise NoDataError(
+            f"zone {market.zone(zone)} has no curves for {days}. Choose with --zone among {', '.join(stored)}."
+        )
     if not len(auctions):
         raise no_curves(ws, market, f"{days}" + ("" if period is None else f", period {period}"))
     return auctions

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import math
 from datetime import date
 from functools import partial
 
@@ -10,7 +11,7 @@ import pandas as pd
 from bidcurve.analysis import market_power
 from bidcurve.curves import EncodedCurve, StepCurve, price_at, residual_demand
 from bidcurve.days import DayRange
-from bidcurve.errors import NoDataError
+from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
 from bidcurve.stages.curves import batches_by_bids
 from bidcurve.stages.firms import HOW_TO_GET_FIRMS, firm_bids, ownership_digest, resolve_firm
@@ -72,6 +73,8 @@ def stored_residual_demand(
 
 def clearing_price(market: Market, residual: EncodedCurve, quantity_mw: float) -> float:
     """`price_at` under the market's rules."""
+    if not math.isfinite(quantity_mw):
+        raise UsageError(f"expected a number of MW, got {quantity_mw}")
     return max(price_at(residual, quantity_mw, market.gap_rule), market.lowest_price)
 
 
@@ -83,4 +86,6 @@ def price_impact(
     curves = list(map(residual_demand, auctions.demand, auctions.supply))
     before, after = ([clearing_price(market, curve, mw) for curve in curves] for mw in (0.0, quantity_mw))
     rows = auctions.keys.assign(price=before, added_mw=quantity_mw, new_price=after)
+    # Curves that trade nothing meet at 0 MW, which sets no price.
+    rows["price"] = rows["price"].where(auctions.clear()["price"].notna())
     return rows.assign(change=(rows["new_price"] - rows["price"]).round(5))

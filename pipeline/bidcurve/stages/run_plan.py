@@ -15,10 +15,11 @@ from bidcurve.markets import Market
 from bidcurve.stages import fetch
 from bidcurve.stages.checks import name_days
 from bidcurve.stages.cycle import days_to_load, in_chunks, stale_days
-from bidcurve.stages.ingest import ingest, ingest_units
+from bidcurve.stages.ingest import ingest
 from bidcurve.stages.inventory import Inventory, take_inventory
 from bidcurve.stages.ledger import StageReport, record_failures
 from bidcurve.stages.lookup import loaded_days
+from bidcurve.stages.unit_lists import ingest_units
 from bidcurve.stages.workspace import Workspace
 
 log = logging.getLogger(__name__)

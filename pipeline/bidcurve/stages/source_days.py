@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -14,52 +13,17 @@ from bidcurve.markets import Market
 from bidcurve.sources.dates import distinct_days
 from bidcurve.stages.inventory import Entry
 from bidcurve.stages.ledger import digest, record_done
+from bidcurve.stages.overlap import covered, keys
 from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.session import Session
 from bidcurve.warehouse.tables.sources import BID_ROWS, DRIVERS, PRICE_ROWS, SOURCE_FILES
 
 TABLES = {"prices": PRICE_ROWS, "drivers": DRIVERS, "bids": BID_ROWS}
 
-#: Among the files of one load, the last to have such a part of a day supplies it.
-_PART = {
-    "prices": ["delivery_date", "period", "zone"],
-    "drivers": ["delivery_date", "period", "zone", "name"],
-    "bids": ["delivery_date", "period", "market_zone", "side"],
-}
-#: A stored part that a load says nothing about is kept: another zone's prices, or another hour's bids.
-_STORED_PART = _PART | {"bids": ["delivery_date", "period"]}
-
-
-@dataclass(frozen=True)
-class Piece:
-    """One file's rows for the days being stored."""
-
-    entry: Entry
-    rows: pd.DataFrame
-
-
-def _keys(rows: pd.DataFrame, names: list[str]) -> pd.MultiIndex:
-    return pd.MultiIndex.from_frame(rows[names].astype({"delivery_date": "datetime64[ms]"}))
-
 
 def on_days(rows: pd.DataFrame, days: Sequence[date]) -> pd.DataFrame:
     wanted = np.isin(rows["delivery_date"].to_numpy("datetime64[D]"), np.array(days, "datetime64[D]"))
     return rows if wanted.all() else rows[wanted]
-
-
-def without_overlap(kind: str, pieces: Sequence[Piece]) -> tuple[list[Piece], list[str]]:
-    """The pieces, given in rising precedence, less what later ones also cover. Equals that overlap are noted."""
-    kept: list[Piece] = []
-    notes = []
-    for piece in reversed(pieces):
-        rows = piece.rows
-        for later in (each for each in kept if each.entry.days & piece.entry.days):
-            covered = _keys(rows, _PART[kind]).isin(_keys(later.rows, _PART[kind]))
-            if covered.any() and later.entry.precedence == piece.entry.precedence:
-                notes.append(f"{later.entry.file.name} and {piece.entry.file.name} overlap; there the first was used")
-            rows = rows[~covered]
-        kept.append(Piece(piece.entry, rows))
-    return kept[::-1], notes
 
 
 def _uniform(kind: str, rows: pd.DataFrame) -> pa.Table:
@@ -92,22 +56,30 @@ def file_rows(entry: Entry, days: Sequence[date], precedence: int | None) -> pd.
     )
 
 
+def _stored_rest(
+    session: Session, market: Market, kind: str, days: list[date], new: Sequence[pd.DataFrame]
+) -> pd.DataFrame:
+    """The stored rows of these days that `new` does not replace."""
+    if kind == "bids":
+        # Bids are many, and as a rule all replaced, so their parts are looked at first.
+        parts = on_days(session.query("bid_parts", market=market.name, first=days[0], last=days[-1]), days)
+        days = (
+            distinct_days(parts["delivery_date"][~covered(market, kind, parts, new)].to_numpy()) if len(parts) else []
+        )
+    stored = session.read(TABLES[kind], market.name, days) if days else pd.DataFrame()
+    return stored[~covered(market, kind, stored, new)] if len(stored) else stored
+
+
 def store_days(
     ws: Workspace, session: Session, market: Market, kind: str, frames: Sequence[pd.DataFrame], files: pd.DataFrame
 ) -> None:
     """Replace the days of `files` with `frames`, whose rows have a `source_id`."""
     table, days = TABLES[kind], distinct_days(files["delivery_date"].to_numpy())
-    mergeable = list(incomplete_days(market, frames)) if kind == "bids" else days
-    stored = session.read(table, market.name, mergeable) if mergeable else pd.DataFrame()
-    if len(stored):
-        part = _STORED_PART[kind]
-        stored = stored[~_keys(stored, part).isin(_keys(pd.concat([frame[part] for frame in frames]), part))]
-        earlier = session.read(SOURCE_FILES, market.name, mergeable, stage=kind)
+    if len(stored := _stored_rest(session, market, kind, days, frames)):
+        earlier = session.read(SOURCE_FILES, market.name, days, stage=kind).assign(load=None)
         credit = ["delivery_date", "source_id"]
-        frames, files = (
-            [stored, *frames],
-            pd.concat([earlier[_keys(earlier, credit).isin(_keys(stored, credit))], files]),
-        )
+        frames = [stored, *frames]
+        files = pd.concat([earlier[keys(earlier, credit).isin(keys(stored, credit))], files])
     files = files.drop_duplicates(["delivery_date", "source_id"], keep="last").assign(stage=kind)
 
     rows = pa.concat_tables([_uniform(kind, frame) for frame in frames])
@@ -120,10 +92,10 @@ def store_days(
         values = rows.drop_columns("source_id").to_pandas(date_as_object=False)
         hashes = pd.util.hash_pandas_object(values, index=False).groupby(values["delivery_date"]).sum().map(digest)
     inputs = dict(zip(hashes.index.date, hashes, strict=True))
-    record_done(ws, session, market, kind, inputs, reading_digest(ws))
+    record_done(ws, session, market, kind, inputs, reading_digest(ws, market))
 
 
-def reading_digest(ws: Workspace) -> str:
+def reading_digest(ws: Workspace, market: Market) -> str:
     """A hash of the settings that can change what a file is read as."""
     settings = ws.settings.sources
-    return digest(settings.decimal, settings.date_order, settings.encoding)
+    return digest(settings.decimal, settings.date_order, settings.encoding, market.structure)

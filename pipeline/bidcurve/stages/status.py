@@ -14,6 +14,7 @@ from bidcurve.stages import checks
 from bidcurve.stages.checks import name_days
 from bidcurve.stages.cycle import stale_days
 from bidcurve.stages.fetch import can_fetch, latest_day
+from bidcurve.stages.forecast import is_current
 from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
 
@@ -50,8 +51,13 @@ def _next_steps(
         steps.append((over(DayRange(loaded[-1] + DAY, latest)), "catch up with the exchange"))
     if stale:
         steps.append((f"bidcurve run --market {market.name} --to {loaded[-1]}", "redo the days that are out of date"))
-    elif loaded[-1] + DAY not in stored["forecasts"]:
-        steps.append((f"bidcurve run --market {market.name} --to {loaded[-1]}", f"forecast {loaded[-1] + DAY}"))
+    elif not is_current(ws, market, loaded[-1] + DAY):
+        steps.append(
+            (
+                f"bidcurve run --market {market.name} --to {loaded[-1]}",
+                f"forecast {loaded[-1] + DAY} from the data as it stands",
+            )
+        )
     return steps
 
 

@@ -90,6 +90,8 @@ def two_zone_equilibria(
         raise no_curves(ws, market, str(day))
     auctions, fit = Auctions.from_bids(_zone_bids(ws, market, day)), fit_linx if model == "linx" else fit_logx
     both = auctions.keys.groupby("period")["market_zone"].transform("size") == 2
+    if not both.any():
+        raise NoDataError(f"no period of {day} has bids in both {' and '.join(market.zones)}")
     a, b = (auctions.take(both & (auctions.keys["market_zone"] == zone)) for zone in market.zones)
     first, second = ((fit(own.supply, plan.low, plan.high), fit(own.demand, plan.low, plan.high)) for own in (a, b))
     names = dict(zip(("first_price", "second_price"), (f"price_{zone}" for zone in market.zones), strict=True))

@@ -104,7 +104,9 @@ def ingest_unit_bids(ws: Workspace, market: Market, inventory: Inventory, days: 
                 if bids is not None:
                     # The prices shape the matching, so their file counts among its sources.
                     files = [file_rows(entry, [day], _PRECEDENCE) for entry in found[day].values()]
-                    files.append(on_days(credited.query("stage == 'prices'"), [day]).assign(precedence=_PRECEDENCE))
+                    files.append(
+                        on_days(credited.query("stage == 'prices'"), [day]).assign(precedence=_PRECEDENCE, load=None)
+                    )
                     ids = {True: found[day]["flows"].source_id, False: found[day]["unit_steps"].source_id}
                     rows = bids.assign(source_id=bids["kind"].eq("flow").map(ids), rebuilt=True)
                     store_days(ws, session, market, "bids", [rows], pd.concat(files))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 import shutil
 import tempfile
 from pathlib import Path
@@ -16,10 +17,14 @@ from bidcurve.warehouse.tables import all_tables
 
 #: A read-only connection can still write other files, unless it is shut off from them.
 _SEALED = {"enable_external_access": "false", "python_enable_replacements": "false", "lock_configuration": "true"}
+_SIMPLE = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN|VARCHAR")
 
 
-def run_query(warehouse: Warehouse, query: str) -> pa.Table:
-    """One statement that only reads, on a connection that can neither write nor reach any other file."""
+def run_query(warehouse: Warehouse, query: str, printable: bool = False) -> pa.Table:
+    """One statement that only reads, on a connection that can neither write nor reach any other file.
+
+    With `printable`, lists, intervals and the like come as DuckDB's own text.
+    """
     with warehouse.reading(**_SEALED) as session:
         try:
             statements = session.connection.extract_statements(query)
@@ -29,7 +34,13 @@ def run_query(warehouse: Warehouse, query: str) -> pa.Table:
                 raise BidcurveError(
                     "`sql` is read-only: expected SELECT, DESCRIBE, SHOW or the like. Change a snapshot instead"
                 )
-            return session.connection.sql(query).to_arrow_table()
+            result = session.connection.sql(query)
+            if not printable or all(_SIMPLE.fullmatch(str(kind)) for kind in result.types):
+                return result.to_arrow_table()
+            columns = (
+                f"#{at}{'' if _SIMPLE.fullmatch(str(kind)) else '::VARCHAR'}" for at, kind in enumerate(result.types, 1)
+            )
+            return result.project(", ".join(columns)).to_arrow_table().rename_columns(result.columns)
         except duckdb.Error as error:
             raise BidcurveError(str(error)) from None
 

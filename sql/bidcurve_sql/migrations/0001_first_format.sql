@@ -288,7 +288,8 @@ CREATE TABLE source_files (
     source_id BIGINT NOT NULL,
     source_file VARCHAR NOT NULL,
     source_sha256 VARCHAR NOT NULL,
-    precedence INTEGER
+    precedence INTEGER,
+    load VARCHAR
 );
 
 CREATE TABLE bid_rows (
@@ -356,6 +357,8 @@ CREATE TABLE units (
     share DOUBLE NOT NULL,
     zone VARCHAR,
     technology VARCHAR,
+    listed_on DATE,
     source_file VARCHAR NOT NULL,
-    source_sha256 VARCHAR NOT NULL
+    source_sha256 VARCHAR NOT NULL,
+    load VARCHAR
 );

@@ -26,6 +26,11 @@ def check_title(reading: Reading, title: str) -> None:
         raise WrongFileError(reading.name, "line 1", f"{cause}, not one of the {reading.market.name} market")
 
 
+def issue_day(title: str) -> date | None:
+    """The date of issue, which is a title's first."""
+    return readings("".join(_DATE.findall(title)[:1]))[DAY_FIRST] if "emisi" in fold(title) else None
+
+
 def title_day(reading: Reading, title: str) -> date:
     """The delivery day, which follows the date of issue."""
     line = next((line for line in title.splitlines() if re.search("OMIE|OMEL", line, re.IGNORECASE)), "")

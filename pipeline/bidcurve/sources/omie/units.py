@@ -2,11 +2,12 @@
 
 from __future__ import annotations
 
+import numpy as np
 import pandas as pd
 
 from bidcurve.sources.format import Format, Parsed, Reading
 from bidcurve.sources.numbers import numbers
-from bidcurve.sources.omie.title import check_title
+from bidcurve.sources.omie.title import check_title, issue_day
 
 _COLUMNS = {"unit": "c.{1,3}digo", "owner": "agente_propietario", "percent": "porcentaje_propiedad"}
 _DETAILS = {"name": "descripci.{1,3}n", "zone": "zona_frontera", "technology": "tecnolog.{1,3}a"}
@@ -17,7 +18,8 @@ def _zone(text: str) -> str:
 
 
 def _read(reading: Reading) -> Parsed:
-    check_title(reading, reading.head.above(reading.header(_COLUMNS)))
+    title = reading.head.above(reading.header(_COLUMNS))
+    check_title(reading, title)
     cells = reading.cells(_COLUMNS, _DETAILS)
     for name in ("unit", "owner"):
         cells.require(name, ~cells.is_empty(name), "a name")
@@ -32,6 +34,7 @@ def _read(reading: Reading) -> Parsed:
             "share": (percent / 100).round(8),
             "zone": cells.labels("zone", _zone),
             "technology": cells.labels("technology"),
+            "listed_on": np.datetime64(issue_day(title), "ms"),
         }
     ).drop_duplicates()
     over = units.groupby("unit", observed=True)["share"].transform("sum") > 1.001

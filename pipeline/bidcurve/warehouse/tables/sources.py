@@ -5,6 +5,9 @@ from bidcurve.warehouse.schema import DAILY, DAILY_KEY, MARKET, MARKET_ZONE, PER
 _SOURCE_ID = Column("source_id", "BIGINT", "The row of `source_files` for this day that it came from.")
 _SOURCE_FILE = Column("source_file", "VARCHAR", "The file's name, with the archives around it.")
 _SOURCE_SHA256 = Column("source_sha256", "VARCHAR", "SHA-256 of the file's bytes.")
+_LOAD = Column(
+    "load", "VARCHAR", "Hash of the files of the latest load, which is not repeated. Null if earlier.", nullable=True
+)
 _PRICE = Column("price", "DOUBLE", "In the market's unit.")
 _BID = (
     *DAILY,
@@ -37,6 +40,7 @@ SOURCE_FILES = Table(
         _SOURCE_FILE,
         _SOURCE_SHA256,
         Column("precedence", "INTEGER", "A file never replaces one with a higher value. Null: any may.", nullable=True),
+        _LOAD,
     ),
 )
 
@@ -126,7 +130,9 @@ UNITS = Table(
         Column("share", "DOUBLE", "That owner's share, from 0 to 1."),
         Column("zone", "VARCHAR", "Its zone or border.", nullable=True),
         Column("technology", "VARCHAR", "As the list spells it.", nullable=True),
+        Column("listed_on", "DATE", "The list's date of issue.", nullable=True),
         _SOURCE_FILE,
         _SOURCE_SHA256,
+        _LOAD,
     ),
 )
