@@ -47,8 +47,10 @@ def dagster_ui(home):
         print((home / "ui.log").read_text()[-6000:])
         raise
     finally:
-        started = [process, *process.children(recursive=True)]
-        process.send_signal(signal.SIGINT)
+        started = [process]
+        with contextlib.suppress(psutil.NoSuchProcess):
+            started += process.children(recursive=True)
+            process.send_signal(signal.SIGINT)
         for straggler in psutil.wait_procs(started, timeout=8)[1]:
             with contextlib.suppress(psutil.NoSuchProcess):
                 straggler.kill()
