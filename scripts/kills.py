@@ -74,8 +74,9 @@ def torture(folder: Path, kills: int, days: int, forecast: bool = True, seed: in
                     if not now[table].items() <= clean[table].items():
                         raise AssertionError(f"{table} has a half-written day in {home}")
         _run(home, arguments)
-        if differing := [table for table, rows in contents(home).items() if rows != clean[table]]:
-            raise AssertionError(f"{', '.join(differing)} differ from the clean run's in {home}")
+        for table, rows in contents(home).items():
+            if differing := {str(day) for day, _ in rows.items() ^ clean[table].items()}:
+                raise AssertionError(f"{table} differs from the clean run's on {sorted(differing)} in {home}")
     return midway
 
 

@@ -198,3 +198,16 @@ def test_daily_scores_wait_for_prices_and_equal_plain_sql(copy_home, market):
         JOIN price_quantiles q USING (delivery_date, period, zone, model) GROUP BY ALL ORDER BY ALL""",
     )
     pd.testing.assert_frame_equal(sql(ws, "SELECT zone, model, mae, pinball FROM daily_scores ORDER BY ALL"), expected)
+
+
+def test_a_run_cut_off_just_after_storing_its_forecast_is_marked_done_by_the_next(copy_home, market, monkeypatch):
+    ws, marks = copy_home(), "SELECT inputs, finished_at FROM stage_days WHERE stage = 'forecast'"
+    with monkeypatch.context() as patch:
+        patch.setattr("bidcurve.stages.forecast.record_done", lambda *_: None)
+        forecast_day(ws, market, TARGET, ["naive"])
+    assert sql(ws, marks).empty
+    assert forecast_day(ws, market, TARGET, ["naive"]).unchanged == [TARGET]
+    marked = sql(ws, marks)
+    assert len(marked) == 1
+    forecast_day(ws, market, TARGET, ["naive"])
+    pd.testing.assert_frame_equal(sql(ws, marks), marked)

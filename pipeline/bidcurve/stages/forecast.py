@@ -15,7 +15,7 @@ from bidcurve.markets import Market
 from bidcurve.stages.forecast_plan import Setup, check_model_names
 from bidcurve.stages.forecast_run import stale_models, update_forecasts
 from bidcurve.stages.forecast_store import shown_runs
-from bidcurve.stages.ledger import StageReport, digest, fingerprints, record_done, record_failures
+from bidcurve.stages.ledger import StageReport, digest, fingerprints, out_of_date, record_done, record_failures
 from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.curves import batch_from
 from bidcurve.warehouse.session import Session, to_frame
@@ -28,10 +28,15 @@ def forecast_day(ws: Workspace, market: Market, day: date, models: Sequence[str]
     report = update_forecasts(ws, setup, DayRange.of(day), "forecast", issue=True)
     if report.failures:
         record_failures(ws, market, "forecast", report.failures)
-    elif report.stored:
+        return report
+    with ws.warehouse.reading() as session:
+        runs = shown_runs(session, market, [day])
+        inputs, settings = {day: digest(*runs["inputs"])}, ws.settings.forecast.digest()
+        # The mark has a transaction of its own, so a run that was cut off may have left a forecast without it.
+        unmarked = (runs["outcome"] == "made").any() and out_of_date(session, market, "forecast", inputs, settings)
+    if report.stored or unmarked:
         with ws.warehouse.writing() as session:
-            inputs = digest(*shown_runs(session, market, [day])["inputs"])
-            record_done(ws, session, market, "forecast", {day: inputs}, ws.settings.forecast.digest())
+            record_done(ws, session, market, "forecast", inputs, settings)
     return report
 
 
