@@ -115,6 +115,7 @@ def test_an_issued_forecast_is_kept_whatever_runs_later(copy_home, market, toy_d
 def test_a_model_that_cannot_run_says_why_and_stores_nothing(tmp_path, market, toy_data):
     ws = toy.open_home(tmp_path)
     assert "no prices" in forecast_day(ws, market, TARGET).notes[0]
+    assert forecast_day(ws, market, TARGET).unchanged == []
     toy.load(ws, market, prices=toy_data.between(TARGET - 3 * DAY, TARGET - DAY).prices)
     report = forecast_day(ws, market, TARGET, ["best", "curves", "logx-coef/var-dh", "naive"])
     assert not report.failures

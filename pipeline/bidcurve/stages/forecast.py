@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 import pandas as pd
@@ -31,9 +32,11 @@ def forecast_day(ws: Workspace, market: Market, day: date, models: Sequence[str]
         return report
     with ws.warehouse.reading() as session:
         runs = shown_runs(session, market, [day])
+        if not (runs["outcome"] == "made").any():
+            return replace(report, unchanged=[])
         inputs, settings = {day: digest(*runs["inputs"])}, ws.settings.forecast.digest()
         # The mark has a transaction of its own, so a run that was cut off may have left a forecast without it.
-        unmarked = (runs["outcome"] == "made").any() and out_of_date(session, market, "forecast", inputs, settings)
+        unmarked = out_of_date(session, market, "forecast", inputs, settings)
     if report.stored or unmarked:
         with ws.warehouse.writing() as session:
             record_done(ws, session, market, "forecast", inputs, settings)
