@@ -20,7 +20,7 @@ from bidcurve.days import DayRange
 from bidcurve.forecasting.autoregression import Autoregressions
 from bidcurve.forecasting.frames import tidy_drivers
 from bidcurve.forecasting.models.methods import Normalised
-from bidcurve.forecasting.record import Frames, Record
+from bidcurve.forecasting.timeline import TidyRows, Timeline
 from bidcurve.markets import OMIE
 
 DAYS = [date(2017, 3, 1), date(2019, 9, 1)]
@@ -28,11 +28,11 @@ DAYS = [date(2017, 3, 1), date(2019, 9, 1)]
 Problem = tuple[Floats, Floats, int]
 
 
-def iberia(zones: list[str], drivers: bool = False) -> Record:
+def iberia(zones: list[str], drivers: bool = False) -> Timeline:
     folder = data_folder() / "iberia-2015-2019"
     prices = pd.read_csv(folder / "prices.csv", parse_dates=["delivery_date"])
     series = tidy_drivers(pd.read_csv(folder / "drivers.csv")) if drivers else None
-    frames = Frames(OMIE, prices[prices["zone"].isin(zones)], series)
+    frames = TidyRows(OMIE, prices[prices["zone"].isin(zones)], series)
     return frames.record(DayRange(date(2015, 1, 1), date(2019, 12, 31)), 24)
 
 

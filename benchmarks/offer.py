@@ -18,11 +18,11 @@ from benchmarks.timing import best_time, data_folder, report
 from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.demo import files, market
 from bidcurve.offering import Offer, OfferProblem, solve
-from bidcurve.stages.blocks import Seller, build_blocks, read_blocks
-from bidcurve.stages.firms import firm_sizes
-from bidcurve.stages.ingest import ingest
-from bidcurve.stages.offer_history import History
-from bidcurve.stages.workspace import Workspace
+from bidcurve.queries.firms import firm_sizes
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.decide.blocks import Seller, build_blocks, read_blocks
+from bidcurve.stages.decide.offer_history import OfferHistory
+from bidcurve.stages.ingest.load import ingest
 
 PAPER_GAP = 0.005
 
@@ -40,7 +40,7 @@ def trained_problem(home: Path, real: bool) -> OfferProblem:
         ingest(ws, seller.market, [home / "files"])
     build_blocks(ws, seller, ALL_DAYS, settings.blocks, settings.price_taker_below)
     blocks = read_blocks(ws, seller, ALL_DAYS, settings.blocks)
-    history = History.read(ws, seller, blocks, DayRange.of(day))
+    history = OfferHistory.read(ws, seller, blocks, DayRange.of(day))
     # As in the paper, the free blocks are the first four that cost something.
     costly = blocks[day].prices > 0
     flexibility = 0.15 * (costly & (costly.cumsum(axis=1) <= 4))

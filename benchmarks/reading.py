@@ -14,13 +14,13 @@ from OMIEData.FileReaders.supply_demand_curve_file_reader import SupplyDemandCur
 from benchmarks.timing import best_time, data_folder, report
 from bidcurve.days import DayRange
 from bidcurve.markets import OMIE
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources.files import SourceFile
 from bidcurve.sources.registry import parse
 from bidcurve.stages.curves import build_curves
-from bidcurve.stages.ingest import ingest
+from bidcurve.stages.ingest.load import ingest
 from bidcurve.stages.power import build_market_power
-from bidcurve.stages.workspace import Workspace
 
 DAY = DayRange.of(date(2024, 2, 1))
 

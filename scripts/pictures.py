@@ -6,7 +6,7 @@ from playwright.sync_api import sync_playwright
 
 from bidcurve.markets import DEMO
 from bidcurve.report import default_report_path, write_report
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
 from scripts.reference import DOCS
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from bidcurve.markets import OMIE
 from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources.registry import read_path
 from bidcurve.stages.curves import build_curves
-from bidcurve.stages.ingest import ingest
+from bidcurve.stages.ingest.load import ingest
 from bidcurve.warehouse.outside import run_query
 
 DAY = date(2024, 2, 1)

@@ -9,7 +9,7 @@ import pytest
 from filelock import FileLock
 from hypothesis import settings
 
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
 from bidcurve_cli.main import main
 from tests.builders import BIDCURVE
 from tests.server import Site

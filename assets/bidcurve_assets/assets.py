@@ -14,10 +14,10 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.export import for_display
 from bidcurve.markets import Market
 from bidcurve.report import default_report_path, write_report
-from bidcurve.stages.alerts import alert
+from bidcurve.runtime.alerts import alert
+from bidcurve.runtime.ledger import StageReport
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.cycle import CHUNK_DAYS
-from bidcurve.stages.ledger import StageReport
-from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.schema import Table
 from bidcurve_assets.instance import mark_process
 from bidcurve_assets.steps import Step

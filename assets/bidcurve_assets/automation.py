@@ -9,10 +9,10 @@ import dagster as dg
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.markets import Market
-from bidcurve.stages import checks
-from bidcurve.stages.alerts import alert
+from bidcurve.queries import checks
+from bidcurve.runtime.alerts import alert
 from bidcurve.stages.cycle import due_work
-from bidcurve.stages.fetch import latest_day
+from bidcurve.stages.ingest.fetch import latest_day
 from bidcurve_assets.assets import Runtime
 from bidcurve_assets.instance import MARKET_TAG, live_runs
 

@@ -11,7 +11,7 @@ import dagster as dg
 from bidcurve.days import DAY, DayRange
 from bidcurve.demo.files import DAYS as DEMO_DAYS
 from bidcurve.markets import Market
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets import automation
 from bidcurve_assets.assets import Runtime, SourcePaths, report_asset, step_asset
 from bidcurve_assets.instance import MARKET_TAG

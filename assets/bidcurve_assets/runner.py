@@ -14,7 +14,7 @@ import sqlalchemy.exc
 from bidcurve.days import DayRange
 from bidcurve.errors import BidcurveError
 from bidcurve.markets import Market
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets.assets import Runtime
 from bidcurve_assets.automation import range_tags
 from bidcurve_assets.build import build_defs

@@ -10,19 +10,21 @@ import pandas as pd
 
 from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.markets import Market
-from bidcurve.stages import checks, cycle, fetch
-from bidcurve.stages.backtest import backtest
-from bidcurve.stages.checks import Check, by_day
+from bidcurve.queries import checks
+from bidcurve.queries.checks import Check, daily_figures
+from bidcurve.runtime.ledger import StageReport
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages import cycle
 from bidcurve.stages.curves import build_curves
+from bidcurve.stages.decide.offer import make_offers
 from bidcurve.stages.fits import build_fits
-from bidcurve.stages.forecast import forecast_day
-from bidcurve.stages.ingest import ingest_drivers
-from bidcurve.stages.ledger import StageReport
-from bidcurve.stages.offer import make_offers
+from bidcurve.stages.forecast.backtest import backtest
+from bidcurve.stages.forecast.daily import forecast_day
+from bidcurve.stages.forecast.residual import build_residual_forecast
+from bidcurve.stages.forecast.scores import score_days
+from bidcurve.stages.ingest import fetch
+from bidcurve.stages.ingest.load import ingest_drivers
 from bidcurve.stages.power import build_market_power
-from bidcurve.stages.residual_forecast import build_residual_forecast
-from bidcurve.stages.scores import score_days
-from bidcurve.stages.workspace import Workspace
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.tables import analysis, curves, fits, forecasts, offers, sources
 
@@ -47,11 +49,11 @@ class Step:
 
 
 def _query(name: str) -> Figures:
-    return lambda ws, market, days: by_day(ws, market, name, days)
+    return lambda ws, market, days: daily_figures(ws, market, name, days)
 
 
 def _errors(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
-    return by_day(ws, market, "day_errors", days).pivot(columns="model", values="mae").add_prefix("mae_")
+    return daily_figures(ws, market, "day_errors", days).pivot(columns="model", values="mae").add_prefix("mae_")
 
 
 def _drivers(ws: Workspace, market: Market, days: DayRange, paths: Sequence[Path]) -> StageReport:

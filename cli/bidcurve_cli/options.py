@@ -11,7 +11,7 @@ from bidcurve_cli.output import progress_bar, say
 
 if TYPE_CHECKING:
     from bidcurve.markets import Market
-    from bidcurve.stages.workspace import Workspace
+    from bidcurve.runtime.workspace import Workspace
 
 
 def _parse_day(text: str) -> date:
@@ -43,7 +43,7 @@ Zone = Annotated[str | None, typer.Option("--zone", metavar="ZONE", help="By def
 
 
 def open_workspace(ctx: typer.Context) -> Workspace:
-    from bidcurve.stages.workspace import Workspace
+    from bidcurve.runtime.workspace import Workspace
 
     return Workspace.open(ctx.obj, progress_bar)
 

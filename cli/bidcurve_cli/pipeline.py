@@ -9,11 +9,11 @@ from pathlib import Path
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import BidcurveError
 from bidcurve.markets import Market
-from bidcurve.stages.checks import name_days
-from bidcurve.stages.ledger import StageReport
-from bidcurve.stages.lookup import loaded_days, stored_days
+from bidcurve.queries.checks import name_days
+from bidcurve.queries.lookup import loaded_days, stored_days
+from bidcurve.runtime.ledger import StageReport
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.run_plan import plan_run
-from bidcurve.stages.workspace import Workspace
 from bidcurve_cli.output import say
 
 _MESSAGES_SHOWN = 12

@@ -12,10 +12,10 @@ from bidcurve.curves import Auctions, EncodedCurve, StepCurve
 from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
-from bidcurve.stages.forecast import read_forecast
-from bidcurve.stages.lookup import zone_auctions
-from bidcurve.stages.power import stored_residual_demand
-from bidcurve.stages.workspace import Workspace
+from bidcurve.queries.forecasts import read_forecast
+from bidcurve.queries.lookup import zone_auctions
+from bidcurve.queries.residual import stored_residual_demand
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.outside import run_query
 from bidcurve.warehouse.session import to_frame
 from bidcurve.warehouse.store import Warehouse

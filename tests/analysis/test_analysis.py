@@ -10,8 +10,8 @@ from bidcurve.curves import Auctions, Side, StepCurve
 from bidcurve.days import DayRange
 from bidcurve.fitting import Fits, PriceWeight, equilibria
 from bidcurve.markets import GME, OMIE
-from bidcurve.stages.residual_forecast import build_residual_forecast, killed_offers, residual_forecast
-from bidcurve.stages.studies import mean_curve
+from bidcurve.queries.studies import mean_curve
+from bidcurve.stages.forecast.residual import build_residual_forecast, killed_offers, residual_forecast
 from tests import builders as b
 from tests.builders import DAY, load, put, random_curves, sql
 

@@ -1,7 +1,7 @@
 import pytest
 
 from bidcurve.markets import OMIE
-from bidcurve.stages.ingest import ingest
+from bidcurve.stages.ingest.load import ingest
 
 DAYS = ("--market", "toy", "--from", "2024-03-30", "--to", "2024-04-02")
 

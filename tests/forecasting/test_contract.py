@@ -9,10 +9,11 @@ import pytest
 from bidcurve.curves import cross
 from bidcurve.days import DayRange
 from bidcurve.forecasting import model_names
-from bidcurve.forecasting.engine import Task, reach, run_models
+from bidcurve.forecasting.engine import Task, days_needed, run_models
 from bidcurve.forecasting.registry import parts_of, resolve
-from bidcurve.stages.forecast import forecast_day, read_forecast
-from bidcurve.stages.history import Stored, read_frames
+from bidcurve.queries.forecasts import read_forecast
+from bidcurve.stages.forecast.daily import forecast_day
+from bidcurve.stages.forecast.history import InputFingerprints, read_frames
 from tests.forecasting import toy
 
 ENTRIES = resolve(model_names(), {})
@@ -21,7 +22,7 @@ ENTRIES = resolve(model_names(), {})
 def run_all(ws, market):
     """Every model's forecast, from a record that runs on past the target."""
     with ws.warehouse.reading() as session:
-        stored = Stored.read(session, market, reach(DayRange(toy.TARGET, toy.DAYS.last), 364))
+        stored = InputFingerprints.read(session, market, days_needed(DayRange(toy.TARGET, toy.DAYS.last), 364))
     record = read_frames(ws, stored, {"drivers", "curves", "fits"}).record(stored.days, 24)
     points = run_models(Task(record, 364, ENTRIES, {toy.TARGET: list(ENTRIES)}))
     return {name: point for (_, name), point in points.items()}

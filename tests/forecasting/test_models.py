@@ -11,10 +11,11 @@ from bidcurve.curves import CurveBatch, Side, StepCurve
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import BidcurveError, UsageError
 from bidcurve.forecasting import CannotForecast, Prediction, forecast_prices
-from bidcurve.forecasting.calibration import combination_weights, error_quantiles
+from bidcurve.forecasting.calibration import error_quantiles
+from bidcurve.forecasting.combination import combination_weights
 from bidcurve.forecasting.engine import Task, run_models
-from bidcurve.forecasting.record import Record
 from bidcurve.forecasting.registry import resolve
+from bidcurve.forecasting.timeline import Timeline
 from bidcurve.markets import JEPX, OMIE
 from tests.forecasting import toy
 
@@ -70,7 +71,7 @@ def test_ar_dh_is_the_papers_recipe_with_statsmodels(market, toy_data):
 
 def test_with_one_zone_a_var_is_an_ar_and_says_so():
     days, names = DayRange.ending(toy.TARGET, 30), ["price/ar-dh", "price/var-dh"]
-    record = Record.of(JEPX, days, 48, toy.simulate(JEPX, days).prices)
+    record = Timeline.of(JEPX, days, 48, toy.simulate(JEPX, days).prices)
     ar, var = run_models(Task(record, 364, resolve(names, {}), {days.last: names})).values()
     np.testing.assert_array_equal(ar.prices, var.prices)
     assert (ar.note, var.note) == ("", "with one zone, a VAR on prices is an AR")

@@ -9,7 +9,7 @@ from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting import QUANTILES, Scores
 from bidcurve.forecasting.scores import diebold_mariano, errors_of
-from bidcurve.stages.diagnostics import diagnose
+from bidcurve.queries.diagnostics import diagnose
 from tests.forecasting.toy import sql
 
 

@@ -9,12 +9,14 @@ from bidcurve.curves import cross
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting import forecast_prices
+from bidcurve.queries.forecasts import read_forecast, read_forecast_curves
+from bidcurve.queries.scores import read_scores
+from bidcurve.runtime.compute import Compute
 from bidcurve.settings.operation import ComputeSettings
-from bidcurve.stages import forecast_run
-from bidcurve.stages.backtest import backtest, backtest_scores
-from bidcurve.stages.compute import Compute
-from bidcurve.stages.forecast import forecast_day, read_forecast, read_forecast_curves
-from bidcurve.stages.scores import read_scores, score_days
+from bidcurve.stages.forecast import update as forecast_run
+from bidcurve.stages.forecast.backtest import backtest, backtest_scores
+from bidcurve.stages.forecast.daily import forecast_day
+from bidcurve.stages.forecast.scores import score_days
 from tests.forecasting import toy
 from tests.forecasting.toy import TARGET, sql
 
@@ -204,7 +206,7 @@ def test_daily_scores_wait_for_prices_and_equal_plain_sql(copy_home, market):
 def test_a_run_cut_off_just_after_storing_its_forecast_is_marked_done_by_the_next(copy_home, market, monkeypatch):
     ws, marks = copy_home(), "SELECT inputs, finished_at FROM stage_days WHERE stage = 'forecast'"
     with monkeypatch.context() as patch:
-        patch.setattr("bidcurve.stages.forecast.record_done", lambda *_: None)
+        patch.setattr("bidcurve.stages.forecast.daily.record_done", lambda *_: None)
         forecast_day(ws, market, TARGET, ["naive"])
     assert sql(ws, marks).empty
     assert forecast_day(ws, market, TARGET, ["naive"]).unchanged == [TARGET]

@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.days import DAY, DayRange
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.curves import build_curves
 from bidcurve.stages.fits import build_fits
-from bidcurve.stages.ingest import ingest
-from bidcurve.stages.workspace import Workspace
+from bidcurve.stages.ingest.load import ingest
 
 #: They hold the 23-hour day of 2024-03-31.
 DAYS = DayRange(date(2024, 1, 26), date(2024, 4, 5))

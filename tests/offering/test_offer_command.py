@@ -9,11 +9,11 @@ import pytest
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.markets import OMIE
+from bidcurve.runtime.ledger import StageReport
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.curves import build_curves
-from bidcurve.stages.ingest import ingest
-from bidcurve.stages.ledger import StageReport
-from bidcurve.stages.offer import make_offers, stored_offers
-from bidcurve.stages.workspace import Workspace
+from bidcurve.stages.decide.offer import make_offers, stored_offers
+from bidcurve.stages.ingest.load import ingest
 from bidcurve.warehouse.tables.offers import FIRM_BLOCKS, OFFER_RESULTS
 
 DAYS = DayRange(date(2025, 3, 10), date(2025, 3, 29))

@@ -5,12 +5,12 @@ from datetime import date
 from bidcurve.days import DAY, DayRange
 from bidcurve.demo import files, market
 from bidcurve.markets import DEMO, OMIE
+from bidcurve.queries.firms import firm_sizes
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.curves import build_curves
-from bidcurve.stages.firms import firm_sizes
-from bidcurve.stages.ingest import ingest
-from bidcurve.stages.offer import make_offer
-from bidcurve.stages.offer_study import study_offers
+from bidcurve.stages.decide.offer import make_offer
+from bidcurve.stages.decide.offer_study import study_offers
+from bidcurve.stages.ingest.load import ingest
 
 QUICK = OfferSettings(scenarios=20)
 

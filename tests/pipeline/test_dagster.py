@@ -9,7 +9,7 @@ from playwright.sync_api import expect
 
 from bidcurve.days import DayRange
 from bidcurve.markets import JEPX, OMIE
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets.assets import Runtime
 from bidcurve_assets.build import build_defs
 from bidcurve_assets.event_log import PooledEventLog

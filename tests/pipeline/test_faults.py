@@ -11,9 +11,9 @@ from distributed import LocalCluster
 from bidcurve.days import DayRange
 from bidcurve.demo.files import DAYS, write_files
 from bidcurve.markets import DEMO
-from bidcurve.stages.backtest import backtest
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.fits import build_fits
-from bidcurve.stages.workspace import Workspace
+from bidcurve.stages.forecast.backtest import backtest
 from scripts.kills import contents, torture
 from tests.builders import BIDCURVE, load, put, sql
 

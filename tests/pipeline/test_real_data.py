@@ -8,13 +8,14 @@ import pytest
 from bidcurve.curves import EncodedCurve, StepCurve, cross, residual_demand
 from bidcurve.days import DayRange
 from bidcurve.markets import GME, JEPX, OMIE
-from bidcurve.stages.firms import firm_bids
-from bidcurve.stages.ingest import ingest
-from bidcurve.stages.inventory import take_inventory
-from bidcurve.stages.lookup import zone_auctions
-from bidcurve.stages.power import price_impact, read_market_power
-from bidcurve.stages.studies import two_zone_equilibria
-from bidcurve.stages.workspace import Workspace
+from bidcurve.queries.firms import firm_bids
+from bidcurve.queries.lookup import zone_auctions
+from bidcurve.queries.residual import price_impact
+from bidcurve.queries.studies import two_zone_equilibria
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.ingest.inventory import take_inventory
+from bidcurve.stages.ingest.load import ingest
+from bidcurve.stages.power import read_market_power
 from tests.builders import DAY, load, read, sql
 
 ERRORS = "SELECT *, abs(c.price - p.price) AS error FROM clearing c JOIN prices p USING (delivery_date, period, zone)"

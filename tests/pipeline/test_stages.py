@@ -7,13 +7,13 @@ import pytest
 from bidcurve.days import DayRange
 from bidcurve.demo.files import day_files
 from bidcurve.markets import DEMO, OMIE
-from bidcurve.stages import checks
-from bidcurve.stages.alerts import alert
+from bidcurve.queries import checks
+from bidcurve.runtime.alerts import alert
+from bidcurve.runtime.ledger import run_stage
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.cycle import due_work, stale_days
-from bidcurve.stages.fetch import inbox
 from bidcurve.stages.fits import build_fits
-from bidcurve.stages.ledger import run_stage
-from bidcurve.stages.workspace import Workspace
+from bidcurve.stages.ingest.fetch import inbox
 from bidcurve.warehouse.tables.forecasts import DAILY_SCORES
 from tests import builders as b
 from tests.builders import DAY, load, put, sql

@@ -8,11 +8,11 @@ import pytest
 
 from bidcurve.days import DayRange
 from bidcurve.markets import OMIE
-from bidcurve.settings.sources import DownloadSettings
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.settings.download import DownloadSettings
 from bidcurve.sources.download.http import DownloadError, Fetcher
 from bidcurve.stages import cycle
-from bidcurve.stages.fetch import downloads, fetch, fetch_drivers
-from bidcurve.stages.workspace import Workspace
+from bidcurve.stages.ingest.fetch import downloads, fetch, fetch_drivers
 from tests import builders as b
 from tests.builders import DAY, sql, zipped
 

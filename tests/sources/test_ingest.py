@@ -7,9 +7,9 @@ import pytest
 from bidcurve.days import DayRange
 from bidcurve.errors import UsageError
 from bidcurve.markets import OMIE
-from bidcurve.stages.firms import firm_bids, resolve_firm
-from bidcurve.stages.ingest import ingest
-from bidcurve.stages.workspace import Workspace
+from bidcurve.queries.firms import firm_bids, resolve_firm
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.ingest.load import ingest
 from tests import builders as b
 from tests.builders import DAY, load, put, sql, zipped
 

@@ -58,7 +58,7 @@ def _show_scores(scores: Scores, by: By, unit: str) -> None:
 @app.command(rich_help_panel="Forecasts")
 def forecast(ctx: typer.Context, market: MarketName, day: OptionalDay = None, models: Models = None) -> None:
     """Print the stored forecast, with its quantiles."""
-    from bidcurve.stages.forecast import read_forecast
+    from bidcurve.queries.forecasts import read_forecast
 
     ws, chosen = open_market(ctx, market)
     rows = read_forecast(ws, chosen, day, _names(models))
@@ -86,7 +86,7 @@ def backtest(
     by: Breakdown = By.MODEL,
 ) -> None:
     """Forecast past days, recalibrating daily; store the forecasts and print their scores."""
-    from bidcurve.stages import backtest as stage
+    from bidcurve.stages.forecast import backtest as stage
 
     ws, chosen = open_market(ctx, market)
     arguments = (ws, chosen, DayRange(first, last), _names(models), window_days)
@@ -111,7 +111,7 @@ def scores(
     by: Breakdown = By.MODEL,
 ) -> None:
     """Score the stored forecasts against the published prices."""
-    from bidcurve.stages.scores import read_scores
+    from bidcurve.queries.scores import read_scores
 
     ws, chosen = open_market(ctx, market)
     days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
@@ -132,7 +132,7 @@ def diagnostics(
     last: OptionalLast = None,
 ) -> None:
     """Print a table of statistics or tests on the stored prices and fits."""
-    from bidcurve.stages.diagnostics import diagnose
+    from bidcurve.queries.diagnostics import diagnose
 
     ws, chosen = open_market(ctx, market)
     show_table(diagnose(ws, chosen, table, DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)), table)

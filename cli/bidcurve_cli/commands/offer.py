@@ -113,7 +113,7 @@ def offer(
 ) -> None:
     """Print a firm's optimal offer for one day, store it, and write it as CSV."""
     from bidcurve.offering.response import Scores
-    from bidcurve.stages.offer import make_offer
+    from bidcurve.stages.decide.offer import make_offer
 
     ws, found = open_market(ctx, market)
     shares = None if flexibility is None else _numbers("--flexibility", flexibility)
@@ -175,7 +175,7 @@ def offer_study(
     """
     from bidcurve.export import write_csv
     from bidcurve.sources.text import fold
-    from bidcurve.stages.offer_study import study_offers
+    from bidcurve.stages.decide.offer_study import study_offers
 
     ws, found = open_market(ctx, market)
     days = DayRange(first, last)

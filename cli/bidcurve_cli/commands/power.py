@@ -39,8 +39,8 @@ def residual_demand(
     """Print the knots of a firm's residual demand, or of a new entrant's."""
     import pandas as pd
 
-    from bidcurve.stages.power import stored_residual_demand
-    from bidcurve.stages.residual_forecast import residual_forecast
+    from bidcurve.queries.residual import stored_residual_demand
+    from bidcurve.stages.forecast.residual import residual_forecast
 
     ws, chosen = open_market(ctx, market)
     if forecast is None:
@@ -62,10 +62,10 @@ def price_impact(
     zone: Zone = None,
 ) -> None:
     """What the price would be if you sold more."""
-    from bidcurve.stages import power
+    from bidcurve.queries.residual import price_impact
 
     ws, chosen = open_market(ctx, market)
-    show_table(power.price_impact(ws, chosen, day, mw, zone, period))
+    show_table(price_impact(ws, chosen, day, mw, zone, period))
 
 
 @app.command(rich_help_panel=_PANEL)
@@ -73,7 +73,7 @@ def market_power(
     ctx: typer.Context, market: MarketName, day: OptionalDay = None, period: OptionalPeriod = None, firm: Firm = None
 ) -> None:
     """Each firm's volume, residual demand slope, RSI and pivotal status, and the HHI."""
-    from bidcurve.stages.lookup import check_period, curve_days
+    from bidcurve.queries.lookup import check_period, curve_days
     from bidcurve.stages.power import read_market_power
 
     ws, chosen = open_market(ctx, market)
@@ -88,8 +88,8 @@ def market_power(
 @app.command(rich_help_panel=_PANEL)
 def firms(ctx: typer.Context, market: MarketName, day: OptionalDay = None) -> None:
     """List the firms that bid on a day, the largest seller first."""
-    from bidcurve.stages.firms import firm_sizes
-    from bidcurve.stages.lookup import curve_days
+    from bidcurve.queries.firms import firm_sizes
+    from bidcurve.queries.lookup import curve_days
 
     ws, chosen = open_market(ctx, market)
     show_table(firm_sizes(ws, chosen, DayRange.of(curve_days(ws, chosen, day, day).last)))
@@ -108,9 +108,9 @@ def killed_offers(
     zone: Zone = None,
 ) -> None:
     """Energy that was offered below the price but withdrawn by its conditions."""
-    from bidcurve.stages import residual_forecast
-    from bidcurve.stages.lookup import curve_days
-    from bidcurve.stages.studies import income_conditions
+    from bidcurve.queries.lookup import curve_days
+    from bidcurve.queries.studies import income_conditions
+    from bidcurve.stages.forecast import residual as residual_forecast
 
     if regression and conditions:
         raise typer.BadParameter("give --regression or --conditions, not both")

@@ -22,8 +22,8 @@ _DEMO_BACKTEST_DAYS = 10
 def demo(ctx: typer.Context) -> None:
     """Run the whole pipeline on a simulated market, offline."""
     from bidcurve.export import for_display
+    from bidcurve.queries.forecasts import read_forecast
     from bidcurve.report import default_report_path
-    from bidcurve.stages.forecast import read_forecast
     from bidcurve_cli.pipeline import run_pipeline
 
     ws, market = open_market(ctx, "demo")

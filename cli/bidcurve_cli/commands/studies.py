@@ -42,7 +42,7 @@ def curve(
     import pandas as pd
 
     from bidcurve.curves import Side
-    from bidcurve.stages.studies import curve_difference, mean_curve
+    from bidcurve.queries.studies import curve_difference, mean_curve
 
     if against_last and not against_first:
         raise typer.BadParameter("--against-to needs --against-from")
@@ -66,7 +66,7 @@ def two_zone(
     model: Annotated[Literal["linx", "logx"], typer.Option(help="The form of the fitted curves.")] = "logx",
 ) -> None:
     """Prices and flow on two zones' fitted curves, for an interconnector of your choice."""
-    from bidcurve.stages.studies import two_zone_equilibria
+    from bidcurve.queries.studies import two_zone_equilibria
 
     ws, chosen = open_market(ctx, market)
     show_table(two_zone_equilibria(ws, chosen, day, capacity, model))
@@ -77,8 +77,8 @@ def encodings(
     ctx: typer.Context, market: MarketName, first: OptionalFirst = None, last: OptionalLast = None, zone: Zone = None
 ) -> None:
     """The EOC against the X-model's interpolation and linear hinges (Mestre et al., Table 3)."""
-    from bidcurve.stages.lookup import curve_days
-    from bidcurve.stages.studies import study_encodings
+    from bidcurve.queries.lookup import curve_days
+    from bidcurve.queries.studies import study_encodings
 
     ws, chosen = open_market(ctx, market)
     table, (low, high) = study_encodings(ws, chosen, curve_days(ws, chosen, first, last), zone)
@@ -89,7 +89,7 @@ def encodings(
 @study.command()
 def nodes(ctx: typer.Context, market: MarketName, first: First, last: Last) -> None:
     """Approximation error by node method, refitted monthly on earlier days (Alonso and Li, Table 1)."""
-    from bidcurve.stages.studies import study_nodes
+    from bidcurve.queries.studies import study_nodes
 
     ws, chosen = open_market(ctx, market)
     show_table(study_nodes(ws, chosen, DayRange(first, last)), decimals=4)
@@ -105,7 +105,7 @@ def entrant(
     zone: Zone = None,
 ) -> None:
     """Backtest residual demand forecasts on a new entrant's price error (Vazquez et al., section 4.2)."""
-    from bidcurve.stages.residual_forecast import backtest_residual_demand
+    from bidcurve.stages.forecast.residual import backtest_residual_demand
 
     ws, chosen = open_market(ctx, market)
     show_table(backtest_residual_demand(ws, chosen, DayRange(first, last), mw, zone))

@@ -39,7 +39,7 @@ def status(
     """Show coverage, gaps and failures, and what to run next."""
     import pandas as pd
 
-    from bidcurve.stages.status import COLUMNS, market_status, markets_in_use
+    from bidcurve.queries.status import COLUMNS, market_status, markets_in_use
 
     ws = open_workspace(ctx)
     found = {each: market_status(ws, each) for each in ([ws.market(market)] if market else markets_in_use(ws))}

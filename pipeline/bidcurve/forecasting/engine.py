@@ -19,46 +19,21 @@ from threadpoolctl import threadpool_limits
 from bidcurve.arrays import Floats
 from bidcurve.curves import CurveBatch
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.calibration import (
-    CALIBRATION_DAYS,
-    QUANTILES,
-    combination_weights,
-    error_quantiles,
-    reined_in,
-)
-from bidcurve.forecasting.clock import n_slots, resample, slot_of_period
+from bidcurve.forecasting.calibration import QUANTILES, error_quantiles
+from bidcurve.forecasting.clock import n_slots, slot_of_period
+from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.history import CannotForecast, History
 from bidcurve.forecasting.models.boosting import REFIT_DAYS
+from bidcurve.forecasting.point import CALIBRATION_DAYS, Point, Points, calibration_days, past_points, within_limits
 from bidcurve.forecasting.prediction import Prediction
-from bidcurve.forecasting.record import Record
-from bidcurve.forecasting.registry import BEST, MEMBERS, Entry
+from bidcurve.forecasting.registry import BEST, ModelSpec
+from bidcurve.forecasting.timeline import Timeline
 from bidcurve.markets import Market
 
 log = logging.getLogger(__name__)
 
 #: With errors of fewer days, quantiles come from the naive forecast's errors instead.
 _FEWEST_ERROR_DAYS = 7
-
-
-@dataclass(frozen=True, eq=False)
-class Point:
-    """One model's answer for one day: prices over (slots, all the market's zones), or in `note` why it has none."""
-
-    prices: Floats | None
-    note: str = ""
-    #: The zones that were forecast, in the order of the curves.
-    zones: tuple[str, ...] = ()
-    curves: tuple[CurveBatch, CurveBatch] | None = None
-    #: Whether the model broke, rather than lacked data.
-    failed: bool = False
-
-
-Points = Mapping[tuple[date, str], Point]
-
-
-def _possible(market: Market, day: date, prices: Floats) -> Floats:
-    floor, cap = market.limits(day)
-    return prices.clip(max(floor, market.lowest_price), cap)
 
 
 def _checked(known: History, answer: Prediction | Floats) -> Point:
@@ -70,11 +45,11 @@ def _checked(known: History, answer: Prediction | Floats) -> Point:
         raise ValueError(f"expected {prices.size} curves a side, one for each slot and zone")
     everywhere = np.full((known.slots, len(known.market.zones)), np.nan)
     columns = [known.market.zones.index(zone) for zone in known.zones]
-    everywhere[:, columns] = _possible(known.market, known.day, prices)
-    return Point(everywhere, prediction.note, known.zones, prediction.curves)
+    everywhere[:, columns] = within_limits(known.market, known.day, prices)
+    return Point(everywhere, prediction.note, known.zones, prediction.curves, coefficients=prediction.coefficients)
 
 
-def _run_one(known: History, name: str, entry: Entry) -> Point:
+def _run_one(known: History, name: str, entry: ModelSpec) -> Point:
     try:
         return _checked(known, entry.model(known))
     except CannotForecast as reason:
@@ -88,9 +63,9 @@ def _run_one(known: History, name: str, entry: Entry) -> Point:
 class Task:
     """The models to run on each of some days, with all the data that takes."""
 
-    record: Record
+    record: Timeline
     window_days: int
-    entries: Mapping[str, Entry]
+    entries: Mapping[str, ModelSpec]
     jobs: Mapping[date, Sequence[str]]
 
 
@@ -115,12 +90,7 @@ def run_models(task: Task) -> dict[tuple[date, str], Point]:
     return points
 
 
-def calibration_days(day: date) -> DayRange:
-    """The days whose errors the forecast for `day` learns from."""
-    return DayRange.ending(day - DAY, CALIBRATION_DAYS)
-
-
-def reach(days: DayRange, window_days: int) -> DayRange:
+def days_needed(days: DayRange, window_days: int) -> DayRange:
     """All the days whose data the forecasts for `days` may need."""
     return DayRange(days.first - (CALIBRATION_DAYS + window_days) * DAY, days.last)
 
@@ -167,50 +137,15 @@ class Forecast:
         return [side.take(places.ravel()) for side in self.point.curves or ()]
 
 
-def _past_points(points: Points, days: DayRange, name: str, like: Floats) -> Floats:
-    past = np.full((len(days), *like.shape), np.nan)
-    for at, day in enumerate(days):
-        if (point := points.get((day, name))) and point.prices is not None:
-            past[at] = resample(point.prices, len(like))
-    return past
-
-
-def _blend(forecasts: Floats, weights: Floats) -> Floats:
-    """The weighted mean over the last axis, of the members that have a value."""
-    # A member with no weight still stands in where it alone has a value.
-    present = np.isfinite(forecasts) * (weights + 1e-12)
-    total = present.sum(axis=-1)
-    return np.asarray((np.nan_to_num(forecasts) * present).sum(axis=-1) / np.where(total > 0, total, np.nan))
-
-
-def _combine(market: Market, day: date, points: Points, actual: Floats) -> tuple[Point, Floats]:
-    """`best` for `day`, and what its weights would have given on the calibration days."""
-    members = {name: points[day, name] for name in MEMBERS}
-    ran = {name: point.prices for name, point in members.items() if point.prices is not None}
-    if not ran:
-        return members["best:kernel"], actual
-    past = np.stack([_past_points(points, calibration_days(day), name, actual[0]) for name in ran], axis=-1)
-    errors = (actual[..., None] - past)[:, :, np.isfinite(actual).any(axis=(0, 1))]
-    weights = combination_weights(errors.reshape(len(actual), -1, len(ran)), np.array([MEMBERS[name] for name in ran]))
-    today, past = (reined_in(each, errors) for each in (np.stack(list(ran.values()), axis=-1), past))
-    shares = dict(zip(ran, weights, strict=True))
-    parts = [
-        f"{name.removeprefix('best:')} " + (f"{shares[name]:.2f}" if name in ran else f"left out ({point.note})")
-        for name, point in members.items()
-    ]
-    prices = _possible(market, day, _blend(today, weights))
-    return Point(prices, ", ".join(parts), members[next(iter(ran))].zones), _blend(past, weights)
-
-
-def finish(record: Record, day: date, name: str, points: Points) -> Forecast:
+def finish(record: Timeline, day: date, name: str, points: Points) -> Forecast:
     """The forecast of `name` for `day`, from the point forecasts of that day and of its calibration days."""
     market, days = record.market, calibration_days(day)
     stop = (day - record.days.first).days
     actual = record.prices[stop - len(days) : stop]
     if name == BEST:
-        point, past = _combine(market, day, points, actual)
+        point, past = combine(market, day, points, actual)
     else:
-        point, past = points[day, name], _past_points(points, days, name, actual[0])
+        point, past = points[day, name], past_points(points, days, name, actual[0])
     if point.prices is None:
         return Forecast(market, day, name, point)
 
@@ -223,6 +158,6 @@ def finish(record: Record, day: date, name: str, points: Points) -> Forecast:
             source = "the naive forecast's errors" if np.isfinite(errors).any() else "nothing, so there are none"
             notes.append(f"too few past errors: quantiles rest on {source}")
         if np.isfinite(errors).any():
-            quantiles[:, zone] = _possible(market, day, point.prices[:, zone, None] + error_quantiles(errors))
+            quantiles[:, zone] = within_limits(market, day, point.prices[:, zone, None] + error_quantiles(errors))
     note = "; ".join(filter(None, dict.fromkeys(notes)))
     return Forecast(market, day, name, replace(point, note=note), quantiles, stale)

@@ -12,13 +12,14 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import BidcurveError, UsageError
 from bidcurve.forecasting.calibration import QUANTILES
 from bidcurve.forecasting.clock import n_slots
-from bidcurve.forecasting.engine import Point, Task, blocks_of, calibration_days, finish, reach, run_models
+from bidcurve.forecasting.engine import Task, blocks_of, days_needed, finish, run_models
 from bidcurve.forecasting.history import CannotForecast
 from bidcurve.forecasting.panel import SampledAuctions
+from bidcurve.forecasting.point import Point, calibration_days
 from bidcurve.forecasting.prediction import Model
-from bidcurve.forecasting.record import Frames
 from bidcurve.forecasting.registry import custom_entry, resolve
 from bidcurve.forecasting.scores import quantile_matrix
+from bidcurve.forecasting.timeline import TidyRows
 from bidcurve.markets import Market
 
 _KEY = ["delivery_date", "period", "zone"]
@@ -77,7 +78,7 @@ def forecast_prices(
     target: date = day or prices["delivery_date"].max().date() + DAY
     custom = {name: custom_entry(name, model) for name, model in models.items()} if isinstance(models, Mapping) else {}
     entries = resolve(list(models), custom)
-    frames = Frames(
+    frames = TidyRows(
         market,
         prices,
         None if drivers is None else tidy_drivers(drivers),
@@ -85,7 +86,7 @@ def forecast_prices(
     )
     points: dict[tuple[date, str], Point] = {}
     for block in blocks_of(market, [*calibration_days(target), target]):
-        record = frames.record(reach(DayRange.of(target), window_days), n_slots(market, block[0]))
+        record = frames.record(days_needed(DayRange.of(target), window_days), n_slots(market, block[0]))
         points |= run_models(Task(record, window_days, entries, dict.fromkeys(block, tuple(entries))))
     for part in entries:
         if points[target, part].failed:

@@ -19,12 +19,14 @@ from bidcurve.forecasting.history import History
 class Prediction:
     """Prices with shape (slots, zones), and NaN where there is none.
 
-    A model that forecasts curves adds its supply and demand: one curve for each price, slot by slot.
+    A model that forecasts curves adds its supply and demand: one curve for each price, slot by slot. If
+    they come from a fit, it adds their `coefficients` too: supply's and demand's, with a row for each curve.
     """
 
     prices: Floats
     curves: tuple[CurveBatch, CurveBatch] | None = None
     note: str = ""
+    coefficients: tuple[Floats, Floats] | None = None
 
     @classmethod
     def from_curves(cls, known: History, supply: CurveBatch, demand: CurveBatch, note: str = "") -> Prediction:

@@ -19,7 +19,7 @@ from bidcurve.forecasting.models.kernel import kernel
 from bidcurve.forecasting.models.lear import lear
 from bidcurve.forecasting.models.methods import METHODS
 from bidcurve.forecasting.models.naive import naive, naive_week
-from bidcurve.forecasting.models.targets import TARGETS, target_model
+from bidcurve.forecasting.models.targets import TARGETS, makes_curves, target_model, target_reads
 from bidcurve.forecasting.prediction import Model, Prediction
 
 BEST = "best"
@@ -29,7 +29,7 @@ MEMBERS = {"curves": 0.6, "best:kernel": 0.3, "best:boosting": 0.2, "lear": 0.07
 
 
 @dataclass(frozen=True)
-class Entry:
+class ModelSpec:
     """A model, the inputs that it reads beside prices, and whether it forecasts curves."""
 
     model: Model
@@ -39,19 +39,18 @@ class Entry:
     version: str = "1"
 
 
-def _paper_entry(target: str, method: str) -> Entry:
-    reads = {"price": set(), "step-coef": {"curves"}}.get(target, {"fits"})
-    return Entry(partial(target_model, target, method), frozenset(reads), target.endswith("-coef"))
+def _paper_entry(target: str, method: str) -> ModelSpec:
+    return ModelSpec(partial(target_model, target, method), target_reads(target), makes_curves(target))
 
 
 _DRIVERS = frozenset({"drivers"})
 _BUILT_IN = {
-    "naive": Entry(naive),
-    "naive-week": Entry(naive_week),
-    "lear": Entry(lear, _DRIVERS),
-    "curves": Entry(curves, _DRIVERS | {"curves"}, makes_curves=True),
-    "best:kernel": Entry(kernel, _DRIVERS),
-    "best:boosting": Entry(boosting, _DRIVERS),
+    "naive": ModelSpec(naive),
+    "naive-week": ModelSpec(naive_week),
+    "lear": ModelSpec(lear, _DRIVERS),
+    "curves": ModelSpec(curves, _DRIVERS | {"curves"}, makes_curves=True),
+    "best:kernel": ModelSpec(kernel, _DRIVERS),
+    "best:boosting": ModelSpec(boosting, _DRIVERS),
 } | {f"{target}/{method}": _paper_entry(target, method) for target in TARGETS for method in METHODS}
 
 
@@ -88,11 +87,11 @@ class FileModel:
         return _load(self.file, self.source)(known)
 
 
-def custom_entry(name: str, model: Model, version: str = "") -> Entry:
+def custom_entry(name: str, model: Model, version: str = "") -> ModelSpec:
     """A user's model is given everything, and may return curves."""
     if name in _BUILT_IN or name == BEST:
         raise UsageError(f"the model name {name!r} is built in; choose another")
-    return Entry(model, frozenset({"drivers", "curves", "fits"}), True, version)
+    return ModelSpec(model, frozenset({"drivers", "curves", "fits"}), True, version)
 
 
 def parts_of(name: str) -> list[str]:
@@ -100,7 +99,7 @@ def parts_of(name: str) -> list[str]:
     return list(MEMBERS) if name == BEST else [name]
 
 
-def resolve(names: Sequence[str], custom: Mapping[str, Entry]) -> dict[str, Entry]:
+def resolve(names: Sequence[str], custom: Mapping[str, ModelSpec]) -> dict[str, ModelSpec]:
     """The entry of every model that has to run for `names`."""
     allowed = [*model_names(), *custom]
     if not names:

@@ -15,7 +15,7 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.calibration import QUANTILES
 from bidcurve.forecasting.clock import n_slots, slot_of_period
-from bidcurve.forecasting.record import Record
+from bidcurve.forecasting.timeline import Timeline
 from bidcurve.markets import Market
 
 _KEY = ["delivery_date", "period", "zone"]
@@ -33,11 +33,11 @@ def _with_naive(market: Market, prices: pd.DataFrame) -> pd.DataFrame:
     """Prices as `actual`, with the price at the same time of the day before as `naive`."""
     naive, minutes = np.full(len(prices), np.nan), np.zeros(len(prices), np.int64)
     zone, period = prices["zone"].map(market.zones.index).to_numpy(np.int64), prices["period"].to_numpy(np.int64)
-    records: dict[int, Record] = {}
+    records: dict[int, Timeline] = {}
     groups = prices.groupby(prices["delivery_date"].dt.date).indices
     for day, rows in groups.items():
         if (slots := n_slots(market, day)) not in records:
-            records[slots] = Record.of(market, DayRange(min(groups) - DAY, max(groups)), slots, prices)
+            records[slots] = Timeline.of(market, DayRange(min(groups) - DAY, max(groups)), slots, prices)
         before = records[slots].prices[(day - min(groups)).days]
         naive[rows] = before[slot_of_period(market, day)[period[rows] - 1], zone[rows]]
         minutes[rows] = market.period_minutes(day)

@@ -67,7 +67,7 @@ class TrainingSet:
 
 
 @dataclass(frozen=True)
-class Scores:
+class ResponseErrors:
     """Mean absolute errors, and the share of prices within the central 90 % interval. Naive is the day before."""
 
     mae: float
@@ -76,7 +76,7 @@ class Scores:
     naive_coverage: float
 
     @classmethod
-    def of(cls, price: Floats, mean: Floats, sigma: Floats, naive: Floats, naive_sigma: float) -> Scores:
+    def of(cls, price: Floats, mean: Floats, sigma: Floats, naive: Floats, naive_sigma: float) -> ResponseErrors:
         miss, naive_miss = np.abs(price - mean), np.abs(price - naive)
         covered = (miss <= _HALF_INTERVAL * sigma, naive_miss <= _HALF_INTERVAL * naive_sigma)
         return cls(*(float(values.mean()) for values in (miss, naive_miss, *covered)))
@@ -95,7 +95,7 @@ class ResponseModel:
     network: PriceNetwork
     names: list[str]
     days: int
-    scores: Scores
+    scores: ResponseErrors
     naive_sigma: float
     lowest: list[float]
     highest: list[float]
@@ -110,14 +110,16 @@ class ResponseModel:
         network, stopped = train_network(data.inputs, data.price, held, neurons, weight_decay, seed)
         blocks, context = data.inputs[:, :n], data.inputs[:, n:]
         naive_sigma = float(np.sqrt(np.mean((data.price - context[:, 0])[~held] ** 2)))
-        scores = Scores.of(data.price[held], *stopped(blocks[held], context[held]), context[held, 0], naive_sigma)
+        scores = ResponseErrors.of(
+            data.price[held], *stopped(blocks[held], context[held]), context[held, 0], naive_sigma
+        )
         seen = blocks.min(axis=0).tolist(), blocks.max(axis=0).tolist()
         return cls(network, data.names, len(days), scores, naive_sigma, *seen)
 
-    def score(self, data: TrainingSet) -> Scores:
+    def score(self, data: TrainingSet) -> ResponseErrors:
         """The scores on other days."""
         blocks, context = np.hsplit(data.inputs, [data.n_blocks])
-        return Scores.of(data.price, *self.network(blocks, context), context[:, 0], self.naive_sigma)
+        return ResponseErrors.of(data.price, *self.network(blocks, context), context[:, 0], self.naive_sigma)
 
     def response(self, blocks: DayBlocks, context: Floats) -> PriceResponse:
         """The response on a day with these blocks and this context."""
@@ -133,7 +135,7 @@ class ResponseModel:
         layers = stored.pop("network")
         least_sigma = layers.pop("least_sigma")
         network = PriceNetwork(**{name: np.array(values) for name, values in layers.items()}, least_sigma=least_sigma)
-        return cls(network=network, scores=Scores(**stored.pop("scores")), **stored)
+        return cls(network=network, scores=ResponseErrors(**stored.pop("scores")), **stored)
 
     def warnings(self, offers: list[Offer]) -> list[str]:
         """Reasons to distrust offers that were made with this model."""

@@ -14,11 +14,11 @@ from bidcurve.days import DAY
 from bidcurve.errors import NoDataError
 from bidcurve.fitting import fitting_range
 from bidcurve.markets import Market
+from bidcurve.queries.forecasts import read_forecast_curves
+from bidcurve.queries.lookup import curve_days
 from bidcurve.report.figures import figure, outline
 from bidcurve.report.parts import Panel
-from bidcurve.stages.forecast import read_forecast_curves
-from bidcurve.stages.lookup import curve_days
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import read_auctions
 from bidcurve.warehouse.fits import fits_from
 from bidcurve.warehouse.tables.curves import CROSSINGS

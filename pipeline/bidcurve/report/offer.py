@@ -10,8 +10,8 @@ from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.report.figures import BLUE, GREY, PALETTE, add_periods, clock_figure, figure
 from bidcurve.report.parts import Chart, Panel
-from bidcurve.stages.offer import StoredOffer, stored_offers
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.decide.offer import StoredOffer, stored_offers
 
 _WARNING = "Offering away from cost may be market manipulation under REMIT. This shows an incentive, and is no advice."
 

@@ -23,7 +23,7 @@ from bidcurve.report.power import power
 from bidcurve.report.quality import quality
 from bidcurve.report.tomorrow import tomorrow
 from bidcurve.report.track_record import track_record
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
 
 #: Each section gives a panel for each zone, or one for all under the empty name.
 _SECTIONS: dict[str, Callable[[Workspace, Market], dict[str, Panel]]] = {

@@ -10,14 +10,15 @@ from bidcurve.curves import EncodedCurve
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
+from bidcurve.queries.firms import HOW_TO_GET_FIRMS
+from bidcurve.queries.lookup import curve_days
+from bidcurve.queries.residual import price_impact, stored_residual_demand
 from bidcurve.report.explorer import price_window
 from bidcurve.report.figures import add_periods, clock_figure, plot_curves
 from bidcurve.report.parts import Chart, Listing, Panel
-from bidcurve.stages.firms import HOW_TO_GET_FIRMS
-from bidcurve.stages.lookup import curve_days
-from bidcurve.stages.power import price_impact, read_market_power, stored_residual_demand
-from bidcurve.stages.residual_forecast import shift_warning
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.forecast.residual import shift_warning
+from bidcurve.stages.power import read_market_power
 from bidcurve.warehouse.tables.analysis import RESIDUAL_FORECASTS
 
 _FIRMS_LISTED, _FIRMS_DRAWN = 8, 3

@@ -4,11 +4,11 @@ from __future__ import annotations
 
 from bidcurve.days import ALL_DAYS
 from bidcurve.markets import Market
+from bidcurve.queries.checks import daily_figures
+from bidcurve.queries.status import market_status
 from bidcurve.report.figures import figure
 from bidcurve.report.parts import Chart, Listing, Panel
-from bidcurve.stages.checks import by_day
-from bidcurve.stages.status import market_status
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
 
 _DAYS_DRAWN, _FAILURES_LISTED = 731, 20
 _COVERAGE = {
@@ -32,7 +32,7 @@ def quality(ws: Workspace, market: Market) -> dict[str, Panel]:
         panel.items.append(Listing("What is stored", state.coverage, _COVERAGE))
     if len(state.failures):
         panel.items.append(Listing("The latest failures", state.failures.tail(_FAILURES_LISTED), _FAILURES))
-    if len(errors := by_day(ws, market, "day_clearing", ALL_DAYS)["clearing_mae"].dropna().tail(_DAYS_DRAWN)):
+    if len(errors := daily_figures(ws, market, "day_clearing", ALL_DAYS)["clearing_mae"].dropna().tail(_DAYS_DRAWN)):
         chart = figure("Delivery day", f"MAE ({market.price_unit})").update_xaxes(
             dtick=86_400_000 if len(errors) < 6 else None
         )

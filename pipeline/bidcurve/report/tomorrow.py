@@ -9,11 +9,11 @@ import pandas as pd
 from bidcurve.days import DAY
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
+from bidcurve.queries.forecasts import read_forecast
+from bidcurve.queries.lookup import stored_days
 from bidcurve.report.figures import add_periods, clock_figure, plot_forecast
 from bidcurve.report.parts import Chart, Panel
-from bidcurve.stages.forecast import read_forecast
-from bidcurve.stages.lookup import stored_days
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.forecasts import PRICE_FORECASTS
 from bidcurve.warehouse.tables.sources import PRICES
 

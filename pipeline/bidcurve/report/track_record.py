@@ -11,11 +11,11 @@ import plotly.graph_objects as go
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
+from bidcurve.queries.lookup import stored_days
+from bidcurve.queries.scores import read_scores
 from bidcurve.report.figures import BLUE, GREY, ORANGE, PALETTE, add_periods, clock_figure, figure, label
 from bidcurve.report.parts import Chart, Listing, Panel
-from bidcurve.stages.lookup import stored_days
-from bidcurve.stages.scores import read_scores
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace
 
 _DAYS = 366
 _MODELS_DRAWN = 6

@@ -12,12 +12,13 @@ from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, Settings
 from bidcurve.errors import UsageError
 from bidcurve.markets import BUILT_IN, Market
 from bidcurve.settings.analysis import AnalysisSettings
+from bidcurve.settings.download import DownloadSettings
 from bidcurve.settings.fitting import FitSettings
 from bidcurve.settings.forecast import ForecastSettings
 from bidcurve.settings.markets import MarketSettings
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.settings.operation import CheckSettings, ComputeSettings, DailySettings
-from bidcurve.settings.sources import DownloadSettings, SourceSettings
+from bidcurve.settings.sources import SourceSettings
 
 
 class Settings(BaseSettings):

@@ -33,14 +33,14 @@ _BLANK = " \t\r\n\u00a0\u3000\u200b\ufeff"
 
 
 @dataclass(frozen=True)
-class Column:
+class TextColumn:
     """Row k holds `values[codes[k]]`. Values are trimmed, and an empty cell is the empty string."""
 
     values: pa.Array
     codes: NDArray[np.int32]
 
     @classmethod
-    def of(cls, cells: pa.Array | pa.ChunkedArray) -> Column:
+    def of(cls, cells: pa.Array | pa.ChunkedArray) -> TextColumn:
         encoded = cells if pa.types.is_dictionary(cells.type) else pc.dictionary_encode(cells, null_encoding="encode")
         if isinstance(encoded, pa.ChunkedArray):
             encoded = encoded.combine_chunks()
@@ -51,11 +51,11 @@ class Column:
         """For each row, whether its value is marked."""
         return np.asarray(marked, bool).take(self.codes)
 
-    def take(self, rows: Bools) -> Column:
+    def take(self, rows: Bools) -> TextColumn:
         """Only these rows, and only the values that they hold."""
         codes = self.codes[rows]
         used = np.bincount(codes, minlength=len(self.values)) > 0
-        return Column(self.values.filter(used), (used.cumsum(dtype=np.int32) - 1)[codes])
+        return TextColumn(self.values.filter(used), (used.cumsum(dtype=np.int32) - 1)[codes])
 
 
 @dataclass(frozen=True)
@@ -64,7 +64,7 @@ class Cells:
 
     file: str
     settings: SourceSettings
-    columns: Mapping[str, Column]
+    columns: Mapping[str, TextColumn]
     records: Ints
     place: Callable[[int], str]
     delimiter: str = ""
@@ -202,7 +202,7 @@ def _split_unevenly(file: str, body: memoryview, header: Row, wanted: list[int])
     return [pa.array(column, pa.string()) for column in columns]
 
 
-def _parquet_columns(head: Head, header: Row, wanted: list[int]) -> list[Column]:
+def _parquet_columns(head: Head, header: Row, wanted: list[int]) -> list[TextColumn]:
     parquet = head.parquet()
     groups = (parquet.metadata.row_group(at) for at in range(parquet.num_row_groups))
     # A row takes some bytes in memory however well it packs.
@@ -210,7 +210,9 @@ def _parquet_columns(head: Head, header: Row, wanted: list[int]) -> list[Column]
     try:
         table = parquet.read([header.cells[at] for at in wanted])
         plain = (c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns)
-        return [Column.of(column.cast(pa.string()) if pa.types.is_null(column.type) else column) for column in plain]
+        return [
+            TextColumn.of(column.cast(pa.string()) if pa.types.is_null(column.type) else column) for column in plain
+        ]
     except (pa.ArrowException, OSError) as error:
         raise SourceError(head.file.name, None, f"damaged Parquet, or a column of an unusual type: {error}") from None
 
@@ -243,10 +245,10 @@ def read_cells(head: Head, header: Row, names: Names, settings: SourceSettings) 
             split = _split_evenly(body, header, wanted)
         except pa.ArrowInvalid:
             split = _split_unevenly(file, body, header, wanted)
-        columns, place = [Column.of(column) for column in split], partial(_line_of, file, body, header)
+        columns, place = [TextColumn.of(column) for column in split], partial(_line_of, file, body, header)
         if any(pc.any(pc.starts_with(column.values, '"')).as_py() for column in columns):
             # Arrow does not see a quote that follows a space.
-            columns = [Column.of(column) for column in _split_unevenly(file, body, header, wanted)]
+            columns = [TextColumn.of(column) for column in _split_unevenly(file, body, header, wanted)]
 
     blank = np.ones(len(columns[0].codes), bool)
     for column, at in zip(columns, wanted, strict=True):

@@ -14,8 +14,8 @@ from bidcurve.curves import Auctions, effective_bids
 from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.days import DayRange
 from bidcurve.markets import Market
-from bidcurve.stages.ledger import StageReport, digest, fingerprints, run_stage
-from bidcurve.stages.workspace import Workspace
+from bidcurve.runtime.ledger import StageReport, digest, fingerprints, run_stage
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import with_curves
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Rows

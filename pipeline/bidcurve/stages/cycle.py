@@ -9,16 +9,16 @@ from pathlib import Path
 
 from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.markets import Market
-from bidcurve.stages import fetch
+from bidcurve.queries.lookup import loaded_days
+from bidcurve.runtime.ledger import StageReport, digest, fingerprints
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.curves import build_curves
 from bidcurve.stages.fits import build_fits
-from bidcurve.stages.ingest import ingest
-from bidcurve.stages.inventory import take_inventory
-from bidcurve.stages.ledger import StageReport, digest, fingerprints
-from bidcurve.stages.lookup import loaded_days
+from bidcurve.stages.ingest import fetch
+from bidcurve.stages.ingest.inventory import take_inventory
+from bidcurve.stages.ingest.load import ingest
+from bidcurve.stages.ingest.unit_lists import ingest_units
 from bidcurve.stages.power import build_market_power
-from bidcurve.stages.unit_lists import ingest_units
-from bidcurve.stages.workspace import Workspace
 
 CHUNK_DAYS = 31
 #: The days before the latest whose files the sensor asks for again, since OMIE may still change them.

@@ -13,10 +13,10 @@ from bidcurve.curves import Auctions, Side
 from bidcurve.days import DAY, DayRange
 from bidcurve.fitting import FitStatus, equilibria, fit_linx, fit_logx, proposition_1
 from bidcurve.markets import Market
+from bidcurve.runtime.ledger import StageReport, digest, fingerprints, run_stage
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.fitting import FitSettings
-from bidcurve.stages.fit_plan import DayPlan, plan_days, settings_digest, train_basis
-from bidcurve.stages.ledger import StageReport, digest, fingerprints, run_stage
-from bidcurve.stages.workspace import Workspace
+from bidcurve.stages.nodes import DayPlan, plan_days, settings_digest, train_basis
 from bidcurve.warehouse.curves import read_auctions
 from bidcurve.warehouse.fits import COEFFICIENTS
 from bidcurve.warehouse.schema import Table

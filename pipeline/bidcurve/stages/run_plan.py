@@ -12,15 +12,15 @@ from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.demo.files import DAYS as DEMO_DAYS
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
-from bidcurve.stages import fetch
-from bidcurve.stages.checks import name_days
+from bidcurve.queries.checks import name_days
+from bidcurve.queries.lookup import loaded_days
+from bidcurve.runtime.ledger import StageReport, record_failures
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.cycle import days_to_load, in_chunks, stale_days
-from bidcurve.stages.ingest import ingest
-from bidcurve.stages.inventory import Inventory, take_inventory
-from bidcurve.stages.ledger import StageReport, record_failures
-from bidcurve.stages.lookup import loaded_days
-from bidcurve.stages.unit_lists import ingest_units
-from bidcurve.stages.workspace import Workspace
+from bidcurve.stages.ingest import fetch
+from bidcurve.stages.ingest.inventory import Inventory, take_inventory
+from bidcurve.stages.ingest.load import ingest
+from bidcurve.stages.ingest.unit_lists import ingest_units
 
 log = logging.getLogger(__name__)
 

@@ -22,6 +22,15 @@ _STEP_NODES, _NODE_DAYS, _WEIGHT_DAYS, _STEP_COMPONENTS = 20, 7, 28, 4
 _KNOTS = 40
 
 
+def target_reads(target: str) -> frozenset[str]:
+    """The stages whose stored days a target's models read, beside prices."""
+    return frozenset({"price": set(), "step-coef": {"curves"}}.get(target, {"fits"}))
+
+
+def makes_curves(target: str) -> bool:
+    return not target.endswith("price")
+
+
 def _days_needed(method: str) -> int:
     return 1 if method == "naive" else FEWEST_DAYS
 

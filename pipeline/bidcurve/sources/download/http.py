@@ -16,7 +16,7 @@ import tenacity
 
 from bidcurve import __version__
 from bidcurve.errors import BidcurveError
-from bidcurve.settings.sources import DownloadSettings
+from bidcurve.settings.download import DownloadSettings
 
 _T = TypeVar("_T")
 

@@ -14,7 +14,7 @@ import pyarrow as pa
 from lxml import etree
 
 from bidcurve.errors import SourceError
-from bidcurve.sources.cells import Cells, Column
+from bidcurve.sources.cells import Cells, TextColumn
 from bidcurve.sources.format import Reading
 from bidcurve.sources.head import Head
 from bidcurve.sources.text import WESTERN, unicode_encoding
@@ -85,7 +85,7 @@ def _collect(reading: Reading, tag: str, rename: Callable[[str], str | None], mo
         raise SourceError(reading.name, None, f"expected {tag} records, found none")
     everything = np.ones(len(lines), bool)
     table = {
-        name: Column.of(pa.DictionaryArray.from_arrays(np.array(codes, np.int32), pa.array(texts, pa.string())))
+        name: TextColumn.of(pa.DictionaryArray.from_arrays(np.array(codes, np.int32), pa.array(texts, pa.string())))
         for name, (texts, codes) in columns.items()
     }
     table = {name: column.take(everything) for name, column in table.items()}

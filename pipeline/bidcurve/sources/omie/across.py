@@ -11,7 +11,7 @@ import pyarrow as pa
 
 from bidcurve.arrays import Floats
 from bidcurve.errors import SourceError
-from bidcurve.sources.cells import Cells, Column, read_cells
+from bidcurve.sources.cells import Cells, TextColumn, read_cells
 from bidcurve.sources.dates import period_number
 from bidcurve.sources.format import Reading
 from bidcurve.sources.head import Head, Row
@@ -68,5 +68,5 @@ class Across:
         if len(texts) != self.n_periods:
             raise self.cells.error(row, f"expected {self.n_periods} periods on {self.day}, got {len(texts)}")
         records = np.full(len(texts), self.cells.records[row])
-        turned = replace(self.cells, columns={"value": Column.of(pa.array(texts))}, records=records)
+        turned = replace(self.cells, columns={"value": TextColumn.of(pa.array(texts))}, records=records)
         return numbers(turned, "value", usual=",")[0]

@@ -13,7 +13,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidcurve.errors import SourceError
-from bidcurve.sources.cells import Cells, Column
+from bidcurve.sources.cells import Cells, TextColumn
 from bidcurve.sources.dates import day_in_name
 from bidcurve.sources.format import Format, Parsed, Reading
 from bidcurve.sources.head import Head
@@ -84,7 +84,7 @@ def _cells(reading: Reading, layouts: tuple[_Layout, ...]) -> Cells:
         cause = f"expected {layout.width} characters, got {widths[uneven[0]]}: the file is damaged or cut short"
         raise SourceError(reading.name, f"line {uneven[0] + 1}", cause)
     lines = lines.filter(widths > 0)
-    columns = {name: Column.of(pc.utf8_slice_codeunits(lines, *span)) for name, span in layout.fields.items()}
+    columns = {name: TextColumn.of(pc.utf8_slice_codeunits(lines, *span)) for name, span in layout.fields.items()}
     return Cells(reading.name, reading.settings, columns, np.flatnonzero(widths), lambda record: f"line {record + 1}")
 
 

@@ -1,0 +1,98 @@
+"""Checks on what is stored. Each says in a sentence what is wrong, or returns None."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable
+from datetime import date, timedelta
+
+import pandas as pd
+
+from bidcurve.days import DAY, DayRange
+from bidcurve.markets import Market
+from bidcurve.queries.lookup import loaded_days
+from bidcurve.runtime.workspace import Workspace
+
+Check = Callable[[Workspace, Market, DayRange], str | None]
+
+
+def daily_figures(ws: Workspace, market: Market, query: str, days: DayRange) -> pd.DataFrame:
+    """One of the `day_*` queries, indexed by date."""
+    rows = ws.warehouse.query(query, market=market.name, first=days.first, last=days.last)
+    return rows.set_index(rows.pop("delivery_date").dt.date)
+
+
+def name_days(days: Iterable[date], most: int = 4) -> str:
+    """
+    >>> name_days([date(2024, 1, 1), date(2024, 1, 2), date(2024, 1, 9)], most=1)
+    '2024-01-01 to 2024-01-02 and 1 more day'
+    """
+    runs = DayRange.runs(days)
+    more = sum(map(len, runs[most:]))
+    return ", ".join(map(str, runs[:most])) + (f" and {more} more day{'s' * (more > 1)}" if more else "")
+
+
+def all_periods_present(ws: Workspace, market: Market, days: DayRange) -> str | None:
+    """Each day with bids, or with prices, has them for all periods, in every zone that had any that month."""
+    rows = daily_figures(ws, market, "zone_periods", DayRange(days.first.replace(day=1), days.last)).reset_index()
+    rows = rows.assign(zone=[market.members(place) for place in rows["place"]]).explode("zone")
+    rows = rows[rows["zone"].isin(market.zones)]
+    short: set[date] = set()
+    for _, own in rows.groupby(["kind", [f"{day:%Y-%m}" for day in rows["delivery_date"]]]):
+        counts = own.groupby(["delivery_date", "zone"])["periods"].sum().unstack(fill_value=0).min(axis="columns")
+        short |= {day for day, count in counts.items() if day in days and count < market.n_periods(day)}
+    return f"Periods or zones are missing on {name_days(short)}" if short else None
+
+
+def no_gaps(ws: Workspace, market: Market, days: DayRange) -> str | None:
+    """No day is missing between stored days, in this range or the month before it."""
+    stored = [day for day in loaded_days(ws, market) if days.first - 31 * DAY <= day <= days.last]
+    missing = set(DayRange.spanning(stored)) - set(stored) if stored else set()
+    return f"No bids or prices are stored for {name_days(missing)}" if missing else None
+
+
+def curves_monotone(ws: Workspace, market: Market, days: DayRange) -> str | None:
+    """Supply never falls with the price, and demand never rises."""
+    bad = daily_figures(ws, market, "days_not_monotone", days).index
+    return f"Curves are not monotone on {name_days(bad)}" if len(bad) else None
+
+
+def clearing_near_published(ws: Workspace, market: Market, days: DayRange) -> str | None:
+    """The curves cross in every period, near the published price."""
+    rows = daily_figures(ws, market, "day_clearing", days)
+    # On a day of prices near zero a share of them is less than any rule for gaps can meet.
+    allowed = (ws.settings.checks.clearing_error * rows["mean_absolute_price"]).clip(lower=25 * market.tick)
+    far, apart = rows[rows["clearing_mae"] > allowed], rows[rows["periods_without_crossing"] > 0]
+    faults = [f"the curves do not always cross on {name_days(apart.index)}"] if len(apart) else []
+    if len(far):
+        worst = f"{far['clearing_mae'].max():.2f} {market.price_unit}"
+        faults.append(f"crossings miss the published prices by up to {worst} on average on {name_days(far.index)}")
+    return f"Clearing: {'; '.join(faults)}" if faults else None
+
+
+def fits_sound(ws: Workspace, market: Market, days: DayRange) -> str | None:
+    """Few fits fail, fall back to a line, or do not cross."""
+    shares = daily_figures(ws, market, "day_fits", days)[["share_not_fitted", "share_not_crossing"]].max(axis="columns")
+    poor = shares[shares > ws.settings.checks.poor_fits]
+    return f"Up to {poor.max():.0%} of the fits are poor on {name_days(poor.index)}" if len(poor) else None
+
+
+def ahead_of_naive(ws: Workspace, market: Market, days: DayRange) -> str | None:
+    """Over the recent days, each daily model's error is below that of repeating the day before."""
+    span = ws.settings.checks.skill_days
+    rows = daily_figures(ws, market, "day_errors", DayRange.ending(days.last, span)).dropna()
+    rows = rows[rows["model"].isin(ws.settings.forecast.models) & ~rows["model"].str.startswith("naive")]
+    means = rows.groupby("model").agg(days=("mae", "size"), mae=("mae", "mean"), naive=("naive_mae", "mean"))
+    behind = means[(means["days"] >= span / 2) & (means["mae"] > means["naive"])]
+    figures = [f"{model} {row.mae:.2f} against {row.naive:.2f}" for model, row in behind.iterrows()]
+    return f"Behind naive in MAE over the {span} days to {days.last}: {', '.join(figures)}" if figures else None
+
+
+def fresh(ws: Workspace, market: Market, days: DayRange) -> str | None:
+    """In a market that runs daily, the results that are due have arrived."""
+    if market.name not in ws.settings.daily.markets or market.simulated:
+        return None
+    due = market.latest_published(ws.now() - timedelta(hours=ws.settings.checks.late_hours))
+    last = max(loaded_days(ws, market), default=None)
+    if last is not None and last >= due:
+        return None
+    return f"The results for {due} are overdue: " + (f"the last stored day is {last}" if last else "nothing is stored")

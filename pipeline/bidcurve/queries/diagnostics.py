@@ -1,0 +1,63 @@
+"""Diagnostics of the stored prices and fits."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bidcurve.days import ALL_DAYS, DAY, DayRange
+from bidcurve.errors import NoDataError, UsageError
+from bidcurve.forecasting import CannotForecast, diagnostics
+from bidcurve.forecasting.clock import n_slots
+from bidcurve.forecasting.scores import errors_of
+from bidcurve.forecasting.timeline import TidyRows
+from bidcurve.markets import Market
+from bidcurve.queries.fits import read_fits
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.warehouse.tables.fits import CURVE_FITS, FITTED_PRICES
+from bidcurve.warehouse.tables.sources import PRICES
+
+_OF_FITTED_PRICES = {"fitted-prices": diagnostics.fitted_prices, "distribution": diagnostics.same_distribution}
+_OF_SERIES = {
+    "normality": diagnostics.normality,
+    "unit-root": diagnostics.unit_roots,
+    "stability": diagnostics.stability,
+}
+TABLES = ("coupling", "fit", *_OF_FITTED_PRICES, *_OF_SERIES)
+
+
+def _needed(rows: pd.DataFrame, what: str, market: Market) -> pd.DataFrame:
+    if not len(rows):
+        raise NoDataError(f"no {what} of {market.name} are stored for those days: load them with `bidcurve run`")
+    return rows
+
+
+def diagnose(ws: Workspace, market: Market, table: str, days: DayRange = ALL_DAYS) -> pd.DataFrame:
+    """One of `TABLES`, over the stored days of a range."""
+    if table not in TABLES:
+        raise UsageError(f"unknown table {table!r}: expected one of {', '.join(TABLES)}")
+    if table == "fit":
+        fits = ws.warehouse.read(
+            CURVE_FITS, market.name, days, ["model", "side", "market_zone", "status", "aic", "bic"]
+        )
+        return diagnostics.goodness_of_fit(_needed(fits, "bids", market))
+
+    prices = _needed(ws.warehouse.read(PRICES, market.name, days), "prices", market)
+    if table == "coupling":
+        if prices["zone"].nunique() < 2:
+            raise NoDataError(f"coupling takes two zones, and {market.name} has prices for one")
+        return diagnostics.coupling(market, prices)
+    if table in _OF_FITTED_PRICES:
+        fitted = _needed(ws.warehouse.read(FITTED_PRICES, market.name, days), "bids", market)
+        fitted = fitted.explode("zones").rename(columns={"zones": "zone"}).assign(quantiles=None)
+        errors = _needed(errors_of(market, fitted, prices), "bids with prices", market)
+        return _OF_FITTED_PRICES[table](errors, prices)
+
+    stored = DayRange.spanning(prices["delivery_date"].dt.date)
+    with ws.warehouse.reading() as session:
+        frames = TidyRows(market, prices, fits=read_fits(session, market, stored))
+    after = stored.last + DAY
+    record = frames.record(DayRange(stored.first, after), n_slots(market, stored.last))
+    try:
+        return _OF_SERIES[table](record.known_for(after, len(stored)))
+    except CannotForecast as reason:
+        raise NoDataError(f"the {table} table {reason}") from None

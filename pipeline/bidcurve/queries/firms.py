@@ -1,0 +1,99 @@
+"""Whose bids are whose: unit owners, shared plants, and the groups of names in `[firms]`."""
+
+from __future__ import annotations
+
+import difflib
+
+import pandas as pd
+
+from bidcurve.curves import effective_bids
+from bidcurve.days import DayRange
+from bidcurve.errors import NoDataError, UsageError
+from bidcurve.markets import Market
+from bidcurve.runtime.ledger import digest
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.sources.text import fold
+from bidcurve.warehouse.session import Days
+from bidcurve.warehouse.tables.sources import BID_ROWS, UNITS
+
+HOW_TO_GET_FIRMS = (
+    "Load bids with unit codes and OMIE's unit list (LISTA_UNIDADES), GME's offers, or plain bids with a firm column"
+)
+
+
+def _key(name: str) -> str:
+    return fold(name).replace("_", "")
+
+
+def _groups(ws: Workspace) -> dict[str, str]:
+    return {_key(owner): firm for firm, owners in ws.settings.firms.items() for owner in (firm, *owners)}
+
+
+def _grouped(ws: Workspace, owners: pd.Series) -> pd.Series:
+    groups = _groups(ws)
+    return owners.map({owner: groups.get(_key(owner), owner) for owner in owners.dropna().unique()}).astype("str")
+
+
+def ownership_digest(ws: Workspace, market: Market) -> str:
+    """A hash of all that decides who owns a unit."""
+    owners = ws.warehouse.read(UNITS, market.name, columns=["unit", "owner", "share"])
+    return digest(sorted(ws.settings.firms.items()), owners.to_numpy().tolist())
+
+
+def firm_names(ws: Workspace, market: Market) -> list[str]:
+    """Every firm that a stored bid or unit list names, with grouped owners under their group's name."""
+    return sorted(_grouped(ws, ws.warehouse.query("owners", market=market.name)["owner"]).unique())
+
+
+def resolve_firm(ws: Workspace, market: Market, name: str) -> str:
+    """The firm's name as it is stored, whatever the case, accents and punctuation of `name`."""
+    names = firm_names(ws, market)
+    if name in names:
+        return name
+    known = {_key(firm): firm for firm in names}
+    if not known:
+        raise NoDataError(f"no firms are known in the {market.name} market. {HOW_TO_GET_FIRMS}.")
+    wanted = _key(_groups(ws).get(_key(name), name))
+    if wanted in known:
+        return known[wanted]
+    containing = sorted((folded for folded in known if wanted and wanted in folded), key=len)
+    # A misspelt first word is far from a long company name as a whole, so its start is compared too.
+    starts = {folded[: len(wanted)]: folded for folded in sorted(known, key=len, reverse=True)}
+    close = [
+        *difflib.get_close_matches(wanted, known, 3),
+        *map(starts.__getitem__, difflib.get_close_matches(wanted, starts, 5, 0.4)),
+    ]
+    nearest = [repr(known[folded]) for folded in dict.fromkeys([*containing, *close])][:8]
+    hint = f"Nearest: {', '.join(nearest)}. " if nearest else ""
+    raise UsageError(f"unknown firm {name!r}. {hint}`bidcurve firms --market {market.name}` lists them all.")
+
+
+def with_firms(ws: Workspace, bids: pd.DataFrame, units: pd.DataFrame) -> pd.DataFrame:
+    """`bids` with `firm` filled in from `units`. A shared plant's bid becomes one row for each owner."""
+    owners = units[["unit", "owner", "share"]]
+    unowned = (1 - owners.groupby("unit")["share"].sum()).loc[lambda rest: rest > 1e-9]
+    owners = pd.concat([owners, unowned.reset_index()]).rename(columns={"unit": "_unit"})
+    rows = bids.assign(_unit=bids["unit"].where(bids["firm"].isna())).merge(owners, on="_unit", how="left")
+    rows["quantity_mw"] *= rows["share"].fillna(1.0)
+    rows["firm"] = _grouped(ws, rows["firm"].fillna(rows["owner"]))
+    return rows[bids.columns]
+
+
+def firm_bids(ws: Workspace, market: Market, days: Days, effective: bool = True, **equals: object) -> pd.DataFrame:
+    """The rows of the effective curves, or else the offered rows, with their `firm`: null if it is not known."""
+    with ws.warehouse.reading() as session:
+        bids, units = session.read(BID_ROWS, market.name, days, None, **equals), session.read(UNITS, market.name)
+    return with_firms(ws, effective_bids(bids) if effective else bids[bids["status"] == "offered"], units)
+
+
+def firm_sizes(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    """Each firm's units and the energy that it offered to sell and to buy, the largest seller first."""
+    bids = firm_bids(ws, market, days, effective=False).dropna(subset="firm")
+    if bids.empty:
+        raise NoDataError(f"no bid of {days} in the {market.name} market has a known firm. {HOW_TO_GET_FIRMS}.")
+    energy = bids["quantity_mw"] * market.period_hours(days.last)
+    sides = {f"{side}_mwh": energy.where(bids["side"] == side, 0.0) for side in ("sell", "buy")}
+    sizes = (
+        bids.assign(**sides).groupby("firm").agg(units=("unit", "nunique"), **{name: (name, "sum") for name in sides})
+    )
+    return sizes.round(3).sort_values(list(sides), ascending=False).reset_index()

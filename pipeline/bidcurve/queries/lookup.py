@@ -1,0 +1,71 @@
+"""Finding stored curves for a command or a notebook, with errors that say how to get what is missing."""
+
+from __future__ import annotations
+
+from datetime import date
+
+from bidcurve.curves import Auctions
+from bidcurve.days import DayRange
+from bidcurve.errors import NoDataError, UsageError
+from bidcurve.markets import Market
+from bidcurve.runtime.ledger import fingerprints
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.warehouse.curves import read_auctions
+
+
+def stored_days(ws: Workspace, market: Market, stage: str) -> list[date]:
+    with ws.warehouse.reading() as session:
+        return list(fingerprints(session, market, stage))
+
+
+def loaded_days(ws: Workspace, market: Market) -> list[date]:
+    """The days with bids or prices, in order."""
+    with ws.warehouse.reading() as session:
+        return sorted({*fingerprints(session, market, "bids"), *fingerprints(session, market, "prices")})
+
+
+def no_curves(ws: Workspace, market: Market, what: str) -> NoDataError:
+    days = stored_days(ws, market, "curves")
+    have = f"Stored days span {DayRange.spanning(days)}" if days else "No day is stored"
+    return NoDataError(
+        f"{market.name} has no curves for {what}. {have}; `bidcurve run --market {market.name}` loads more."
+    )
+
+
+def curve_days(ws: Workspace, market: Market, first: date | None, last: date | None) -> DayRange:
+    """From `first` to `last`, each by default as far as curves are stored."""
+    if first and last:
+        return DayRange(first, last)
+    days = [day for day in stored_days(ws, market, "curves") if (first or day) <= day <= (last or day)]
+    if not days:
+        raise no_curves(ws, market, "those days")
+    return DayRange.spanning(days)
+
+
+def check_period(market: Market, day: date, period: int) -> None:
+    if not 1 <= period <= market.n_periods(day):
+        raise UsageError(f"expected a period from 1 to {market.n_periods(day)} on {day}, got {period}")
+
+
+def zone_auctions(
+    ws: Workspace, market: Market, days: DayRange, zone: str | None, period: int | None = None
+) -> Auctions:
+    """The auctions that set a zone's price on these days, in one period or in all. There is at least one."""
+    if period is not None and len(days) == 1:
+        check_period(market, days.first, period)
+    with ws.warehouse.reading() as session:
+        auctions = read_auctions(session, market.name, days, **({} if period is None else {"period": period}))
+    stored = sorted(auctions.keys["market_zone"].unique())
+    named = zone in stored
+    auctions = auctions.take(
+        auctions.keys["market_zone"] == zone
+        if named and zone not in market.zones
+        else auctions.rows_of(market, market.zone(zone))
+    )
+    if stored and not len(auctions):
+        raise NoDataError(
+            f"zone {market.zone(zone)} has no curves for {days}. Choose with --zone among {', '.join(stored)}."
+        )
+    if not len(auctions):
+        raise no_curves(ws, market, f"{days}" + ("" if period is None else f", period {period}"))
+    return auctions

@@ -1,0 +1,34 @@
+"""Telling a webhook that something failed."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+
+import httpx
+
+from bidcurve.markets import Market
+from bidcurve.runtime.ledger import digest
+from bidcurve.runtime.workspace import Workspace
+
+log = logging.getLogger(__name__)
+
+
+def alert(ws: Workspace, market: Market, check: str, message: str) -> bool:
+    """Post a failure, once a day at most, if a webhook is set and the market runs daily. It never raises."""
+    url = ws.settings.checks.webhook_url
+    sent = ws.home / "cache" / "alerts" / str(ws.now().date()) / digest(market.name, check, message)
+    if url is None or market.name not in ws.settings.daily.markets or sent.exists():
+        return False
+    body = {"text": f"bidcurve, {market.title}: {message}", "market": market.name, "check": check}
+    # Such a URL is itself a secret, and httpx logs it.
+    logging.getLogger("httpx").setLevel(logging.WARNING)
+    try:
+        httpx.post(url.get_secret_value(), json=body, timeout=10).raise_for_status()
+    except (httpx.HTTPError, httpx.InvalidURL) as error:
+        log.warning("The webhook could not be reached (%s)", type(error).__name__)
+        return False
+    with contextlib.suppress(OSError):
+        sent.parent.mkdir(parents=True, exist_ok=True)
+        sent.touch()
+    return True

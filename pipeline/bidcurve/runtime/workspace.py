@@ -1,0 +1,57 @@
+"""The home folder and everything that a stage needs from it."""
+
+from __future__ import annotations
+
+import os
+from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
+from dataclasses import dataclass
+from datetime import UTC, datetime
+from pathlib import Path
+
+from bidcurve.errors import UsageError
+from bidcurve.markets import Market
+from bidcurve.runtime.compute import Compute
+from bidcurve.settings import Settings
+from bidcurve.warehouse.store import Warehouse
+
+#: `with progress("Fitting", total) as advance:` and then `advance(n)` as the work gets done.
+Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+
+
+@contextmanager
+def no_progress(description: str, total: int) -> Iterator[Callable[[int], None]]:
+    yield lambda done: None
+
+
+def utc_now() -> datetime:
+    return datetime.now(UTC)
+
+
+@dataclass(frozen=True)
+class Workspace:
+    home: Path
+    settings: Settings
+    warehouse: Warehouse
+    compute: Compute
+    progress: Progress = no_progress
+    now: Callable[[], datetime] = utc_now
+    #: Ingest and `run_stage` only say, as `stored`, which days they would work on.
+    dry_run: bool = False
+
+    @classmethod
+    def open(cls, home: Path | str | None = None, progress: Progress = no_progress) -> Workspace:
+        """Use `home`, else `BIDCURVE_HOME`, else `~/.bidcurve`. Nothing is created until it is needed."""
+        folder = Path(home or os.environ.get("BIDCURVE_HOME") or "~/.bidcurve").expanduser().resolve()
+        if folder.exists() and not folder.is_dir():
+            raise UsageError(f"the home {folder} is a file: expected a folder")
+        settings = Settings.load(folder / "bidcurve.toml")
+        warehouse = Warehouse(folder / "warehouse.duckdb", settings.compute.lock_timeout_seconds)
+        return cls(folder, settings, warehouse, Compute(settings.compute), progress)
+
+    def market(self, name: str) -> Market:
+        return self.settings.market(name)
+
+    def timestamp(self) -> datetime:
+        """The present as the warehouse stores it: UTC, without a zone."""
+        return self.now().astimezone(UTC).replace(tzinfo=None)

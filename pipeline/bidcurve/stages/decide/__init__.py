@@ -1,0 +1,1 @@
+"""From forecasts to decisions: blocks, offers, storage and their studies."""

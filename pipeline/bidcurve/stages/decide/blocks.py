@@ -1,0 +1,97 @@
+"""From a firm's bids, and its rivals', to blocks."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.curves import CurveBatch, Side
+from bidcurve.days import DayRange
+from bidcurve.fitting.blocks import fit_blocks
+from bidcurve.markets import Market
+from bidcurve.offering.response import DayBlocks
+from bidcurve.queries.firms import firm_bids, ownership_digest
+from bidcurve.runtime.ledger import digest, fingerprints
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.curves import batches_by_bids
+from bidcurve.warehouse.tables.offers import FIRM_BLOCKS
+
+PERIOD_KEY = ["delivery_date", "period"]
+
+
+@dataclass(frozen=True)
+class Seller:
+    """A firm in the auctions that set one zone's price."""
+
+    market: Market
+    firm: str
+    zone: str
+
+    def in_zone(self, rows: pd.DataFrame) -> pd.DataFrame:
+        """The rows whose `market_zone` holds the zone."""
+        names = [name for name in rows["market_zone"].unique() if self.zone in self.market.members(name)]
+        return rows[rows["market_zone"].isin(names)]
+
+    def owns(self, bids: pd.DataFrame) -> pd.Series:
+        return bids["firm"].isin([self.firm])
+
+
+def at_cost(bids: pd.DataFrame, price_taker_below: float) -> pd.DataFrame:
+    """`bids` with the price takers among them at a price of zero."""
+    return bids.assign(price=bids["price"].mask(bids["price"] < price_taker_below, 0.0))
+
+
+def block_rows(bids: pd.DataFrame, n: int) -> pd.DataFrame:
+    """The `prices` and `mw` of `n` blocks, for each period in which `bids` offer something."""
+    groups = bids.groupby(PERIOD_KEY, sort=True)
+    keys = groups.size().index.to_frame(index=False)
+    blocks = fit_blocks(
+        CurveBatch.from_bids(Side.SELL, len(keys), groups.ngroup(), bids["price"], bids["quantity_mw"]), n
+    )
+    return keys.assign(prices=list(blocks.prices), mw=list(blocks.mw.round(6)))[blocks.mw.any(axis=1)]
+
+
+def blocks_by_day(market: Market, rows: pd.DataFrame) -> dict[date, DayBlocks]:
+    """Rows of blocks as arrays."""
+    found = {}
+    for stamp, own in rows.groupby("delivery_date"):
+        prices, mw = np.zeros((2, market.n_periods(stamp.date()), len(own["mw"].iloc[0])))
+        prices[own["period"] - 1], mw[own["period"] - 1] = np.stack(own["prices"]), np.stack(own["mw"])
+        found[stamp.date()] = DayBlocks(prices, mw)
+    return found
+
+
+def build_blocks(ws: Workspace, seller: Seller, days: DayRange, n: int, price_taker_below: float) -> None:
+    """Store the blocks of the days whose bids, owners or settings have changed.
+
+    They come from the offered bids, because what was matched is not known before the auction.
+    """
+    market, key = seller.market, {"firm": seller.firm, "zone": seller.zone, "n_blocks": n}
+    owners = ownership_digest(ws, market)
+    with ws.warehouse.reading() as session:
+        bids_of = fingerprints(session, market, "bids", days)
+        stored = set(session.read(FIRM_BLOCKS, market.name, days, ["inputs"], **key)["inputs"])
+    inputs = {day: digest(day, bids, owners, price_taker_below) for day, bids in bids_of.items()}
+    todo = [day for day in inputs if inputs[day] not in stored]
+    if not todo:
+        return
+    with ws.progress("Blocks", len(todo)) as advance:
+        for batch in batches_by_bids(ws, market, todo):
+            bids = firm_bids(ws, market, batch, effective=False, side=Side.SELL.value)
+            bids = at_cost(seller.in_zone(bids), price_taker_below)
+            own = seller.owns(bids)
+            rows = pd.concat([block_rows(bids[own != rivals], n).assign(rivals=rivals) for rivals in (False, True)])
+            rows = rows.assign(inputs=[inputs[stamp.date()] for stamp in rows["delivery_date"]], **key)
+            with ws.warehouse.writing() as session:
+                session.replace(FIRM_BLOCKS, market.name, batch, rows, **key)
+            advance(len(batch))
+
+
+def read_blocks(ws: Workspace, seller: Seller, days: DayRange, n: int, rivals: bool = False) -> dict[date, DayBlocks]:
+    """The stored blocks of the firm, or of its rivals."""
+    key = {"firm": seller.firm, "zone": seller.zone, "n_blocks": n, "rivals": rivals}
+    rows = ws.warehouse.read(FIRM_BLOCKS, seller.market.name, days, [*PERIOD_KEY, "prices", "mw"], **key)
+    return blocks_by_day(seller.market, rows)

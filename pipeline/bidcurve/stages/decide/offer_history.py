@@ -1,0 +1,143 @@
+"""What an offer is learned from: the firm's own blocks, public prices and drivers, and the trained response."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from datetime import date
+from typing import TypeVar
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Floats
+from bidcurve.days import DAY, DayRange
+from bidcurve.errors import NoDataError, UsageError
+from bidcurve.offering.context import LAGS, Context, build_context
+from bidcurve.offering.problem import OfferProblem
+from bidcurve.offering.response import LEAST_DAYS, DayBlocks, ResponseModel, TrainingSet
+from bidcurve.runtime.ledger import digest
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.settings.offer import OfferSettings
+from bidcurve.sources.text import fold
+from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller
+from bidcurve.warehouse.tables.curves import CLEARING
+from bidcurve.warehouse.tables.offers import PRICE_RESPONSES
+from bidcurve.warehouse.tables.sources import DRIVERS, PRICES
+
+_T = TypeVar("_T")
+
+
+def setting_of(table: Mapping[str, _T], *names: str) -> _T | None:
+    """What a setting gives a firm under any of its names, however they are spelt."""
+    return next((value for firm, value in table.items() if fold(firm) in map(fold, names)), None)
+
+
+def by_period(seller: Seller, rows: pd.DataFrame, column: str) -> dict[date, Floats]:
+    """Each day's values, with NaN for a period that has no row."""
+    found = {}
+    for stamp, own in rows.groupby("delivery_date"):
+        periods = np.arange(seller.market.n_periods(stamp.date())) + 1
+        found[stamp.date()] = own.set_index("period")[column].reindex(periods).to_numpy(float)
+    return found
+
+
+@dataclass(frozen=True, eq=False)
+class OfferHistory:
+    """The context of some target days, and what the days before them teach."""
+
+    seller: Seller
+    first_target: date
+    prices: dict[date, Floats]
+    context: Context
+    training: TrainingSet
+    notes: list[str]
+
+    @classmethod
+    def read(cls, ws: Workspace, seller: Seller, blocks: Mapping[date, DayBlocks], targets: DayRange) -> OfferHistory:
+        market, first = seller.market, targets.first
+        days = DayRange(min([*blocks, first]) - LAGS * DAY, targets.last)
+        with ws.warehouse.reading() as session:
+            published, cleared = (
+                session.read(table, market.name, days, [*PERIOD_KEY, "price"], zone=seller.zone).dropna()
+                for table in (PRICES, CLEARING)
+            )
+            drivers = session.read(DRIVERS, market.name, days)
+        rows = pd.concat([published, cleared]).drop_duplicates(PERIOD_KEY)
+        prices = by_period(seller, rows, "price")
+        training = {day: own for day, own in sorted(blocks.items()) if day < first and day in prices}
+        if len(training) < LEAST_DAYS:
+            raise NoDataError(
+                f"an offer for {first} needs at least {LEAST_DAYS} earlier days with prices and with bids of "
+                f"{seller.firm} in zone {seller.zone}, found {len(training)}. Load more with `bidcurve run`"
+            )
+        context = build_context(market, rows, drivers, list(training), targets)
+        notes = list(context.notes)
+        if computed := len(rows) - len(published):
+            notes.append(f"{computed} periods have no published price: the curves' crossing stands in for it.")
+        latest = max(day for day in prices if day < first)
+        if first - latest > LAGS * DAY:
+            raise NoDataError(f"an offer for {first} needs recent prices, and the latest before it are of {latest}")
+        if latest != first - DAY:
+            notes.append(f"The latest prices are of {latest}: they stand in for the days since.")
+        return cls(seller, first, prices, context, TrainingSet.of(training, prices, context), notes)
+
+    @property
+    def last_trained(self) -> date:
+        return date.fromordinal(int(self.training.day.max()))
+
+    def digest(self, settings: OfferSettings) -> str:
+        """A hash of all that the trained response depends on."""
+        return digest(self.training.digest(), settings.neurons, settings.weight_decay, settings.seed)
+
+    def model(self, ws: Workspace, settings: OfferSettings) -> ResponseModel:
+        """The stored response if it was trained on the same, else a new one, which is stored."""
+        market, inputs = self.seller.market.name, self.digest(settings)
+        key = {"firm": self.seller.firm, "zone": self.seller.zone}
+        stored = ws.warehouse.read(PRICE_RESPONSES, market, [self.first_target], ["model"], inputs=inputs, **key)
+        if len(stored):
+            return ResponseModel.from_json(stored["model"].iloc[0])
+        model = ResponseModel.train(self.training, settings.neurons, settings.weight_decay, settings.seed)
+        row = {"delivery_date": self.first_target, "model": model.to_json(), "inputs": inputs, **key}
+        with ws.warehouse.writing() as session:
+            session.replace(PRICE_RESPONSES, market, [self.first_target], pd.DataFrame([row]), **key)
+        return model
+
+    def context_on(self, day: date) -> Floats:
+        context = self.context.on(day)
+        if missing := int(np.isnan(context).any(axis=1).sum()):
+            raise NoDataError(f"{missing} periods of {day} have no earlier price at their time of day")
+        return context
+
+    def problem(
+        self, model: ResponseModel, day: date, blocks: DayBlocks, flexibility: Floats, settings: OfferSettings
+    ) -> OfferProblem:
+        """The offering problem of one target day."""
+        market = self.seller.market
+        return OfferProblem.around_cost(
+            model.response(blocks, self.context_on(day)),
+            blocks.prices,
+            blocks.mw,
+            flexibility,
+            risk_weight=settings.risk_weight,
+            cvar_level=settings.cvar_level,
+            scenarios=settings.scenarios,
+            price_limits=market.limits(day),
+            money_per_mw=market.period_hours(day) * market.money_per_mwh,
+        )
+
+
+def block_flexibility(flexibility: float | tuple[float, ...], n: int, all_free: bool = False) -> Floats:
+    """One flexibility for each of `n` blocks. As in the paper, one number spares the first and the last two.
+
+    >>> block_flexibility(0.1, 7).tolist()
+    [0.0, 0.1, 0.1, 0.1, 0.1, 0.0, 0.0]
+    """
+    if isinstance(flexibility, tuple):
+        if len(flexibility) != n:
+            raise UsageError(f"expected one flexibility, or one for each of the {n} blocks, got {len(flexibility)}")
+        return np.array(flexibility, float)
+    shares = np.full(n, float(flexibility))
+    if n >= 4 and not all_free:
+        shares[[0, -2, -1]] = 0
+    return shares

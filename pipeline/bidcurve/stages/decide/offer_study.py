@@ -1,0 +1,173 @@
+"""An out-of-sample study of one firm: train once on earlier days, then offer and replay each day of a range."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Floats
+from bidcurve.curves import CurveBatch, Side, StepCurve
+from bidcurve.days import DAY, DayRange
+from bidcurve.errors import NoDataError, UsageError
+from bidcurve.markets import Market
+from bidcurve.offering.replay import ReplayAuction, block_auction, replay, standing_mw
+from bidcurve.offering.response import DayBlocks, ResponseErrors, TrainingSet
+from bidcurve.offering.study import StudyDay, study_day, table_1, table_2
+from bidcurve.queries.firms import firm_bids, resolve_firm
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.settings.offer import OfferSettings
+from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, at_cost, build_blocks, read_blocks
+from bidcurve.stages.decide.offer_history import OfferHistory, block_flexibility, by_period, setting_of
+from bidcurve.warehouse.tables.curves import CLEARING
+from bidcurve.warehouse.tables.sources import DRIVERS
+
+#: The displacement is a mean over this many days before the one replayed.
+_DISPLACEMENT_DAYS = 60
+
+
+@dataclass(frozen=True, eq=False)
+class OfferStudy:
+    """The paper's two tables, the replayed `days` behind the second, and the response's scores on those days."""
+
+    firm: str
+    table_1: pd.DataFrame
+    table_2: pd.DataFrame
+    days: pd.DataFrame
+    training_days: int
+    scores: ResponseErrors
+    #: For each replay, how far its price with the firm at cost lies from the real one, on average.
+    replay_mae: dict[str, float]
+    warnings: list[str]
+
+
+def _demand(ws: Workspace, seller: Seller, days: DayRange, notes: list[str]) -> dict[date, Floats]:
+    """The demand forecast of the zones that cleared together. If it has gaps, the volume that cleared."""
+    with ws.warehouse.reading() as session:
+        cleared = session.read(CLEARING, seller.market.name, days, [*PERIOD_KEY, "zone", "market_zone", "volume_mw"])
+        forecast = session.read(DRIVERS, seller.market.name, days, [*PERIOD_KEY, "zone", "value_mw"], name="demand")
+    rows = seller.in_zone(cleared).merge(forecast, how="left")
+    if rows["value_mw"].notna().all():
+        return by_period(seller, rows.groupby(PERIOD_KEY, as_index=False)["value_mw"].sum(), "value_mw")
+    notes.append("There is no full demand forecast, so the block replay takes the cleared volume as its demand.")
+    return by_period(seller, rows.drop_duplicates(PERIOD_KEY), "volume_mw")
+
+
+class _BlockMarket:
+    """The test market of the paper's section 4.3.3."""
+
+    def __init__(
+        self, ws: Workspace, history: OfferHistory, own: dict[date, DayBlocks], days: DayRange, n: int
+    ) -> None:
+        self.notes: list[str] = []
+        self.market, self.own = history.seller.market, own
+        span = DayRange(days.first - _DISPLACEMENT_DAYS * DAY, days.last)
+        self.rivals = read_blocks(ws, history.seller, span, n, rivals=True)
+        self.demand = _demand(ws, history.seller, span, self.notes)
+        #: What was offered up to the real price and yet not needed, by clock hour.
+        self.surplus: dict[date, pd.Series] = {}
+        for day in own.keys() & self.rivals.keys() & self.demand.keys() & history.prices.keys():
+            price = history.prices[day][:, None]
+            supply = sum((each.mw * (each.prices <= price)).sum(axis=1) for each in (own[day], self.rivals[day]))
+            self.surplus[day] = pd.Series(supply - self.demand[day], self._hours(day))[np.isfinite(price[:, 0])]
+
+    def _hours(self, day: date) -> list[int]:
+        return [start.hour for start in self.market.period_starts(day)]
+
+    def auctions(self, day: date) -> list[ReplayAuction]:
+        earlier = [
+            self.surplus[each] for each in DayRange.ending(day - DAY, _DISPLACEMENT_DAYS) if each in self.surplus
+        ]
+        if not earlier:
+            raise NoDataError(f"the replay of {day} needs curves from the {_DISPLACEMENT_DAYS} days before it")
+        displacement = pd.concat(earlier).groupby(level=0).mean().reindex(self._hours(day)).fillna(0)
+        rivals, cap = self.rivals[day], self.market.limits(day)[1]
+        return [
+            block_auction(StepCurve.sell(rivals.prices[t], rivals.mw[t]), self.own[day].mw[t], mw, shift, cap)
+            for t, (mw, shift) in enumerate(zip(np.nan_to_num(self.demand[day]), displacement, strict=True))
+        ]
+
+
+def _real_auctions(
+    ws: Workspace, seller: Seller, day: date, own: DayBlocks, price_taker_below: float
+) -> list[ReplayAuction]:
+    """The day's effective demand and rivals' supply, whose difference is the firm's residual demand."""
+    bids = seller.in_zone(firm_bids(ws, seller.market, DayRange.of(day)))
+    sells, ours = bids["side"] == Side.SELL.value, seller.owns(bids)
+    demand, rivals, standing = (
+        CurveBatch.from_bids(side, len(own.mw), rows["period"] - 1, rows["price"], rows["quantity_mw"])
+        for side, rows in (
+            (Side.BUY, bids[~sells]),
+            (Side.SELL, bids[sells & ~ours]),
+            (Side.SELL, at_cost(bids[sells & ours], price_taker_below)),
+        )
+    )
+    return [
+        ReplayAuction(rivals[t], demand[t], standing_mw(standing[t], own.prices[t], own.mw[t]))
+        for t in range(len(own.mw))
+    ]
+
+
+def study_offers(
+    ws: Workspace,
+    market: Market,
+    firm: str,
+    days: DayRange,
+    settings: OfferSettings | None = None,
+    *,
+    flexibilities: Sequence[float] = (0.05, 0.1, 0.15),
+    risk_weights: Sequence[float] = (0.0, 1.0),
+    zone: str | None = None,
+) -> OfferStudy:
+    """Offer and replay each of `days`, taking the blocks of the firm's bids as its costs."""
+    settings = settings or ws.settings.offer
+    if not (flexibilities and risk_weights):
+        raise UsageError("expected at least one flexibility and one risk weight")
+    name, n = resolve_firm(ws, market, firm), settings.blocks
+    seller = Seller(market, name, market.zone(zone or setting_of(settings.zones, firm, name)))
+    span = DayRange(days.first - settings.history_days * DAY, days.last)
+    build_blocks(ws, seller, span, n, settings.price_taker_below)
+    own = read_blocks(ws, seller, span, n)
+    history = OfferHistory.read(ws, seller, own, days)
+    paper = _BlockMarket(ws, history, own, days, n)
+    tested = [day for day in days if day in paper.surplus]
+    if not tested:
+        raise NoDataError(f"no day of {days} has bids of {name} and of its rivals. Load them with `bidcurve run`")
+    warnings = [*history.notes, *paper.notes]
+    if skipped := DayRange.runs(set(days) - set(tested)):
+        warnings.append(f"Left out for lack of bids: {', '.join(map(str, skipped))}.")
+    model = history.model(ws, settings)
+    misses: dict[str, list[Floats]] = {"blocks": [], "exact": []}
+
+    def study_days() -> Iterator[StudyDay]:
+        for day in tested:
+            real = _real_auctions(ws, seller, day, own[day], settings.price_taker_below)
+            auctions = {"blocks": paper.auctions(day), "exact": real}
+            for kind, periods in auctions.items():
+                price = replay(periods, own[day].prices, own[day].prices, market.gap_rule).price
+                misses[kind].append(np.abs(price - history.prices[day]))
+            problems = {
+                share: history.problem(model, day, own[day], block_flexibility(share, n), settings)
+                for share in sorted(set(flexibilities))
+            }
+            yield StudyDay(market, day, problems, sorted(set(risk_weights)), auctions, settings)
+
+    results = []
+    with ws.progress("Offers", len(tested)) as advance:
+        for result in ws.compute.map(study_day, study_days()):
+            results.append(result)
+            advance(1)
+    replayed = pd.DataFrame([row for result in results for row in result.replayed])
+    return OfferStudy(
+        name,
+        table_1(results),
+        table_2(replayed),
+        replayed,
+        model.days,
+        model.score(TrainingSet.of({day: own[day] for day in tested}, history.prices, history.context)),
+        {kind: float(np.nanmean(np.concatenate(miss))) for kind, miss in misses.items()},
+        warnings + model.warnings([offer for result in results for offer in result.offers]),
+    )

@@ -1,0 +1,1 @@
+"""From stored history to forecasts and their scores."""

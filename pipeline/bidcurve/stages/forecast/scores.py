@@ -1,0 +1,35 @@
+"""Storing each day's forecast errors."""
+
+from __future__ import annotations
+
+from datetime import date
+
+from bidcurve.days import DAY, DayRange
+from bidcurve.forecasting.scores import summarise
+from bidcurve.markets import Market
+from bidcurve.queries.forecasts import shown_runs
+from bidcurve.queries.scores import RUN_KEY, run_errors
+from bidcurve.runtime.ledger import StageReport, digest, fingerprints, run_stage
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.warehouse.schema import Table
+from bidcurve.warehouse.session import Rows
+from bidcurve.warehouse.tables.forecasts import DAILY_SCORES
+
+
+def score_days(ws: Workspace, market: Market, days: DayRange) -> StageReport:
+    """Store the daily scores of the forecasts whose prices have arrived."""
+    with ws.warehouse.reading() as session:
+        runs = shown_runs(session, market, days)
+        prices = fingerprints(session, market, "prices", DayRange(days.first - DAY, days.last))
+    inputs = {
+        day: digest(prices[day], prices.get(day - DAY), *own["model"], *own["issue"], *own["inputs"], *own["outcome"])
+        for day, own in runs.groupby(runs["delivery_date"].dt.date)
+        if day in prices
+    }
+
+    def compute(batch: list[date]) -> dict[Table, Rows]:
+        own = runs[runs["delivery_date"].dt.date.isin(batch)]
+        scores = summarise(run_errors(ws, market, own).dropna(subset="error"), ["delivery_date", "zone", "model"])
+        return {DAILY_SCORES: scores.merge(own[[*RUN_KEY, "window_days", "settings"]])}
+
+    return run_stage(ws, market, "scores", inputs, compute)

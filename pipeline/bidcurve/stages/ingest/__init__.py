@@ -1,0 +1,1 @@
+"""From services and files to stored bids, prices, drivers and units."""
