@@ -18,10 +18,10 @@ _FIT_COLUMNS = {"linx": ["c0", "c1", "flat_mw"], "logx": ["c0", "c1", "c2", "c3"
 
 @dataclass(frozen=True, eq=False)
 class FitRows:
-    """Rows as the tables `curve_fits` and `fitted_prices` hold them."""
+    """Rows as the tables `curve_fits` and `fitted_prices` hold them, or None for one that was not read."""
 
-    coefficients: pd.DataFrame
-    prices: pd.DataFrame
+    coefficients: pd.DataFrame | None = None
+    prices: pd.DataFrame | None = None
 
 
 def fit_arrays(market: Market, days: DayRange, slots: int, rows: FitRows) -> dict[str, Floats]:
@@ -35,10 +35,14 @@ def fit_arrays(market: Market, days: DayRange, slots: int, rows: FitRows) -> dic
         own = own.dropna(subset=columns)
         return gather(own[columns].to_numpy(float), zone_index(market, days, slots, own))
 
-    fits = {"range": spread(rows.coefficients, ["range_low", "range_high"])}
-    for model, columns in _FIT_COLUMNS.items():
-        own = rows.coefficients[rows.coefficients["model"] == model]
-        sides = [spread(own[own["side"] == side.value], columns) for side in (Side.SELL, Side.BUY)]
-        fits[f"{model}-coef"] = np.stack(sides, axis=3)
-        fits[f"{model}-price"] = spread(rows.prices[rows.prices["model"] == model], ["price"])[..., 0]
+    fits = {}
+    if rows.coefficients is not None:
+        fits["range"] = spread(rows.coefficients, ["range_low", "range_high"])
+        for model, columns in _FIT_COLUMNS.items():
+            own = rows.coefficients[rows.coefficients["model"] == model]
+            sides = [spread(own[own["side"] == side.value], columns) for side in (Side.SELL, Side.BUY)]
+            fits[f"{model}-coef"] = np.stack(sides, axis=3)
+    if rows.prices is not None:
+        for model in _FIT_COLUMNS:
+            fits[f"{model}-price"] = spread(rows.prices[rows.prices["model"] == model], ["price"])[..., 0]
     return fits
