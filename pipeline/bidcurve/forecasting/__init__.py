@@ -1,10 +1,36 @@
 """Forecasts of prices and curves, and their scores."""
 
-from bidcurve.forecasting.calibration import QUANTILES
-from bidcurve.forecasting.frames import forecast_prices
-from bidcurve.forecasting.history import CannotForecast, History
-from bidcurve.forecasting.prediction import Model, Prediction
-from bidcurve.forecasting.registry import model_names
-from bidcurve.forecasting.scores import Scores
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bidcurve.forecasting.frames import forecast_prices
+    from bidcurve.forecasting.history import CannotForecast, History
+    from bidcurve.forecasting.prediction import Model, Prediction
+    from bidcurve.forecasting.quantiles import QUANTILES
+    from bidcurve.forecasting.registry import model_names
+    from bidcurve.forecasting.scores import Scores
 
 __all__ = ["QUANTILES", "CannotForecast", "History", "Model", "Prediction", "Scores", "forecast_prices", "model_names"]
+
+_MODULE_OF = {
+    "QUANTILES": "quantiles",
+    "CannotForecast": "history",
+    "History": "history",
+    "Model": "prediction",
+    "Prediction": "prediction",
+    "Scores": "scores",
+    "forecast_prices": "frames",
+    "model_names": "registry",
+}
+
+
+def __getattr__(name: str) -> Any:
+    """Import on first use, so that printing a stored forecast loads neither the models nor numba."""
+    if name not in _MODULE_OF:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.{_MODULE_OF[name]}"), name)
+
+
+def __dir__() -> list[str]:
+    return __all__

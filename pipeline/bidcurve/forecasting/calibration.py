@@ -7,9 +7,7 @@ from scipy.ndimage import uniform_filter1d
 
 from bidcurve.arrays import Floats
 from bidcurve.forecasting.features import smoothed
-
-#: The levels of the stored quantiles.
-QUANTILES = tuple(level / 100 for level in range(5, 100, 5))
+from bidcurve.forecasting.quantiles import QUANTILES
 
 
 def error_quantiles(errors: Floats) -> Floats:

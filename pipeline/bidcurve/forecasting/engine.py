@@ -19,13 +19,14 @@ from threadpoolctl import threadpool_limits
 from bidcurve.arrays import Floats
 from bidcurve.curves import CurveBatch
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.calibration import QUANTILES, error_quantiles
+from bidcurve.forecasting.calibration import error_quantiles
 from bidcurve.forecasting.clock import n_slots, slot_of_period
 from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.history import CannotForecast, History
 from bidcurve.forecasting.models.boosting import REFIT_DAYS
 from bidcurve.forecasting.point import CALIBRATION_DAYS, Point, Points, calibration_days, past_points, within_limits
 from bidcurve.forecasting.prediction import Prediction
+from bidcurve.forecasting.quantiles import QUANTILES
 from bidcurve.forecasting.registry import BEST, ModelSpec
 from bidcurve.forecasting.timeline import Timeline
 from bidcurve.markets import Market

@@ -13,20 +13,13 @@ from scipy.special import stdtr
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.calibration import QUANTILES
 from bidcurve.forecasting.clock import n_slots, slot_of_period
+from bidcurve.forecasting.quantiles import QUANTILES, quantile_matrix
 from bidcurve.forecasting.timeline import Timeline
 from bidcurve.markets import Market
 
 _KEY = ["delivery_date", "period", "zone"]
 _LOW, _HIGH = QUANTILES.index(0.1), QUANTILES.index(0.9)
-
-
-def quantile_matrix(rows: pd.DataFrame) -> Floats:
-    """The `quantiles` column as an array of shape (rows, levels), with NaN where a row has none."""
-    none = np.full(len(QUANTILES), np.nan)
-    lists = [each if isinstance(each, np.ndarray) else none for each in rows["quantiles"]]
-    return np.array(lists, float).reshape(len(rows), len(QUANTILES))
 
 
 def _with_naive(market: Market, prices: pd.DataFrame) -> pd.DataFrame:

@@ -1,0 +1,34 @@
+"""The levels of the stored quantiles, and their layout in tables. Printing a forecast needs no other module here."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+if TYPE_CHECKING:
+    from bidcurve.arrays import Floats
+    from bidcurve.markets import Market
+
+#: The levels of the stored quantiles.
+QUANTILES = tuple(level / 100 for level in range(5, 100, 5))
+
+#: Their columns in a printed forecast.
+QUANTILE_COLUMNS = [f"q{round(100 * level):02d}" for level in QUANTILES]
+
+
+def quantile_matrix(rows: pd.DataFrame) -> Floats:
+    """The `quantiles` column as an array of shape (rows, levels), with NaN where a row has none."""
+    none = np.full(len(QUANTILES), np.nan)
+    lists = [each if isinstance(each, np.ndarray) else none for each in rows["quantiles"]]
+    return np.array(lists, float).reshape(len(rows), len(QUANTILES))
+
+
+def readable(market: Market, rows: pd.DataFrame) -> pd.DataFrame:
+    """One day's forecast rows with each period's local start, and a column for each quantile."""
+    starts = pd.DatetimeIndex(market.period_starts(rows["delivery_date"].iloc[0].date()))
+    table = rows[["delivery_date", "period", "zone", "model", "price"]].reset_index(drop=True)
+    table.insert(2, "start", starts[table["period"].to_numpy(int) - 1])
+    table[QUANTILE_COLUMNS] = quantile_matrix(rows)
+    return table.assign(status=rows["status"].to_numpy())
