@@ -10,11 +10,13 @@ from zoneinfo import ZoneInfo
 
 from bidcurve.days import DAY
 from bidcurve.errors import UsageError
+from bidcurve.european_zones import COUPLED_LIMITS, COUPLED_MINUTES
 
 _T = TypeVar("_T")
 
 GapRule = Literal["midpoint", "lowest"]
 FileFormat = Literal["omie", "gme", "jepx", "plain"]
+Service = Literal["omie", "gme", "jepx", "entsoe"]
 
 
 def _in_force(history: tuple[tuple[date, _T], ...], day: date) -> _T:
@@ -71,6 +73,8 @@ class Market:
     holiday_countries: tuple[str, ...] = ()
     file_format: FileFormat = "plain"
     simulated: bool = False
+    #: Where its results are downloaded from.
+    service: Service | None = None
 
     @property
     def tz(self) -> ZoneInfo:
@@ -151,16 +155,13 @@ OMIE = Market(
     timezone="Europe/Madrid",
     zones=("ES", "PT"),
     coupled_zone="MI",
-    minutes=((date.min, 60), (date(2025, 10, 1), 15)),
-    price_limits=(
-        (date.min, (0.0, 180.3)),
-        (date(2021, 7, 7), (-500.0, 3000.0)),
-        (date(2022, 5, 1), (-500.0, 4000.0)),
-        (date(2026, 5, 20), (-600.0, 4000.0)),
-    ),
+    minutes=COUPLED_MINUTES,
+    price_limits=((date.min, (0.0, 180.3)), (date(2021, 7, 7), (-500.0, 3000.0)), *COUPLED_LIMITS[1:]),
+    results_time=time(13, 30),
     unit_lag_days=90,
     holiday_countries=("ES", "PT"),
     file_format="omie",
+    service="omie",
 )
 
 GME = Market(
@@ -169,12 +170,13 @@ GME = Market(
     timezone="Europe/Rome",
     zones=("NORD", "CNOR", "CSUD", "SUD", "CALA", "SICI", "SARD"),
     coupled_zone="ITALY",
-    minutes=((date.min, 60), (date(2025, 10, 1), 15)),
-    price_limits=((date.min, (-500.0, 4000.0)),),
-    bid_lag_days=7,
-    unit_lag_days=7,
+    minutes=COUPLED_MINUTES,
+    price_limits=COUPLED_LIMITS,
+    bid_lag_days=8,
+    unit_lag_days=8,
     holiday_countries=("IT",),
     file_format="gme",
+    service="gme",
 )
 
 JEPX = Market(
@@ -196,8 +198,9 @@ JEPX = Market(
     drivers_time=time(9),
     holiday_countries=("JP",),
     file_format="jepx",
+    service="jepx",
 )
 
-DEMO = replace(OMIE, name="demo", title="Demo market (simulated)", unit_lag_days=0, simulated=True)
+DEMO = replace(OMIE, name="demo", title="Demo market (simulated)", unit_lag_days=0, simulated=True, service=None)
 
 BUILT_IN: dict[str, Market] = {market.name: market for market in (OMIE, GME, JEPX, DEMO)}

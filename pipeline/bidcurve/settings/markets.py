@@ -1,26 +1,30 @@
 """Markets that the user defines."""
 
-from datetime import date, time
+from dataclasses import replace
+from datetime import date, datetime, time
 from typing import Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
+from bidcurve.european_zones import CENTRAL_EUROPE, COUPLED_LIMITS, RULES, AuctionRules, entsoe_name
 from bidcurve.markets import GapRule, Market
 from bidcurve.settings.base import Section
 
 
 class MarketSettings(Section):
-    """`[markets.NAME]`: a market of your own, loaded from plain files."""
+    """`[markets.NAME]`: a market of your own, loaded from your tables or from ENTSO-E."""
 
-    timezone: str
-    """An IANA name, such as `Europe/Oslo`. Periods count from its midnight."""
+    timezone: str = CENTRAL_EUROPE
+    """An IANA name, such as `Europe/Oslo`. Periods count from its midnight. Only ENTSO-E's zones can do without."""
     zones: tuple[str, ...] = Field(min_length=1)
     """The bidding zones, as the files spell them."""
     coupled_zone: str = "ALL"
     """The zone name that bids carry in periods when all zones clear together."""
     period_minutes: Literal[5, 15, 30, 60] = 60
     """The length of a period."""
+    quarter_hours_from: date | None = None
+    """The first delivery day with periods of 15 minutes. Earlier days keep `period_minutes`."""
     price_floor: float = -500.0
     """The lowest price allowed."""
     price_cap: float = 4000.0
@@ -39,6 +43,9 @@ class MarketSettings(Section):
     """Days by which bids are published later than prices."""
     holiday_countries: tuple[str, ...] = ()
     """ISO codes of the countries whose holidays move demand."""
+    entsoe: bool | None = None
+    """Download prices and drivers from ENTSO-E, and follow the zones' own rules where no setting here says otherwise.
+    By default it is on if `timezone` is left out."""
 
     @field_validator("timezone")
     @classmethod
@@ -57,16 +64,60 @@ class MarketSettings(Section):
             raise ValueError("a zone's name cannot hold '+', which joins the zones of a market zone")
         if not self.price_unit.endswith(("/MWh", "/kWh")):
             raise ValueError(f"expected a price_unit ending in /MWh or /kWh, got {self.price_unit!r}")
+        if self.quarter_hours_from and self.period_minutes <= 15:
+            raise ValueError("with quarter_hours_from, expected period_minutes to be the length before it: 30 or 60")
+        if "timezone" not in self.model_fields_set and not (self._from_entsoe and self._zone_rules):
+            raise ValueError(
+                "expected a timezone, such as Europe/Oslo. It can be left out only if the zones come from ENTSO-E, "
+                f"are among {', '.join(sorted(RULES))}, and share one auction's hours and periods"
+            )
         return self
 
+    @property
+    def _from_entsoe(self) -> bool:
+        return "timezone" not in self.model_fields_set if self.entsoe is None else self.entsoe
+
+    @property
+    def _zone_rules(self) -> AuctionRules | None:
+        rules = {RULES.get(entsoe_name(zone)) for zone in self.zones}
+        return rules.pop() if len(rules) == 1 else None
+
     def market(self, name: str) -> Market:
+        market, rules = self._as_written(name), self._zone_rules
+        if not self._from_entsoe:
+            return market
+        return replace(self._with_rules(market, rules) if rules else market, service="entsoe")
+
+    def _with_rules(self, market: Market, rules: AuctionRules) -> Market:
+        """`market` with its zones' rules in the place of each setting that was left out."""
+
+        def left_out(*names: str) -> bool:
+            return self.model_fields_set.isdisjoint(names)
+
+        def on_own_clock(name: str) -> time:
+            moment = datetime.combine(date(2025, 1, 15), getattr(rules, name), ZoneInfo(CENTRAL_EUROPE))
+            return moment.astimezone(market.tz).time() if left_out(name) else getattr(self, name)
+
+        countries = tuple(dict.fromkeys(entsoe_name(zone)[:2] for zone in self.zones))
+        return replace(
+            market,
+            minutes=rules.minutes if left_out("period_minutes", "quarter_hours_from") else market.minutes,
+            price_limits=COUPLED_LIMITS if left_out("price_floor", "price_cap") else market.price_limits,
+            holiday_countries=countries if left_out("holiday_countries") else market.holiday_countries,
+            auction_close=on_own_clock("auction_close"),
+            results_time=on_own_clock("results_time"),
+            drivers_time=on_own_clock("drivers_time"),
+        )
+
+    def _as_written(self, name: str) -> Market:
+        quarter_hours = ((self.quarter_hours_from, 15),) if self.quarter_hours_from else ()
         return Market(
             name=name,
             title=name,
             timezone=self.timezone,
             zones=self.zones,
             coupled_zone=self.zones[0] if len(self.zones) == 1 else self.coupled_zone,
-            minutes=((date.min, self.period_minutes),),
+            minutes=((date.min, self.period_minutes), *quarter_hours),
             price_limits=((date.min, (self.price_floor, self.price_cap)),),
             price_unit=self.price_unit,
             currency=self.price_unit.split("/")[0],

@@ -44,6 +44,11 @@ def can_fetch(market: Market) -> bool:
     return market.name == "omie" or market.simulated
 
 
+def why_not_fetchable(market: Market) -> str:
+    """A sentence for the user, for a market that `can_fetch` refuses."""
+    return f"No service is known that publishes the results of {market.name}."
+
+
 def latest_day(ws: Workspace, market: Market) -> date:
     """The last day whose results should exist."""
     return demo_files.DAYS.last if market.simulated else market.latest_published(ws.now())
@@ -85,7 +90,18 @@ def _fetch_omie(ws: Workspace, market: Market, days: DayRange, report: StageRepo
     report.notes += [f"{run}: {why}" for why, each in absent.items() for run in DayRange.runs(each)]
 
 
-def fetch(ws: Workspace, market: Market, days: DayRange) -> StageReport:
+def fetch_history(ws: Workspace, market: Market, days: DayRange) -> StageReport:
+    """Fetch what the models need before `days`."""
+    return fetch_drivers(ws, market, DayRange.ending(days.first - DAY, ws.settings.forecast.window_days))
+
+
+def due_downloads(ws: Workspace, market: Market) -> list[date]:
+    """The delivery days for which a run should now ask the service."""
+    recent = DayRange.ending(latest_day(ws, market), ws.settings.daily.catch_up_days) if can_fetch(market) else ()
+    return [day for day in recent if not any(downloads(ws, market).rglob(f"marginalpdbc_{day:%Y%m%d}.*"))]
+
+
+def fetch(ws: Workspace, market: Market, days: DayRange, by_hand: bool = False) -> StageReport:
     """Fetch the results and drivers of these days. `stored` lists those whose results are now in the folder."""
     report = StageReport("download")
     if market.simulated:
