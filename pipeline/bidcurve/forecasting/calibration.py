@@ -9,6 +9,9 @@ from bidcurve.arrays import Floats
 from bidcurve.forecasting.features import smoothed
 from bidcurve.forecasting.quantiles import QUANTILES
 
+#: Changes when the quantiles do, so that stored forecasts are made again.
+QUANTILES_VERSION = "2"
+
 
 def error_quantiles(errors: Floats) -> Floats:
     """The quantiles of the next day's error, with shape (slots, levels), from past errors (days, slots).

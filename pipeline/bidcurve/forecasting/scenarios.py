@@ -1,0 +1,174 @@
+"""Whole-day paths of prices that agree with a forecast's quantiles, and curves that cross at them.
+
+The quantiles say which prices each period may have. What they leave open is which go together, and that comes
+from a Gaussian copula fitted to how the published prices of earlier days surprised together.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+import pandas as pd
+from scipy.special import ndtri
+
+from bidcurve.arrays import Floats
+from bidcurve.curves import CurveBatch, Side
+from bidcurve.days import DAY, DayRange
+from bidcurve.errors import UsageError
+from bidcurve.forecasting.clock import gather, n_slots, slot_of_period, zone_index
+from bidcurve.forecasting.history import fill_gaps
+from bidcurve.forecasting.panel import price_grid
+from bidcurve.forecasting.point import within_limits
+from bidcurve.forecasting.prediction import curves_through
+from bidcurve.forecasting.quantiles import QUANTILES
+from bidcurve.markets import Market
+
+MOST_SCENARIOS = 10_000
+_SLIVER_MW = 0.001
+
+#: Earlier days whose prices show which periods and zones move together.
+_DEPENDENCE_DAYS = 120
+#: A general pattern counts as this many more days: a share common to the whole day, and one that fades by the hour.
+_GENERAL_DAYS, _GENERAL_SHARE, _GENERAL_HOURS = 20, 0.25, 3.0
+
+
+def dependence_days(day: date) -> DayRange:
+    """The days whose prices the scenarios for `day` learn from."""
+    return DayRange.ending(day - DAY, _DEPENDENCE_DAYS)
+
+
+def _surprises(days: DayRange, published: Floats) -> Floats:
+    """What a small regression on the days before and the weekday leaves of each price: (days, slots, zones)."""
+    priced = np.isfinite(published).any(axis=(1, 2))
+    at = np.flatnonzero(priced[1:] & priced[:-1]) + 1
+    if len(at) < 14:
+        return published[:0]
+    prices = fill_gaps(published)
+    weekday = (days.first.weekday() + at) % 7
+    week = np.mean([prices[np.maximum(at - back, 0)] for back in range(1, 8)], axis=0)
+    before = prices[at - 1]
+    columns = [before, week, before[:, -1:], before.mean(axis=1, keepdims=True)]
+    columns += [(weekday == each)[:, None, None] for each in (0, 5, 6)]
+    inputs = np.stack(np.broadcast_arrays(*columns), axis=-1).transpose(1, 2, 0, 3)
+    inputs = (inputs - inputs.mean(axis=2, keepdims=True)) / (inputs.std(axis=2, keepdims=True) + 1e-9)
+    target = (prices[at] - prices[at].mean(axis=0)).transpose(1, 2, 0)[..., None]
+    slopes = np.linalg.solve(inputs.mT @ inputs + np.eye(len(columns)), inputs.mT @ target)
+    return np.asarray((target - inputs @ slopes)[..., 0].transpose(2, 0, 1))
+
+
+def _ranks(values: Floats) -> np.ndarray:
+    return values.argsort(axis=0, kind="stable").argsort(axis=0)
+
+
+def _joint_draws(surprises: Floats, count: int, random: np.random.Generator) -> Floats:
+    """Normal draws with shape (count, slots, zones) that are correlated like the ranks of `surprises`."""
+    days, slots, _ = surprises.shape
+    scores = ndtri((_ranks(surprises) + 0.5) / max(days, 1))
+    seen = np.tensordot(random.standard_normal((count, days)), scores, axes=1)
+    hours = np.arange(slots) * 24 / slots
+    general = _GENERAL_SHARE + (1 - _GENERAL_SHARE) * np.exp(-np.abs(hours[:, None] - hours) / _GENERAL_HOURS)
+    assumed = random.standard_normal((count, slots)) @ np.linalg.cholesky(general).T
+    return np.asarray(seen + np.sqrt(_GENERAL_DAYS) * assumed[..., None])
+
+
+def prices_at(quantiles: Floats, levels: Floats) -> Floats:
+    """The price at each of `levels`, from stored `quantiles` on the last axis, with shape (levels, ...).
+
+    Between the stored levels it runs straight. Beyond them the tail is exponential, and as steep as the last step.
+
+    >>> prices_at(np.arange(5.0, 100, 5), np.array([0.025, 0.125, 0.5])).round(6).tolist()
+    [0.0, 12.5, 50.0]
+    """
+    stored = np.array(QUANTILES)
+    place = np.interp(levels, stored, np.arange(len(stored)))
+    place += np.log2(np.minimum(levels / stored[0], 1)) - np.log2(np.minimum((1 - levels) / stored[0], 1))
+    below = place.clip(0, len(stored) - 2).astype(np.int64)
+    lower, upper = quantiles[..., below], quantiles[..., below + 1]
+    return np.moveaxis(lower + (place - below) * (upper - lower), -1, 0)
+
+
+def check_draws(count: int, seed: int) -> None:
+    if not 1 <= count <= MOST_SCENARIOS:
+        raise UsageError(f"expected 1 to {MOST_SCENARIOS:,} scenarios, got {count:,}")
+    if seed < 0:
+        raise UsageError(f"expected a seed of 0 or more, got {seed}")
+
+
+def price_paths(
+    market: Market, day: date, quantiles: Floats, prices: pd.DataFrame, count: int, seed: int = 0
+) -> Floats:
+    """Equally likely paths (count, periods, zones) for `quantiles` (periods, all the market's zones, levels).
+
+    Each period's prices are its quantiles at `count` evenly spaced levels, so only their order is drawn. Of the
+    published `prices`, only those of `dependence_days` are read.
+    """
+    check_draws(count, seed)
+    days, slots = dependence_days(day), n_slots(market, day)
+    published = gather(prices["price"].to_numpy(float), zone_index(market, days, slots, prices))
+    draws = _joint_draws(_surprises(days, published), count, np.random.default_rng([seed, day.toordinal()]))
+    ordered = within_limits(market, day, prices_at(quantiles, (np.arange(count) + 0.5) / count))
+    return np.take_along_axis(ordered, _ranks(draws)[:, slot_of_period(market, day)], axis=0)
+
+
+def path_rows(market: Market, paths: Floats) -> pd.DataFrame:
+    """`scenario, period, zone, price`, with scenarios counted from 1, for the periods and zones that have prices."""
+    scenario, period, zone = np.nonzero(np.isfinite(paths))
+    columns = {"scenario": scenario + 1, "period": period + 1, "zone": np.array(market.zones)[zone]}
+    return pd.DataFrame(columns).assign(price=paths[scenario, period, zone])
+
+
+@dataclass(frozen=True, eq=False)
+class CurveScenarios:
+    """A day's forecast curves, moved sideways in each scenario until they cross at its price.
+
+    Curves are given by their MW at the prices of `grid`, and run straight between them. A zone that has no
+    forecast curves holds NaN.
+    """
+
+    #: The price paths, with shape (scenarios, periods, zones).
+    prices: Floats
+    grid: Floats
+    #: The forecast curves, with shape (periods, zones, grid).
+    supply: Floats
+    demand: Floats
+    #: The MW of demand at any price that each scenario adds, or if negative of supply: (scenarios, periods, zones).
+    shift_mw: Floats
+
+    @classmethod
+    def of(
+        cls, market: Market, day: date, paths: Floats, keys: pd.DataFrame, supply: CurveBatch, demand: CurveBatch
+    ) -> CurveScenarios:
+        """From price paths, and forecast curves whose `period` and `zone` are in `keys`."""
+        (floor, cap), grid = market.limits(day), price_grid(market)
+        grid = grid[(grid >= floor) & (grid <= cap)]
+        places = (keys["period"].to_numpy(np.int64) - 1, keys["zone"].map(market.zones.index).to_numpy(np.int64))
+        sold, bought = np.full((2, *paths.shape[1:], len(grid)), np.nan)
+        sold[places], bought[places] = supply.sample(grid), demand.sample(grid)
+        return cls(paths, grid, sold, bought, _mw_at(grid, sold - bought, paths))
+
+    def residual_demand(self) -> Floats:
+        """Demand less supply at each price of `grid`, with shape (scenarios, periods, zones, grid)."""
+        return self.demand - self.supply + self.shift_mw[..., None]
+
+    def curves(self, scenario: int, zone: int = 0) -> tuple[CurveBatch, CurveBatch]:
+        """One scenario's supply and demand as steps, a pair for each period. Both arguments are places on an axis."""
+        price, shift = self.prices[scenario, :, zone], self.shift_mw[scenario, :, zone, None]
+        supply, demand = self.supply[:, zone] + np.maximum(-shift, 0), self.demand[:, zone] + np.maximum(shift, 0)
+        volume = _mw_at(self.grid, supply, price[None])[0]
+        # Where both curves are level, a range of prices would clear. A sliver on each side picks the scenario's.
+        supply = supply + _SLIVER_MW * (self.grid >= price[:, None])
+        demand = demand + _SLIVER_MW * (self.grid <= price[:, None])
+        return (
+            curves_through(Side.SELL, self.grid, supply, price, volume + _SLIVER_MW),
+            curves_through(Side.BUY, self.grid, demand, price, volume + _SLIVER_MW),
+        )
+
+
+def _mw_at(grid: Floats, curves: Floats, prices: Floats) -> Floats:
+    """Curves (..., grid) read at `prices` (n, ...)."""
+    place = np.interp(np.nan_to_num(prices), grid, np.arange(len(grid)))
+    below = place.astype(np.int64).clip(max=len(grid) - 2)
+    lower, upper = (np.take_along_axis(curves[None], at[..., None], axis=-1)[..., 0] for at in (below, below + 1))
+    return np.where(np.isnan(prices), np.nan, lower + (place - below) * (upper - lower))
