@@ -8,6 +8,7 @@ import typer
 from bidcurve.errors import UsageError
 from bidcurve_cli.options import MarketName, open_market
 from bidcurve_cli.output import say, show_table
+from bidcurve_cli.table_flags import Columns, Cumulative, TableZone, with_table_flags
 
 app = typer.Typer()
 
@@ -17,6 +18,9 @@ def read(
     ctx: typer.Context,
     file: Annotated[Path, typer.Argument(metavar="FILE", help="A source file, or an archive of files of one kind.")],
     market: MarketName,
+    zone: TableZone = None,
+    columns: Columns = None,
+    cumulative: Cumulative = None,
 ) -> None:
     """Print one source file as tidy rows. Nothing is stored."""
     from bidcurve.sources.registry import read_path
@@ -24,6 +28,7 @@ def read(
     if not file.is_file():
         raise UsageError(f"{file}: expected a file" + (", got a folder" if file.is_dir() else ", and there is none"))
     ws, chosen = open_market(ctx, market)
+    ws = with_table_flags(ws, chosen, zone, columns, cumulative)
     rows, notes = read_path(file, chosen, ws.settings.sources)
     for note in notes:
         say(note, "yellow")

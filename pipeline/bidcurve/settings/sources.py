@@ -1,15 +1,46 @@
 """Settings for how files are read."""
 
 import codecs
-from typing import Literal
+from pathlib import PurePath
+from typing import Literal, Self
+from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator
 
 from bidcurve.settings.base import Section
 
 
-class SourceSettings(Section):
-    """`[sources]`: how files are read. The first three are needed only where a file leaves it open."""
+class TableSettings(Section):
+    """`[sources.files."PATTERN"]`: what some tables do not say themselves."""
+
+    zone: str | None = None
+    """The zone of a table that names none, as `--zone` gives it."""
+    columns: dict[str, str | tuple[str, ...]] = Field(default={})
+    """Each role's header or headers, such as `{ price = "OT" }`, as `--column` gives them."""
+    cumulative: bool | None = None
+    """Whether the quantities of bids are running totals, as `--cumulative` and `--steps` say."""
+    timezone: str | None = None
+    """The clock of times that have no offset, such as `UTC`, if it is not the market's."""
+
+    @field_validator("timezone")
+    @classmethod
+    def _known_timezone(cls, name: str | None) -> str | None:
+        try:
+            return name and ZoneInfo(name).key
+        except (ZoneInfoNotFoundError, ValueError, OSError):
+            raise ValueError(f"expected an IANA time zone such as UTC or Europe/Oslo, got {name!r}") from None
+
+    def stated(self) -> dict[str, object]:
+        """What these settings say of a table. It is empty if they say nothing."""
+        return {name: value for name in TableSettings.model_fields if (value := getattr(self, name)) not in (None, {})}
+
+    def overridden_by(self, other: "TableSettings") -> Self:
+        """These settings, with whatever `other` says in their place."""
+        return self.model_copy(update=other.stated() | {"columns": self.columns | other.columns})
+
+
+class SourceSettings(TableSettings):
+    """`[sources]`: how files are read. Most are needed only where a file leaves it open."""
 
     decimal: Literal[".", ","] | None = None
     """The decimal mark, for files whose numbers all look like `1.500`."""
@@ -17,6 +48,8 @@ class SourceSettings(Section):
     """How to read `01/02/2024`, for files in which no date settles it."""
     encoding: str | None = None
     """The encoding of files that are not Unicode, if it is neither Windows-1252 nor Shift-JIS."""
+    files: dict[str, TableSettings] = Field(default={})
+    """`zone`, `columns`, `cumulative` and `timezone` for the paths that match a pattern, such as `"omie/esios*"`."""
     partial_days: bool = False
     """Load a day whose file ends before its last period, instead of refusing it as cut short."""
     max_file_mb: int = Field(default=2048, ge=1)
@@ -33,3 +66,11 @@ class SourceSettings(Section):
             return name and codecs.lookup(name).name
         except LookupError:
             raise ValueError(f"expected an encoding such as cp850, got {name!r}") from None
+
+    def for_file(self, *paths: PurePath) -> Self:
+        """The settings for one file, which may be known by its own path and by its place in an archive."""
+        settings = self.model_copy(update={"files": {}})
+        for pattern, own in self.files.items():
+            if pattern and any(PurePath(str(path).lower()).match(pattern.lower()) for path in paths):
+                settings = settings.overridden_by(own)
+        return settings

@@ -105,7 +105,7 @@ def _read_drivers(reading: Reading) -> Parsed:
     rows = wide.melt([*PRICE_KEY, _TIMING], var_name="name", value_name="value_mw").dropna(subset="value_mw")
     rows["name"] = rows["name"].str.removesuffix("_mw")
     rows = rows[[*PRICE_KEY, "name", "value_mw", _TIMING]].sort_values([*PRICE_KEY, "name"], ignore_index=True)
-    return Parsed({"drivers": rows}, _unfinished(cells, market, wide))
+    return Parsed({"drivers": rows.assign(unit="MW")}, _unfinished(cells, market, wide))
 
 
 def _has(head: Head, column: str) -> bool:

@@ -55,6 +55,8 @@ def parse(file: SourceFile, market: Market, settings: SourceSettings) -> Parsed:
     """Read one file of any known format."""
     found, reading = identify(file, market, settings)
     parsed = found.read(reading)
+    if "prices" in parsed.rows and "spread_minutes" not in parsed.rows["prices"]:
+        parsed.rows["prices"]["spread_minutes"] = float("nan")
     parsed.notes += _limit_notes(file.name, market, parsed)
     return parsed
 
@@ -86,7 +88,7 @@ def read_path(path: Path, market: Market, settings: SourceSettings) -> tuple[pd.
         raise wrong[0] if wrong else SourceError(path.name, None, "the archive is empty")
     shown, *others = frames
     notes += [f"Skipped {error}" for error in wrong] + [f"Showing its {shown}; it also holds {kind}" for kind in others]
-    return pd.concat(frames[shown], ignore_index=True), notes
+    return pd.concat(frames[shown], ignore_index=True).drop(columns="spread_minutes", errors="ignore"), notes
 
 
 def _limit_notes(name: str, market: Market, parsed: Parsed) -> list[str]:

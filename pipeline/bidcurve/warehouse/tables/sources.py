@@ -58,7 +58,19 @@ PRICE_ROWS = Table(
     "price_rows",
     "Published prices as stored. Query the `prices` view.",
     (*DAILY_KEY, "period", "zone"),
-    (*DAILY, PERIOD, ZONE, _PRICE, _SOURCE_ID),
+    (
+        *DAILY,
+        PERIOD,
+        ZONE,
+        _PRICE,
+        _SOURCE_ID,
+        Column(
+            "spread_minutes",
+            "SMALLINT",
+            "The length of the longer period, such as an hour, that the price was given for. Null: for this one.",
+            nullable=True,
+        ),
+    ),
 )
 
 PRICES = Table(
@@ -71,14 +83,14 @@ PRICES = Table(
 
 DRIVERS = Table(
     "drivers",
-    "Forecasts of demand, wind, solar and the like, for each period of the market.",
+    "Forecasts of demand, wind and solar, fuel prices and the like, for each period of the market.",
     (*DAILY_KEY, "period", "zone", "name"),
     (
         *DAILY,
         PERIOD,
         ZONE,
         Column("name", "VARCHAR", "The series, such as `demand`, `wind` or `solar`."),
-        Column("value_mw", "DOUBLE", "The forecast."),
+        Column("value_mw", "DOUBLE", "The value, in `unit`."),
         Column(
             "known_before_auction",
             "BOOLEAN",
@@ -86,6 +98,12 @@ DRIVERS = Table(
             nullable=True,
         ),
         _SOURCE_ID,
+        Column(
+            "unit",
+            "VARCHAR",
+            "`MW` or null for power, the only series that may be summed. Else such as `EUR/t`, or `unknown`.",
+            nullable=True,
+        ),
     ),
 )
 

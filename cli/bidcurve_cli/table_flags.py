@@ -1,0 +1,49 @@
+"""The flags that say what a table does not, for `read` and `run`."""
+
+from __future__ import annotations
+
+from dataclasses import replace
+from typing import TYPE_CHECKING, Annotated
+
+import typer
+
+from bidcurve.errors import UsageError
+
+if TYPE_CHECKING:
+    from bidcurve.markets import Market
+    from bidcurve.runtime.workspace import Workspace
+
+TableZone = Annotated[str | None, typer.Option("--zone", metavar="ZONE", help="The zone of a table that names none.")]
+Columns = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--column",
+        metavar="ROLE=HEADER",
+        help="What a table's column holds, such as price=OT. A role is price, time, utc, end, date, hour, period, "
+        "zone, side, quantity, ignore, or a driver's name. Repeatable.",
+    ),
+]
+Cumulative = Annotated[
+    bool | None,
+    typer.Option("--cumulative/--steps", help="Whether a table's quantities are running totals, or each bid's own."),
+]
+
+
+def with_table_flags(
+    ws: Workspace, market: Market, zone: str | None, columns: list[str] | None, cumulative: bool | None
+) -> Workspace:
+    """The workspace, with these flags in the place of what its settings say of tables."""
+    from bidcurve.settings.sources import TableSettings
+
+    headers: dict[str, tuple[str, ...]] = {}
+    for text in columns or ():
+        role, _, header = (part.strip() for part in text.partition("="))
+        if not role or not header:
+            raise UsageError(f"--column: expected ROLE=HEADER, such as price=OT, got {text!r}")
+        headers[role] = (*headers.get(role, ()), header)
+    if zone is not None and zone.casefold() != market.coupled_zone.casefold():
+        zone = "+".join(market.zone(each) for each in zone.split("+"))
+    flags = TableSettings(zone=zone, columns={**headers}, cumulative=cumulative)
+    files = {pattern: own.overridden_by(flags) for pattern, own in ws.settings.sources.files.items()}
+    sources = ws.settings.sources.overridden_by(flags).model_copy(update={"files": files})
+    return replace(ws, settings=ws.settings.model_copy(update={"sources": sources}))
