@@ -11,6 +11,7 @@ from scipy import stats
 
 from bidcurve.arrays import Floats
 from bidcurve.curves.batch import auction_of
+from bidcurve.curves.conditional import is_conditional, unmatched_mw
 
 
 def killed_supply(bids: pd.DataFrame, crossings: pd.DataFrame) -> Floats:
@@ -21,12 +22,13 @@ def killed_supply(bids: pd.DataFrame, crossings: pd.DataFrame) -> Floats:
     sales["auction"] = auction_of(sales, crossings)
     sales["clearing"] = crossings["price"].to_numpy()[sales["auction"]]
     matched = sales["status"] == "matched"
-    # Matched blocks lose their own price, so known kinds are netted as a whole. Rows of unknown kind may hide
-    # imports, which have no offered twin, so those are netted price by price.
-    level = sales["price"].where(sales["kind"].isna(), np.inf)
-    unmatched = (
-        sales["quantity_mw"].where(~matched, -sales["quantity_mw"]).where(sales["price"] < sales["clearing"], 0.0)
-    )
+    unmatched, below = sales["quantity_mw"].where(~matched, -sales["quantity_mw"]), sales["price"] < sales["clearing"]
+    if (conditional := is_conditional(sales)).any():
+        rows = sales[conditional]
+        beyond = ~below.to_numpy()[conditional]
+        unmatched[conditional] = unmatched_mw(rows, rows["auction"].to_numpy(), rows["price"].to_numpy(), beyond)
+    # Rows of unknown kind may hide imports, which have no offered twin, so those are netted price by price.
+    level, unmatched = sales["price"].where(sales["kind"].isna(), np.inf), unmatched.where(below, 0.0)
     killed = unmatched.groupby([sales["auction"], level]).sum().clip(lower=0).groupby("auction").sum()
     return np.asarray(killed.where(matched.groupby(sales["auction"]).any()).reindex(range(len(crossings))).round(6))
 

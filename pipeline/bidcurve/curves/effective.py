@@ -11,10 +11,8 @@ import pandas as pd
 
 from bidcurve.arrays import Bools, Floats, Ints
 from bidcurve.curves.batch import AUCTION_KEY
+from bidcurve.curves.conditional import is_conditional, unmatched_mw
 from bidcurve.curves.encoded import QUANTITY_TOLERANCE
-
-#: Kinds of offer that can be matched in a period whose price is below their own.
-_CONDITIONAL = ["block", "exclusive", "scalable"]
 
 
 def effective_bids(bids: pd.DataFrame) -> pd.DataFrame:
@@ -22,6 +20,7 @@ def effective_bids(bids: pd.DataFrame) -> pd.DataFrame:
 
     On each side of each auction these are the matched rows, the offered rows beyond the last matched price,
     and the unmatched rest of the offers at that price. A side with nothing matched keeps all its offers.
+    A matched block or scalable order stays where it is listed, and its offer does not extend the curve as well.
     No price but the bids' own is used. Other columns are kept, so one firm's rows give that firm's share.
     """
     matched = (bids["status"] == "matched").to_numpy()
@@ -37,35 +36,22 @@ def effective_bids(bids: pd.DataFrame) -> pd.DataFrame:
     np.maximum.at(last, curve[taken], merit[taken])
 
     effective = np.where(matched | (merit > last[curve]), mw, 0.0)
-    marginal = np.flatnonzero(merit == last[curve])
-    owner = bids["unit"].iloc[marginal] if "unit" in bids else np.zeros(len(marginal))
-    effective[marginal] += _unmatched_rest(
-        curve[marginal], pd.factorize(owner, use_na_sentinel=False)[0], matched[marginal], mw[marginal]
+    conditional, at_or_beyond = is_conditional(bids), merit >= last[curve]
+    rows = np.flatnonzero((merit == last[curve]) & ~conditional)
+    owner = bids["unit"].iloc[rows] if "unit" in bids else np.zeros(len(rows))
+    effective[rows] += _unmatched_rest(
+        curve[rows], pd.factorize(owner, use_na_sentinel=False)[0], matched[rows], mw[rows]
     )
-    if "kind" in bids and "unit" in bids:
-        rows = np.flatnonzero(bids["kind"].isin(_CONDITIONAL) & bids["unit"].notna())
-        bidder = _bidders(curve[rows], pd.factorize(bids["unit"].iloc[rows])[0])
-        effective[rows] = _counted_once(bidder, matched[rows], mw[rows], effective[rows])
+    rows = np.flatnonzero(conditional)
+    left = unmatched_mw(bids.iloc[rows], curve[rows], merit[rows], at_or_beyond[rows])
+    effective[rows] = np.where(matched[rows], mw[rows], left * at_or_beyond[rows])
     return bids.assign(quantity_mw=effective)[effective > QUANTITY_TOLERANCE]
-
-
-def _bidders(curve: Ints, owner: Ints) -> Ints:
-    return np.unique(curve * (owner.max(initial=0) + 1) + owner, return_inverse=True)[1]
-
-
-def _counted_once(bidder: Ints, matched: Bools, mw: Floats, effective: Floats) -> Floats:
-    """A matched block is listed at an extreme price. Its own offer must not extend the curve as well."""
-    extension = np.where(matched, 0.0, effective)
-    twice = np.bincount(bidder, effective - np.where(matched, 0.0, mw)).clip(min=0)[bidder]
-    total = np.bincount(bidder, extension)[bidder]
-    share = np.divide(twice, total, out=np.zeros(len(mw)), where=total > 0).clip(max=1)
-    return np.asarray(effective - extension * share)
 
 
 def _unmatched_rest(curve: Ints, owner: Ints, matched: Bools, mw: Floats) -> Floats:
     """Offered less matched MW at each curve's last matched price, put on the offers that were left over."""
     net = np.where(matched, -mw, mw)
-    bidder = _bidders(curve, owner)
+    bidder = np.unique(curve * (owner.max(initial=0) + 1) + owner, return_inverse=True)[1]
     offered = np.where(matched, 0.0, mw)
     # Netting by unit keeps a price-taking flow, which has no offered twin, from cancelling another's offer.
     left = np.bincount(bidder, net).clip(min=0)[bidder]

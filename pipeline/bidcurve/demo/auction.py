@@ -29,10 +29,16 @@ def _match(sells: np.ndarray, price: Floats, mw: Floats) -> tuple[Floats, float]
 
 
 def clear_day(bids: pd.DataFrame, capacity: float) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """The offered (O) and matched (C) rows as OMIE lists them, and each period's price in each zone."""
-    sells, spanish = (bids["side"] == "sell").to_numpy(), (bids["zone"] == "ES").to_numpy()
-    period, price, mw, stays = (bids[name].to_numpy() for name in ("period", "price", "quantity_mw", "stays"))
-    matched, prices, flows = np.zeros(len(bids)), {}, []
+    """The offered (O) and matched (C) rows as OMIE lists them, and each period's price in each zone.
+
+    The rows of one bid have the same `bid` number, which no file shows.
+    """
+    bids = bids.assign(bid=np.arange(len(bids)))
+    must = bids.assign(price=FLOOR, quantity_mw=bids["must_mw"])
+    book = pd.concat([must, bids.assign(quantity_mw=bids["quantity_mw"] - bids["must_mw"])]).query("quantity_mw > 0")
+    sells, spanish = (book["side"] == "sell").to_numpy(), (book["zone"] == "ES").to_numpy()
+    period, price, mw, stays = (book[name].to_numpy() for name in ("period", "price", "quantity_mw", "stays"))
+    matched, prices, flows = np.zeros(len(book)), {}, []
     for number in np.unique(period):
         rows = np.flatnonzero(stays & (period == number))
         matched[rows], common = _match(sells[rows], price[rows], mw[rows])
@@ -46,10 +52,14 @@ def clear_day(bids: pd.DataFrame, capacity: float) -> tuple[pd.DataFrame, pd.Dat
                 np.append(imports, sells[own]), np.append(limit, price[own]), np.append(capacity, mw[own])
             )
             matched[own] = result[1:]
-            flows.append((number, zone, unit, "sell" if imports else "buy", limit, result[0]))
+            kind = f"{'Imp' if imports else 'Exp'} {'PT' if zone == 'ES' else 'ES'}"
+            flows.append((number, zone, unit, "sell" if imports else "buy", limit, result[0], kind))
 
-    crossed = pd.DataFrame(flows, columns=["period", "zone", "unit", "side", "price", "quantity_mw"])
-    accepted = pd.concat([bids.assign(quantity_mw=matched)[matched > 0], *([crossed] if flows else [])])
+    crossed = pd.DataFrame(flows, columns=["period", "zone", "unit", "side", "price", "quantity_mw", "kind"])
+    matched = np.bincount(book["bid"], matched, len(bids)).round(1)
+    # A matched complex offer is listed at the floor, whatever its own price.
+    taken = bids.assign(quantity_mw=matched, price=bids["price"].where(bids["kind"] == "S", FLOOR))
+    accepted = pd.concat([taken[matched > 0], *([crossed] if flows else [])])
     listed = pd.concat([bids.assign(status="O"), accepted.assign(status="C")], ignore_index=True)
     listed["zone"] = listed["zone"].where(listed["period"].isin(crossed["period"]), DEMO.coupled_zone)
     return listed.sort_values("period", kind="stable"), pd.DataFrame.from_dict(prices, orient="index")

@@ -19,7 +19,6 @@ SEED = 2024
 DAYS = DayRange(date(2024, 2, 5), date(2024, 4, 16))
 
 _SPANISH = str.maketrans(",.", ".,")
-_NEW_LAYOUT = date(2025, 3, 19)
 
 
 def _encode(lines: list[str]) -> bytes:
@@ -33,7 +32,7 @@ def _spanish(values: pd.Series, decimals: int) -> pd.Series:
 
 
 def _curve_file(day: date, rows: pd.DataFrame, mark: str) -> bytes:
-    new, period = day >= _NEW_LAYOUT, rows["period"].astype(str)
+    new, period = day >= market.COMPLEX_OFFERS_SINCE, rows["period"].astype(str)
     if DEMO.period_minutes(day) == 15:
         period = rows["period"].map({n: f"H{(n + 3) // 4}Q{(n - 1) % 4 + 1}" for n in rows["period"].unique()})
     fields = [
@@ -42,7 +41,7 @@ def _curve_file(day: date, rows: pd.DataFrame, mark: str) -> bytes:
         rows["side"].map({"buy": "C", "sell": "V"}),
         _spanish(rows["quantity_mw"], 1),
         _spanish(rows["price"], 2),
-        rows["status"] + (";S;" if new else ";"),
+        rows["status"] + (";" + rows["kind"] + ";" if new else ";"),
     ]
     names = "Periodo;Fecha;Pais;Unidad;Tipo Oferta;Potencia" if new else "Hora;Fecha;Pais;Unidad;Tipo Oferta;Energía"
     return _encode(
@@ -57,12 +56,15 @@ def _curve_file(day: date, rows: pd.DataFrame, mark: str) -> bytes:
     )
 
 
-def day_files(day: date, seed: int = SEED, small_bidders: int = 30, mark: str = SIMULATED) -> dict[str, bytes]:
+def day_files(
+    day: date, seed: int = SEED, small_bidders: int = 30, mark: str = SIMULATED, unit_codes: bool = True
+) -> dict[str, bytes]:
     """One day's curve file and price file, by name."""
     rows, prices = auction.clear_day(market.bids(seed, day, small_bidders), market.interconnector_mw(seed, day))
     price_lines = [f"{day:%Y;%m;%d};{period};{row.PT:g};{row.ES:g};" for period, row in prices.iterrows()]
+    curves, rows = ("curva_pbc_uof", rows) if unit_codes else ("curva_pbc", rows.assign(unit=""))
     return {
-        f"curva_pbc_uof_{day:%Y%m%d}.1": _curve_file(day, rows, mark),
+        f"{curves}_{day:%Y%m%d}.1": _curve_file(day, rows, mark),
         f"marginalpdbc_{day:%Y%m%d}.1": _encode([f"MARGINALPDBC;{mark and f'{mark};'}", *price_lines, "*"]),
     }
 

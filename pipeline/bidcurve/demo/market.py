@@ -53,6 +53,16 @@ PLANTS = (
 )
 RETAILERS = {"ES": ("FIRBUY", "Fir Retail", 25500), "PT": ("GUMBUY", "Gum Retail", 6000)}
 _STEPS = 4
+#: From this day OMIE's files say what kind each offer is, and these plants make complex offers.
+COMPLEX_OFFERS_SINCE = date(2025, 3, 19)
+#: Each plant's kind of offer, and the share of each of its steps that runs at any price once the offer is accepted.
+_COMPLEX_OFFERS = {
+    "BIRGAS1": ("C04", (1, 1, 0, 0)),
+    "BIRGAS2": ("C02", (1, 0.4, 0, 0)),
+    "CEDGAS1": ("C01", (1, 0, 1, 0)),
+    "CEDGAS2": ("C02", (1, 0, 0, 0)),
+    "DAMGAS": ("C02", (0.7, 0, 0, 0)),
+}
 
 
 @cache
@@ -108,12 +118,27 @@ def _rows(
     """Bids from arrays that broadcast to the shape (periods, steps)."""
     shape = np.broadcast_shapes(price.shape, mw.shape)
     columns = {"period": np.arange(1, shape[0] + 1)[:, None], "zone": zone, "unit": unit, "side": side}
-    columns |= {"price": price.round(2), "quantity_mw": mw.round(1), "stays": stays}
+    columns |= {"price": price.round(2), "quantity_mw": mw.round(1), "stays": stays, "kind": "S", "must_mw": 0.0}
     return {name: np.broadcast_to(np.asarray(values), shape).ravel() for name, values in columns.items()}
 
 
+def _complex_rows(plant: Plant, prices: Floats, accepted: bool) -> dict[str, np.ndarray]:
+    """A scalable order with a minimum volume, or blocks, each of which runs whole or not at all."""
+    kind, must = _COMPLEX_OFFERS[plant.unit]
+    rows = _rows(plant.unit, plant.zone, "sell", prices, plant.capacity_mw * np.array([0.41, 0.27, 0.19, 0.13]))
+    share = np.tile(must, len(prices))
+    return rows | {
+        "kind": np.full(len(share), kind),
+        "must_mw": (share * rows["quantity_mw"]).round(1),
+        "stays": accepted & ((share > 0) | (kind == "C02")),
+    }
+
+
 def bids(seed: int, day: date, small_bidders: int = 30) -> pd.DataFrame:
-    """A day's offered bids. `stays` is false for those that are withdrawn before the auction clears."""
+    """A day's offered bids.
+
+    `stays` is false for those that are withdrawn before the auction clears. Of the others, `must_mw` takes any price.
+    """
     state, random = conditions(seed, day), np.random.default_rng([seed, 7, day.toordinal()])
     n, ladder = DEMO.n_periods(day), np.linspace(0, 1, _STEPS)
     parts = []
@@ -130,11 +155,11 @@ def bids(seed: int, day: date, small_bidders: int = 30) -> pd.DataFrame:
         # A rival's gas plant is withdrawn on some days, most often when the wind leaves it too little income.
         withdrawn = plant.technology == "gas" and not largest and random.random() < 0.8 * state["wind"].mean() - 0.05
         spread = (0.06 if largest else 0.9 if plant.technology == "hydro" else 0.2) * ladder
-        parts.append(
-            _rows(
-                plant.unit, plant.zone, "sell", cost * (1 + spread), np.array(plant.capacity_mw / _STEPS), not withdrawn
-            )
-        )
+        prices, sizes = cost * (1 + spread), np.array(plant.capacity_mw / _STEPS)
+        if day >= COMPLEX_OFFERS_SINCE and plant.unit in _COMPLEX_OFFERS:
+            parts.append(_complex_rows(plant, prices, not withdrawn))
+        else:
+            parts.append(_rows(plant.unit, plant.zone, "sell", prices, sizes, not withdrawn))
 
     for zone, (unit, _, peak) in RETAILERS.items():
         demand = peak * state["demand"][:, None]
