@@ -9,14 +9,12 @@ from pathlib import Path
 import pandas as pd
 
 from bidcurve.days import DAY, DayRange
-from bidcurve.demo import auction, market
+from bidcurve.demo import DAYS, auction, market
 from bidcurve.export import atomic_path, write_csv
 from bidcurve.markets import DEMO
 from bidcurve.sources.omie.title import SIMULATED
 
 SEED = 2024
-#: Ten weeks, with a 23-hour day among them.
-DAYS = DayRange(date(2024, 2, 5), date(2024, 4, 16))
 
 _SPANISH = str.maketrans(",.", ".,")
 

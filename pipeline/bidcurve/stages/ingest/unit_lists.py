@@ -10,19 +10,28 @@ from bidcurve.markets import Market
 from bidcurve.runtime.ledger import Failure, StageReport, digest
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.registry import parse
-from bidcurve.stages.ingest.inventory import Inventory
+from bidcurve.stages.ingest.inventory import Inventory, UsableFile
 from bidcurve.warehouse.tables.sources import UNITS
+
+
+def _unit_lists(inventory: Inventory) -> list[UsableFile]:
+    return [entry for entry in inventory.entries if "units" in entry.format.kinds]
+
+
+def units_to_load(ws: Workspace, market: Market, inventory: Inventory) -> str:
+    """A digest of the inventory's unit lists if they are not stored yet, else an empty text. It writes nothing."""
+    entries = _unit_lists(inventory)
+    load = digest(*sorted(entry.sha256 for entry in entries))
+    return load if entries and ws.warehouse.read(UNITS, market.name, columns=["unit"], load=load).empty else ""
 
 
 def ingest_units(ws: Workspace, market: Market, inventory: Inventory) -> StageReport:
     """Each unit gets its owners from the last issued list that has it. Units that no list has are kept."""
     report = StageReport("ingest")
-    entries = [entry for entry in inventory.entries if "units" in entry.format.kinds]
-    load = digest(*sorted(entry.sha256 for entry in entries))
-    if not entries or len(ws.warehouse.read(UNITS, market.name, columns=["unit"], load=load)):
+    if not (load := units_to_load(ws, market, inventory)):
         return report
     lists = []
-    for entry in sorted(entries, key=lambda each: each.file.path.stat().st_mtime_ns):
+    for entry in sorted(_unit_lists(inventory), key=lambda each: each.file.path.stat().st_mtime_ns):
         try:
             rows = parse(entry.file, market, ws.settings.sources).rows["units"]
         except SourceError as error:
