@@ -6,7 +6,7 @@ There are two steps. `run_models` makes each model's point forecast for a day, a
 
 from __future__ import annotations
 
-import logging
+import traceback
 from collections.abc import Iterable, Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
@@ -31,8 +31,6 @@ from bidcurve.forecasting.registry import BEST, ModelSpec
 from bidcurve.forecasting.timeline import Timeline
 from bidcurve.markets import Market
 
-log = logging.getLogger(__name__)
-
 #: With errors of fewer days, quantiles come from the naive forecast's errors instead.
 _FEWEST_ERROR_DAYS = 7
 
@@ -50,14 +48,13 @@ def _checked(known: History, answer: Prediction | Floats) -> Point:
     return Point(everywhere, prediction.note, known.zones, prediction.curves, coefficients=prediction.coefficients)
 
 
-def _run_one(known: History, name: str, entry: ModelSpec) -> Point:
+def _run_one(known: History, entry: ModelSpec) -> Point:
     try:
         return _checked(known, entry.model(known))
     except CannotForecast as reason:
         return Point(None, str(reason))
     except Exception as error:
-        log.debug("%s failed for %s", name, known.day, exc_info=True)
-        return Point(None, repr(error), failed=True)
+        return Point(None, repr(error), failed=True, traceback=traceback.format_exc())
 
 
 @dataclass(frozen=True, eq=False)
@@ -87,7 +84,7 @@ def run_models(task: Task) -> dict[tuple[date, str], Point]:
             except CannotForecast as reason:
                 points |= {(day, name): Point(None, str(reason)) for name in names}
             else:
-                points |= {(day, name): _run_one(known, name, task.entries[name]) for name in names}
+                points |= {(day, name): _run_one(known, task.entries[name]) for name in names}
     return points
 
 

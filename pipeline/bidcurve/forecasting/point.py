@@ -28,6 +28,8 @@ class Point:
     failed: bool = False
     #: The coefficients behind `curves`, as in `Prediction`.
     coefficients: tuple[Floats, Floats] | None = None
+    #: Where it broke.
+    traceback: str | None = None
 
 
 Points = Mapping[tuple[date, str], Point]
