@@ -133,7 +133,7 @@ BAD = [
     (OMIE, changed(PRICES, b"1174.25", b"inf"), "line 2: price: expected a number"),
     (OMIE, changed(PRICES, b"2024-02-13", b"2024-02-30"), "line 2: delivery_date: expected a date"),
     (OMIE, changed(BIDS, b"1500.25", b"-1"), "line 2: quantity_mw: expected 0 or more"),
-    (OMIE, changed(BIDS, b"quantity_mw", b"quantity"), "header: the header lacks quantity_mw"),
+    (OMIE, changed(BIDS, b"quantity_mw", b"size"), "header: a table of bids needs one column for quantity"),
     (OMIE, PRICES.splitlines()[0], "no rows below the header"),
     (OMIE, b.UNIT_LIST.replace(b"25,5", b"35,5"), "shares of unit GAS add up to more than 100"),
 ]

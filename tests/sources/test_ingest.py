@@ -157,8 +157,9 @@ def test_a_file_that_grows_leaves_its_earlier_days_current(ws, tmp_path):
 
 def test_hourly_rows_are_not_taken_for_quarter_hours(ws, tmp_path):
     rows = b.plain_drivers([date(2025, 10, 2), date(2025, 10, 3)]).query("period <= 24")
-    report = load(ws, OMIE, put(tmp_path, "d.csv", rows.to_csv(index=False)))
-    assert not report.stored and "as if hourly" in report.failures[0].message
+    load(ws, OMIE, put(tmp_path, "d.csv", rows.to_csv(index=False)))
+    stored = sql(ws, "FROM drivers WHERE name = 'demand' ORDER BY delivery_date, period")
+    assert stored["value_mw"].tolist() == rows["demand_mw"].repeat(4).tolist()
 
 
 def test_only_the_days_asked_for_are_loaded(ws, tmp_path):

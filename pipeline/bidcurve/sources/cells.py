@@ -30,6 +30,8 @@ from bidcurve.sources.text import fold, to_utf8
 
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 _BLANK = " \t\r\n\u00a0\u3000\u200b\ufeff"
+#: How a line such as `Source: our own records` starts.
+_REMARK = re.compile(r"\W*[^\W\d]{4,}(\W+[^\W\d]|:|$)")
 
 
 @dataclass(frozen=True)
@@ -46,6 +48,12 @@ class TextColumn:
             encoded = encoded.combine_chunks()
         values = pc.utf8_trim(encoded.dictionary.cast(pa.string()).fill_null(""), _BLANK)
         return cls(values, encoded.indices.to_numpy())
+
+    @classmethod
+    def of_typed(cls, cells: pa.ChunkedArray) -> TextColumn:
+        """From a column of any plain type, as Parquet files and frames have."""
+        plain = cells.cast(cells.type.value_type) if pa.types.is_dictionary(cells.type) else cells
+        return cls.of(plain.cast(pa.string()) if pa.types.is_null(plain.type) else plain)
 
     def where(self, marked: pa.Array | Bools) -> Bools:
         """For each row, whether its value is marked."""
@@ -68,7 +76,7 @@ class Cells:
     records: Ints
     place: Callable[[int], str]
     delimiter: str = ""
-    #: Whether a row of nothing but delimiters follows the last row, as in OMIE's files.
+    #: Whether it is surely whole: a workbook, Parquet, or text that ends in a row of delimiters, as OMIE's does.
     sealed: bool = False
 
     def __len__(self) -> int:
@@ -154,8 +162,10 @@ def _records(file: str, body: memoryview, header: Row) -> Iterator[tuple[int, li
             if cells:
                 yield line, cells
             line = header.end + reader.line_num + 1
-    except csv.Error as error:
-        raise SourceError(file, f"line {line}", f"a quote is never closed ({error})") from None
+    except csv.Error:
+        quoted = b'"' in bytes(body)
+        cause = f"a cell is too long, over {csv.field_size_limit():,} characters"
+        raise SourceError(file, f"line {line}", cause + "; perhaps a quote is never closed" * quoted) from None
 
 
 def _line_of(file: str, body: memoryview, header: Row, record: int) -> str:
@@ -166,7 +176,8 @@ def _split_evenly(body: memoryview, header: Row, wanted: list[int]) -> list[pa.C
     names = [str(at) for at in range(len(header.cells))]
     table = pyarrow.csv.read_csv(
         pa.BufferReader(body),
-        pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 21),
+        # Arrow's threads go on working after an error, and abort the process if it ends before they do.
+        pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 21, use_threads=False),
         pyarrow.csv.ParseOptions(delimiter=header.delimiter),
         pyarrow.csv.ConvertOptions(
             column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string())),
@@ -182,19 +193,21 @@ def _split_unevenly(file: str, body: memoryview, header: Row, wanted: list[int])
     width = max(at for at, name in enumerate(header.cells) if name.strip() or at == 0) + 1
     columns: list[list[str]] = [[] for _ in wanted]
     short: dict[int, int] = {}
-    line = filled = 0
+    line = filled = longest = 0
     for line, cells in _records(file, body, header):
         if cells[0].startswith("#"):
             cells = []
         if any(cell.strip() for cell in cells[width:]):
             hint = "; a decimal comma needs quotes or another separator" if header.delimiter == "," else ""
             raise SourceError(file, f"line {line}", f"expected {width} fields, got {len(cells)}{hint}")
-        if len(cells) < width and any(cell.strip(_BLANK + "*") for cell in cells):
+        is_remark = cells[:1] and _REMARK.match(cells[0]) and not any(cells[2:])
+        if len(cells) < width and any(cell.strip(_BLANK + "*") for cell in cells) and not is_remark:
             short[line] = len(cells)
+        longest = max(longest, len(cells))
         filled += len(cells) >= width and bool(cells[width - 1].strip())
         for column, at in zip(columns, wanted, strict=True):
             column.append(cells[at] if at < len(cells) else "")
-    if line in short and body[-1] not in b"\r\n":
+    if short.get(line, longest) < longest and body[-1] not in b"\r\n":
         raise SourceError(file, f"line {line}", "the file is cut short: it ends in the middle of a row")
     # Some programs leave out empty last fields. Where the last field is nearly always filled, one is lost.
     if 0 < len(short) < filled / 10:
@@ -208,11 +221,9 @@ def _parquet_columns(head: Head, header: Row, wanted: list[int]) -> list[TextCol
     # A row takes some bytes in memory however well it packs.
     head.file.check_size(max(sum(group.total_byte_size for group in groups), 16 * parquet.metadata.num_rows))
     try:
-        table = parquet.read([header.cells[at] for at in wanted])
-        plain = (c.cast(c.type.value_type) if pa.types.is_dictionary(c.type) else c for c in table.columns)
-        return [
-            TextColumn.of(column.cast(pa.string()) if pa.types.is_null(column.type) else column) for column in plain
-        ]
+        table = parquet.read([header.cells[at] for at in wanted], use_threads=False)
+        nested = (pa.chunked_array([pa.nulls(len(c))]) if pa.types.is_nested(c.type) else c for c in table.columns)
+        return [TextColumn.of_typed(column) for column in nested]
     except (pa.ArrowException, OSError) as error:
         raise SourceError(head.file.name, None, f"damaged Parquet, or a column of an unusual type: {error}") from None
 
@@ -232,15 +243,19 @@ def _body(data: bytes, header: Row) -> tuple[memoryview, bool]:
 
 def read_cells(head: Head, header: Row, names: Names, settings: SourceSettings) -> Cells:
     """The named columns that the header has. Blank rows, and repeats of the header, are left out."""
-    file = head.file.name
-    positions = _positions(file, header, names)
-    wanted = list(positions.values())
+    return read_columns(head, header, _positions(head.file.name, header, names), settings)
+
+
+def read_columns(head: Head, header: Row, positions: Mapping[str, int], settings: SourceSettings) -> Cells:
+    """Like `read_cells`, for columns whose positions are known."""
+    file, wanted = head.file.name, list(positions.values())
     place: Callable[[int], str]
-    sealed = False
+    sealed = head.is_parquet or head.file.is_sheet
     if head.is_parquet:
         columns, place = _parquet_columns(head, header, wanted), lambda record: f"row {record + 1}"
     else:
-        body, sealed = _body(to_utf8(head.file.read(), file, settings.encoding), header)
+        body, closed = _body(to_utf8(head.file.read(), file, settings.encoding), header)
+        sealed = sealed or closed
         try:
             split = _split_evenly(body, header, wanted)
         except pa.ArrowInvalid:
@@ -255,7 +270,7 @@ def read_cells(head: Head, header: Row, names: Names, settings: SourceSettings) 
         marked = np.asarray(pc.is_in(column.values, pa.array(["", header.cells[at].strip()])))
         blank &= column.where(marked) if marked.any() else False
     named = dict(zip(positions, columns, strict=True))
-    sealed = sealed or (bool(blank[-1:].any()) and not head.is_parquet and _ends_in_a_row(body, header))
+    sealed = sealed or (bool(blank[-1:].any()) and _ends_in_a_row(body, header))
     cells = Cells(file, settings, named, np.arange(len(blank)), place, header.delimiter, sealed).take(~blank)
     if not len(cells):
         raise SourceError(file, None, "there are no rows below the header")

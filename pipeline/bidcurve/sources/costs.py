@@ -1,7 +1,9 @@
-"""A firm's own costs: `cost,quantity_mw[,period,delivery_date]`, one row a unit or block."""
+"""A firm's own costs: a cost and a quantity for each unit or block, with any time columns that a table may have."""
 
 from __future__ import annotations
 
+import logging
+from dataclasses import replace
 from datetime import date
 from pathlib import Path
 
@@ -11,52 +13,98 @@ import pandas as pd
 from bidcurve.errors import SourceError, UsageError
 from bidcurve.markets import Market
 from bidcurve.settings.sources import SourceSettings
-from bidcurve.sources.cells import Cells
-from bidcurve.sources.dates import dates, periods, periods_in
 from bidcurve.sources.files import unpack
-from bidcurve.sources.format import Reading
 from bidcurve.sources.head import Head
 from bidcurve.sources.numbers import numbers
+from bidcurve.sources.table.clock import Calendar, Findings, Spans
+from bidcurve.sources.table.columns import Columns, find_columns
+from bidcurve.sources.table.grid import Grid, grid_below
+from bidcurve.sources.table.periods import in_pieces
+from bidcurve.sources.table.stamps import is_stamp
+from bidcurve.sources.table.times import on_day, read_times
 
-_REQUIRED = {"cost": "(marginal_)?cost", "quantity_mw": "quantity_?mw"}
-_OPTIONAL = {"period": "period", "delivery_date": "(delivery_?)?date"}
+log = logging.getLogger(__name__)
+
+_REQUIRED = {"cost": r"(marginal_)?cost(_[a-z]{3})?(_(per_)?mwh)?", "quantity_mw": "(quantity|capacity)_?mw"}
+_DAY_ROLES = ("date", "year", "month", "day")
 
 
-def _cells(path: Path, market: Market, settings: SourceSettings) -> Cells:
+def _grid(path: Path, settings: SourceSettings) -> tuple[Grid, list[str]]:
+    """The table, and the names of its cost and its quantity."""
     if not path.is_file():
         raise UsageError(f"{path}: no such cost file")
     tables = []
     for part in unpack(path, settings):
         if isinstance(part, SourceError):
             raise part
-        if (head := Head(part, settings.encoding)).header(_REQUIRED):
-            tables.append(head)
+        if header := (head := Head(part, settings.encoding)).header(_REQUIRED):
+            tables.append((head, header))
     if len(tables) != 1:
         cause = f"expected one table with the columns {' and '.join(_REQUIRED)}, found {len(tables)}"
         raise SourceError(path.name, None, cause)
-    return Reading(tables[0], market, settings).cells(_REQUIRED, _OPTIONAL)
+    head, header = tables[0]
+    # What the settings say of columns is meant for the market's tables.
+    grid = grid_below(head, header, [header.cells], "", settings.model_copy(update={"columns": {}}))
+    positions = {role: header.find(pattern) for role, pattern in _REQUIRED.items()}
+    if twice := [role for role, found in positions.items() if len(found) > 1]:
+        raise grid.error(f"expected one column for {twice[0]}, got several")
+    return grid, [list(grid.headers)[found[0]] for found in positions.values()]
+
+
+def _spans(grid: Grid, columns: Columns, day: date, calendar: Calendar, findings: Findings) -> Spans:
+    """A row without a date is for `day`, and one without an hour or a period is for the whole of its day."""
+    cells = grid.cells
+    within = {role: name for role, name in columns.times.items() if role not in _DAY_ROLES}
+    stamps = [name for name in within.values() if any(map(is_stamp, cells.columns[name].values[:9].to_pylist()))]
+    if not stamps and within == columns.times:
+        grid, columns = on_day(grid, columns, day)
+    timed = np.any([~cells.is_empty(name) | (name in stamps) for name in within.values()], axis=0) | np.zeros(
+        len(cells), bool
+    )
+    days_only = replace(columns, keys={role: name for role, name in columns.keys.items() if role not in within})
+    parts = []
+    for chosen, own in ((timed, columns), (~timed, days_only)):
+        if chosen.any():
+            times = read_times(replace(grid, cells=grid.cells.take(chosen)), own, calendar, findings)
+            spans = times.spans(np.arange(chosen.sum()), None)
+            parts.append(spans._replace(at=np.flatnonzero(chosen)[spans.at]))
+    return Spans(*map(np.concatenate, zip(*parts, strict=True)))
 
 
 def read_costs(path: Path, market: Market, day: date, settings: SourceSettings) -> pd.DataFrame:
-    """Rows of `delivery_date`, `period`, `price` and `quantity_mw`, for `day` and any earlier days in the file.
+    """Rows of `delivery_date`, `period`, `price` and `quantity_mw`, for `day` and any earlier days in the file."""
+    grid, names = _grid(path, settings)
+    cells, columns, calendar, findings = grid.cells, find_columns(grid), Calendar(market), Findings()
+    cost, quantity = numbers(cells, *names)
+    cells.require(names[1], quantity >= 0, "0 or more")
+    others = [name for name in grid.headers if name not in {*names, *columns.times.values()}]
+    if others := [name for name in others if name not in map(columns.keys.get, ("unit", "name"))]:
+        if not columns.times.keys() - _DAY_ROLES and _counts_periods(grid, others, market.n_periods(day)):
+            cause = f"one of {', '.join(map(repr, others))} seems to count the periods: call it `hour` or `period`"
+            raise grid.error(cause)
+        log.warning("%s: left out %s", cells.file, ", ".join(map(repr, others)))
 
-    A file without dates is for `day`. A row without a period is for every period of its day.
-    """
-    cells = _cells(path, market, settings)
-    cost, quantity = numbers(cells, "cost", "quantity_mw")
-    cells.require("quantity_mw", quantity >= 0, "0 or more")
-    target = np.datetime64(day, "ms")
-    days = dates(cells, "delivery_date") if "delivery_date" in cells else np.full(len(cells), target)
-    floor, cap = market.limits(day)
-    allowed = (days != target) | ((cost >= floor) & (cost <= cap))
-    cells.require("cost", allowed, f"a price from {floor:g} to {cap:g} {market.price_unit}")
-    if not quantity[days == target].any():
+    pieces = in_pieces(_spans(grid, columns, day, calendar, findings), calendar).sort_values("at", kind="stable")
+    if findings.faults:
+        raise next(iter(findings.faults.values()))
+    at, days = pieces["at"].to_numpy(), pieces["day"].to_numpy().astype("datetime64[D]").astype("datetime64[ms]")
+    is_target, (floor, cap) = days == np.datetime64(day), market.limits(day)
+    allowed = ~np.isin(np.arange(len(cells)), at[is_target]) | ((cost >= floor) & (cost <= cap))
+    cells.require(names[0], allowed, f"a price from {floor:g} to {cap:g} {market.price_unit}")
+    if not quantity[at[is_target]].any():
         raise SourceError(cells.file, None, f"expected some quantity for {day}, found none")
+    # A row for part of a period adds that share of its quantity.
+    share = (pieces["size"] / pieces["own"]).to_numpy()
+    rows = {
+        "delivery_date": days,
+        "period": pieces["period"].to_numpy(),
+        "price": cost[at],
+        "quantity_mw": quantity[at] * share,
+    }
+    return pd.DataFrame(rows)[days <= np.datetime64(day)].reset_index(drop=True)
 
-    first, count = np.ones(len(cells), np.int64), periods_in(market, days)
-    if "period" in cells and (named := ~cells.is_empty("period")).any():
-        first[named], count[named] = periods(cells.take(named), "period", market, days[named]), 1
-    rows = pd.DataFrame({"delivery_date": days, "period": first, "price": cost, "quantity_mw": quantity})
-    rows = rows.loc[rows.index.repeat(count * (days <= target))]
-    rows["period"] += rows.groupby(level=0).cumcount()
-    return rows.reset_index(drop=True)
+
+def _counts_periods(grid: Grid, names: list[str], periods: int) -> bool:
+    """Whether a column runs from 0 or 1 through a day. Left out, it would multiply the firm's capacity."""
+    runs = [{str(first + at) for at in range(count)} for first in (0, 1) for count in (24, periods)]
+    return any(set(grid.cells.columns[name].values.to_pylist()) in runs for name in names)

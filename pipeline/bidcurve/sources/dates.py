@@ -20,8 +20,11 @@ Dates: TypeAlias = NDArray[np.datetime64]
 
 DAY_FIRST, MONTH_FIRST = "day-first", "month-first"
 
-_MONTH_NAMES = "jan ene gen,feb fev,mar,apr abr,may mag mai,jun giu,jul lug,aug ago,sep set,oct ott out,nov,dec dic dez"
+_MONTH_NAMES = (
+    "jan ene gen,feb fev,mar mrz,apr abr,may mag mai,jun giu,jul lug,aug ago,sep set,oct ott out okt,nov,dec dic dez"
+)
 _MONTHS = {name: number for number, names in enumerate(_MONTH_NAMES.split(","), 1) for name in names.split()}
+_ISO = re.compile(r"[12][0-9]{3}-[0-9]{2}-[0-9]{2}")
 _MIDNIGHT = re.compile(r"[ T]+(00?:00(:00([.,]0+)?)?|12:00(:00)? ?AM)\s*(Z|[+-]\d\d:?\d\d)?$", re.IGNORECASE)
 _WEEKDAY = re.compile(r"^(mon|tue|wed|thu|fri|sat|sun)[a-z]*_")
 _DATE_CHARACTERS = re.compile(r"'?[^\W_]+([-/., ]{1,3}[^\W_]+)*\.?")
@@ -43,6 +46,8 @@ def readings(text: str) -> dict[str, date | None]:
     >>> [str(day) for day in readings("01/02/2024").values()], str(readings("1 feb 24")[MONTH_FIRST])
     (['2024-02-01', '2024-01-02'], '2024-02-01')
     """
+    if _ISO.fullmatch(text):
+        return dict.fromkeys((DAY_FIRST, MONTH_FIRST), _valid(int(text[:4]), int(text[5:7]), int(text[8:])))
     bare = _MIDNIGHT.sub("", unicodedata.normalize("NFKC", str(whole_number(text) or text)))
     words = _WEEKDAY.sub("", fold(re.sub("[年月日]", " ", bare))) if _DATE_CHARACTERS.fullmatch(bare) else ""
     parts = [part for part in re.findall(r"[0-9]+|[^\W\d_]+", words) if part not in ("de", "st", "nd", "rd", "th")]
@@ -61,6 +66,10 @@ def readings(text: str) -> dict[str, date | None]:
             return {DAY_FIRST: _valid(third, second, first), MONTH_FIRST: _valid(third, first, second)}
         day = _valid(first, second, third)
     return {DAY_FIRST: day, MONTH_FIRST: day}
+
+
+def month_number(text: str) -> int | None:
+    return whole_number(text) or _MONTHS.get(fold(text)[:3])
 
 
 def day_in_name(name: str) -> date | None:

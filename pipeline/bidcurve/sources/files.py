@@ -13,13 +13,14 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Iterable, Iterator
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager
 from dataclasses import dataclass, replace
+from datetime import timedelta
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
-from python_calamine import CalamineError, CalamineWorkbook
+from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from bidcurve.errors import SourceError, UsageError
 from bidcurve.settings.sources import SourceSettings
@@ -52,6 +53,10 @@ class SourceFile:
         members = [name for kind, name in self.layers if kind == "zip"]
         return PurePosixPath((members or [self.path.name])[-1].replace("\\", "/")).name.lower().removesuffix(".gz")
 
+    @property
+    def is_sheet(self) -> bool:
+        return bool(self.layers) and self.layers[-1][0] == "sheet"
+
     def inside(self, kind: str, name: str = "") -> SourceFile:
         return replace(self, layers=(*self.layers, (kind, name)), content=None)
 
@@ -75,10 +80,7 @@ class SourceFile:
             return cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=outer._stream(stack))))
         if kind == "zip":
             return stack.enter_context(stack.enter_context(zipfile.ZipFile(outer._seekable(stack))).open(name))
-        text = io.StringIO()
-        sheet = CalamineWorkbook.from_filelike(outer._seekable(stack)).get_sheet_by_name(name)
-        csv.writer(text).writerows(map(_cells, sheet.to_python(skip_empty_area=False)))
-        return io.BytesIO(text.getvalue().encode())
+        return io.BytesIO(_as_csv(CalamineWorkbook.from_filelike(outer._seekable(stack)).get_sheet_by_name(name)))
 
     def _seekable(self, stack: ExitStack) -> IO[bytes]:
         return io.BytesIO(self.read()) if self.layers else self._stream(stack)
@@ -108,7 +110,7 @@ class SourceFile:
 
     def sha256_and_size(self) -> tuple[str, int]:
         """Both are of the unpacked bytes. A sheet has those of its workbook."""
-        if self.layers and self.layers[-1][0] == "sheet":
+        if self.is_sheet:
             return replace(self, layers=self.layers[:-1], content=None).sha256_and_size()
         digest, size = hashlib.sha256(), 0
         for chunk in self.chunks() if self.content is None else [self.content]:
@@ -122,8 +124,21 @@ class SourceFile:
             raise SourceError(self.name, None, cause)
 
 
-def _cells(row: Iterable[object]) -> list[object]:
-    return [int(cell) if isinstance(cell, float) and cell.is_integer() else cell for cell in row]
+def _plain(cell: object) -> object:
+    if isinstance(cell, timedelta):
+        return "{}:{:02d}".format(*divmod(round(cell.total_seconds() / 60), 60))
+    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
+
+
+def _as_csv(sheet: CalamineSheet) -> bytes:
+    """A sheet as text. A cell that is merged over several rows stands in each of them."""
+    rows = sheet.to_python(skip_empty_area=False)
+    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
+        for row in (row for row in rows[top + 1 : bottom + 1] if left < len(row) and any(each != "" for each in row)):
+            row[left] = rows[top][left]
+    text = io.StringIO()
+    csv.writer(text).writerows(map(_plain, row) for row in rows)
+    return text.getvalue().encode()
 
 
 def files_under(path: Path) -> list[Path]:

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from bidcurve.arrays import Bools
 from bidcurve.errors import SourceError
 from bidcurve.markets import FileFormat, Market
 from bidcurve.settings.sources import SourceSettings
@@ -54,7 +55,7 @@ class Parsed:
     """A file's tidy rows by kind, such as `bids` or `prices`, the main kind first."""
 
     rows: dict[str, pd.DataFrame]
-    #: Days that the file ends in the middle of.
+    #: Days that cannot be loaded, such as one that the file ends in the middle of.
     cut_short: dict[date, SourceError] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
 
@@ -99,6 +100,17 @@ def flow_bids(flows: pd.DataFrame, market: Market) -> pd.DataFrame:
     )
 
 
+def spread_over(rows: pd.DataFrame, others: pd.DataFrame) -> Bools:
+    """Which of these prices were spread from a longer period than `others` have for the same time and zone."""
+    if rows["spread_minutes"].isna().all():
+        return np.zeros(len(rows), bool)
+    types = {"delivery_date": "datetime64[ms]", "period": np.int16, "zone": "str", "spread_minutes": float}
+    own, theirs = (each[list(types)].astype(types).fillna({"spread_minutes": 0}) for each in (rows, others))
+    finest = theirs.groupby(PRICE_KEY, as_index=False).min()
+    both = own.merge(finest, on=PRICE_KEY, how="left", suffixes=("", "_other"))
+    return np.asarray(both["spread_minutes"] > both["spread_minutes_other"])
+
+
 def unique_rows(cells: Cells, rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     """`rows`, one for each row of `cells`, without exact repeats. Two different rows for one key are an error."""
     repeated = rows.duplicated(key).to_numpy()
@@ -125,10 +137,14 @@ def cut_short(cells: Cells, market: Market, rows: pd.DataFrame) -> dict[date, So
         end = min(period[own & side].max() for side in (sells, ~sells) if (own & side).any())
     else:
         end = period[own & (rows["zone"] == rows["zone"].iloc[-1]).to_numpy()].max()
-    if end >= market.n_periods(day) or cells.settings.partial_days:
+    return cut_short_error(cells, day, end, market.n_periods(day))
+
+
+def cut_short_error(cells: Cells, day: date, end: int, expected: int) -> dict[date, SourceError]:
+    if end >= expected or cells.sealed or cells.settings.partial_days:
         return {}
     cause = (
-        f"the file is cut short: {day} ends at period {end} of {market.n_periods(day)}. "
+        f"the file is cut short: {day} ends at period {end} of {expected}. "
         "To load it as it is, set partial_days = true under [sources] in bidcurve.toml"
     )
     return {day: cells.error(len(cells) - 1, cause)}

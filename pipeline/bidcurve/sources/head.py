@@ -63,7 +63,7 @@ class Head:
             raise SourceError(self.file.name, None, f"damaged or cut-short Parquet: {error}") from None
 
     @cached_property
-    def rows(self) -> list[Row]:
+    def all_rows(self) -> list[Row]:
         """The first rows that are not empty, read with each delimiter that the file may have."""
         if self.is_parquet:
             return [Row("", 0, 0, self.parquet().schema_arrow.names)]
@@ -77,8 +77,12 @@ class Head:
                     start = reader.line_num
             except csv.Error:
                 continue
-        # A row of figures is no header, and folding its cells would only take time.
-        return [row for row in found if len(row.cells) > 1 and not row.cells[0].strip()[:1].isdigit()]
+        return found
+
+    @cached_property
+    def rows(self) -> list[Row]:
+        """Those that may be a header. A row of figures is none, and folding its cells would only take time."""
+        return [row for row in self.all_rows if len(row.cells) > 1 and not row.cells[0].strip()[:1].isdigit()]
 
     def header(self, required: Names) -> Row | None:
         """The first row that names all the required columns."""

@@ -78,7 +78,7 @@ def _read_summary(reading: Reading) -> Parsed:
             "delivery_date": days,
             "period": periods(cells, "slot", market, days),
             "zone": market.coupled_zone,
-            "price": numbers(cells, "price", usual=".")[0],
+            "price": numbers(cells, "price", usual=".", optional=True)[0],
         }
     )
     prices = unique_rows(cells, prices, PRICE_KEY)

@@ -12,7 +12,9 @@ import pyarrow.compute as pc
 from bidcurve.arrays import Bools, Floats, Ints
 from bidcurve.sources.cells import Cells
 
-_MISSING = pa.array(["", "na", "n/a", "#n/a", "nan", "null", "none", "-"])
+#: A missing value is any text without a digit, or a spreadsheet's error. Infinity is a fault, and no gap.
+_MISSING, _INFINITY = r"^(\PN*|#[A-Za-z¡].*)$", r"(?i)^[+-]?(inf|infinity|∞)$"
+_UNIT = re.compile(r"(?i)\s*((€|eur)\s?/\s?mwh|eur|mw)$")
 _EXPONENT = r"([eE][+-]?\d+)?"
 #: What a number looks like with each decimal mark. `1.500` fits both.
 _SPELLINGS = {
@@ -25,13 +27,23 @@ _WHOLE = re.compile(r"'?\+?[0-9]+([.,]00?|([.,][0-9]+)?[eE]\+?[0-9]{1,2})?")
 
 
 def _tidy(text: str) -> str:
-    text = unicodedata.normalize("NFKC", text).replace("\u2212", "-").replace("\u2013", "-").strip("€$£¥' ")
+    text = _UNIT.sub("", unicodedata.normalize("NFKC", text))
+    text = text.replace("\u2212", "-").replace("\u2013", "-").strip("€$£¥' ")
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
     sign = text[:1] if text[:1] in "+-" else ""
     head, *groups = text[len(sign) :].lstrip("€$£¥ ").replace("'", " ").replace("\u2019", " ").split(" ")
     grouped = all(len(group.replace(",", ".").split(".")[0]) == 3 for group in groups)
     return sign + head + "".join(groups) if grouped else text
+
+
+def is_missing(values: pa.Array) -> Bools:
+    missing = np.asarray(pc.match_substring_regex(values, _MISSING))
+    return missing & ~np.asarray(pc.match_substring_regex(values, _INFINITY)) if missing.any() else missing
+
+
+def is_number(text: str) -> bool:
+    return any(re.match(form, _tidy(text)) for form in _SPELLINGS.values())
 
 
 def _spellings(values: pa.Array) -> tuple[pa.Array, dict[str, Bools]]:
@@ -41,8 +53,9 @@ def _spellings(values: pa.Array) -> tuple[pa.Array, dict[str, Bools]]:
         return {mark: np.asarray(pc.match_substring_regex(texts, form)) for mark, form in _SPELLINGS.items()}
 
     fits = fitting(values)
-    if not (fits["."] | fits[","]).all():
-        values = pa.array([_tidy(value) for value in values.to_pylist()], pa.string())
+    if (odd := ~(fits["."] | fits[","] | is_missing(values))).any():
+        tidied = pa.array([_tidy(value) for value in values.filter(odd).to_pylist()], pa.string())
+        values = pc.replace_with_mask(values, pa.array(odd), tidied)
         fits = fitting(values)
     return values, fits
 
@@ -62,7 +75,7 @@ def _plain_floats(values: pa.Array) -> Floats | None:
 
 
 def numbers(cells: Cells, *names: str, usual: str | None = None, optional: bool = False) -> list[Floats]:
-    """These columns as floats. With `optional`, an empty cell is NaN.
+    """These columns as floats. With `optional`, a missing value is NaN.
 
     A column's own values settle its decimal mark, else those of the others, else the setting, else the
     format's `usual` mark. Commas between fields imply a decimal point.
@@ -82,7 +95,7 @@ def numbers(cells: Cells, *names: str, usual: str | None = None, optional: bool 
         column, mark = cells.columns[name], marks[name] or shared
         readable = fits["."] | fits[","]
         if not readable.all():
-            missing = np.asarray(pc.is_in(pc.utf8_lower(values), _MISSING)) & optional
+            missing = is_missing(values) & optional
             cells.require(name, column.where(readable | missing), "a number")
         if mark is None:
             # A quoted `1,500` in a comma-separated file can come from either kind of spreadsheet.

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -10,13 +11,14 @@ import pandas as pd
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.settings.sources import SourceSettings
-from bidcurve.sources import jepx, plain
+from bidcurve.sources import jepx
 from bidcurve.sources.files import SourceFile, unpack
-from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError
+from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError, spread_over
 from bidcurve.sources.gme import offers as gme_offers
 from bidcurve.sources.gme import prices as gme_prices
 from bidcurve.sources.head import Head
 from bidcurve.sources.omie import curves, prices, unit_bids, units
+from bidcurve.sources.table.reader import TABLE
 
 FORMATS = {
     each.name: each
@@ -24,8 +26,13 @@ FORMATS = {
         *(curves.UNIT_CURVES, curves.CURVES, prices.PRICES, prices.PRICES_ACROSS, units.UNITS),
         *(unit_bids.OFFERS, unit_bids.STEPS, unit_bids.TOTALS),
         *(jepx.CURVES, jepx.SUMMARY, gme_offers.OFFERS, gme_prices.PRICES),
-        *(plain.BIDS, plain.PRICES, plain.DRIVERS),
+        TABLE,
     )
+}
+
+FORMATS |= {
+    (name := "table of " + " and ".join(kinds)): replace(TABLE, name=name, kinds=kinds, recognises=lambda head: False)
+    for kinds in (("bids",), ("prices",), ("drivers",), ("prices", "drivers"))
 }
 
 #: A file with such a name is damaged, not unrelated, if its content is unknown.
@@ -35,29 +42,61 @@ _KNOWN_NAME = re.compile(
 )
 
 
+_OMIE_TITLE = re.compile("OM(IE|EL) - Mercado de electricidad", re.IGNORECASE)
+
+
+def settings_for(file: SourceFile, settings: SourceSettings) -> SourceSettings:
+    path = file.path.absolute()
+    return settings.for_file(path, path.parent / file.name) if settings.files else settings
+
+
 def identify(file: SourceFile, market: Market, settings: SourceSettings) -> tuple[Format, Reading]:
     """The file's format. `WrongFileError` says that it is nothing for this market."""
     head = Head(file, settings.encoding)
     found = next((each for each in FORMATS.values() if each.recognises(head)), None)
+    is_named = _KNOWN_NAME.fullmatch(file.basename)
+    if found is TABLE and (is_named or _OMIE_TITLE.search(head.text[:500])) and "delivery_date" not in head.text:
+        # An exchange's own file that its reader does not know is damaged, or holds something else.
+        found = None
     if found is not None:
         if found.family not in ("plain", market.file_format):
             raise WrongFileError(file.name, None, f"it holds {found.name}, not data of the {market.name} market")
-        return found, Reading(head, market, settings)
-    if cause := plain.near_miss(head):
-        raise SourceError(file.name, "header", cause)
-    if _KNOWN_NAME.fullmatch(file.basename):
+        reading = Reading(head, market, settings_for(file, settings))
+        if found is TABLE:
+            found = FORMATS["table of " + " and ".join(TABLE.read(reading).rows)]
+        return found, reading
+    if is_named:
         got = "a web page" if "<html" in head.text.lower() else "other content" if head.text.strip() else "nothing"
         raise SourceError(file.name, "line 1", f"its name says market data, but it holds {got}")
-    raise WrongFileError(file.name, None, "not a format that bidcurve reads" if head.text else "empty, or not text")
+    raise WrongFileError(file.name, None, _unknown(head))
+
+
+def _unknown(head: Head) -> str:
+    if not head.text.strip():
+        return "empty, or not text"
+    start = " ".join(head.text.strip().splitlines()[0].split())[:80]
+    return (
+        f"not a format that bidcurve reads: it starts with {start!r}, and is neither an exchange's file nor a "
+        "table with a column of dates or timestamps"
+    )
 
 
 def parse(file: SourceFile, market: Market, settings: SourceSettings) -> Parsed:
     """Read one file of any known format."""
-    found, reading = identify(file, market, settings)
+    return read_as(*identify(file, market, settings))
+
+
+def read_as(found: Format, reading: Reading) -> Parsed:
     parsed = found.read(reading)
-    if "prices" in parsed.rows and "spread_minutes" not in parsed.rows["prices"]:
-        parsed.rows["prices"]["spread_minutes"] = float("nan")
-    parsed.notes += _limit_notes(file.name, market, parsed)
+    if (prices := parsed.rows.get("prices")) is not None:
+        if (gaps := prices["price"].isna()).any():
+            if gaps.all():
+                raise SourceError(reading.name, None, "every price is missing")
+            first = prices["delivery_date"][gaps].min().date()
+            parsed.notes.append(f"{reading.name}: missing prices are gaps: {gaps.sum():,}, the first on {first}")
+            prices = prices[~gaps].reset_index(drop=True)
+        parsed.rows["prices"] = prices if "spread_minutes" in prices else prices.assign(spread_minutes=float("nan"))
+    parsed.notes += _limit_notes(reading.name, reading.market, parsed)
     return parsed
 
 
@@ -81,14 +120,17 @@ def read_path(path: Path, market: Market, settings: SourceSettings) -> tuple[pd.
         elif isinstance(result, SourceError):
             raise result
         else:
-            kind, rows = next(iter(result.rows.items()))
-            frames.setdefault(kind, []).append(rows)
+            for kind, rows in result.rows.items():
+                frames.setdefault(kind, []).append(rows)
             notes += [*result.notes, *map(str, result.cut_short.values())]
     if not frames:
         raise wrong[0] if wrong else SourceError(path.name, None, "the archive is empty")
     shown, *others = frames
     notes += [f"Skipped {error}" for error in wrong] + [f"Showing its {shown}; it also holds {kind}" for kind in others]
-    return pd.concat(frames[shown], ignore_index=True).drop(columns="spread_minutes", errors="ignore"), notes
+    rows = pd.concat(frames[shown], ignore_index=True)
+    if shown == "prices":
+        rows = rows[~spread_over(rows, rows)].drop(columns="spread_minutes").reset_index(drop=True)
+    return rows, notes
 
 
 def _limit_notes(name: str, market: Market, parsed: Parsed) -> list[str]:

@@ -17,6 +17,8 @@ _NEIGHBOURS = {
     "SARD": "COAC",
 }
 _HANGS_ON = {outer: zone for zone, names in _NEIGHBOURS.items() for outer in names.split()}
+#: What GME prices besides Italy's zones: their mean PUN, the borders and the former poles.
+OTHER_PRICED = ("PUN", *(zone for zone in _HANGS_ON if zone != "CALA"))
 _PERIOD = ["delivery_date", "period"]
 
 

@@ -44,7 +44,7 @@ def _read_rows(reading: Reading) -> Parsed:
     known: dict[int, date | None] = {stamp: readings(str(stamp))["day-first"] for stamp in set(stamps.tolist())}
     days = np.array([known[stamp] for stamp in stamps.tolist()], "datetime64[ms]")
     cells.require("day", ~np.isnat(days), "a year, month and day that make a date")
-    portugal, spain = numbers(cells, "PT", "ES", usual=".")
+    portugal, spain = numbers(cells, "PT", "ES", usual=".", optional=True)
     wide = pd.DataFrame(
         {"delivery_date": days, "period": periods(cells, "period", reading.market, days), "ES": spain, "PT": portugal}
     )

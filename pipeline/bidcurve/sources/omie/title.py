@@ -27,8 +27,9 @@ def check_title(reading: Reading, title: str) -> None:
 
 
 def issue_day(title: str) -> date | None:
-    """The date of issue, which is a title's first."""
-    return readings("".join(_DATE.findall(title)[:1]))[DAY_FIRST] if "emisi" in fold(title) else None
+    """The date of issue, which follows the words `Fecha Emisión`."""
+    _, *after = re.split("(?i)emisi", title, maxsplit=1)
+    return readings("".join(_DATE.findall("".join(after))[:1]))[DAY_FIRST]
 
 
 def title_day(reading: Reading, title: str) -> date:

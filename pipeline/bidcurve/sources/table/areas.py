@@ -1,0 +1,98 @@
+"""The names that zones go by, so that `BZN|ES`, `España` and `precio_es` all mean ES."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from functools import lru_cache
+
+from bidcurve.markets import Market
+from bidcurve.sources.gme.zones import OTHER_PRICED
+from bidcurve.sources.table.words import words
+
+#: Each area's code, and its other names. Areas of other markets are listed so that they are never taken for ours.
+_AREAS = {
+    "ES": "Spain, España, Spagna, Espanha, Espagne, Spanien, ESP, SP, español, Spanish, Península, peninsular, "
+    "10YES-REE------0",
+    "PT": "Portugal, Portogallo, PRT, portugués, Portuguese, 10YPT-REN------W",
+    "FR": "France, Francia, Frankreich, FRA, 10YFR-RTE------C",
+    "DE": "DE-LU, DE-AT-LU, DELU, GER, DEU, Germany, Alemania, Germania, Deutschland, Germany/Luxembourg, "
+    "Deutschland/Luxemburg, 10Y1001A1001A82H",
+    "BE": "Belgium, Bélgica, Belgio, Belgien, BEL",
+    "NL": "Netherlands, Países Bajos, Niederlande, NLD",
+    "AT": "Austria, Österreich, AUT",
+    "CH": "Switzerland, Suiza, Svizzera, Schweiz",
+    "GB": "UK, United Kingdom, Great Britain, Reino Unido",
+    "IT": "Italy, Italia, Italien",
+    "GR": "Greece, Grecia, Griechenland",
+    "PL": "Poland, Polonia, Polen",
+    "CZ": "Czechia, Czech Republic, Tschechien",
+    "HU": "Hungary, Ungarn",
+    "SI": "Slovenia, Slowenien",
+    "FI": "Finland, Finnland",
+    "EE": "Estonia",
+    "LV": "Latvia",
+    "LT": "Lithuania",
+    "RO": "Romania",
+    "BG": "Bulgaria",
+    "HR": "Croatia",
+    "SK": "Slovakia",
+    "MA": "Morocco, Marruecos",
+    "NORD": "IT-North, IT-NORD, Italia Nord, Northern Italy, Italien Nord",
+    "CNOR": "IT-Centre-North, IT-CNOR, Centro Nord, Centre-North",
+    "CSUD": "IT-Centre-South, IT-CSUD, Centro Sud, Centre-South",
+    "SUD": "IT-South, IT-SUD",
+    "CALA": "IT-Calabria, IT-CALA, Calabria",
+    "SICI": "IT-Sicily, IT-SICI, Sicilia, Sicily",
+    "SARD": "IT-Sardinia, IT-SARD, Sardegna, Sardinia",
+    "SYS": "",
+    **{f"NO{n}": f"NO {n}, Norway {n}, Norwegen {n}" for n in range(1, 6)},
+    **{f"SE{n}": f"SE {n}, Sweden {n}, Schweden {n}" for n in range(1, 5)},
+    **{f"DK{n}": f"DK {n}, Denmark {n}, Dänemark {n}" for n in range(1, 3)},
+}
+_CODES = {words(name): code for code, names in _AREAS.items() for name in (code, *filter(None, names.split(", ")))}
+#: Names that are something else as well, and so count only in capitals or at an end of a header.
+_ALSO_WORDS = {("de",), ("at",), ("it",), ("be",), ("si",), ("fra",), ("es",), ("sp",), ("ma",), ("hr",), ("gb",)}
+#: Names that count only in capitals.
+_ONLY_CAPITALS = {("ma",), ("hr",), ("at",), ("sys",)}
+
+
+class Areas:
+    """Finds areas in texts. One of the market's comes back as the market spells it, and any other as its code."""
+
+    def __init__(self, market: Market) -> None:
+        self.market = market
+        self.own = (*market.zones, *(OTHER_PRICED if market.file_format == "gme" else ()))
+        spelt = {_CODES[words(zone)]: zone for zone in self.own if words(zone) in _CODES}
+        self._names = {name: spelt.get(code, code) for name, code in _CODES.items()}
+        self._names |= {words(zone): zone for zone in self.own}
+        self._longest = max(map(len, self._names))
+
+    def split(self, found: Sequence[str], text: str) -> tuple[set[str], list[str]]:
+        """The areas among the words `found` in `text`, and the other words."""
+        areas, rest, at = set(), [], 0
+        while at < len(found):
+            names = (tuple(found[at : at + size]) for size in range(self._longest, 0, -1))
+            name = next((name for name in names if name in self._names), None)
+            if name and len(found) > 1 and name in _ALSO_WORDS | _ONLY_CAPITALS and name[0].upper() not in text:
+                at_an_end = at in (0, len(found) - 1)
+                name = name if at_an_end and (name not in _ONLY_CAPITALS or self._names[name] in self.own) else None
+            if name:
+                areas.add(self._names[name])
+            else:
+                rest.append(found[at])
+            at += len(name) if name else 1
+        return areas, rest
+
+    def of_label(self, text: str) -> str:
+        """The area that a cell of a zone column names. An unknown one comes back as it is."""
+        areas, rest = self.split(words(text), text)
+        return areas.pop() if len(areas) == 1 and set(rest) <= {"bzn", "cta", "cty", "mba", "zone", "zona"} else text
+
+    def may_be_called(self, area: str, zone: str) -> bool:
+        """Whether a table's `area` may be the market's `zone` under another name. France is never Spain."""
+        return area not in _AREAS or words(zone) not in _CODES
+
+
+@lru_cache(maxsize=16)
+def areas_of(market: Market) -> Areas:
+    return Areas(market)

@@ -1,0 +1,214 @@
+"""A table's bids, given one by one or as cumulative curves."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+from math import factorial
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Floats
+from bidcurve.markets import Market
+from bidcurve.sources.cells import Cells, categories
+from bidcurve.sources.format import bid_frame, check_market_zones, cut_short
+from bidcurve.sources.numbers import numbers
+from bidcurve.sources.table.areas import areas_of
+from bidcurve.sources.table.clock import Calendar, Findings, as_date
+from bidcurve.sources.table.columns import Columns
+from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.periods import in_pieces
+from bidcurve.sources.table.times import Times
+from bidcurve.sources.table.units import Unit, split_unit
+from bidcurve.sources.table.words import CUMULATIVE, PRICE, QUANTITY, SIDES, words
+from bidcurve.sources.table.zones import Zones
+from bidcurve.sources.text import fold
+
+_CURVE = ["delivery_date", "period", "zone", "status", "firm", "unit", "side"]
+_STATUSES = {"offered": "offered", "matched": "matched", "": "offered"}
+#: Steps would fall into the order of running totals by chance less often than once in this many tables.
+_UNLIKELY = 30
+
+
+@dataclass(frozen=True)
+class BidColumns:
+    price: str
+    #: The column of quantities for each side, or under the empty name for both.
+    quantities: dict[str, str]
+
+    @property
+    def names(self) -> list[str]:
+        return [self.price, *self.quantities.values()]
+
+
+def _unit(name: str) -> Unit | None:
+    return split_unit(words(name))[0]
+
+
+def find_bid_columns(grid: Grid, columns: Columns) -> BidColumns | None:
+    """The columns of a table of bids. None says that it is some other table."""
+    free = [name for name in columns.values if name not in columns.given]
+    given = {role: name for name, role in columns.given.items() if name in columns.values}
+    priced = [name for name in free if PRICE.intersection(words(name)) or ((unit := _unit(name)) and unit.is_money)]
+    sized = [name for name in free if name not in priced and QUANTITY.intersection(words(name))]
+    prices = [given["price"]] if "price" in given else [name for name in priced if fold(name) == "price"] or priced
+    plain = [name for name in sized if fold(name) == "quantity_mw"]
+    quantities = [given["quantity"]] if "quantity" in given else plain or sized
+    if "side" in columns.keys and (prices or quantities or fold(columns.keys["side"]) == "side"):
+        for role, found in (("price", prices), ("quantity", quantities)):
+            if len(found) != 1:
+                got = f"it could be {' or '.join(map(repr, found))}" if found else f"it has {', '.join(grid.headers)}"
+                raise grid.error(f"a table of bids needs one column for {role}, and {got}: pass --column {role}=HEADER")
+        return BidColumns(prices[0], {"": quantities[0]})
+
+    sided = {
+        SIDES[word]: name
+        for name in free
+        if name not in priced
+        for word in words(name)
+        if len(word) > 2 and word in SIDES
+    }
+    sided |= {side: given[side] for side in ("buy", "sell") if side in given}
+    keys = [*columns.times.values(), *(columns.keys[role] for role in ("zone", "name") if role in columns.keys)]
+    rows_a_time = len(grid.cells) / len(
+        pd.DataFrame({k: grid.cells.columns[k].codes for k in keys} or {"": [0]}).drop_duplicates()
+    )
+    if len(prices) == 1 and len(sided) == 2 and rows_a_time >= 2:
+        return BidColumns(prices[0], sided)
+    if prices and (plain or "quantity" in given or (quantities and rows_a_time >= 2)):
+        raise grid.error(
+            "the header lacks side: a table with a price and a quantity holds bids, and each must buy or sell. "
+            "Pass --column side=HEADER, or --column buy=HEADER --column sell=HEADER for two columns of quantities"
+        )
+    return None
+
+
+def _market_zones(grid: Grid, name: str | None, market: Market) -> pd.Categorical:
+    cells, areas = grid.cells, areas_of(market)
+    labels = cells.columns[name].values.to_pylist() if name else []
+    zones = Zones(grid, market, frozenset(areas.of_label(label) for label in labels if label))
+    if not zones.named:
+        if not (implied := zones.implied()):
+            raise zones.unsaid()
+        return pd.Categorical.from_codes(
+            np.zeros(len(cells), np.int8), dtype=categories((market.market_zone(implied),))
+        )
+
+    def read(text: str) -> str | None:
+        parts = [zones.own(areas.of_label(part.strip())) for part in text.split("+")]
+        return market.market_zone({zone for part in parts for zone in part}) if all(parts) else None
+
+    known = ", ".join(dict.fromkeys((*market.zones, market.coupled_zone)))
+    return cells.labels(name or "", read, f"a zone of the {market.name} market ({known})")
+
+
+def _steps(bids: pd.DataFrame) -> tuple[Floats, pd.Series]:
+    """Each row's own quantity if the rows are running totals, and the number of its curve."""
+    curve = bids.groupby(_CURVE, observed=True, dropna=False, sort=False).ngroup().to_numpy()
+    price, total = bids["price"].to_numpy(), bids["quantity_mw"].to_numpy()
+    order = np.lexsort((total, np.where(bids["side"] == "sell", price, -price), curve))
+    first = np.append(True, np.diff(curve[order]) != 0)
+    steps = np.empty(len(bids))
+    steps[order] = (total[order] - np.where(first, 0, np.roll(total[order], 1))).round(6)
+    return steps, pd.Series(curve, bids.index)
+
+
+def _looks_cumulative(bids: pd.DataFrame) -> bool:
+    sample = bids[bids["delivery_date"] == bids["delivery_date"].iloc[0]]
+    steps, curve = _steps(sample)
+    falls = (steps < 0).sum() > 0.01 * len(sample)
+    # Bids of one price can be put in any order, so only a rise from one price to the next tells anything.
+    highest = sample.groupby([curve, "price"])["quantity_mw"].max()
+    levels = highest.groupby(level=0).nunique().groupby(sample["side"].groupby(curve).first(), observed=True).max()
+    return not falls and np.prod([factorial(min(count, 9)) for count in levels]) >= _UNLIKELY
+
+
+def _as_steps(grid: Grid, found: BidColumns, bids: pd.DataFrame) -> tuple[pd.DataFrame, bool]:
+    """The bids with their own quantities, and whether they were running totals."""
+    cells, cumulative = grid.cells, grid.cells.settings.cumulative
+    name = next(iter(found.quantities.values()))
+    if cumulative is None and any(CUMULATIVE.match(word) for word in words(name)):
+        cumulative = True
+    if cumulative is None and _looks_cumulative(bids):
+        raise grid.error(
+            f"{name!r} rises with the price for sales and falls for purchases, as the running totals of cumulative "
+            "curves do. If they are, pass --cumulative, or set sources.cumulative = true; if each row is a bid of "
+            "its own, pass --steps, or set it to false"
+        )
+    if not cumulative:
+        return bids, False
+    steps = _steps(bids)[0]
+    if (steps < 0).any():
+        expected = "a running total, which rises with the price for sales and falls for purchases"
+        cells.refuse(name, np.isin(np.arange(len(cells)), bids.index[steps < 0]), expected)
+    return bids.assign(quantity_mw=steps)[steps > 0], True
+
+
+def _in_periods(cells: Cells, times: Times, calendar: Calendar, findings: Findings) -> pd.DataFrame:
+    """Each row's `day`, `period` and `minutes`, by its position."""
+    spans = times.spans(np.arange(len(cells)), None)
+    pieces = in_pieces(spans, calendar).drop_duplicates("at").set_index("at")
+    for day, at in (
+        pieces["day"][pieces["minutes"] != pieces["own"]].drop_duplicates().reset_index()[["day", "at"]].to_numpy()
+    ):
+        minutes, own = pieces.loc[at, ["minutes", "own"]]
+        length = (
+            f"periods of {minutes} minutes"
+            if minutes < 60
+            else "periods as if hourly"
+            if minutes == 60
+            else "no periods"
+        )
+        cause = (
+            f"the bids of {as_date(day)} have {length}: expected the {calendar.market.name} market's, of {own} minutes"
+        )
+        findings.faults[as_date(day)] = cells.error(int(at), cause)
+    return pieces
+
+
+def read_bids(
+    grid: Grid, columns: Columns, found: BidColumns, times: Times, calendar: Calendar, findings: Findings
+) -> tuple[pd.DataFrame, list[str]]:
+    """Tidy bids, and how their columns were understood."""
+    cells, keys, market = grid.cells, columns.keys, calendar.market
+    price, *quantities = numbers(cells, *found.names, optional=True)
+    if (unit := _unit(found.price)) and unit.may_price_power and unit.to_price_of(market) != 1:
+        price = (price * unit.to_price_of(market)).round(9)
+    market_zone = _market_zones(grid, keys.get("market_zone") or keys.get("zone"), market)
+    if both := {"zone", "market_zone"} <= keys.keys():
+        cells.require(keys["zone"], ~cells.is_empty(keys["zone"]), "a zone")
+    when = _in_periods(cells, times, calendar, findings).reindex(np.arange(len(cells)))
+    placed = when["day"].notna().to_numpy()
+    when = when.fillna({"day": 0, "period": 0, "minutes": 60}).astype({"day": np.int64, "period": np.int16})
+
+    frames = []
+    for (side, name), quantity in zip(found.quantities.items(), quantities, strict=True):
+        cells.require(name, ~(quantity < 0), "0 or more; the side says whether it buys or sells")
+        if (unit := _unit(name)) and (unit.is_power or unit.is_energy) and unit.amount != "MW":
+            quantity = (quantity * unit.size * (60 / when["minutes"].to_numpy() if unit.is_energy else 1)).round(9)
+        frame = bid_frame(
+            delivery_date=when["day"].to_numpy().astype("datetime64[D]").astype("datetime64[ms]"),
+            period=when["period"].to_numpy(),
+            zone=cells.labels(keys["zone"]) if both else market_zone,
+            market_zone=market_zone,
+            side=side or cells.labels(keys["side"], lambda text: SIDES.get(fold(text)), "one of buy, sell"),
+            status=cells.choices(keys["status"], _STATUSES) if "status" in keys else "offered",
+            price=price,
+            quantity_mw=quantity,
+            **{role: cells.labels(keys.get(role, "")) for role in ("unit", "firm", "kind")},
+        )
+        missing = np.isnan(price) | (np.isnan(quantity) & (not side))
+        findings.did("left out bids whose price or quantity is missing", when["day"].to_numpy()[missing & placed])
+        keep = placed & ~missing & ~np.isnan(quantity)
+        frames.append(frame if keep.all() else frame[keep])
+    bids = frames[0] if len(frames) == 1 else pd.concat(frames).sort_index(kind="stable")
+    if bids.empty:
+        raise next(iter(findings.faults.values()), grid.error("every price or quantity is missing"))
+    check_market_zones(cells, market, bids)
+    findings.faults = cut_short(cells, market, bids) | findings.faults
+    bids, cumulative = _as_steps(grid, found, bids)
+    if bids.empty:
+        raise grid.error("every quantity is 0")
+    what = "running totals" if cumulative else "quantities"
+    said = [f"{name!r} as the {what}{f' to {side}' * bool(side)}" for side, name in found.quantities.items()]
+    return bids.reset_index(drop=True), [f"{found.price!r} as the bids' prices", *said]

@@ -1,0 +1,166 @@
+"""The series that a table holds, and which of them to load."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Ints
+from bidcurve.markets import Market
+from bidcurve.sources.numbers import is_missing
+from bidcurve.sources.table.areas import areas_of
+from bidcurve.sources.table.clock import Findings
+from bidcurve.sources.table.columns import Columns, flag, is_filled
+from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.series import MW, Meaning, is_bare, meaning_of
+from bidcurve.sources.table.units import Unit
+from bidcurve.sources.table.zones import Zones
+from bidcurve.sources.text import fold
+
+
+@dataclass(frozen=True)
+class Series:
+    """The rows of one column that hold one thing for one zone."""
+
+    column: str
+    #: What the user knows it by: its header, or its name in a long table.
+    label: str
+    meaning: Meaning
+    rows: Ints
+    #: Whether it is written as the table `drivers` holds it, with nothing to interpret.
+    is_tidy: bool
+    zones: tuple[str, ...] = ()
+
+
+def _labels(grid: Grid, columns: Columns, role: str) -> tuple[list[str], Ints]:
+    """The distinct texts of the column with this role, and each row's place among them."""
+    if role not in columns.keys:
+        return [""], np.zeros(len(grid.cells), np.int64)
+    column = grid.cells.columns[columns.keys[role]]
+    return column.values.to_pylist(), column.codes.astype(np.int64)
+
+
+def _spelt_out(grid: Grid, columns: Columns, column: str, name: str, unit: str) -> Meaning | None:
+    """A driver in one of bidcurve's own layouts, whose name is taken as it stands."""
+    header = fold(column)
+    if header == "value_mw" and name:
+        return Meaning(name, Unit(unit) if unit not in ("", "MW") else MW)
+    is_plain = {fold(columns.keys.get(role, "")).replace("_", "") for role in ("date", "period", "zone")}
+    if is_plain == {"deliverydate", "period", "zone"} and header.endswith("_mw") and header != "volume_mw":
+        return Meaning(header.removesuffix("_mw"), MW)
+    return None
+
+
+def _value_columns(grid: Grid, columns: Columns, market: Market) -> list[str]:
+    """In a long table that has a column such as `value`, the other numbers are only codes."""
+    if "name" not in columns.keys:
+        return columns.values
+    return [
+        name for name in columns.values if name in columns.given or is_bare(grid.text(name), market)
+    ] or columns.values
+
+
+def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) -> list[Series]:
+    (names, name_at), (units, unit_at), (currencies, currency_at), (_, zone_at) = (
+        _labels(grid, columns, role) for role in ("name", "unit", "currency", "zone")
+    )
+    # A row without a value often lacks its unit too, and still belongs to its series.
+    blank = {"unit": np.array(units)[unit_at] == "", "currency": np.array(currencies)[currency_at] == ""}
+    keys = pd.DataFrame({"name": name_at, "area": pd.factorize(np.array(areas))[0][zone_at]})
+    for role, at in (("unit", unit_at), ("currency", currency_at)):
+        by_series = pd.Series(at).mask(blank[role]).groupby([keys["name"], keys["area"]])
+        keys[role] = np.where(blank[role], by_series.transform("first").fillna(pd.Series(at)), at).astype(int)
+    found, value_columns = [], _value_columns(grid, columns, market)
+    for (name, _, unit, currency), rows in keys.groupby(list(keys), sort=False).indices.items():
+        for column in value_columns:
+            role = columns.given.get(names[name]) or columns.given.get(column)
+            text = " ".join((names[name], grid.text(column), units[unit], currencies[currency]))
+            tidy = None if role else _spelt_out(grid, columns, column, names[name], units[unit])
+            meaning = tidy or meaning_of(text, role, grid.context, market)
+            label = (
+                column if not names[name] else names[name] if len(value_columns) == 1 else f"{names[name]}, {column}"
+            )
+            if area := areas[zone_at[rows[0]]]:
+                meaning = replace(meaning, area=meaning.area or area)
+            found.append(Series(column, label, meaning, rows, tidy is not None))
+    return found
+
+
+def _has_values(grid: Grid, series: Series) -> bool:
+    column = grid.cells.columns[series.column]
+    return not is_missing(column.values)[column.codes[series.rows]].all()
+
+
+def _best(grid: Grid, rivals: list[Series], market: Market, left_out: dict[str, str]) -> list[Series]:
+    """Of the series that claim one name in one zone: the best price, or each driver under a name of its own."""
+    if len(rivals) > len({(series.label, series.meaning.unit) for series in rivals}) == 1:
+        # The same series twice, as when two labels mean one zone. Its rows are compared as one.
+        rivals = [replace(rivals[0], rows=np.unique(np.concatenate([series.rows for series in rivals])))]
+    best = max(series.meaning.merit for series in rivals)
+    top = [series for series in rivals if series.meaning.merit == best]
+    first = top[0]
+    if not first.meaning.is_price:
+        renamed = [each for each in rivals if len(top) > 1 or each is not first]
+        names = [fold(each.label) for each in renamed]
+        if len(set(names)) < len(names):
+            raise grid.error(f"{first.label!r} is given in more than one unit for {first.zones[0]}: expected one")
+        own = [
+            replace(each, meaning=replace(each.meaning, name=name)) for each, name in zip(renamed, names, strict=True)
+        ]
+        return own if len(top) > 1 else [first, *(each for each in own if each.meaning.name != first.meaning.name)]
+    if len(top) > 1:
+        raise grid.error(
+            f"{first.label!r} and {top[1].label!r} could both be the price of {first.zones[0]}: "
+            f"choose one, as in {flag('price', first.label)}"
+        )
+    if (unit := first.meaning.unit) and not unit.in_currency_of(market) and best < (2,):
+        raise grid.error(
+            f"{first.label!r} is in {unit}, and the {market.name} market's prices are in {market.price_unit}. Set the "
+            f"market's price_unit, or to take the numbers as they are pass {flag('price', first.label)}"
+        )
+    left_out |= {each.label: f"{first.label!r} is the price" for each in rivals if each.label != first.label}
+    return [first]
+
+
+def choose_series(
+    grid: Grid, columns: Columns, market: Market, findings: Findings
+) -> tuple[list[Series], dict[str, str]]:
+    """The series to load, and why each of the others is left out."""
+    labelled = [areas_of(market).of_label(text) for text in _labels(grid, columns, "zone")[0]]
+    found = _all_series(grid, columns, market, labelled)
+    # ENTSO-E's old portal names the zone in a header of its own, with nothing below it.
+    headed = {each.meaning.area for each in found if each.meaning.area and not is_filled(grid, each.column)}
+    left_out = {
+        each.label: each.meaning.why_left_out for each in found if not each.meaning.name and _has_values(grid, each)
+    }
+    wanted = [each for each in found if each.meaning.name and _has_values(grid, each)]
+    whole = headed.pop() if len(headed) == 1 and not any(each.meaning.area for each in wanted) else None
+    if not wanted and any(each.meaning.name for each in found) and not left_out:
+        raise grid.error("every value is missing")
+    zones = Zones(grid, market, frozenset(filter(None, [whole, *(each.meaning.area for each in wanted)])))
+    if "zone" in columns.keys and wanted:
+        zones.check_labels(columns.keys["zone"], labelled, findings)
+
+    rivals: dict[tuple[str, str], list[Series]] = defaultdict(list)
+    lacks_zone = False
+    for series in wanted:
+        meaning, area = series.meaning, series.meaning.area or whole
+        own = zones.own(area) if area else zones.implied()
+        is_power = meaning.unit is not None and (meaning.unit.is_power or meaning.unit.is_energy)
+        if not area and not own and not meaning.is_price and not is_power:
+            own = market.zones
+        if not own and area not in labelled:
+            left_out[series.label] = f"{area} is not in the market" if area else "it names no zone: pass --zone"
+        if not own and not area and meaning.is_price:
+            raise zones.unsaid()
+        lacks_zone |= not own and not area
+        for zone in own:
+            rivals[zone, meaning.name].append(replace(series, zones=(zone,)))
+    if wanted and not rivals:
+        raise zones.unsaid() if lacks_zone else zones.foreign()
+    chosen = [series for each in rivals.values() for series in _best(grid, each, market, left_out)]
+    used = {series.label for series in chosen}
+    return chosen, {label: why for label, why in left_out.items() if label not in used}

@@ -1,0 +1,210 @@
+"""The role of each column: from the user's word, else from its header and its cells."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, field
+from difflib import get_close_matches
+
+import numpy as np
+
+from bidcurve.sources.numbers import is_missing, is_number
+from bidcurve.sources.table.counts import read_count
+from bidcurve.sources.table.grid import Grid, time_words
+from bidcurve.sources.table.stamps import is_stamp, read_time, spaced_intervals, split_stamp
+from bidcurve.sources.table.words import LABELS, NOT_DELIVERY, SIDES, bare_words, words
+from bidcurve.sources.text import fold
+
+STAMP_ROLES = ("time", "start", "utc", "end")
+TIME_ROLES = (*STAMP_ROLES, "date", "year", "month", "day", "hour", "period", "quarter", "minute")
+_SYNONYMS = {"delivery_date": "date", "timestamp": "time", "datetime": "time", "prices": "price", "area": "zone"}
+_SYNONYMS |= dict.fromkeys(("quantity_mw", "volume", "volume_mw"), "quantity") | {"skip": "ignore"}
+_SAMPLE = 60
+
+
+@dataclass
+class Columns:
+    """Which column plays which role."""
+
+    #: The columns that place a row in time, and those that label it, by role.
+    keys: dict[str, str] = field(default_factory=dict)
+    #: The columns of numbers that are neither.
+    values: list[str] = field(default_factory=list)
+    #: The role that the user gave to a column, or to a series in the column of names.
+    given: dict[str, str] = field(default_factory=dict)
+    #: What the user named and the table lacks, as ROLE=HEADER.
+    not_found: list[str] = field(default_factory=list)
+
+    @property
+    def times(self) -> dict[str, str]:
+        return {role: name for role, name in self.keys.items() if role in TIME_ROLES}
+
+
+def flag(role: str, name: str) -> str:
+    """The flag that gives a column a role, as it is typed."""
+    pair = f"{role}={name}"
+    return f"--column {pair}" if re.fullmatch(r"[\w=.+-]+", pair) else f"--column '{pair}'"
+
+
+def _sample(grid: Grid, name: str) -> list[str]:
+    """Some of a column's distinct values that are not missing."""
+    values = grid.cells.columns[name].values
+    some = values[: 4 * _SAMPLE]
+    found: list[str] = some.filter(~is_missing(some))[:_SAMPLE].to_pylist()
+    return found
+
+
+def _mostly(found: list[bool]) -> bool:
+    return 2 * sum(found) >= len(found) > 0
+
+
+def _find(grid: Grid, header: str) -> str | None:
+    """The column that the user means: by its header, by a row of it, by that without brackets, or by its number."""
+    tests = (
+        lambda name: name == header,
+        lambda name: fold(name) == fold(header),
+        lambda name: fold(header) in map(fold, grid.headers[name]),
+        lambda name: bare_words(name) == words(header),
+    )
+    for test in tests:
+        if len(found := list(filter(test, grid.headers))) == 1:
+            return found[0]
+    number = int(header.lstrip("#")) if re.fullmatch(r"#?[0-9]{1,4}", header) else 0
+    return list(grid.headers)[number - 1] if 0 < number <= len(grid.headers) else None
+
+
+def _given(grid: Grid, columns: Columns) -> dict[str, str]:
+    """Record the user's roles, and return those whose header is no column's."""
+    unplaced = {}
+    for spelt, headers in grid.cells.settings.columns.items():
+        role = _SYNONYMS.get(fold(spelt), fold(spelt))
+        for header in [headers] if isinstance(headers, str) else headers:
+            if (name := _find(grid, header)) is None:
+                unplaced[header] = role
+                continue
+            if (meant := get_close_matches(role, ["price", "zone", "quantity", "period"], 1, 0.8)) not in ([], [role]):
+                raise grid.error(f"{flag(spelt, header)} would make a driver called {role}: did you mean {meant[0]}?")
+            columns.given[name] = role
+            if role in TIME_ROLES or role in LABELS:
+                columns.keys[role] = name
+    return unplaced
+
+
+def _header_times(grid: Grid, name: str) -> set[str]:
+    return set().union(*map(time_words, grid.headers[name]))
+
+
+def _form(grid: Grid, name: str, said: set[str]) -> str | None:
+    """What a column that may be a time holds: `stamp`, `date`, `clock` or `count`."""
+    sample = _sample(grid, name)
+    is_first = name == next(iter(grid.headers))
+    if not said and (NOT_DELIVERY.intersection(words(name)) or (not is_first and _mostly([*map(is_number, sample)]))):
+        return None
+    if _mostly([is_stamp(text, bool(said) or not grid.headers[name]) for text in sample]):
+        return "stamp" if len({split_stamp(text)[1][:5] for text in sample} - {""}) > 2 else "date"
+    if _mostly([read_count(text) is not None for text in sample]):
+        return "count" if said else None
+    clocks = [read_time(text) is not None and not is_number(text) for text in spaced_intervals(sample)]
+    return "clock" if _mostly(clocks) else None
+
+
+def _count_role(said: set[str]) -> str | None:
+    return next(
+        (role for role in ("quarter", "minute", "period", "hour", "day", "month", "year") if role in said), None
+    )
+
+
+def _time_keys(grid: Grid, columns: Columns) -> dict[str, str]:
+    """The best account of time that the table gives. Timestamps come first, as they leave the least open."""
+    keys = columns.times
+    said = {name: _header_times(grid, name) for name in grid.headers if name not in columns.given}
+    forms = {name: _form(grid, name, own) for name, own in said.items()}
+
+    def best(form: str) -> str | None:
+        def merit(name: str) -> tuple[bool, ...]:
+            is_exact = "utc" in words(name) or bool(re.search(r":\d\d ?(Z|[+-]\d\d:?\d\d)$", _sample(grid, name)[0]))
+            return "end" not in said[name], is_exact, "delivery" in words(name), bool(said[name])
+
+        return max((name for name in forms if forms[name] == form), key=merit, default=None)
+
+    counted = {"hour", "period"} & set(keys)
+    if not set(STAMP_ROLES) & set(keys) and not counted and (name := best("stamp") or best("clock")):
+        keys["end" if "end" in said[name] else "time"] = name
+    for name, own in said.items():
+        role = _count_role(own) or ("hour" if forms[name] == "count" else None)
+        if role and (forms[name] == "count" or (forms[name] is None and role in ("year", "month", "period"))):
+            is_slot = role in ("hour", "period")
+            if not (is_slot and (counted or (forms[name] is None and "count" in forms.values()))):
+                keys.setdefault(role, name)
+    # A column that is called a date but holds none is kept, for the error to name its first bad cell.
+    broken = (name for name, own in said.items() if forms[name] is None and own & {"date", "time"})
+    if "date" not in keys and not (columns.times.keys() >= {"year", "month", "day"}):
+        name = best("date") or (best("stamp") if counted else None) or (None if "year" in keys else next(broken, None))
+        keys |= {"date": name} if name else {}
+    return _needed(grid, keys)
+
+
+def _needed(grid: Grid, keys: dict[str, str]) -> dict[str, str]:
+    """Without the time columns that others make needless."""
+    stamp = next((role for role in STAMP_ROLES if role in keys), None)
+    days = {"date"} if "date" in keys else {"year", "month", "day"}
+    if stamp and _mostly([is_stamp(text, True) for text in _sample(grid, keys[stamp])]):
+        # A period tells the two rows of the repeated hour apart.
+        wanted = {stamp, "period"}
+    elif stamp:
+        wanted = {stamp, *days}
+    elif "period" in keys and "hour" in keys and set(_sample(grid, keys["period"])) == set("1234"):
+        return {role: keys[role] for role in (*days, "hour") if role in keys} | {"quarter": keys["period"]}
+    elif "period" in keys:
+        wanted = {"period", *days}
+    elif "quarter" in keys and "hour" not in keys and len(_sample(grid, keys["quarter"])) > 4:
+        return {role: keys[role] for role in days if role in keys} | {"period": keys["quarter"]}
+    else:
+        wanted = {*days, *(("hour", "quarter", "minute") if "hour" in keys else ())}
+    return {role: name for role, name in keys.items() if role in wanted}
+
+
+def _holds_numbers(grid: Grid, name: str) -> bool:
+    sample = _sample(grid, name)
+    return not sample or _mostly([is_number(text) for text in sample])
+
+
+def _holds_sides(grid: Grid, name: str) -> bool:
+    values = grid.cells.columns[name].values
+    return len(values) < 5 and {SIDES.get(fold(text)) for text in values.to_pylist() if text} == {"buy", "sell"}
+
+
+def _label_keys(grid: Grid, columns: Columns, free: list[str]) -> None:
+    for role, pattern in LABELS.items():
+        named = [name for name in free if re.fullmatch(pattern, "_".join(bare_words(name)))]
+        named = [name for name in named if role == "market_zone" or fold(name) != "market_zone" or len(named) == 1]
+        if role not in columns.keys and named:
+            # A zone is better known by its name than by its code.
+            columns.keys[role] = min(named, key=lambda name: (fold(name) != role, fold(name) == "area_code"))
+    if "side" not in columns.keys and (sides := [name for name in free if _holds_sides(grid, name)]):
+        columns.keys["side"] = sides[0]
+
+
+def find_columns(grid: Grid) -> Columns:
+    columns = Columns()
+    unplaced = _given(grid, columns)
+    times = _time_keys(grid, columns)
+    columns.keys = {role: name for role, name in columns.keys.items() if role not in TIME_ROLES} | times
+    _label_keys(
+        grid, columns, [name for name in grid.headers if name not in columns.given and name not in times.values()]
+    )
+    for name in (name for name in grid.headers if name not in columns.keys.values()):
+        role = columns.given.get(name)
+        if role != "ignore" and role not in TIME_ROLES and (role or not _header_times(grid, name)):
+            columns.values += [name] * bool(role or _holds_numbers(grid, name) or "price" in words(name))
+
+    series = grid.cells.columns[columns.keys["name"]].values.to_pylist() if "name" in columns.keys else []
+    for header, role in unplaced.items():
+        labels = [label for label in series if fold(label) == fold(header)]
+        columns.given |= dict.fromkeys(labels, role)
+        columns.not_found += [] if labels else [flag(role, header)]
+    return columns
+
+
+def is_filled(grid: Grid, name: str) -> bool:
+    return not np.all(is_missing(grid.cells.columns[name].values))

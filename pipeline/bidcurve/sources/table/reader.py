@@ -1,0 +1,119 @@
+"""Reading a table from its header to its tidy rows, and saying how it was understood."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.markets import BUILT_IN, Market
+from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError
+from bidcurve.sources.head import Head
+from bidcurve.sources.table.bids import find_bid_columns, read_bids
+from bidcurve.sources.table.clock import Calendar, Findings
+from bidcurve.sources.table.columns import Columns, find_columns, flag
+from bidcurve.sources.table.grid import Grid, find_heading, read_grid
+from bidcurve.sources.table.times import read_times, with_times
+from bidcurve.sources.table.values import read_values
+from bidcurve.sources.text import fold
+
+#: Columns that mark a table as one of bidcurve's results, which must never come back as published prices.
+_RESULTS = re.compile("model|quantile|scenario|plan")
+#: The headers of bidcurve's own layouts, which need no explaining.
+_OWN = re.compile(
+    "delivery_date|period|zone|market_zone|side|status|price|unit|firm|kind|name|known_before_auction|.+_mw"
+)
+_OTHER_AUCTION = re.compile(r".*(intra|continuous).*|(mi|ida|crida|id)_?a?\d?|msd")
+_VALUE_ROLES = ("zone", "name", "unit", "currency", "known_before_auction", "sequence", "auction", "resolution")
+_BID_ROLES = ("zone", "market_zone", "side", "status", "unit", "firm", "kind", "auction", "resolution")
+
+
+def _day_ahead_rows(grid: Grid, columns: Columns, market: Market, findings: Findings) -> Grid:
+    """Without the rows of other auctions: intraday ones, other markets', and ENTSO-E's second sequence."""
+    others = set(BUILT_IN) - {market.name}
+    tests = {
+        "auction": lambda text: bool(_OTHER_AUCTION.fullmatch(fold(text))) or text in others,
+        "sequence": lambda text: bool(re.search("[2-9]", text)),
+    }
+    cells = grid.cells
+    for role, is_other in tests.items():
+        if name := columns.keys.get(role):
+            texts = cells.columns[name].values.to_pylist()
+            other = cells.columns[name].where(np.array([is_other(text) for text in texts]))
+            which = f"{name} is {' or '.join(repr(text) for text in texts if is_other(text))}"
+            if other.all() and role == "auction" and not others.issuperset(texts):
+                raise WrongFileError(cells.file, None, f"its {which}: expected the day-ahead auction")
+            if other.any() and not other.all():
+                findings.notes.append(f"left out the rows whose {which}: another auction's")
+                cells = cells.take(~other)
+    return replace(grid, cells=cells)
+
+
+def _without_days(rows: pd.DataFrame, findings: Findings) -> pd.DataFrame:
+    """Without the days whose times are in doubt. A day that is only cut short is shown as far as it goes."""
+    days = [day for day, error in findings.faults.items() if "cut short" not in error.cause]
+    return rows[~rows["delivery_date"].isin(pd.to_datetime(days))].reset_index(drop=True) if days else rows
+
+
+def read_table(grid: Grid, market: Market) -> Parsed:
+    findings, calendar, columns = Findings(), Calendar(market), find_columns(grid)
+    grid = _day_ahead_rows(with_times(grid, columns, findings), columns, market, findings)
+    if bid_columns := find_bid_columns(grid, columns):
+        times = read_times(grid, columns, calendar, findings)
+        bids, said = read_bids(grid, columns, bid_columns, times, calendar, findings)
+        rows, left_out, used, roles = {"bids": bids}, {}, bid_columns.names, _BID_ROLES
+    else:
+        values = read_values(grid, columns, calendar, findings)
+        rows, times, said, left_out = values.rows, values.times, values.understood, values.left_out
+        used, roles = values.columns, _VALUE_ROLES
+    rows = {kind: kept for kind, each in rows.items() if len(kept := _without_days(each, findings))}
+    if not rows:
+        raise next(iter(findings.faults.values()))
+
+    labels = {role: name for role, name in columns.keys.items() if role in roles}
+    unused = [name for name in grid.headers if name not in {*used, *labels.values(), *columns.times.values()}]
+    left_out |= {name: "" for name in unused if name not in left_out and not grid.cells.is_empty(name).all()}
+    if columns.not_found:
+        cause = f"it has no column for {', '.join(columns.not_found)}"
+        if unknown := [label for label, why in left_out.items() if why == "not understood"]:
+            raise grid.error(f"{cause}. Not understood are {', '.join(map(repr, unknown))}")
+        findings.notes.append(cause)
+    notes = findings.all_notes()
+    if left_out:
+        notes.insert(0, _left_out_note(left_out))
+    if not all(_OWN.fullmatch(name) for name in grid.headers):
+        parts = {name: f"the {role.replace('_', ' ')}" for role, name in (columns.times | labels).items()}
+        parts = {name: parts[name] for name in grid.headers if name in parts}
+        keys = [f"{name!r} as {what}" for name, what in (parts | {times.name: times.description}).items()]
+        notes.insert(0, f"read {'; '.join([*keys, *said])}")
+    return Parsed(rows, findings.faults, [f"{grid.cells.file}: {note}" for note in notes])
+
+
+def _left_out_note(left_out: dict[str, str]) -> str:
+    listed = ", ".join(f"{label!r}" + f" ({why})" * bool(why) for label, why in left_out.items())
+    unknown = next((label for label, why in left_out.items() if why == "not understood"), None)
+    how = f". To load one, pass {flag('price', unknown)}, or a driver's name in the place of price" if unknown else ""
+    return f"left out {listed}{how}"
+
+
+def _read(reading: Reading) -> Parsed:
+    heading = find_heading(reading.head)
+    assert heading is not None, "the format was recognised by its heading"
+    grid = read_grid(reading.head, heading, reading.market, reading.settings)
+    names = set(map(fold, grid.headers))
+    is_clearing = names >= {"market_zone", "volume_mw"} and "side" not in names
+    if not reading.settings.columns and (is_clearing or any(map(_RESULTS.fullmatch, names))):
+        cause = (
+            "it holds forecasts or other results, not what a market published. To load it, name a column with --column"
+        )
+        raise WrongFileError(reading.name, "header", cause)
+    return read_table(grid, reading.market)
+
+
+def _recognises(head: Head) -> bool:
+    return find_heading(head) is not None
+
+
+TABLE = Format("table", "plain", ("bids", "prices", "drivers"), _recognises, _read)

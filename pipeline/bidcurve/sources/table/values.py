@@ -1,0 +1,160 @@
+"""A table's prices and drivers, whether it is long, wide or both."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Floats, Ints
+from bidcurve.errors import SourceError
+from bidcurve.markets import Market
+from bidcurve.sources.format import PRICE_KEY, WrongFileError
+from bidcurve.sources.numbers import numbers
+from bidcurve.sources.table.choice import Series, choose_series
+from bidcurve.sources.table.clock import Calendar, Findings, Spans, as_date
+from bidcurve.sources.table.columns import Columns, flag
+from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.periods import by_period, without_repeats
+from bidcurve.sources.table.times import Times, read_times
+
+_TIMING = "known_before_auction"
+_TRUTH = dict.fromkeys(("true", "yes", "1", "1.0"), "true") | dict.fromkeys(("false", "no", "0", "0.0"), "false")
+#: Numbers that programs write for a missing value.
+_PLACEHOLDERS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
+_WHY_TWICE = (
+    "If a column tells the rows apart, give its role, such as --column zone=HEADER, --column name=HEADER, "
+    "--column hour=HEADER, or for bids --column side=HEADER"
+)
+
+
+def _without_placeholders(values: Floats) -> Floats:
+    marked = np.isin(values, _PLACEHOLDERS)
+    return np.where(marked, np.nan, values) if marked.any() and not (values[~marked] < -600).any() else values
+
+
+def _outside(instants: Ints, spans: Spans) -> Ints:
+    """The instants that lie in no span. An hourly series in a table of quarter-hours has empty cells, but no gaps."""
+    begun = np.searchsorted(np.sort(spans.start), instants, "right")
+    return instants[begun == np.searchsorted(np.sort(spans.start + spans.minutes), instants, "right")]
+
+
+@dataclass(frozen=True)
+class Values:
+    """A table's tidy prices and drivers, and how they came about."""
+
+    rows: dict[str, pd.DataFrame]
+    times: Times
+    columns: list[str]
+    understood: list[str]
+    #: Why each other series was left out.
+    left_out: dict[str, str]
+
+
+@dataclass
+class _Reader:
+    grid: Grid
+    columns: Columns
+    times: Times
+    calendar: Calendar
+    findings: Findings
+
+    @property
+    def market(self) -> Market:
+        return self.calendar.market
+
+    def placed(self, series: Series, values: Floats) -> tuple[Spans, Floats]:
+        cells, values = self.grid.cells, _without_placeholders(values[series.rows])
+        spans = self.times.spans(series.rows, values)
+        if series.meaning.is_price and (spans.minutes > 60).any():
+            raise self.grid.error(
+                f"{series.label!r} has dates, but the hour or period is missing. If a column gives it, pass --column "
+                f"hour=HEADER; if this is a daily driver, name it, as in {flag('gas', series.label)}"
+            )
+        kept = without_repeats(cells, series.rows, spans, values, repr(series.label), _WHY_TWICE)
+        gaps = _outside(spans.start[np.isnan(values[spans.at])], kept)
+        self.findings.did(f"{series.label!r} has missing values, which are gaps", self.calendar.days_of(gaps))
+        return kept, values
+
+    def prices(self, series: Series, values: Floats) -> pd.DataFrame:
+        spans, values = self.placed(series, values)
+        meaning, market = series.meaning, self.market
+        if meaning.is_assumed and len(spans.at):
+            cap = market.limits(as_date(spans.start.max() // 1440))[1]
+            if np.median(values[spans.at]) > cap / 2:
+                raise self.grid.error(
+                    f"{series.label!r} names only a zone, and its values are high for prices: pass "
+                    f"{flag('price', series.label)}, or name a driver, as in {flag('demand', series.label)}"
+                )
+        if meaning.unit and (factor := meaning.unit.to_price_of(market)) != 1:
+            values = (values * factor).round(9)
+        rows = by_period(spans, values, self.calendar, self.findings)
+        spread = rows["minutes"].where(rows["minutes"] > rows["own"])
+        return rows[["day", "period"]].assign(price=rows["value"], spread_minutes=spread.astype(float))
+
+    def drivers(self, series: Series, values: Floats) -> pd.DataFrame:
+        spans, values = self.placed(series, values)
+        meaning, unit = series.meaning, series.meaning.unit
+        is_flow = unit and unit.is_energy and (spans.minutes <= 60).all() and "reservoir" not in meaning.name
+        if unit and not series.is_tidy and (unit.is_power or is_flow):
+            scale = np.full(len(values), unit.size)
+            scale[spans.at] *= 60 / spans.minutes if is_flow else 1
+            values, label = np.where(scale == 1, values, (values * scale).round(9)), "MW"
+        else:
+            label = str(unit or "") or "unknown"
+        rows = by_period(spans, values, self.calendar, self.findings)
+        known = pd.array([False if meaning.is_measured else None] * len(rows), "boolean")
+        if name := self.columns.keys.get(_TIMING):
+            said = np.asarray(self.grid.cells.choices(name, _TRUTH | {"": ""}), object)[series.rows[rows["at"]]]
+            known = pd.array(said == "true", "boolean")
+            known[pd.isna(said)] = None
+        columns = {"name": meaning.name, "value_mw": rows["value"], _TIMING: known, "unit": label}
+        return rows[["day", "period"]].assign(**columns)
+
+
+def _tidy(frames: list[pd.DataFrame], key: list[str]) -> pd.DataFrame:
+    rows = pd.concat(frames, ignore_index=True)
+    days: Ints = rows.pop("day").to_numpy()
+    rows.insert(0, "delivery_date", days.astype("datetime64[D]").astype("datetime64[ms]"))
+    rows.insert(2, "zone", rows.pop("zone"))
+    return rows.astype({"period": np.int16}).sort_values(key, ignore_index=True)
+
+
+def _described(chosen: list[Series]) -> Iterator[str]:
+    zones: dict[tuple[str, str], list[str]] = defaultdict(list)
+    for series in chosen:
+        meaning = series.meaning
+        what = "the price" if meaning.is_price else f"the driver {meaning.name} ({meaning.unit or 'unit unknown'})"
+        zones[series.label, what + ", known only after the auction," * meaning.is_measured] += series.zones
+    bare = [label for (label, what), own in zones.items() if what == "the price" and own == [label]]
+    if bare:
+        yield f"{', '.join(map(repr, bare))} as those zones' prices"
+    yield from (f"{label!r} as {what} of {', '.join(own)}" for (label, what), own in zones.items() if label not in bare)
+
+
+def read_values(grid: Grid, columns: Columns, calendar: Calendar, findings: Findings) -> Values:
+    chosen, left_out = choose_series(grid, columns, calendar.market, findings)
+    if not chosen:
+        found = "; ".join(f"{label!r}: {why}" for label, why in left_out.items()) or "only times and labels"
+        example = next(iter(left_out), "HEADER")
+        cause = (
+            f"found no prices, drivers or bids ({found}). Say what a column holds, as in "
+            f"{flag('price', example)} or {flag('demand', example)}"
+        )
+        raise WrongFileError(grid.cells.file, "header", cause)
+    times = read_times(grid, columns, calendar, findings)
+    names = list(dict.fromkeys(series.column for series in chosen))
+    values = dict(zip(names, numbers(grid.cells, *names, optional=True), strict=True))
+    reader, frames = _Reader(grid, columns, times, calendar, findings), defaultdict(list)
+    for series in chosen:
+        kind, read = ("prices", reader.prices) if series.meaning.is_price else ("drivers", reader.drivers)
+        if len(rows := read(series, values[series.column])):
+            frames[kind] += [rows.assign(zone=zone) for zone in series.zones]
+    if not frames and not findings.faults:
+        raise SourceError(grid.cells.file, None, "every value is missing")
+    keys = {"prices": PRICE_KEY, "drivers": [*PRICE_KEY, "name"]}
+    tidy = {kind: _tidy(frames[kind], key) for kind, key in keys.items() if frames[kind]}
+    return Values(tidy, times, names, list(_described(chosen)), left_out)
