@@ -1,4 +1,7 @@
-"""Quantiles, from a model's past errors."""
+"""Quantiles, from a model's errors on earlier forecasts like this one.
+
+Arrays of forecasts run over (days, slots), and their last day is the one to be forecast.
+"""
 
 from __future__ import annotations
 
@@ -7,10 +10,97 @@ from scipy.ndimage import uniform_filter1d
 
 from bidcurve.arrays import Floats
 from bidcurve.forecasting.features import smoothed
-from bidcurve.forecasting.quantiles import QUANTILES
+from bidcurve.forecasting.price_scale import PriceScale
+from bidcurve.forecasting.quantiles import MEDIAN, QUANTILES
 
 #: Changes when the quantiles do, so that stored forecasts are made again.
 QUANTILES_VERSION = "2"
+
+#: What an error's expected size is made of: recent errors at that time of day, all errors at that time of day,
+#: how far the members disagree, and how far the forecast is from the day before's price.
+_RECENT, _USUAL, _DISAGREEMENT, _CHANGE = 0.5, 0.35, 0.15, 0.1
+_RECENT_RATE, _SMOOTHING_HOURS = 0.1, 2
+
+#: An earlier error counts for more the nearer its forecast's price, its time of day and its date.
+_PRICE_WIDTH, _RANK_SHARE = 0.18, 0.7
+_SAME_TIME_WEIGHT, _SAME_TIME_HOURS = 6.0, 2.0
+_HALF_LIFE_DAYS = 25
+
+#: Errors within a day go together, so few days understate the spread and overstate the bias.
+_WIDENING, _WIDENING_DAYS = 1.02, 2.0
+_BIAS_SHARE, _BIAS_DAYS = 0.85, 12
+
+
+def _relative(sizes: Floats) -> Floats:
+    """Sizes over their mean, and 1 where there is none."""
+    seen = np.isfinite(sizes)
+    total = sizes[seen].sum()
+    return np.where(seen, sizes * seen.sum() / total, 1.0) if total > 0 else np.ones(sizes.shape)
+
+
+def _expected_sizes(errors: Floats, disagreement: Floats, change: Floats) -> Floats:
+    """The relative size that could be expected of each day's errors beforehand, and of the next day's."""
+    seen, sizes = np.isfinite(errors), _relative(np.abs(errors))
+    # The mean over all slots counts as five more days, so a few days cannot give a slot a size of nothing.
+    usual = ((sizes * seen).sum(axis=0) + 5) / (seen.sum(axis=0) + 5)
+    recent = smoothed(np.vstack([usual, np.where(seen, sizes, usual)]), _RECENT_RATE)
+    disagreement, change = (_relative(each).clip(max=10) for each in (disagreement, change))
+    expected = _RECENT * recent + _USUAL * usual + _DISAGREEMENT * disagreement + _CHANGE * change
+    width = 2 * _SMOOTHING_HOURS * errors.shape[1] // 24 + 1
+    return np.asarray(uniform_filter1d(expected, width, axis=1, mode="nearest"))
+
+
+def _quantiles_of_similar(errors: Floats, positions: Floats) -> Floats:
+    """Weighted quantiles (slots, levels) of past errors. They come from one sample, so they never cross."""
+    days, slots = errors.shape
+    day, slot = np.nonzero(np.isfinite(errors))
+    order = errors[day, slot].argsort(kind="stable")
+    day, slot = day[order], slot[order]
+    hours = np.arange(slots) * 24 / slots
+    same_time = 1 + _SAME_TIME_WEIGHT * np.exp(-np.abs(hours[:, None] - hours) / _SAME_TIME_HOURS)
+    apart = (np.nan_to_num(positions[-1, :, None]) - positions[day, slot]) / _PRICE_WIDTH
+    weights = same_time[:, slot] * 0.5 ** ((days - day) / _HALF_LIFE_DAYS) / np.square(np.square(1 + apart * apart))
+    levels = np.array(QUANTILES)
+    chosen = np.array([row.searchsorted(levels * row[-1]) for row in weights.cumsum(axis=1)])
+    return np.asarray(errors[day, slot][chosen])
+
+
+def forecast_quantiles(
+    forecasts: Floats, actual: Floats, scale: PriceScale, members: Floats | None = None, own_errors: bool = True
+) -> Floats:
+    """The quantiles (slots, levels) of the last day's price, from the `actual` prices of the days before it.
+
+    Errors are measured on `scale` and divided by the size expected of them. The quantiles of the most similar
+    are multiplied by the size expected next. `members` (members, days, slots) are the forecasts that were
+    combined. Without `own_errors` the earlier forecasts are another model's, whose bias says nothing of this one's.
+    """
+    places = scale.places(forecasts)
+    outcomes = scale.places(np.vstack([actual, np.full(actual.shape[1], np.nan)]))
+    errors = (outcomes - places)[:-1]
+    disagreement = np.zeros(places.shape)
+    if members is not None:
+        gaps = np.abs(scale.places(members) - places)
+        counts = np.isfinite(gaps).sum(axis=0)
+        disagreement = np.nansum(gaps, axis=0) / np.where(counts > 1, counts, np.nan)
+    sizes = _expected_sizes(errors, disagreement, own_errors * np.abs(places - np.roll(outcomes, 1, axis=0)))
+    ratios = _quantiles_of_similar(errors / sizes[:-1], scale.position(forecasts, _RANK_SHARE))
+    days, bias = np.isfinite(errors).any(axis=1).sum(), ratios[:, MEDIAN, None]
+    ratios = (ratios - bias) * (_WIDENING + _WIDENING_DAYS / days)
+    ratios += own_errors * bias * _BIAS_SHARE * days / (days + _BIAS_DAYS)
+    return scale.prices(places[-1, :, None] + sizes[-1, :, None] * ratios)
+
+
+def held_above_floor(quantiles: Floats, recent: Floats, year: Floats) -> Floats:
+    """Draw quantiles that lie below the lowest price of the `recent` days, or of the `year`, up towards it.
+
+    Where prices pile up at the bottom, the curve is flat there and they will go little lower. Where they thin
+    out, they may well.
+    """
+    for prices, low, high in ((recent, 0.05, 0.15), (year, 0.01, 0.05)):
+        lowest, lower, upper, bottom, top = np.quantile(prices[np.isfinite(prices)], [0, low, high, 0.05, 0.95])
+        steepness = (upper - lower) / (high - low) / (top - bottom) if top > bottom else np.inf
+        quantiles = np.where(quantiles < lowest, lowest + min(steepness, 1) ** 2 * (quantiles - lowest), quantiles)
+    return quantiles
 
 
 def error_quantiles(errors: Floats) -> Floats:

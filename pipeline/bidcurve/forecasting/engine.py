@@ -17,22 +17,25 @@ import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
 from bidcurve.arrays import Floats
-from bidcurve.curves import CurveBatch
+from bidcurve.curves import CurveBatch, Side
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.calibration import error_quantiles
+from bidcurve.forecasting.calibration import forecast_quantiles, held_above_floor
 from bidcurve.forecasting.clock import n_slots, slot_of_period
 from bidcurve.forecasting.combination import combine
-from bidcurve.forecasting.history import CannotForecast, History
+from bidcurve.forecasting.features import smoothed
+from bidcurve.forecasting.history import CannotForecast, History, fill_gaps
 from bidcurve.forecasting.models.boosting import REFIT_DAYS
 from bidcurve.forecasting.point import CALIBRATION_DAYS, Point, Points, calibration_days, past_points, within_limits
 from bidcurve.forecasting.prediction import Prediction
-from bidcurve.forecasting.quantiles import QUANTILES
-from bidcurve.forecasting.registry import BEST, ModelSpec
+from bidcurve.forecasting.price_scale import PriceScale
+from bidcurve.forecasting.quantiles import MEDIAN, QUANTILES
+from bidcurve.forecasting.registry import BEST, ModelSpec, parts_of
 from bidcurve.forecasting.timeline import Timeline
 from bidcurve.markets import Market
 
 #: With errors of fewer days, quantiles come from the naive forecast's errors instead.
 _FEWEST_ERROR_DAYS = 7
+_YEAR_DAYS = 364
 
 
 def _checked(known: History, answer: Prediction | Floats) -> Point:
@@ -135,27 +138,57 @@ class Forecast:
         return [side.take(places.ravel()) for side in self.point.curves or ()]
 
 
-def finish(record: Timeline, day: date, name: str, points: Points) -> Forecast:
-    """The forecast of `name` for `day`, from the point forecasts of that day and of its calibration days."""
+def _expected_excess(record: Timeline, day: date, zone: int) -> Floats | None:
+    """Supply less demand (days, slots, prices) as it stood before `day` and before each of its calibration days."""
+    if record.curves is None:
+        return None
+    stop, lag = (day - record.days.first).days, record.market.bid_lag_days
+    index = record.curves.index[stop - CALIBRATION_DAYS : max(stop - lag, 0), :, zone]
+    if not (index >= 0).any():
+        return None
+    rows = fill_gaps(np.where(index >= 0, index, np.nan)).astype(np.int64)
+    baselines = smoothed(record.curves.mw[Side.SELL][rows] - record.curves.mw[Side.BUY][rows])
+    return baselines[np.maximum(np.arange(CALIBRATION_DAYS + 1) - 1 - lag, 0)]
+
+
+def finish(
+    record: Timeline, day: date, name: str, points: Points, window_days: int = 0, reads_curves: bool = False
+) -> Forecast:
+    """The forecast of `name` for `day`, from the point forecasts of that day and of its calibration days.
+
+    `record` may hold more than this model and window would read. The last two arguments keep that from counting.
+    """
     market, days = record.market, calibration_days(day)
     stop = (day - record.days.first).days
     actual = record.prices[stop - len(days) : stop]
+    year = record.prices[max(stop - min(max(window_days, len(days)), _YEAR_DAYS), 0) : stop]
     if name == BEST:
         point, past = combine(market, day, points, actual)
     else:
         point, past = points[day, name], past_points(points, days, name, actual[0])
     if point.prices is None:
         return Forecast(market, day, name, point)
+    members = np.stack([past_points(points, DayRange(days.first, day), part, actual[0]) for part in parts_of(name)])
 
     quantiles, notes, stale = np.full((*point.prices.shape, len(QUANTILES)), np.nan), [point.note], False
     for zone in map(market.zones.index, point.zones):
-        stale |= bool(np.isnan(actual[-1, :, zone]).any())
-        errors = (actual - past)[..., zone]
-        if np.isfinite(errors).any(axis=1).sum() < _FEWEST_ERROR_DAYS:
-            errors = np.diff(actual[..., zone], axis=0)
-            source = "the naive forecast's errors" if np.isfinite(errors).any() else "nothing, so there are none"
-            notes.append(f"too few past errors: quantiles rest on {source}")
-        if np.isfinite(errors).any():
-            quantiles[:, zone] = within_limits(market, day, point.prices[:, zone, None] + error_quantiles(errors))
+        recent, earlier = actual[..., zone], past[..., zone]
+        stale |= bool(np.isnan(recent[-1]).any())
+        own_errors = bool(np.isfinite(recent - earlier).any(axis=1).sum() >= _FEWEST_ERROR_DAYS)
+        if not own_errors:
+            earlier = np.vstack([np.full(recent.shape[1], np.nan), recent[:-1]])
+            if not np.isfinite(recent - earlier).any():
+                notes.append("too few past errors: quantiles rest on nothing, so there are none")
+                continue
+            notes.append("too few past errors: quantiles rest on the naive forecast's errors")
+        scale = PriceScale.of(recent)
+        if reads_curves and record.curves and (excess := _expected_excess(record, day, zone)) is not None:
+            scale = scale.along(record.curves.prices, excess)
+        forecasts = np.vstack([earlier, point.prices[:, zone]])
+        found = forecast_quantiles(forecasts, recent, scale, members[..., zone] if own_errors else None, own_errors)
+        quantiles[:, zone] = within_limits(market, day, held_above_floor(found, recent, year[..., zone]))
+    # The median makes up for what the members miss alike at some prices, such as a floor.
+    median = quantiles[..., MEDIAN]
+    prices = np.where(np.isnan(median), point.prices, median) if name == BEST else point.prices
     note = "; ".join(filter(None, dict.fromkeys(notes)))
-    return Forecast(market, day, name, replace(point, note=note), quantiles, stale)
+    return Forecast(market, day, name, replace(point, prices=prices, note=note), quantiles, stale)

@@ -14,6 +14,8 @@ if TYPE_CHECKING:
 #: The levels of the stored quantiles.
 QUANTILES = tuple(level / 100 for level in range(5, 100, 5))
 
+MEDIAN = QUANTILES.index(0.5)
+
 #: Their columns in a printed forecast.
 QUANTILE_COLUMNS = [f"q{round(100 * level):02d}" for level in QUANTILES]
 

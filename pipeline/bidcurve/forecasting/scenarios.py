@@ -13,7 +13,7 @@ import numpy as np
 import pandas as pd
 from scipy.special import ndtri
 
-from bidcurve.arrays import Floats
+from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import CurveBatch, Side
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import UsageError
@@ -22,6 +22,7 @@ from bidcurve.forecasting.history import fill_gaps
 from bidcurve.forecasting.panel import price_grid
 from bidcurve.forecasting.point import within_limits
 from bidcurve.forecasting.prediction import curves_through
+from bidcurve.forecasting.price_scale import mw_at
 from bidcurve.forecasting.quantiles import QUANTILES
 from bidcurve.markets import Market
 
@@ -58,7 +59,7 @@ def _surprises(days: DayRange, published: Floats) -> Floats:
     return np.asarray((target - inputs @ slopes)[..., 0].transpose(2, 0, 1))
 
 
-def _ranks(values: Floats) -> np.ndarray:
+def _ranks(values: Floats) -> Ints:
     return values.argsort(axis=0, kind="stable").argsort(axis=0)
 
 
@@ -146,7 +147,7 @@ class CurveScenarios:
         places = (keys["period"].to_numpy(np.int64) - 1, keys["zone"].map(market.zones.index).to_numpy(np.int64))
         sold, bought = np.full((2, *paths.shape[1:], len(grid)), np.nan)
         sold[places], bought[places] = supply.sample(grid), demand.sample(grid)
-        return cls(paths, grid, sold, bought, _mw_at(grid, sold - bought, paths))
+        return cls(paths, grid, sold, bought, mw_at(grid, sold - bought, paths))
 
     def residual_demand(self) -> Floats:
         """Demand less supply at each price of `grid`, with shape (scenarios, periods, zones, grid)."""
@@ -156,7 +157,7 @@ class CurveScenarios:
         """One scenario's supply and demand as steps, a pair for each period. Both arguments are places on an axis."""
         price, shift = self.prices[scenario, :, zone], self.shift_mw[scenario, :, zone, None]
         supply, demand = self.supply[:, zone] + np.maximum(-shift, 0), self.demand[:, zone] + np.maximum(shift, 0)
-        volume = _mw_at(self.grid, supply, price[None])[0]
+        volume = mw_at(self.grid, supply, price)
         # Where both curves are level, a range of prices would clear. A sliver on each side picks the scenario's.
         supply = supply + _SLIVER_MW * (self.grid >= price[:, None])
         demand = demand + _SLIVER_MW * (self.grid <= price[:, None])
@@ -164,11 +165,3 @@ class CurveScenarios:
             curves_through(Side.SELL, self.grid, supply, price, volume + _SLIVER_MW),
             curves_through(Side.BUY, self.grid, demand, price, volume + _SLIVER_MW),
         )
-
-
-def _mw_at(grid: Floats, curves: Floats, prices: Floats) -> Floats:
-    """Curves (..., grid) read at `prices` (n, ...)."""
-    place = np.interp(np.nan_to_num(prices), grid, np.arange(len(grid)))
-    below = place.astype(np.int64).clip(max=len(grid) - 2)
-    lower, upper = (np.take_along_axis(curves[None], at[..., None], axis=-1)[..., 0] for at in (below, below + 1))
-    return np.where(np.isnan(prices), np.nan, lower + (place - below) * (upper - lower))
