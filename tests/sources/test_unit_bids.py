@@ -2,6 +2,7 @@ from datetime import date
 
 import pytest
 
+from bidcurve.errors import SourceError
 from bidcurve.markets import OMIE
 from tests import builders as b
 from tests.builders import load, put, sql
@@ -84,6 +85,47 @@ def test_split_zones_clear_apart(ws, tmp_path):
     portugal = {"PTBUY": ("C", 2, 0, 0, [(3000, 400)]), "PTGAS": ("V", 2, 0, 0, [(140, 900)])}
     load(ws, OMIE, write_day(tmp_path / "in", NEW, BASE | portugal, (120, 140), imports=(-150, 150)))
     assert outcome(ws)[0] == [120, 140]
+
+
+def border_flows(day, into_spain, periods=range(1, 25)):
+    """`capacidad_inter_pbc`, from each border's flow into Spain."""
+    lines = [
+        f"OMIE - Mercado de electricidad;Fecha Emisión :01/03/2025 - 13:40;;{day:%d/%m/%Y};Capacidad y ocupación;;;;",
+        "",
+        "Periodo;Fecha;Frontera;Capacidad importación;Ocupación Importación;Capacidad libre de importación;"
+        "Capacidad exportación;Ocupación exportación;Capacidad libre de exportación;",
+        *(
+            f"{n};{day:%d/%m/%Y};{border};-3.000,0;{b.spanish(-max(mw, 0), 1)};0;3.000,0;{b.spanish(max(-mw, 0), 1)};0;"
+            for border, mw in into_spain.items()
+            for n in periods
+        ),
+    ]
+    return "\r\n".join([*lines, ";" * 9, ""]).encode("latin-1")
+
+
+@pytest.mark.parametrize(("keep_totals", "price"), [(False, 90), (True, 120)])
+def test_border_flows_stand_in_for_the_totals(ws, tmp_path, keep_totals, price):
+    portugal = {"PTBUY": ("C", 2, 0, 0, [(3000, 400)]), "PTGAS": ("V", 2, 0, 0, [(140, 900)])}
+    folder = write_day(tmp_path / "in", NEW, BASE | portugal, (price, 140), imports=(-150, 150))
+    # Morocco's purchase would be among the bids, so its border does not count.
+    put(folder, "capacidad_inter_pbc_20250320.1", border_flows(NEW, {2: -150, 3: 300, 5: -500}))
+    if not keep_totals:
+        (folder / "pdbf_tot_20250320.1").unlink()
+    assert not load(ws, OMIE, folder).failures and outcome(ws)[0] == [price, 140]
+
+
+@pytest.mark.parametrize("content", [border_flows(NEW, {2: 5}), border_flows(NEW, {2: 5, 3: 5}, range(1, 24))])
+def test_border_flows_must_be_complete(tmp_path, content):
+    with pytest.raises(SourceError, match="in 24 periods of 2025-03-20"):
+        b.read(put(tmp_path, "capacidad_inter_pbc_20250320.1", content))
+
+
+def test_a_real_day_with_border_flows_clears_near_its_prices(ws, data):
+    assert not load(ws, OMIE, data / "omie-2025-06-21").failures
+    join = "clearing c JOIN prices p USING (market, delivery_date, period, zone)"
+    error = sql(ws, f"SELECT abs(c.price - p.price) AS error FROM {join}")["error"]
+    print(error.describe())
+    assert len(error) == 48 and error.mean() < 0.5
 
 
 def test_published_curves_win_in_either_order(ws, tmp_path):

@@ -17,14 +17,14 @@ from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError, spr
 from bidcurve.sources.gme import offers as gme_offers
 from bidcurve.sources.gme import prices as gme_prices
 from bidcurve.sources.head import Head
-from bidcurve.sources.omie import curves, prices, unit_bids, units
+from bidcurve.sources.omie import curves, flows, prices, unit_bids, units
 from bidcurve.sources.table.reader import TABLE
 
 FORMATS = {
     each.name: each
     for each in (
         *(curves.UNIT_CURVES, curves.CURVES, prices.PRICES, prices.PRICES_ACROSS, units.UNITS),
-        *(unit_bids.OFFERS, unit_bids.STEPS, unit_bids.TOTALS),
+        *(unit_bids.OFFERS, unit_bids.STEPS, flows.TOTALS, flows.BORDERS),
         *(jepx.CURVES, jepx.SUMMARY, gme_offers.OFFERS, gme_prices.PRICES),
         TABLE,
     )
@@ -37,7 +37,7 @@ FORMATS |= {
 
 #: A file with such a name is damaged, not unrelated, if its content is unknown.
 _KNOWN_NAME = re.compile(
-    r"(curva_pbc(_uof)?|marginalpdbc|cab|det|pdbf_tot)_\d{6,8}\.(\d+|zip)"
+    r"(curva_pbc(_uof)?|marginalpdbc|cab|det|pdbf_tot|capacidad_inter_pbc)_\d{6,8}\.(\d+|zip)"
     r"|spot_(bid_curves|summary)_\d+\.csv|\d{8}mgp(offertepubbliche|prezzi)\.(xml|zip)"
 )
 

@@ -1,4 +1,4 @@
-"""OMIE's unit bids, in fixed width: `CAB` has a row an offer and `DET` its steps. `pdbf_tot` has the totals."""
+"""OMIE's unit bids, in fixed width: `CAB` has a row an offer and `DET` its steps."""
 
 from __future__ import annotations
 
@@ -18,9 +18,8 @@ from bidcurve.sources.dates import day_in_name
 from bidcurve.sources.format import Format, Parsed, Reading
 from bidcurve.sources.head import Head
 from bidcurve.sources.numbers import numbers, whole_numbers
-from bidcurve.sources.omie.across import Across, period_header
 from bidcurve.sources.omie.title import check_title
-from bidcurve.sources.text import decode, fold
+from bidcurve.sources.text import decode
 
 
 @dataclass(frozen=True)
@@ -140,25 +139,9 @@ def _read_steps(reading: Reading) -> Parsed:
     return Parsed({"unit_steps": steps[exists].reset_index(drop=True)}, notes=notes)
 
 
-def _read_totals(reading: Reading) -> Parsed:
-    table, zones = Across.read(reading), []
-    for zone in reading.market.zones:
-        labels = [f"total_{what}_{zone.lower()}" for what in ("compras", "ventas")]
-        if not set(labels) <= set(table.labels):
-            raise SourceError(reading.name, None, f"expected the rows `Total Compras` and `Total Ventas` for {zone}")
-        bought, sold = (table.values(table.labels.index(label)) for label in labels)
-        zones.append(table.frame().assign(zone=zone, net_import_mw=(bought - sold).round(3)))
-    return Parsed({"flows": pd.concat(zones, ignore_index=True)})
-
-
-def _is_totals(head: Head) -> bool:
-    return period_header(head) is not None and {"pdbf", "compras"} <= set(fold(head.text[:4000]).split("_"))
-
-
 OFFERS = Format(
     "OMIE unit offers", "omie", ("unit_offers",), lambda head: _layout(head, _OFFERS), _read_offers, lambda r: [_day(r)]
 )
 STEPS = Format(
     "OMIE unit steps", "omie", ("unit_steps",), lambda head: _layout(head, _STEPS), _read_steps, lambda r: [_day(r)]
 )
-TOTALS = Format("OMIE totals", "omie", ("flows",), _is_totals, _read_totals)
