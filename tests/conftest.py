@@ -10,26 +10,33 @@ from filelock import FileLock
 from hypothesis import settings
 
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.settings.download import DownloadSettings
+from bidcurve.sources.download.credentials import VARIABLES
 from bidcurve_cli.main import main
 from tests.builders import BIDCURVE
+from tests.exchanges import SECRETS
+from tests.offline import loopback_only as guard
 from tests.server import Site
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 
 REPO = Path(__file__).parent.parent
-_SERVICES = ("OMIE", "ESIOS", "ENTSOE")
+_URL_SETTINGS = [
+    f"BIDCURVE_DOWNLOAD__{name.upper()}" for name in DownloadSettings.model_fields if name.endswith("_url")
+]
 
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
 # Whatever a test forgets to set, nothing leaves this machine or touches the user's own home folder.
 for _name in [name for name in os.environ if name.startswith("BIDCURVE_") and name != "BIDCURVE_TEST_DATA"]:
     del os.environ[_name]
-for _name in ("ESIOS_TOKEN", "ENTSOE_TOKEN"):
+for _name in (name for names in VARIABLES.values() for name in names):
     os.environ.pop(_name, None)
 # A scheme that no client speaks: a download without the `site` fixture fails before it opens a socket.
-os.environ |= {f"BIDCURVE_DOWNLOAD__{name}_URL": "offline://" for name in _SERVICES}
+os.environ |= dict.fromkeys(_URL_SETTINGS, "offline://")
 os.environ |= {"BIDCURVE_DOWNLOAD__PAUSE_SECONDS": "0", "BIDCURVE_DOWNLOAD__BACKOFF_SECONDS": "0"}
-os.environ |= {"NO_PROXY": "127.0.0.1", "no_proxy": "127.0.0.1"}
+os.environ["BIDCURVE_DOWNLOAD__GME_CALLS_PER_MINUTE"] = "1000"
+guard.install()
 
 
 @pytest.fixture(scope="session", autouse=True)
@@ -85,10 +92,17 @@ def cli(ws, capsys):
 def site(monkeypatch):
     """A loopback server, which every download setting points at."""
     site = Site()
-    for name in _SERVICES:
-        monkeypatch.setenv(f"BIDCURVE_DOWNLOAD__{name}_URL", site.url + "/api" * (name == "ENTSOE"))
+    for name in _URL_SETTINGS:
+        monkeypatch.setenv(name, site.url + "/api" * ("ENTSOE" in name))
     yield site
     site.close()
+
+
+@pytest.fixture
+def credentials(monkeypatch):
+    """Those that the stand-ins in `tests.exchanges` accept."""
+    for name, value in SECRETS.items():
+        monkeypatch.setenv(name, value)
 
 
 def made_once(tmp_path_factory, name, *commands):

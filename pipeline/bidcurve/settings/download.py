@@ -10,6 +10,10 @@ class DownloadSettings(Section):
 
     omie_url: str = "https://www.omie.es"
     """OMIE's site, or a mirror of it."""
+    jepx_url: str = "https://www.jepx.jp"
+    """JEPX's site."""
+    gme_url: str = "https://api.mercatoelettrico.org/request/api/v1"
+    """GME's API. Its account comes from `GME_LOGIN` and `GME_PASSWORD`."""
     esios_url: str = "https://api.esios.ree.es"
     """Red Eléctrica's service. Its token comes from `ESIOS_TOKEN`."""
     entsoe_url: str = "https://web-api.tp.entsoe.eu/api"
@@ -21,9 +25,17 @@ class DownloadSettings(Section):
     backoff_seconds: float = Field(default=2, ge=0)
     """The wait after the first failure. It doubles each time, unless the server says how long to wait."""
     pause_seconds: float = Field(default=0.5, ge=0)
-    """The least time between two requests."""
+    """The least time between two requests. JEPX gets 3 times as much, and GME 30 times."""
     recheck_minutes: float = Field(default=30, ge=0)
-    """How long a file that may still change is trusted before it is fetched again."""
+    """How long a file that may still change is trusted before it is fetched again. Unattended runs wait longer."""
+    gme_calls_per_minute: int = Field(default=9, ge=1)
+    """The most calls to GME in any minute, counted over all runs."""
+    gme_calls_per_hour: int = Field(default=95, ge=1)
+    """The same for any hour."""
+    history_days: int | None = Field(default=None, ge=0)
+    """Days of prices and drivers that `run` fetches for a forecast. By default, as many as the models use."""
+    history_bid_days: int = Field(default=35, ge=0)
+    """How many of those days, the latest, also get their bids."""
     unit_codes: bool = True
     """Fetch OMIE's curves with unit codes for days old enough to have them."""
     unit_bids: bool = False

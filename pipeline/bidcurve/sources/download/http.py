@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import filecmp
 import time
-import zipfile
 from collections.abc import Callable, Mapping
 from datetime import UTC, datetime
 from email.utils import parsedate_to_datetime
+from functools import cache
 from pathlib import Path
 from typing import Any, Self, TypeVar
 
@@ -15,24 +15,17 @@ import httpx
 import tenacity
 
 from bidcurve import __version__
-from bidcurve.errors import BidcurveError
 from bidcurve.settings.download import DownloadSettings
+from bidcurve.sources.download.credentials import keep_out_of_logs, without_secrets
+from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError, TransientError
 
 _T = TypeVar("_T")
 
 _LONGEST_WAIT_SECONDS = 600
+_MOST_REDIRECTS = 5
 
-
-class DownloadError(BidcurveError):
-    """A service failed. A file that is not published yet is no such failure."""
-
-
-class TransientError(DownloadError):
-    """A failure worth another try."""
-
-    def __init__(self, message: str, retry_after: str | None = None) -> None:
-        super().__init__(message)
-        self.retry_after = retry_after
+#: Reading them takes longer than most requests do.
+_certificates = cache(httpx.create_ssl_context)
 
 
 def _seconds(retry_after: str | None) -> float | None:
@@ -44,22 +37,54 @@ def _seconds(retry_after: str | None) -> float | None:
         return None
 
 
-def check_status(code: int, headers: Mapping[str, str]) -> None:
+def _is_worth_another_try(state: tenacity.RetryCallState) -> bool:
+    """Wrong content gets one more try, in case the transfer spoilt it."""
+    error = state.outcome.exception() if state.outcome else None
+    return isinstance(error, TransientError) or (isinstance(error, ContentError) and state.attempt_number == 1)
+
+
+def check_status(code: int, headers: Mapping[str, str], reason: str = "") -> None:
+    said = f"HTTP {code}" + (f" ({reason})" if reason else "")
     if code in (408, 425, 429) or code >= 500:
-        raise TransientError(f"HTTP {code}", headers.get("Retry-After"))
+        raise TransientError(said, headers.get("Retry-After"))
+    if code in (401, 403):
+        raise RefusedError(f"{said}: access was refused")
     if code >= 300:
-        raise DownloadError(f"HTTP {code}" + (": access was refused" if code in (401, 403) else ""))
+        raise DownloadError(said + (": a redirect, which is not followed with credentials" if code < 400 else ""))
 
 
-def _is_web_page(path: Path) -> bool:
+def _instead_of_a_file(path: Path) -> str | None:
+    """What a site has sent to say that it has no such file."""
     with path.open("rb") as file:
-        return file.read(1024).lstrip(b"\xef\xbb\xbf \t\r\n").startswith(b"<")
+        start = file.read(1024).lstrip(b"\xef\xbb\xbf \t\r\n")
+    if start.startswith(b"<"):
+        return "a web page"
+    is_one_line = path.stat().st_size < 1024 and len(start.strip().splitlines()) < 2
+    return "next to nothing" if is_one_line and not start.startswith(b"PK") else None
+
+
+def _origin(url: httpx.URL) -> tuple[str, str, int | None]:
+    return url.scheme, url.host, url.port
 
 
 class Fetcher:
-    def __init__(self, settings: DownloadSettings, max_bytes: int, sleep: Callable[[float], None] = time.sleep) -> None:
+    """The connection to one service."""
+
+    def __init__(
+        self,
+        settings: DownloadSettings,
+        max_bytes: int,
+        sleep: Callable[[float], None] = time.sleep,
+        pause: float | None = None,
+    ) -> None:
+        keep_out_of_logs()
         self.settings, self.max_bytes, self.sleep = settings, max_bytes, sleep
-        self.client = httpx.Client(timeout=settings.timeout_seconds, headers={"User-Agent": f"bidcurve/{__version__}"})
+        self.pause = settings.pause_seconds if pause is None else pause
+        self.client = httpx.Client(
+            timeout=settings.timeout_seconds, verify=_certificates(), headers={"User-Agent": f"bidcurve/{__version__}"}
+        )
+        #: How the service last said that it lacks something.
+        self.absence = "no values"
         self._last_request = -float("inf")
 
     def __enter__(self) -> Self:
@@ -79,7 +104,7 @@ class Fetcher:
         """Make a request at a polite rate, again while it fails in a way that may pass. Errors name `what`."""
 
         def paced() -> _T:
-            if (early := self._last_request + self.settings.pause_seconds - time.monotonic()) > 0:
+            if (early := self._last_request + self.pause - time.monotonic()) > 0:
                 self.sleep(early)
             try:
                 return request()
@@ -88,6 +113,7 @@ class Fetcher:
                 httpx.UnsupportedProtocol,
                 httpx.LocalProtocolError,
                 httpx.TooManyRedirects,
+                UnicodeEncodeError,
             ) as error:
                 # The text of these can quote a header, and so a token.
                 raise DownloadError(f"{type(error).__name__}: check the URL setting and any token") from None
@@ -97,7 +123,7 @@ class Fetcher:
                 self._last_request = time.monotonic()
 
         retrying = tenacity.Retrying(
-            retry=tenacity.retry_if_exception_type(TransientError),
+            retry=_is_worth_another_try,
             stop=tenacity.stop_after_attempt(self.settings.attempts),
             wait=self._wait,
             sleep=self.sleep,
@@ -106,35 +132,57 @@ class Fetcher:
         try:
             return retrying(paced)
         except DownloadError as error:
-            tries = f" (tried {self.settings.attempts} times)" if isinstance(error, TransientError) else ""
-            raise DownloadError(f"downloading {what} failed: {error}{tries}") from None
+            repeated = isinstance(error, TransientError) and self.settings.attempts > 1
+            tries = f" (tried {self.settings.attempts} times)" * repeated
+            raise type(error)(f"downloading {what} failed: {without_secrets(str(error))}{tries}") from None
 
     def json(self, what: str, url: str, params: Mapping[str, str], headers: Mapping[str, str]) -> Any:
-        """A JSON answer. Redirects are not followed, since they would take the headers elsewhere."""
+        """A JSON answer. A redirect is followed, but `headers` go to no other host than the first."""
 
         def request() -> Any:
             response = self.client.get(url, params=params, headers=headers)
+            home = _origin(response.url)
+            for _ in range(_MOST_REDIRECTS):
+                if response.next_request is None:
+                    break
+                target = response.next_request.url
+                if _origin(target) != home and without_secrets(str(target)) != str(target):
+                    break
+                response = self.client.get(target, headers=headers if _origin(target) == home else {})
             check_status(response.status_code, response.headers)
             try:
                 return response.json()
             except ValueError:
-                raise TransientError("expected JSON") from None
+                raise ContentError("expected JSON" + ", got a web page" * ("<html" in response.text.lower())) from None
 
         return self.patiently(what, request)
 
-    def file(self, url: str, target: Path) -> bool:
-        """Store `url` as `target`. False if the server has no such file, which OMIE may say with a web page."""
-        target.parent.mkdir(parents=True, exist_ok=True)
-        return self.patiently(target.name, lambda: self._transfer(url, target))
+    def file(
+        self,
+        url: str,
+        target: Path,
+        check: Callable[[Path], None] = lambda path: None,
+        headers: Mapping[str, str] | None = None,
+    ) -> bool:
+        """Store `url` as `target`, unless `check` raises. False if the server has no such file."""
+        # In a hidden folder it has its own name, which readers go by, and yet is never loaded.
+        partial = target.parent / ".partial" / target.name
+        partial.parent.mkdir(parents=True, exist_ok=True)
 
-    def _transfer(self, url: str, target: Path) -> bool:
-        partial, tag = (target.with_name(f".{target.name}.{suffix}") for suffix in ("partial", "validator"))
+        def request() -> bool:
+            return self._transfer(url, partial, dict(headers or {})) and self._keep(partial, target, check)
+
+        return self.patiently(target.name, request)
+
+    def _transfer(self, url: str, partial: Path, headers: dict[str, str]) -> bool:
+        tag = partial.with_name(f"{partial.name}.validator")
         # Byte ranges count the bytes as sent, so the server must not compress them.
-        headers = {"Accept-Encoding": "identity"}
+        headers |= {"Accept-Encoding": "identity"}
         if partial.exists() and tag.exists() and tag.read_text():
             headers |= {"Range": f"bytes={partial.stat().st_size}-", "If-Range": tag.read_text()}
         with self.client.stream("GET", url, headers=headers, follow_redirects=True) as response:
             if response.status_code in (404, 410):
+                self.absence = f"HTTP {response.status_code}"
                 return False
             resumed = response.status_code == 206
             expected = headers.get("Range", "?").replace("=", " ")
@@ -151,14 +199,17 @@ class Fetcher:
                     if out.tell() > self.max_bytes:
                         break
         tag.unlink()
+        return True
+
+    def _keep(self, partial: Path, target: Path, check: Callable[[Path], None]) -> bool:
         try:
             if partial.stat().st_size > self.max_bytes:
                 raise DownloadError("it is larger than the limit sources.max_file_mb")
-            if not partial.stat().st_size or _is_web_page(partial):
+            if instead := _instead_of_a_file(partial):
+                self.absence = instead
                 return False
-            if target.suffix == ".zip" and not zipfile.is_zipfile(partial):
-                raise TransientError("the archive arrived damaged")
             if not target.exists() or not filecmp.cmp(partial, target, shallow=False):
+                check(partial)
                 partial.replace(target)
             return True
         finally:

@@ -1,29 +1,34 @@
-"""Bringing a market's files into the home folder: by download, by simulation, or from the user's inbox."""
+"""Bringing a market's files into the home folder: by download, by simulation, or from the user's inbox.
+
+`status` and the sensor import this module, so it loads the HTTP client and the demo only when they are used.
+"""
 
 from __future__ import annotations
 
-import os
-from collections.abc import Iterator
-from contextlib import contextmanager
+import logging
+from collections import defaultdict
 from datetime import date
 from pathlib import Path
 
-import filelock
-import pandas as pd
-
+from bidcurve import demo
 from bidcurve.days import DAY, DayRange
-from bidcurve.demo import files as demo_files
-from bidcurve.export import write_csv
+from bidcurve.european_zones import RULES, entsoe_name
 from bidcurve.markets import Market
-from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, record_failures
+from bidcurve.runtime.ledger import StageReport, fingerprints
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.download import drivers
-from bidcurve.sources.download.http import DownloadError, Fetcher
-from bidcurve.sources.download.omie import SETTLES_AFTER, OmieSite
-from bidcurve.sources.files import MB
+from bidcurve.sources.download.catalogue import driver_services, publications, result_service
+from bidcurve.sources.download.credentials import lacking
+from bidcurve.sources.download.notes import Note
+from bidcurve.sources.download.publication import Mirror, Publication
+from bidcurve.stages.ingest.visit import describe, still_wanted, taking_turns, visit
 
-#: After this many failed days in a row the site is taken to be down.
-_GIVE_UP_AFTER = 2
+log = logging.getLogger(__name__)
+
+#: The days before a model's window that its lags and the calibration of its quantiles reach back to.
+_DAYS_BEFORE_WINDOW = 63
+#: A request for more days than this says first how large it is.
+_ANNOUNCED_DAYS = 7
+_RESULTS = ("prices", "bids")
 
 
 def downloads(ws: Workspace, market: Market) -> Path:
@@ -40,134 +45,166 @@ def home_sources(ws: Workspace, market: Market) -> list[Path]:
 
 
 def can_fetch(market: Market) -> bool:
-    """GME and JEPX leave the downloading to the user, under their own terms."""
-    return market.name == "omie" or market.simulated
+    """Whether the market's results can be had by date alone, with the credentials in the environment."""
+    service = result_service(market)
+    return market.simulated or (service is not None and not lacking(service))
 
 
 def why_not_fetchable(market: Market) -> str:
     """A sentence for the user, for a market that `can_fetch` refuses."""
+    if service := result_service(market):
+        return f"To download it from {service}, set {' and '.join(lacking(service))} in the environment."
+    if all(entsoe_name(zone) in RULES for zone in market.zones):
+        return f"To download it from ENTSO-E, set ENTSOE_TOKEN, and entsoe = true under [markets.{market.name}]."
     return f"No service is known that publishes the results of {market.name}."
 
 
 def latest_day(ws: Workspace, market: Market) -> date:
     """The last day whose results should exist."""
-    return demo_files.DAYS.last if market.simulated else market.latest_published(ws.now())
+    return demo.DAYS.last if market.simulated else market.latest_published(ws.now())
 
 
-@contextmanager
-def _fetcher(ws: Workspace, market: Market) -> Iterator[Fetcher]:
-    folder = downloads(ws, market)
-    folder.mkdir(parents=True, exist_ok=True)
-    # Two runs take turns, which also keeps the rate polite.
-    with (
-        filelock.FileLock(folder / ".lock"),
-        Fetcher(ws.settings.download, ws.settings.sources.max_file_mb * MB) as fetcher,
-    ):
-        yield fetcher
+def _mirror(ws: Workspace, market: Market, **manner: bool) -> Mirror:
+    return Mirror(market, ws.home, downloads(ws, market), ws.settings, ws.now(), **manner)
 
 
-def _fetch_omie(ws: Workspace, market: Market, days: DayRange, report: StageReport) -> None:
-    absent: dict[str, list[date]] = {}
-    with _fetcher(ws, market) as fetcher, ws.progress("Downloading", len(days)) as advance:
-        site, in_a_row = OmieSite(fetcher, market, downloads(ws, market), ws.now()), 0
-        for day in days:
-            try:
-                missing, in_a_row = site.fetch_day(day), 0
-            except DownloadError as error:
-                report.failures.append(Failure(day, str(error)))
-                if (in_a_row := in_a_row + 1) == _GIVE_UP_AFTER and day < days.last:
-                    report.notes.append(f"OMIE's site keeps failing, so {DayRange(day + DAY, days.last)} was not tried")
-                    break
-                continue
-            if missing:
-                recent = ws.now() < market.closes_at(day) + SETTLES_AFTER
-                absent.setdefault(
-                    f"{' and '.join(missing)} {'not published yet' if recent else 'not on the site'}", []
-                ).append(day)
-            else:
-                report.stored.append(day)
-            advance(1)
+def _simulate(ws: Workspace, market: Market, days: DayRange) -> StageReport:
+    from bidcurve.demo.files import write_files
+
+    with ws.progress("Simulating", 1):
+        write_files(downloads(ws, market), days)
+    return StageReport("download", stored=list(days))
+
+
+def _possible(publication: Publication, days: DayRange, and_the_next: bool = False) -> list[date]:
+    """Those of `days` that the service can have."""
+    mirror = publication.mirror
+    tomorrow = mirror.now.astimezone(mirror.market.tz).date() + DAY
+    first, last = max(days.first, publication.first_day), min(min(days.last, tomorrow) + and_the_next * DAY, tomorrow)
+    return list(DayRange(first, last)) if first <= last else []
+
+
+def _tell_outcome(mirror: Mirror, results: list[Publication], days: DayRange, report: StageReport) -> None:
+    absent: dict[str, list[date]] = defaultdict(list)
+    possible = sorted({day for each in results for day in _possible(each, days)})
+    if results and days.last > mirror.now.astimezone(mirror.market.tz).date() + DAY:
+        report.notes.append("Days after tomorrow have had no auction yet")
+    for day in possible:
+        # Bids that come days after their prices are not missed before then.
+        missing = [
+            each for each in results if not each.has(day) and not (each.lag_days and mirror.now < each.due_at(day))
+        ]
+        if not missing:
+            report.stored.append(day)
+        elif not any(mirror.notes[key].failures for each in missing for key in (each.key(day), each.service)):
+            what = " and ".join(dict.fromkeys(each.content for each in missing))
+            why = "not published yet" if mirror.now < mirror.settles_at(day) else "not on the site"
+            absent[f"{what} {why}"].append(day)
+        elif not report.failures:
+            absent[f"{missing[0].service} failed lately, and is left alone for a while"].append(day)
     report.notes += [f"{run}: {why}" for why, each in absent.items() for run in DayRange.runs(each)]
 
 
-def fetch_history(ws: Workspace, market: Market, days: DayRange) -> StageReport:
-    """Fetch what the models need before `days`."""
-    return fetch_drivers(ws, market, DayRange.ending(days.first - DAY, ws.settings.forecast.window_days))
-
-
-def due_downloads(ws: Workspace, market: Market) -> list[date]:
-    """The delivery days for which a run should now ask the service."""
-    recent = DayRange.ending(latest_day(ws, market), ws.settings.daily.catch_up_days) if can_fetch(market) else ()
-    return [day for day in recent if not any(downloads(ws, market).rglob(f"marginalpdbc_{day:%Y%m%d}.*"))]
-
-
 def fetch(ws: Workspace, market: Market, days: DayRange, by_hand: bool = False) -> StageReport:
-    """Fetch the results and drivers of these days. `stored` lists those whose results are now in the folder."""
-    report = StageReport("download")
+    """Fetch these days' results, and their drivers up to the day after. `stored` lists those whose results are there.
+
+    What was lately missing or failed is not asked for again, unless a person asks `by_hand`.
+    """
     if market.simulated:
-        with ws.progress("Simulating", 1):
-            demo_files.write_files(downloads(ws, market), days)
-        report.stored = list(days)
-        return report
-    if can_fetch(market):
-        _fetch_omie(ws, market, days, report)
-    report.failures += fetch_drivers(ws, market, days).failures
-    forget_failures(ws, market, report.stage, list(days))
-    record_failures(ws, market, report.stage, report.failures)
+        return _simulate(ws, market, days)
+    mirror = _mirror(ws, market, retry_failed=by_hand, retry_missing=by_hand)
+    wishes = {each: _possible(each, days, each.content == "drivers") for each in publications(mirror)}
+    if by_hand and len(days) > _ANNOUNCED_DAYS and (size := describe(wishes)):
+        log.info("Downloading %s", size)
+    report = visit(ws, mirror, wishes)
+    _tell_outcome(mirror, [each for each in wishes if each.content in _RESULTS], days, report)
     return report
 
 
 def fetch_unit_codes(ws: Workspace, market: Market, day: date) -> StageReport:
-    """Fetch the names behind an old day's bids, which OMIE adds to a monthly archive 90 days late."""
-    report = StageReport("download")
-    if market.name == "omie":
-        with _fetcher(ws, market) as fetcher:
-            try:
-                if OmieSite(fetcher, market, downloads(ws, market), ws.now()).fetch_unit_data(day):
-                    report.stored.append(day)
-            except DownloadError as error:
-                report.notes.append(str(error))
+    return fetch(ws, market, DayRange.of(day))
+
+
+def fetch_drivers(ws: Workspace, market: Market, days: DayRange, by_hand: bool = False) -> StageReport:
+    """Fetch drivers from each service that has a token in the environment."""
+    mirror = _mirror(ws, market, retry_failed=by_hand, retry_missing=by_hand)
+    wishes = {each: _possible(each, days) for each in publications(mirror) if each.content == "drivers"}
+    report = visit(ws, mirror, wishes)
+    report.stored = sorted({day for each, own in wishes.items() for day in own if each.file(day)})
     return report
 
 
-def _feeds(fetcher: Fetcher, market: Market, esios: str, entsoe: str) -> list[drivers.Feed]:
-    feeds = [drivers.esios_feed(fetcher, market, esios)] if esios and market.name == "omie" else []
-    covered = {feed.zone for feed in feeds}
-    return feeds + [
-        feed for feed in (drivers.entsoe_feeds(fetcher, market, entsoe) if entsoe else []) if feed.zone not in covered
-    ]
+def _stored_days(ws: Workspace, market: Market) -> dict[str, set[date]]:
+    with ws.warehouse.reading() as session:
+        return {content: set(fingerprints(session, market, content)) for content in (*_RESULTS, "drivers")}
 
 
-def fetch_drivers(ws: Workspace, market: Market, days: DayRange) -> StageReport:
-    """Fetch drivers from each service that has a token in the environment. A day is kept once it is whole."""
-    report, tokens = (
-        StageReport("download"),
-        [os.environ.get(name, "").strip() for name in ("ESIOS_TOKEN", "ENTSOE_TOKEN")],
+def _say_what_drivers_are_worth(mirror: Mirror) -> None:
+    services, key = driver_services(mirror.market), "advice on drivers"
+    if not services or not lacking(services[0]) or mirror.notes[key].checked:
+        return
+    log.info(
+        "Forecasts of demand, wind and solar take about a quarter off the price error in Spain. "
+        "To get them, ask %s for a free token and set %s. This is said only once",
+        services[0],
+        lacking(services[0])[0],
     )
-    if market.simulated or not any(tokens):
-        return report
+    with taking_turns(mirror):
+        mirror.notes[key] = Note(checked=mirror.now)
 
-    def path(feed: drivers.Feed, day: date) -> Path:
-        return downloads(ws, market) / str(day.year) / feed.file_name(day)
 
-    def wanted(feed: drivers.Feed, day: date) -> bool:
-        if not path(feed, day).exists():
-            return day <= ws.now().astimezone(market.tz).date() + DAY
-        return ws.now() < market.closes_at(day) + SETTLES_AFTER and bool(
-            pd.read_csv(path(feed, day)).isna().any(axis=None)
-        )
+def fetch_history(ws: Workspace, market: Market, days: DayRange, by_hand: bool = True) -> StageReport:
+    """Fetch what a forecast after `days` needs from before them: all the prices and drivers, and the latest bids."""
+    settings, mirror = ws.settings, _mirror(ws, market, retry_failed=by_hand, in_bulk=True)
+    available = [each for each in publications(mirror) if each.content != "unit list"]
+    if not available:
+        return StageReport("download")
+    stored, last = _stored_days(ws, market), min(days.last, latest_day(ws, market))
+    length = settings.download.history_days
+    length = settings.forecast.window_days + _DAYS_BEFORE_WINDOW if length is None else length
+    bid_length, last_bids = min(length, settings.download.history_bid_days), market.last_known_bids(last + DAY)
+    drivers = [each for each in available if each.content == "drivers"]
+    # Days whose drivers were downloaded may still lack those of a service whose token is new.
+    stored["drivers"] = {day for day in stored["drivers"] if not any(each.file(day) for each in drivers)}
+    stored["unit codes"] = stored["bids"]
 
-    with _fetcher(ws, market) as fetcher:
-        for feed in _feeds(fetcher, market, *tokens):
-            runs = DayRange.runs(day for day in days if wanted(feed, day))
-            for chunk in (chunk for run in runs for chunk in run.chunks(drivers.LONGEST_REQUEST_DAYS)):
-                try:
-                    series = feed.fetch(chunk)
-                except DownloadError as error:
-                    report.failures.append(Failure(chunk.first, str(error), feed.file_name(chunk.first)))
-                    break
-                for day in chunk:
-                    if (table := drivers.day_table(feed, series, market, day)) is not None:
-                        write_csv(table, path(feed, day))
-                        report.stored.append(day)
+    def lacks(each: Publication) -> list[date]:
+        end, count = (last, length) if each.content in ("prices", "drivers") else (last_bids, bid_length)
+        needed = (end - back * DAY for back in reversed(range(count)))
+        return [day for day in needed if day < days.first and day not in stored[each.content]]
+
+    if not stored["drivers"] and settings.forecast.use_drivers:
+        _say_what_drivers_are_worth(mirror)
+    wishes = {each: lacks(each) for each in available if settings.forecast.use_drivers or each not in drivers}
+    if size := describe(wishes):
+        log.info("The models need earlier days. Downloading %s. To fetch less, set download.history_days", size)
+    report = visit(ws, mirror, wishes)
+    report.stored = sorted({day for each, own in wishes.items() for day in own if each.has(day)})
     return report
+
+
+def due_downloads(ws: Workspace, market: Market) -> list[date]:
+    """The delivery days for which a run should now call `fetch`. It asks no service and writes nothing.
+
+    Tomorrow's drivers count as the day before them, whose run fetches them.
+    """
+    latest, catch_up = latest_day(ws, market), ws.settings.daily.catch_up_days
+    if market.simulated:
+        recent, folder = DayRange.ending(latest, catch_up), downloads(ws, market)
+        return [day for day in recent if not (folder / f"marginalpdbc_{day:%Y%m%d}.1").exists()]
+    mirror = _mirror(ws, market)
+    watched = [each for each in publications(mirror) if each.content != "unit list"]
+    bids = [each for each in watched if each.content == "bids"]
+
+    def days_of(each: Publication) -> list[date]:
+        days = DayRange.ending(latest - (each.lag_days - 1) * DAY, catch_up + 1)
+        return [day for day in days if each.content != "unit codes" or any(plain.has(day) for plain in bids)]
+
+    wanted = [
+        (each, day) for each, days in still_wanted({each: days_of(each) for each in watched}).items() for day in days
+    ]
+    if lacked := [(each, day) for each, day in wanted if each.content in _RESULTS and not each.has(day)]:
+        # Days that were loaded from the user's own files are not missed.
+        stored = _stored_days(ws, market)
+        wanted = [(each, day) for each, day in wanted if (each, day) not in lacked or day not in stored[each.content]]
+    return sorted({min(day, latest) for _, day in wanted})

@@ -1,0 +1,124 @@
+"""Prices and forecasts of any bidding zone from ENTSO-E's transparency platform, read by entsoe-py."""
+
+from __future__ import annotations
+
+import re
+from datetime import date, datetime, time
+from typing import TYPE_CHECKING, Any
+from zoneinfo import ZoneInfo
+
+import pandas as pd
+
+from bidcurve.days import DAY, DayRange
+from bidcurve.european_zones import CENTRAL_EUROPE, entsoe_name
+from bidcurve.markets import Market
+from bidcurve.sources.download.credentials import credential, without_secrets
+from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
+from bidcurve.sources.download.publication import Mirror
+from bidcurve.sources.download.series import DriverFeed, SeriesFeed, ZoneSeries, span
+
+if TYPE_CHECKING:
+    from bidcurve.sources.download.http import Fetcher
+
+#: A request may span a month, and entsoe-py adds a day at each end of one for prices.
+_LONGEST_REQUEST_DAYS = 26
+_CURRENCY = re.compile(r"<currency_Unit\.name>\s*(\w+)", re.IGNORECASE)
+_REASON = re.compile(r"<text>([^<]*)</text>")
+
+
+class _Session:
+    """What entsoe-py takes for a session. It has our URL, patience and errors, and entsoe-py never sees the token."""
+
+    def __init__(self, fetcher: Fetcher, market: Market, what: str) -> None:
+        self.fetcher, self.market, self.what = fetcher, market, what
+        self.headers: dict[str, str] = {}
+
+    def get(self, url: str, params: dict[str, Any], **unused: Any) -> Any:
+        from entsoe.exceptions import NoMatchingDataError
+
+        # It asks for further pages until one is empty. A month has a third of the documents that one page holds.
+        response = None if params.get("offset") else self.fetcher.patiently(self.what, lambda: self._request(params))
+        if response is None:
+            raise NoMatchingDataError
+        return response
+
+    def _request(self, params: dict[str, Any]) -> Any:
+        from bidcurve.sources.download.http import check_status
+
+        params = params | {"securityToken": credential("ENTSOE_TOKEN")}
+        response = self.fetcher.client.get(self.fetcher.settings.entsoe_url, params=params)
+        if "No matching data found" in response.text:
+            return None
+        reason = "".join(_REASON.findall(response.text)[:1])
+        check_status(response.status_code, response.headers, reason)
+        if "<timeseries" not in response.text.lower():
+            raise ContentError(f"expected XML with a TimeSeries, got {without_secrets(reason or response.text)[:80]!r}")
+        if other := set(_CURRENCY.findall(response.text)) - {self.market.currency}:
+            raise ContentError(f"expected prices in {self.market.currency}, got {min(other)}")
+        return response
+
+
+def _query(fetcher: Fetcher, market: Market, zone: str, days: DayRange, what: str, method: str) -> pd.DataFrame:
+    from entsoe import EntsoePandasClient
+    from entsoe.exceptions import NoMatchingDataError
+    from entsoe.mappings import lookup_area
+
+    what, (start, end) = f"ENTSO-E's {what} for {zone}", span(market, days)
+    try:
+        area = lookup_area(entsoe_name(f"IT_{zone}" if market.service == "gme" else zone))
+    except ValueError:
+        raise RefusedError(f"ENTSO-E has no zone {zone!r}: expected a name such as DE_LU, or an EIC code") from None
+    client = EntsoePandasClient("added by the session", session=_Session(fetcher, market, what), retry_count=1)
+    try:
+        return pd.DataFrame(getattr(client, method)(area, start=start, end=end))
+    except NoMatchingDataError:
+        return pd.DataFrame()
+    except DownloadError:
+        raise
+    except Exception as error:
+        raise ContentError(f"{what}: entsoe-py cannot read the answer ({type(error).__name__})") from None
+
+
+def _sums(table: pd.DataFrame, words: dict[str, str]) -> dict[str, pd.Series]:
+    """For each column wanted, the sum of those with its word. A gap in one of them is a gap in the sum."""
+    parts = {column: table.filter(like=word).dropna(axis="columns", how="all") for column, word in words.items()}
+    return {column: part.sum(axis="columns", skipna=False) for column, part in parts.items() if not part.empty}
+
+
+class Prices(SeriesFeed):
+    service, content, days_per_request = "ENTSO-E", "prices", _LONGEST_REQUEST_DAYS
+
+    def __init__(self, mirror: Mirror, zone: str) -> None:
+        super().__init__(mirror, f"prices_entsoe_{zone}")
+        self.zone = zone
+
+    def series(self, fetcher: Fetcher, days: DayRange) -> ZoneSeries:
+        table = _query(fetcher, self.market, self.zone, days, "prices", "query_day_ahead_prices")
+        return {} if table.empty else {self.zone: {"price": table.iloc[:, 0] / self.market.money_per_mwh}}
+
+
+class Demand(DriverFeed):
+    service, days_per_request = "ENTSO-E", _LONGEST_REQUEST_DAYS
+
+    def __init__(self, mirror: Mirror, zone: str) -> None:
+        super().__init__(mirror, "entsoe_load", zone)
+
+    def series(self, fetcher: Fetcher, days: DayRange) -> ZoneSeries:
+        table = _query(fetcher, self.market, self.zone, days, "demand forecast", "query_load_forecast")
+        return {self.zone: _sums(table, {"demand_mw": "Load"})}
+
+
+class Renewables(DriverFeed):
+    """Wind and solar are due only at 18:00, after the auction."""
+
+    service, days_per_request = "ENTSO-E", _LONGEST_REQUEST_DAYS
+
+    def __init__(self, mirror: Mirror, zone: str) -> None:
+        super().__init__(mirror, "entsoe_renewables", zone, known_before_auction=False)
+
+    def due_at(self, day: date) -> datetime:
+        return datetime.combine(day - DAY, time(18), ZoneInfo(CENTRAL_EUROPE))
+
+    def series(self, fetcher: Fetcher, days: DayRange) -> ZoneSeries:
+        table = _query(fetcher, self.market, self.zone, days, "wind and solar", "query_wind_and_solar_forecast")
+        return {self.zone: _sums(table, {"wind_mw": "Wind", "solar_mw": "Solar"})}

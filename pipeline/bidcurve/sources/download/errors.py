@@ -1,0 +1,23 @@
+"""The ways in which a service fails. A file that is not published yet is none of them."""
+
+from bidcurve.errors import BidcurveError
+
+
+class DownloadError(BidcurveError):
+    """A service failed."""
+
+
+class RefusedError(DownloadError):
+    """The service does not accept the credentials, so there is no use in asking it for anything else."""
+
+
+class ContentError(DownloadError):
+    """The answer is not what was expected: damaged, cut short, or in another format."""
+
+
+class TransientError(DownloadError):
+    """A failure worth another try."""
+
+    def __init__(self, message: str, retry_after: str | None = None) -> None:
+        super().__init__(message)
+        self.retry_after = retry_after

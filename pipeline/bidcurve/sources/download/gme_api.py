@@ -1,0 +1,125 @@
+"""GME's API: logging in, and staying within its quotas. Its website's terms ban scripts, so that is never asked."""
+
+from __future__ import annotations
+
+import base64
+import json
+import logging
+import time
+from typing import TYPE_CHECKING, Any
+
+from bidcurve.days import DayRange
+from bidcurve.export import atomic_path
+from bidcurve.sources.download.credentials import credential, keep_secret
+from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError, TransientError
+from bidcurve.sources.download.publication import Mirror
+
+if TYPE_CHECKING:
+    from bidcurve.sources.download.http import Fetcher
+
+log = logging.getLogger(__name__)
+
+#: GME packs a day of offers while the caller waits.
+_SLOWEST_ANSWER_SECONDS = 900
+_QUOTA_WORDS = ("quota", "limit", "too many")
+
+
+def lower_keys(answer: Any) -> dict[str, Any]:
+    """The case of GME's keys varies."""
+    return {key.lower(): value for key, value in answer.items()} if isinstance(answer, dict) else {}
+
+
+class Api:
+    def __init__(self, mirror: Mirror) -> None:
+        self.settings = mirror.settings.download
+        # Refused calls count too, and so do those of earlier runs.
+        self._calls_path = mirror.home / "downloads" / ".gme-calls.json"
+        self._token = ""
+
+    def _take_turn(self, fetcher: Fetcher) -> None:
+        """Wait until one more call is within both quotas, and count it."""
+        now = time.time()
+        try:
+            calls = sorted(min(float(each), now) for each in json.loads(self._calls_path.read_text()))
+        except (OSError, ValueError, TypeError):
+            calls = []
+        limits = (
+            (1, fetcher.pause),
+            (self.settings.gme_calls_per_minute, 60),
+            (self.settings.gme_calls_per_hour, 3600),
+        )
+        turn = max([now, *(calls[-most] + seconds for most, seconds in limits if len(calls) >= most)])
+        if turn > now + 60:
+            log.info("Waiting %.0f minutes, to stay within GME's hourly quota", (turn - now) / 60)
+        if turn > now:
+            fetcher.sleep(turn - now)
+        with atomic_path(self._calls_path) as partial:
+            partial.write_text(json.dumps([*(each for each in calls if each > turn - 3600), turn]))
+
+    def _post(self, fetcher: Fetcher, call: str, body: dict[str, Any], headers: dict[str, str]) -> dict[str, Any]:
+        from bidcurve.sources.download.http import check_status
+
+        self._take_turn(fetcher)
+        url, seconds = f"{self.settings.gme_url.rstrip('/')}/{call}", self.settings.timeout_seconds
+        slow = body.get("DataName") == "Offers_PublicDomain"
+        response = fetcher.client.post(
+            url, json=body, headers=headers, timeout=max(seconds, _SLOWEST_ANSWER_SECONDS * slow)
+        )
+        code = response.status_code
+        if code == 429 or (code == 500 and any(word in response.text.lower() for word in _QUOTA_WORDS)):
+            wait = response.headers.get("Retry-After") or str(round(4 * fetcher.pause))
+            raise TransientError("the account's quota of calls is used up", wait)
+        check_status(code, response.headers)
+        try:
+            return lower_keys(response.json())
+        except ValueError:
+            raise ContentError("expected JSON") from None
+
+    def _log_in(self, fetcher: Fetcher) -> None:
+        account = {"Login": credential("GME_LOGIN"), "Password": credential("GME_PASSWORD")}
+        try:
+            answer = self._post(fetcher, "Auth", account, {})
+            if not answer.get("success", True) or not answer.get("token"):
+                raise RefusedError(str(answer.get("reason") or "the answer has no token"))
+        except RefusedError as error:
+            raise RefusedError(f"GME refused the login ({error}): check GME_LOGIN and GME_PASSWORD") from None
+        self._token = str(answer["token"])
+        keep_secret(self._token)
+
+    def data(self, fetcher: Fetcher, what: str, name: str, days: DayRange) -> bytes | None:
+        """The zip that GME has under `name` for these days, if any."""
+        body = {"Platform": "PublicMarketResults", "Segment": "MGP", "DataName": name, "Attributes": {}}
+        body |= {"IntervalStart": f"{days.first:%Y%m%d}", "IntervalEnd": f"{days.last:%Y%m%d}"}
+
+        def call() -> dict[str, Any]:
+            return self._post(fetcher, "RequestData", body, {"Authorization": f"Bearer {self._token}"})
+
+        def request() -> bytes | None:
+            try:
+                answer = call() if self._token else None
+            except RefusedError:
+                # The token has expired.
+                answer = None
+            if answer is None:
+                self._log_in(fetcher)
+                answer = call()
+            return self._content(fetcher, answer)
+
+        return fetcher.patiently(what, request)
+
+    @staticmethod
+    def _content(fetcher: Fetcher, answer: dict[str, Any]) -> bytes | None:
+        if not answer.keys() & {"contentresponse", "resultrequest"}:
+            raise ContentError("expected JSON with a contentResponse")
+        if not answer.get("contentresponse"):
+            fetcher.absence = str(answer.get("resultrequest") or "an empty answer")
+            if any(word in fetcher.absence.lower() for word in _QUOTA_WORDS):
+                raise DownloadError(fetcher.absence)
+            return None
+        try:
+            content = base64.b64decode(answer["contentresponse"])
+        except (ValueError, TypeError):
+            raise ContentError("expected contentResponse to be in Base64") from None
+        if len(content) > fetcher.max_bytes:
+            raise DownloadError("it is larger than the limit sources.max_file_mb")
+        return content

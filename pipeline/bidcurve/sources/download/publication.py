@@ -1,0 +1,162 @@
+"""One kind of data that a service publishes day by day, and when it is polite to ask for it.
+
+The sensor and the runs both go by `Publication.wanted`, so neither asks more often than the other expects.
+"""
+
+from __future__ import annotations
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, field
+from datetime import date, datetime, timedelta
+from pathlib import Path
+from typing import TYPE_CHECKING, Literal
+
+from bidcurve.days import DAY, DayRange
+from bidcurve.errors import SourceError
+from bidcurve.markets import Market
+from bidcurve.settings import Settings
+from bidcurve.sources.download.errors import ContentError, DownloadError
+from bidcurve.sources.download.notes import Note, Notes
+
+if TYPE_CHECKING:
+    from bidcurve.sources.download.http import Fetcher
+
+MINUTE, HOUR, WEEK = timedelta(minutes=1), timedelta(hours=1), 7 * DAY
+#: A little under the sensor's usual five minutes, so that each of its ticks counts.
+SHORTEST_WAIT = 4 * MINUTE
+#: Files can change under the same name for about two days after the auction.
+_SETTLES_AFTER = 2 * DAY
+
+Content = Literal["prices", "bids", "drivers", "unit codes", "unit list"]
+
+
+@dataclass
+class Mirror:
+    """A market's folder of downloads at one moment."""
+
+    market: Market
+    home: Path
+    folder: Path
+    settings: Settings
+    now: datetime
+    #: Whether to ask again at once for what failed, and for what was missing or is not due yet.
+    retry_failed: bool = False
+    retry_missing: bool = False
+    #: Years are being fetched, so requests that only rule out a newer version are spared.
+    in_bulk: bool = False
+    notes: Notes = field(init=False)
+    #: What the user should hear of.
+    remarks: list[str] = field(default_factory=list)
+
+    def __post_init__(self) -> None:
+        self.notes = Notes(self.folder)
+
+    def settles_at(self, day: date) -> datetime:
+        return self.market.closes_at(day) + _SETTLES_AFTER
+
+    def is_resting(self, key: str) -> bool:
+        """Whether `key` has failed, and is left alone for a while that grows with each failure."""
+        note = self.notes[key]
+        if note.failed is None or (self.retry_failed and key not in self.notes.fresh):
+            return False
+        return bool(self.now < note.failed + min(10 * MINUTE * 3 ** min(note.failures - 1, 4), 6 * HOUR))
+
+    def defects(self, path: Path) -> list[SourceError]:
+        """Why a file, or members of an archive, cannot be loaded."""
+        from bidcurve.sources.files import unpack
+        from bidcurve.sources.registry import parse_or_error
+
+        found: list[SourceError] = []
+        for item in unpack(path, self.settings.sources):
+            result = item if isinstance(item, SourceError) else parse_or_error(item, self.market, self.settings.sources)
+            found += [result] if isinstance(result, SourceError) else result.cut_short.values()
+        return found
+
+    def require_sound(self, path: Path) -> None:
+        """A site that sends no length can cut a file short unseen, so each is read before it is kept."""
+        if found := self.defects(path):
+            raise ContentError(str(found[0]))
+
+
+class Publication(ABC):
+    service: str
+    content: Content
+    #: It starts the key of each of its notes.
+    name: str
+    #: The service has nothing older.
+    first_day: date
+    days_per_request = 1
+    #: Days by which it comes after the day's results.
+    lag_days = 0
+    #: It is published with this one or later, which is cheaper to ask for.
+    follows: Publication | None = None
+
+    def __init__(self, mirror: Mirror) -> None:
+        self.mirror, self.market = mirror, mirror.market
+
+    @abstractmethod
+    def file(self, day: date) -> Path | None:
+        """The downloaded file that has the day."""
+
+    @abstractmethod
+    def download(self, fetcher: Fetcher, days: DayRange) -> None:
+        """Store what the service has of these days."""
+
+    def megabytes(self, day: date) -> float:
+        """Roughly, to tell the user beforehand."""
+        return 0.01
+
+    def key(self, day: date) -> str:
+        return f"{self.name}_{day:%Y%m%d}"
+
+    def has(self, day: date) -> bool:
+        return self.file(day) is not None
+
+    def opens_at(self, day: date) -> datetime:
+        """The first moment at which it can exist."""
+        return self.market.closes_at(day)
+
+    def due_at(self, day: date) -> datetime:
+        """When it usually does."""
+        return datetime.combine(day - DAY, self.market.results_time, self.market.tz)
+
+    def may_have_changed(self, day: date, note: Note) -> bool:
+        """Whether a stored day should be asked for again."""
+        return False
+
+    def may_have_come(self, day: date, note: Note, checked: datetime) -> bool:
+        """Whether a day that is not stored should be asked for again: often at first, then more and more rarely."""
+        late, recheck = checked - self.due_at(day), self.mirror.settings.download.recheck_minutes * MINUTE
+        wait = min(max(late / 8, SHORTEST_WAIT), recheck) if late < 12 * HOUR else min(late / 4, WEEK)
+        was_deleted = not note.misses
+        return was_deleted or not recheck or self.mirror.retry_missing or self.mirror.now >= checked + wait
+
+    def wanted(self, day: date) -> bool:
+        """Whether to ask the service for this day now."""
+        mirror, key = self.mirror, self.key(day)
+        if day < self.first_day or mirror.now < (self.opens_at(day) if mirror.retry_missing else self.due_at(day)):
+            return False
+        if key in mirror.notes.fresh or mirror.is_resting(key) or mirror.is_resting(self.service):
+            return False
+        note = mirror.notes[key]
+        if self.has(day):
+            return self.may_have_changed(day, note)
+        if self.follows and not self.follows.has(day) and mirror.now < mirror.settles_at(day):
+            return False
+        return note.checked is None or self.may_have_come(day, note, note.checked)
+
+    def ask(self, fetcher: Fetcher, days: DayRange) -> None:
+        """Download these days, and note the outcome."""
+        notes, now = self.mirror.notes, self.mirror.now
+        before = {day: self._stamp(day) for day in days}
+        try:
+            self.download(fetcher, days)
+        except DownloadError:
+            for key in {self.key(day) for day in days}:
+                notes[key] = notes[key].with_failure(now)
+            raise
+        for day in days:
+            notes[self.key(day)] = notes[self.key(day)].answered(now, self.has(day), self._stamp(day) != before[day])
+
+    def _stamp(self, day: date) -> tuple[Path, int] | None:
+        return (path, path.stat().st_ino) if (path := self.file(day)) else None

@@ -1,0 +1,156 @@
+"""One visit to a market's services: asking for what is wanted, and giving up on a service that keeps failing."""
+
+from __future__ import annotations
+
+import logging
+from collections import defaultdict
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from contextlib import ExitStack, contextmanager
+from datetime import date
+from math import ceil
+from typing import TYPE_CHECKING
+
+import filelock
+
+from bidcurve.days import DayRange
+from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, record_failures
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.sources.download.catalogue import pause_seconds
+from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
+from bidcurve.sources.download.notes import Note, Notes
+from bidcurve.sources.download.publication import Mirror, Publication
+
+if TYPE_CHECKING:
+    from bidcurve.sources.download.http import Fetcher
+
+log = logging.getLogger(__name__)
+
+#: After this many failures in a row a service is taken to be down.
+_GIVE_UP_AFTER = 2
+#: History is fetched backwards. After this many missing days in a row, the service is taken to have nothing older.
+_HISTORY_ENDS_AFTER = 45
+#: A forecast does without these, so their failures are only notes.
+_EXTRAS = ("unit codes", "unit list")
+
+#: The days to ask each publication for.
+Wishes = Mapping[Publication, Sequence[date]]
+
+
+def connect(mirror: Mirror, service: str) -> Fetcher:
+    from bidcurve.sources.download.http import Fetcher
+
+    settings = mirror.settings
+    return Fetcher(
+        settings.download, settings.sources.max_file_mb << 20, pause=pause_seconds(service, settings.download)
+    )
+
+
+def still_wanted(wishes: Wishes) -> dict[Publication, list[date]]:
+    wanted = {each: [day for day in days if each.wanted(day)] for each, days in wishes.items()}
+    return {each: days for each, days in wanted.items() if days}
+
+
+def _requests(publication: Publication, days: Sequence[date]) -> list[DayRange]:
+    return [chunk for run in DayRange.runs(days) for chunk in run.chunks(publication.days_per_request)]
+
+
+def describe(wishes: Wishes) -> str:
+    """How much there is to download, such as `prices for 427 days and bids for 35 days: about 670 MB, ...`."""
+    wanted, megabytes, seconds = still_wanted(wishes), 0.0, 0.0
+    for each, own in wishes.items():
+        if each.follows and each.follows in wanted:
+            wanted[each] = [day for day in own if each.wanted(day) or (each.follows.wanted(day) and not each.has(day))]
+    days: dict[str, set[date]] = {"prices": set(), "drivers": set(), "bids": set()}
+    archived = {day for each, own in wanted.items() if each.content == "unit codes" for day in own}
+    for each, own in wanted.items():
+        if each.content in days:
+            days[each.content].update(own)
+        own = [day for day in own if not (each.content == "bids" and day in archived)]
+        megabytes += sum(map(each.megabytes, own))
+        requests = len({each.key(chunk.first) for chunk in _requests(each, own)})
+        seconds += requests * pause_seconds(each.service, each.mirror.settings.download)
+    parts = ", ".join(f"{what} for {len(own):,} day{'s' * (len(own) > 1)}" for what, own in days.items() if own)
+    pauses = f", with up to {ceil(seconds / 60)} minutes of pauses between requests" if seconds > 60 else ""
+    return parts and f"{parts}: about {ceil(megabytes):,} MB{pauses}"
+
+
+@contextmanager
+def taking_turns(mirror: Mirror) -> Iterator[None]:
+    """Two runs take turns, which also keeps the rate polite. The later one sees what the earlier one noted."""
+    mirror.folder.mkdir(parents=True, exist_ok=True)
+    with filelock.FileLock(mirror.folder / ".lock"):
+        mirror.notes = Notes(mirror.folder)
+        try:
+            yield
+        finally:
+            mirror.notes.save()
+
+
+class _Visit:
+    def __init__(self, mirror: Mirror, connections: ExitStack, advance: Callable[[int], None]) -> None:
+        self.mirror, self.connections, self.advance = mirror, connections, advance
+        self.report = StageReport("download")
+        self.asked: set[date] = set()
+        self._fetchers: dict[str, Fetcher] = {}
+        self._failures_in_a_row: dict[str, float] = defaultdict(float)
+
+    def fetch(self, publication: Publication, days: Sequence[date]) -> None:
+        requests, missing_in_a_row = _requests(publication, [day for day in days if publication.wanted(day)]), 0
+        self.advance(len(days) - sum(map(len, requests)))
+        for chunk in reversed(requests) if self.mirror.in_bulk else requests:
+            self.advance(len(chunk))
+            # An archive that came with an earlier request may have brought these days too.
+            if not any(map(publication.wanted, chunk)):
+                continue
+            if self.mirror.in_bulk and missing_in_a_row >= _HISTORY_ENDS_AFTER:
+                self._note_missing(publication, chunk)
+                continue
+            self._ask(publication, chunk)
+            missing_in_a_row = 0 if any(map(publication.has, chunk)) else missing_in_a_row + len(chunk)
+
+    def _note_missing(self, publication: Publication, days: DayRange) -> None:
+        for key in map(publication.key, days):
+            self.mirror.notes[key] = self.mirror.notes[key].answered(self.mirror.now, found=False)
+
+    def _ask(self, publication: Publication, days: DayRange) -> None:
+        service, notes = publication.service, self.mirror.notes
+        if service not in self._fetchers:
+            self._fetchers[service] = self.connections.enter_context(connect(self.mirror, service))
+        self.asked.update(days)
+        try:
+            publication.ask(self._fetchers[service], days)
+        except DownloadError as error:
+            if publication.content in _EXTRAS:
+                self.report.notes.append(f"Going on without the {publication.content}: {error}")
+                return
+            self.report.failures.append(Failure(days.first, str(error), publication.key(days.first)))
+            self._count_failure(service, error)
+        else:
+            self._failures_in_a_row[service] = 0
+            if notes[service].failures:
+                notes[service] = Note()
+
+    def _count_failure(self, service: str, error: DownloadError) -> None:
+        # A few defective files in a row say less about a service than a few broken connections do.
+        weight = 0.4 if isinstance(error, ContentError) else _GIVE_UP_AFTER if isinstance(error, RefusedError) else 1
+        self._failures_in_a_row[service] += weight
+        if self._failures_in_a_row[service] >= _GIVE_UP_AFTER:
+            self.mirror.notes[service] = self.mirror.notes[service].with_failure(self.mirror.now)
+            self.report.notes.append(f"{service} keeps failing, so the rest was not tried. The next run will")
+
+
+def visit(ws: Workspace, mirror: Mirror, wishes: Wishes) -> StageReport:
+    """Ask for what is wanted of `wishes`, and keep the failures for `status`."""
+    if not still_wanted(wishes):
+        return StageReport("download")
+    total = sum(map(len, wishes.values()))
+    with taking_turns(mirror), ExitStack() as connections, ws.progress("Downloading", total) as advance:
+        going_on = _Visit(mirror, connections, advance)
+        for publication, days in wishes.items():
+            going_on.fetch(publication, days)
+    report, needed = going_on.report, [each for each in wishes if each.content not in _EXTRAS]
+    report.notes += mirror.remarks
+    mended = [day for day in going_on.asked if not any(mirror.notes[each.key(day)].failures for each in needed)]
+    forget_failures(ws, mirror.market, report.stage, sorted(mended))
+    record_failures(ws, mirror.market, report.stage, report.failures)
+    return report
