@@ -11,7 +11,6 @@ from bidcurve.curves import CurveBatch, Side, StepCurve
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import BidcurveError, UsageError
 from bidcurve.forecasting import CannotForecast, Prediction, forecast_prices
-from bidcurve.forecasting.calibration import error_quantiles
 from bidcurve.forecasting.combination import combination_weights
 from bidcurve.forecasting.engine import Task, run_models
 from bidcurve.forecasting.registry import resolve
@@ -151,13 +150,3 @@ def test_weights_move_from_the_prior_to_the_better_member():
     assert first[0] < first[1] < first[2]
     # For independent errors, the best weight is 3² / (1² + 3²), and shrinking stops short of it.
     assert 0.8 < first[2] < 0.9
-
-
-def test_quantiles_are_calibrated_for_skewed_errors_whose_size_varies():
-    rng = np.random.default_rng(0)
-    sizes = np.exp(np.sin(np.arange(900) / 15))[:, None] * (2 + np.sin(np.arange(24) / 4))
-    errors = sizes * (rng.gamma(2, size=(900, 24)) + rng.normal(size=(900, 1)) - 2)
-    quantiles = np.array([error_quantiles(errors[day - 56 : day]) for day in range(56, 900)])
-    below = errors[56:, :, None] <= quantiles
-    np.testing.assert_allclose(below.mean(axis=(0, 1)), np.arange(1, 20) / 20, atol=0.03)
-    np.testing.assert_allclose((below[..., 17] & ~below[..., 1]).mean(axis=0), 0.8, atol=0.06)

@@ -26,6 +26,14 @@ class CannotForecast(NoDataError):
     """A model cannot run for this day. The message is stored as the reason."""
 
 
+class ShortZones(CannotForecast):
+    """A model cannot run for `zones`, and may yet run for the others."""
+
+    def __init__(self, zones: tuple[str, ...], reason: str) -> None:
+        super().__init__(f"no forecast for {', '.join(zones)}: {reason}")
+        self.zones = zones
+
+
 def _nearest_known(known: Bools) -> Ints:
     """For each place on the first axis, the last known one up to it, or failing that the first known one."""
     places = np.arange(len(known)).reshape(-1, *[1] * (known.ndim - 1))
@@ -52,6 +60,20 @@ def fill_gaps(values: Floats) -> Floats:
     return np.ascontiguousarray(np.nan_to_num(values))
 
 
+def _covered(values: Floats) -> Bools:
+    """The days of a driver that have values, or had some at most a week before."""
+    has_values = np.asarray(np.isfinite(values).any(axis=1))
+    return np.asarray(np.convolve(has_values, np.ones(1 + MOST_OVERDUE))[: len(values)] > 0)
+
+
+def _filled_driver(values: Floats) -> Floats:
+    """A short gap repeats the day before. Days that the driver does not cover get its mean day, which is no news."""
+    filled, covered = fill_gaps(values), _covered(values)
+    if covered.any():
+        filled[~covered] = filled[covered].mean(axis=0)
+    return filled
+
+
 @dataclass(frozen=True, eq=False)
 class History:
     """The window before delivery day `day`. Arrays run over (days, slots, zones), oldest day first.
@@ -72,6 +94,8 @@ class History:
     fits: dict[str, Floats] = field(default_factory=dict)
     _across_days: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     _today: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    #: The keys of `zone_drivers` that are not in MW, such as a fuel price or a temperature.
+    not_in_mw: frozenset[tuple[str, str]] = frozenset()
 
     def __post_init__(self) -> None:
         for values in (self.published, *self.zone_drivers.values(), *self.fits.values()):
@@ -97,20 +121,63 @@ class History:
         return np.asarray(np.isfinite(self.published).mean(axis=1) > 0.5)
 
     @cached_property
-    def drivers(self) -> dict[str, Floats]:
-        """Each driver summed over the zones, without gaps, with shape (days + 1, slots)."""
+    def mw_drivers(self) -> dict[str, Floats]:
+        """Those of `drivers` that are in MW, each summed over the zones."""
         totals: dict[str, Floats] = {}
-        for (name, _), values in self.zone_drivers.items():
-            totals[name] = _frozen(totals.get(name, 0.0) + fill_gaps(values))
+        for key, values in self.zone_drivers.items():
+            if key not in self.not_in_mw:
+                totals[key[0]] = _frozen(totals.get(key[0], 0.0) + _filled_driver(values))
         return totals
+
+    @cached_property
+    def drivers(self) -> dict[str, Floats]:
+        """Each driver without gaps, with shape (days + 1, slots).
+
+        Only MW are summed over the zones. Any other series that differs by zone is kept apart, as `NAME ZONE`.
+        """
+        drivers = dict(self.mw_drivers)
+        for name in sorted({name for name, _ in self.not_in_mw}):
+            own = {zone: self.zone_drivers[name, zone] for each, zone in sorted(self.not_in_mw) if each == name}
+            first = next(iter(own.values()))
+            if name not in drivers and all(np.array_equal(first, other, equal_nan=True) for other in own.values()):
+                drivers[name] = _frozen(_filled_driver(first))
+            else:
+                drivers |= {f"{name} {zone}": _frozen(_filled_driver(values)) for zone, values in own.items()}
+        return drivers
+
+    @cached_property
+    def driver_cover(self) -> Floats:
+        """The share of the drivers that cover each day, with shape (days + 1,). Without drivers it is 1."""
+        covered = [_covered(values) for values in self.zone_drivers.values()]
+        return _frozen(np.mean(covered, axis=0) if covered else np.ones(len(self.published) + 1))
 
     def require(self, days: int) -> None:
         """Raise `CannotForecast` unless every zone has `days` days of prices."""
-        if (found := int(self.observed.sum(axis=0).min())) < days:
-            raise CannotForecast(f"needs {days} days of prices in the window, and has {found}")
+        self.require_of_zones(self.observed.sum(axis=0), days, "prices in the window")
+
+    def require_of_zones(self, found: Ints, days: int, what: str) -> None:
+        """Raise `CannotForecast` if `found` is under `days` in every zone, and `ShortZones` if it is in some."""
+        if (short := found < days).any():
+            reason = f"needs {days} days of {what}, and has {found[short].max()}"
+            zones = tuple(zone for zone, is_short in zip(self.zones, short, strict=True) if is_short)
+            raise CannotForecast(reason) if short.all() else ShortZones(zones, reason)
+
+    def without(self, zones: tuple[str, ...]) -> History:
+        """The same history, less the prices and bids of some zones."""
+        kept = [place for place, zone in enumerate(self.zones) if zone not in zones]
+        return replace(
+            self,
+            zones=tuple(self.zones[place] for place in kept),
+            published=self.published.take(kept, axis=2),
+            curves=self.curves and self.curves.restricted(self.curves.index.take(kept, axis=2)),
+            fits={name: values.take(kept, axis=2) for name, values in self.fits.items()},
+            _today={},
+        )
 
     def last_with_bids(self, present: Bools, what: str, days: int) -> int:
         """How many days to keep so as to end on the last with bids, given which (day, zone) have them."""
+        if present.shape[1] == len(self.zones):
+            self.require_of_zones(present.sum(axis=0), days, f"public {what} in the window")
         complete = np.flatnonzero(present.all(axis=1))
         if len(complete) < days:
             raise CannotForecast(f"needs {days} days of public {what} in the window, and has {len(complete)}")

@@ -40,7 +40,8 @@ class ModelSpec:
 
 
 def _paper_entry(target: str, method: str) -> ModelSpec:
-    return ModelSpec(partial(target_model, target, method), target_reads(target), makes_curves(target))
+    version = "2" if target == "step-coef" else "1"
+    return ModelSpec(partial(target_model, target, method), target_reads(target), makes_curves(target), version)
 
 
 _DRIVERS = frozenset({"drivers"})
@@ -91,7 +92,7 @@ def custom_entry(name: str, model: Model, version: str = "") -> ModelSpec:
     """A user's model is given everything, and may return curves."""
     if name in _BUILT_IN or name == BEST:
         raise UsageError(f"the model name {name!r} is built in; choose another")
-    return ModelSpec(model, frozenset({"drivers", "curves", "fits"}), True, version)
+    return ModelSpec(model, frozenset({"drivers", "curves", "step_fits", "curve_fits", "fits"}), True, version)
 
 
 def parts_of(name: str) -> list[str]:

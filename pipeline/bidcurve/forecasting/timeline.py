@@ -18,8 +18,21 @@ from bidcurve.forecasting.history import MOST_OVERDUE, CannotForecast, History
 from bidcurve.forecasting.panel import CurvePanel, SampledAuctions
 from bidcurve.markets import Market
 
-#: A driver is used if it covers this share of the window's days with prices.
-_DRIVER_COVER = 0.8
+#: A driver is used if it covers this share of the last so many days with prices.
+_DRIVER_COVER, _DRIVER_DAYS = 0.8, 28
+#: Days for which a daily quote, such as a gas price, stands while its exchange is closed.
+_QUOTE_DAYS = 4
+
+
+def _standing_quotes(values: Floats, in_time: Floats) -> tuple[Floats, Floats]:
+    """A series with one value a day, carried over weekends and holidays. Any other is returned as it is."""
+    quoted = np.isfinite(values).any(axis=1)
+    if (np.fmax.reduce(values[quoted], axis=1) != np.fmin.reduce(values[quoted], axis=1)).any():
+        return values, in_time
+    places = np.arange(len(values))
+    last = np.maximum.accumulate(np.where(quoted, places, 0))
+    source = np.where(places - last <= _QUOTE_DAYS, last, places)
+    return values[source], in_time[source]
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,6 +48,7 @@ class Timeline:
     curves: CurvePanel | None = None
     fits: dict[str, Floats] = field(default_factory=dict)
     _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+    not_in_mw: frozenset[tuple[str, str]] = frozenset()
 
     @classmethod
     def of(cls, market: Market, days: DayRange, slots: int, prices: pd.DataFrame) -> Timeline:
@@ -46,14 +60,16 @@ class Timeline:
         return int(self.prices.shape[1])
 
     def with_drivers(self, rows: pd.DataFrame) -> Timeline:
-        """Add rows of `delivery_date, period, zone, name, value_mw, known_before_auction`."""
-        drivers, in_time = {}, {}
+        """Add rows of `delivery_date, period, zone, name, value_mw, known_before_auction`, and perhaps `unit`."""
+        drivers, in_time, not_in_mw = {}, {}, set()
         for key, own in rows.groupby(["name", "zone"], sort=True):
             index = row_index(self.market, self.days, self.slots, own, np.zeros(len(own), np.int64), 1)[..., 0]
             drivers[key] = gather(own["value_mw"].to_numpy(float), index)
             stated = np.append(own["known_before_auction"].astype("boolean").to_numpy(float, na_value=np.nan), 1)[index]
             in_time[key] = np.where((stated == 0).any(axis=1), 0.0, stated.min(axis=1))
-        return replace(self, drivers=drivers, in_time=in_time)
+            if "unit" in own and (own["unit"].dropna() != "MW").any():
+                not_in_mw.add(key)
+        return replace(self, drivers=drivers, in_time=in_time, not_in_mw=frozenset(not_in_mw))
 
     def with_curves(self, sampled: SampledAuctions) -> Timeline:
         return replace(self, curves=CurvePanel.of(self.market, self.days, self.slots, sampled))
@@ -76,7 +92,13 @@ class Timeline:
             {key: values[rows] for key, values in self.in_time.items()},
             self.curves and self.curves.restricted(self.curves.index[rows]),
             {name: values[rows] for name, values in self.fits.items()},
+            not_in_mw=self.not_in_mw,
         )
+
+    def _driver(self, key: tuple[str, str], rows: slice) -> tuple[Floats, Floats]:
+        """A copy of a driver's values on some days, and its `in_time` on them."""
+        values, in_time = self.drivers[key][rows].copy(), self.in_time[key][rows]
+        return _standing_quotes(values, in_time) if key in self.not_in_mw else (values, in_time)
 
     def known_for(self, day: date, window_days: int) -> History:
         """What had been published, of the `window_days` days before `day`, when its auction closed."""
@@ -89,11 +111,12 @@ class Timeline:
         start, today = window.start + int(days_priced.argmax()), window.stop
         with_bids = slice(start, self._rows(day, self.market.last_known_bids(day)).stop)
 
-        drivers = {}
-        for key, values in self.drivers.items():
-            cover = np.isfinite(values[window][days_priced]).any(axis=1).mean()
-            if self.in_time[key][today] != 0 and np.isfinite(values[today]).mean() > 0.5 and cover >= _DRIVER_COVER:
-                drivers[key] = values[start : today + 1].copy()
+        drivers, recent = {}, np.flatnonzero(days_priced[start - window.start :])[-_DRIVER_DAYS:]
+        for key in self.drivers:
+            values, in_time = self._driver(key, slice(start, today + 1))
+            cover = np.isfinite(values[recent]).any(axis=1).mean()
+            if in_time[-1] != 0 and np.isfinite(values[-1]).mean() > 0.5 and cover >= _DRIVER_COVER:
+                drivers[key] = values
         return History(
             self.market,
             day,
@@ -104,6 +127,7 @@ class Timeline:
             self.curves and self.curves.restricted(self.curves.index[with_bids].take(zones, axis=2)),
             {name: values[with_bids].take(zones, axis=2) for name, values in self.fits.items()},
             self._memo,
+            not_in_mw=self.not_in_mw.intersection(drivers),
         )
 
     def days_missing(self, day: date, window_days: int) -> int:
@@ -113,14 +137,14 @@ class Timeline:
 
     def drivers_used(self, day: date, window_days: int) -> tuple[str, bool]:
         """A note on the drivers that `day` can use, and whether any of them may have come after its auction."""
-        used, today = self.known_for(day, window_days).zone_drivers, (day - self.days.first).days
+        used = self.known_for(day, window_days).zone_drivers
         window = self._rows(day - window_days * DAY, day)
         left_out = [
             key for key, values in self.drivers.items() if key not in used and np.isfinite(values[window]).any()
         ]
         groups = {"drivers": list(used), "drivers left out as late or incomplete": left_out}
         notes = [f"{label}: {', '.join(map(' '.join, keys))}" for label, keys in groups.items() if keys]
-        return "; ".join(notes), any(np.isnan(self.in_time[key][today]) for key in used)
+        return "; ".join(notes), any(np.isnan(self._driver(key, window)[1][-1]) for key in used)
 
 
 @dataclass(frozen=True, eq=False)

@@ -8,6 +8,8 @@ from pydantic import Field, field_validator
 from bidcurve.settings.base import Section
 
 SHORTEST_WINDOW, LONGEST_WINDOW = 7, 3660
+#: Four years, in whole weeks.
+DEFAULT_WINDOW = 1456
 
 
 class ForecastSettings(Section):
