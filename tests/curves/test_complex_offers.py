@@ -9,8 +9,8 @@ import pytest
 from bidcurve.analysis.killed import killed_supply
 from bidcurve.curves import Auctions, effective_bids
 from bidcurve.demo import auction, files, market
-from bidcurve.markets import DEMO
-from tests.builders import put, read
+from bidcurve.markets import DEMO, OMIE
+from tests.builders import load, put, read, sql
 from tests.curves.test_clearing import frame
 
 #: Among them are split periods, withdrawn orders, and a day of 100 periods.
@@ -29,15 +29,16 @@ def true_supply(day):
     return pd.concat([matched, offered.assign(quantity_mw=left)[offered["price"] >= last]])
 
 
+def difference(*supplies):
+    """The first supply less the second in MW, at each price of each auction."""
+    steps = [rows.astype({"market_zone": str}).groupby([*KEY, "price"])["quantity_mw"].sum() for rows in supplies]
+    return steps[0].sub(steps[1], fill_value=0).sort_index().groupby(KEY).cumsum()
+
+
 def supply_error(day, folder, unit_codes):
-    """Effective less true supply in MW, at each price of each auction."""
     name, content = next(iter(files.day_files(day, small_bidders=3, unit_codes=unit_codes).items()))
     found = effective_bids(read(put(folder, name, content), DEMO)).query("side == 'sell'")
-    steps = [
-        rows.astype({"market_zone": str}).groupby([*KEY, "price"])["quantity_mw"].sum()
-        for rows in (found, true_supply(day))
-    ]
-    return steps[0].sub(steps[1], fill_value=0).sort_index().groupby(KEY).cumsum()
+    return difference(found, true_supply(day))
 
 
 @pytest.mark.parametrize("day", DAYS)
@@ -47,7 +48,24 @@ def test_with_unit_codes_supply_is_the_true_curve(day, tmp_path):
 
 @pytest.mark.parametrize("day", DAYS)
 def test_without_them_its_total_is_right(day, tmp_path):
-    assert supply_error(day, tmp_path, unit_codes=False).groupby(KEY).last().abs().max() < 1e-6
+    error = supply_error(day, tmp_path, unit_codes=False).abs().groupby(KEY)
+    print(f"each curve's largest error: mean {error.max().mean():.0f} MW, at most {error.max().max():.0f} MW")
+    assert error.last().max() < 1e-6 and error.max().max() < 250
+
+
+def test_real_offers_are_told_apart_by_their_sizes(ws, data):
+    """A real day's unit bids and rebuilt matching, listed as OMIE lists them: a matched row for each matched step."""
+    load(ws, OMIE, data / "omie-2025-06-21")
+    sales = sql(ws, "FROM bids WHERE side = 'sell' ORDER BY price")
+    plain, order = sales["kind"].isin(["simple", "flow"]), ["period", "unit", "kind"]
+    offered = sales[~plain & (sales["status"] == "offered")]
+    total = sales[~plain & (sales["status"] == "matched")].groupby(order)["quantity_mw"].sum().rename("total")
+    before = offered.groupby(order)["quantity_mw"].cumsum() - offered["quantity_mw"]
+    taken = (offered.join(total, on=order)["total"] - before).clip(0, offered["quantity_mw"]).round(1)
+    matched = offered.assign(status="matched", price=-500.0, quantity_mw=taken)[taken > 0]
+    listed = pd.concat([sales[plain], offered, matched], ignore_index=True)
+    error = difference(effective_bids(listed.assign(unit=None)), effective_bids(listed)).abs().groupby(KEY)
+    assert len(matched) == 350 and error.max().max() < 0.1
 
 
 ORDERS = [

@@ -33,7 +33,7 @@ class DownloadSettings(Section):
     gme_calls_per_hour: int = Field(default=95, ge=1)
     """The same for any hour."""
     history_days: int | None = Field(default=None, ge=0)
-    """Days of prices and drivers that `run` fetches for a forecast. By default, as many as the models use."""
+    """Days of prices and drivers that `run` fetches for a forecast. By default 728, following the window."""
     history_bid_days: int = Field(default=35, ge=0)
     """How many of those days, the latest, also get their bids."""
     unit_codes: bool = True

@@ -24,8 +24,6 @@ from bidcurve.stages.ingest.visit import describe, still_wanted, taking_turns, v
 
 log = logging.getLogger(__name__)
 
-#: The days before a model's window that its lags and the calibration of its quantiles reach back to.
-_DAYS_BEFORE_WINDOW = 63
 #: A request for more days than this says first how large it is.
 _ANNOUNCED_DAYS = 7
 _RESULTS = ("prices", "bids")
@@ -153,6 +151,12 @@ def _say_what_drivers_are_worth(mirror: Mirror) -> None:
         mirror.notes[key] = Note(checked=mirror.now)
 
 
+def _history_days(ws: Workspace) -> int:
+    """The models' window, and as much again for their lags, their quantiles and a backtest: 9 weeks to a year."""
+    window, chosen = ws.settings.forecast.window_days, ws.settings.download.history_days
+    return window + min(max(window, 63), 364) if chosen is None else chosen
+
+
 def fetch_history(ws: Workspace, market: Market, days: DayRange, by_hand: bool = True) -> StageReport:
     """Fetch what a forecast after `days` needs from before them: all the prices and drivers, and the latest bids."""
     settings, mirror = ws.settings, _mirror(ws, market, retry_failed=by_hand, in_bulk=True)
@@ -160,8 +164,7 @@ def fetch_history(ws: Workspace, market: Market, days: DayRange, by_hand: bool =
     if not available:
         return StageReport("download")
     stored, last = _stored_days(ws, market), min(days.last, latest_day(ws, market))
-    length = settings.download.history_days
-    length = settings.forecast.window_days + _DAYS_BEFORE_WINDOW if length is None else length
+    length = _history_days(ws)
     bid_length, last_bids = min(length, settings.download.history_bid_days), market.last_known_bids(last + DAY)
     drivers = [each for each in available if each.content == "drivers"]
     # Days whose drivers were downloaded may still lack those of a service whose token is new.
