@@ -2,39 +2,42 @@
 
 from __future__ import annotations
 
+import warnings
+from collections.abc import Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date
 from pathlib import Path
 
 import pandas as pd
 
 from bidcurve.curves import Auctions, EncodedCurve, StepCurve
-from bidcurve.days import DayRange
-from bidcurve.errors import NoDataError, UsageError
+from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.errors import BidcurveError, NoDataError, UsageError
+from bidcurve.forecasting import CurveScenarios, Scores
+from bidcurve.forecasting.frames import as_day
+from bidcurve.forecasting.scenarios import path_rows
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.lookup import zone_auctions
 from bidcurve.queries.residual import stored_residual_demand
+from bidcurve.queries.scenarios import curve_scenarios, forecast_date, price_scenarios
+from bidcurve.queries.scores import read_scores
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.outside import run_query
 from bidcurve.warehouse.session import to_frame
 from bidcurve.warehouse.store import Warehouse
 
 
-def _day(day: date | str) -> date:
-    if isinstance(day, date):
-        return day.date() if isinstance(day, datetime) else day
-    try:
-        return date.fromisoformat(day)
-    except ValueError:
-        raise UsageError(f"expected a date such as 2024-02-01, got {day!r}") from None
+def _names(models: Sequence[str] | None) -> Sequence[str] | None:
+    return [models] if isinstance(models, str) else models
 
 
 class MarketData:
     """One market's stored data. `home` is a home folder, by default that of the command line, or a snapshot file."""
 
     def __init__(self, market: str, home: Path | str | None = None) -> None:
-        if home is not None and Path(home).is_file():
+        self._is_snapshot = home is not None and Path(home).is_file()
+        if home is not None and self._is_snapshot:
             self._ws = replace(Workspace.open(Path(home).parent), warehouse=Warehouse(Path(home)))
         else:
             self._ws = Workspace.open(home)
@@ -44,22 +47,62 @@ class MarketData:
 
     def curves(self, day: date | str, period: int, zone: str | None = None) -> tuple[StepCurve, StepCurve]:
         """The effective supply and demand that set a zone's price, by default the first zone's."""
-        auction = zone_auctions(self._ws, self.market, DayRange.of(_day(day)), zone, period)
+        auction = zone_auctions(self._ws, self.market, DayRange.of(as_day(day)), zone, period)
         return auction.supply[0], auction.demand[0]
 
     def auctions(self, first: date | str, last: date | str | None = None, zone: str | None = None) -> Auctions:
         """The same for every period of a day, or of a range of days, ready for fitting."""
-        return zone_auctions(self._ws, self.market, DayRange(_day(first), _day(last or first)), zone)
+        return zone_auctions(self._ws, self.market, DayRange(as_day(first), as_day(last or first)), zone)
 
     def residual_demand(
         self, day: date | str, period: int, zone: str | None = None, firm: str | None = None
     ) -> EncodedCurve:
         """A firm's residual demand, or a new entrant's."""
-        return stored_residual_demand(self._ws, self.market, _day(day), period, zone, firm)
+        return stored_residual_demand(self._ws, self.market, as_day(day), period, zone, firm)
 
     def forecast(self, day: date | str | None = None) -> pd.DataFrame:
         """The stored forecast of a day, by default the latest, as `bidcurve forecast` prints it."""
-        return read_forecast(self._ws, self.market, None if day is None else _day(day))
+        return read_forecast(self._ws, self.market, None if day is None else as_day(day))
+
+    def scenarios(
+        self, day: date | str | None = None, count: int = 100, *, model: str = "best", seed: int = 0
+    ) -> pd.DataFrame:
+        """Equally likely price paths for a stored forecast, by default the latest: `scenario, period, zone, price`."""
+        paths = price_scenarios(self._ws, self.market, self._forecast_day(day, model), count, model, seed)
+        return path_rows(self.market, paths)
+
+    def curve_scenarios(
+        self, day: date | str | None = None, count: int = 100, *, model: str = "best", seed: int = 0
+    ) -> CurveScenarios:
+        """The same paths, each with the forecast supply and demand moved to cross at its prices."""
+        return curve_scenarios(self._ws, self.market, self._forecast_day(day, model), count, model, seed)
+
+    def _forecast_day(self, day: date | str | None, model: str) -> date:
+        return forecast_date(self._ws, self.market, model) if day is None else as_day(day)
+
+    def backtest(
+        self, first: date | str, last: date | str, models: Sequence[str] | None = None, window_days: int | None = None
+    ) -> Scores:
+        """Forecast past days, store the forecasts and score them, as `bidcurve backtest` does."""
+        from bidcurve.stages.forecast.backtest import backtest, backtest_scores
+
+        if self._is_snapshot:
+            raise UsageError("a backtest stores its forecasts, which a snapshot cannot: open a home folder")
+        arguments = (self._ws, self.market, DayRange(as_day(first), as_day(last)), _names(models), window_days)
+        report = backtest(*arguments)
+        if report.failures:
+            failure = report.failures[0]
+            raise BidcurveError(f"{failure.day}: {failure.message}. `bidcurve status` lists all failures.")
+        for note in report.notes:
+            warnings.warn(note, stacklevel=2)
+        return backtest_scores(*arguments)
+
+    def scores(
+        self, first: date | str | None = None, last: date | str | None = None, models: Sequence[str] | None = None
+    ) -> Scores:
+        """The scores of the stored forecasts, as `bidcurve scores` gives them."""
+        days = DayRange(as_day(first or ALL_DAYS.first), as_day(last or ALL_DAYS.last))
+        return read_scores(self._ws, self.market, days, _names(models))
 
     def sql(self, query: str) -> pd.DataFrame:
         """Any read-only query. It sees the tables of all markets."""

@@ -4,24 +4,42 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
-    from bidcurve.forecasting.frames import forecast_prices
+    from bidcurve.forecasting.frames import backtest_prices, draw_scenarios, forecast_prices, score_forecasts
     from bidcurve.forecasting.history import CannotForecast, History
     from bidcurve.forecasting.prediction import Model, Prediction
     from bidcurve.forecasting.quantiles import QUANTILES
     from bidcurve.forecasting.registry import model_names
+    from bidcurve.forecasting.scenarios import CurveScenarios
     from bidcurve.forecasting.scores import Scores
 
-__all__ = ["QUANTILES", "CannotForecast", "History", "Model", "Prediction", "Scores", "forecast_prices", "model_names"]
+__all__ = [
+    "QUANTILES",
+    "CannotForecast",
+    "CurveScenarios",
+    "History",
+    "Model",
+    "Prediction",
+    "Scores",
+    "backtest_prices",
+    "draw_scenarios",
+    "forecast_prices",
+    "model_names",
+    "score_forecasts",
+]
 
 _MODULE_OF = {
     "QUANTILES": "quantiles",
     "CannotForecast": "history",
+    "CurveScenarios": "scenarios",
     "History": "history",
     "Model": "prediction",
     "Prediction": "prediction",
     "Scores": "scores",
+    "backtest_prices": "frames",
+    "draw_scenarios": "frames",
     "forecast_prices": "frames",
     "model_names": "registry",
+    "score_forecasts": "frames",
 }
 
 

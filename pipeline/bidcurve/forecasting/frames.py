@@ -2,27 +2,44 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
-from datetime import date
+import warnings
+from collections import defaultdict
+from collections.abc import Iterator, Mapping, Sequence
+from dataclasses import replace
+from datetime import date, datetime
+from functools import cache
+from itertools import product
 from typing import TypeAlias
 
 import pandas as pd
 
 from bidcurve.curves import Auctions, effective_bids
 from bidcurve.days import DAY, DayRange
-from bidcurve.errors import BidcurveError, UsageError
+from bidcurve.errors import BidcurveError, NoDataError, UsageError
 from bidcurve.forecasting.clock import n_slots
-from bidcurve.forecasting.engine import Task, blocks_of, days_needed, finish, run_models
+from bidcurve.forecasting.engine import Forecast, Task, blocks_of, days_needed, finish, run_models
 from bidcurve.forecasting.history import CannotForecast
 from bidcurve.forecasting.panel import SampledAuctions
 from bidcurve.forecasting.point import Point, calibration_days
 from bidcurve.forecasting.prediction import Model
-from bidcurve.forecasting.quantiles import readable
+from bidcurve.forecasting.quantiles import QUANTILE_COLUMNS, readable
 from bidcurve.forecasting.registry import custom_entry, resolve
+from bidcurve.forecasting.scenarios import path_rows, price_paths
+from bidcurve.forecasting.scores import Scores, errors_of
 from bidcurve.forecasting.timeline import TidyRows
 from bidcurve.markets import Market
 
 Frame: TypeAlias = pd.DataFrame | pd.Series
+Models: TypeAlias = Sequence[str] | Mapping[str, Model]
+
+
+def as_day(day: date | str) -> date:
+    if isinstance(day, date):
+        return day.date() if isinstance(day, datetime) else day
+    try:
+        return date.fromisoformat(day)
+    except ValueError:
+        raise UsageError(f"expected a date such as 2024-02-01, got {day!r}") from None
 
 
 def tidy_rows(
@@ -47,12 +64,42 @@ def tidy_rows(
     return TidyRows(market, own, all_drivers, auctions)
 
 
+def _forecasts(frames: TidyRows, days: DayRange, models: Models, window_days: int) -> Iterator[Forecast]:
+    """Each day's forecast by each model, those without prices included."""
+    if window_days < 1:
+        raise UsageError(f"expected a window of at least one day, got {window_days}")
+    market, names = frames.market, [models] if isinstance(models, str) else list(dict.fromkeys(models))
+    custom = {name: custom_entry(name, model) for name, model in models.items()} if isinstance(models, Mapping) else {}
+    entries = resolve(names, custom)
+    record_of = cache(lambda slots: frames.record(days_needed(days, window_days), slots))
+    points: dict[tuple[date, str], Point] = {}
+    for block in blocks_of(market, DayRange(calibration_days(days.first).first, days.last)):
+        record = record_of(n_slots(market, block[0]))
+        part = record.part(DayRange(block[0] - window_days * DAY, block[-1]))
+        made = run_models(Task(part, window_days, entries, dict.fromkeys(block, tuple(entries))))
+        for (day, name), point in made.items():
+            if point.failed and day in days:
+                raise BidcurveError(f"{name} failed for {day}: {point.note}")
+        points |= made
+        for day, name in product(filter(days.__contains__, block), names):
+            yield finish(record, day, name, points)
+        points |= {key: replace(point, curves=None) for key, point in made.items()}
+
+
+def _printed(forecast: Forecast) -> pd.DataFrame:
+    return readable(forecast.market, forecast.rows().to_pandas(date_as_object=False))
+
+
+def _reason(forecast: Forecast) -> str:
+    return f"{forecast.model} cannot forecast {forecast.day}: {forecast.point.note}"
+
+
 def forecast_prices(
     market: Market,
     prices: Frame,
-    day: date | None = None,
+    day: date | str | None = None,
     *,
-    models: Sequence[str] | Mapping[str, Model] = ("best",),
+    models: Models = ("best",),
     drivers: Frame | None = None,
     bids: pd.DataFrame | None = None,
     window_days: int = 364,
@@ -65,18 +112,78 @@ def forecast_prices(
     `models` holds built-in names, or maps names to functions of your own.
     """
     frames = tidy_rows(market, prices, drivers, bids, zone)
-    target: date = day or frames.prices["delivery_date"].max().date() + DAY
-    custom = {name: custom_entry(name, model) for name, model in models.items()} if isinstance(models, Mapping) else {}
-    entries = resolve(list(models), custom)
-    points: dict[tuple[date, str], Point] = {}
-    for block in blocks_of(market, [*calibration_days(target), target]):
-        record = frames.record(days_needed(DayRange.of(target), window_days), n_slots(market, block[0]))
-        points |= run_models(Task(record, window_days, entries, dict.fromkeys(block, tuple(entries))))
-    for part in entries:
-        if points[target, part].failed:
-            raise BidcurveError(f"{part} failed for {target}: {points[target, part].note}")
-    forecasts = [finish(record, target, name, points) for name in models]
+    target = frames.prices["delivery_date"].max().date() + DAY if day is None else as_day(day)
+    forecasts = list(_forecasts(frames, DayRange.of(target), models, window_days))
     for each in forecasts:
         if each.point.prices is None:
-            raise CannotForecast(f"{each.model} cannot forecast {target}: {each.point.note}")
-    return readable(market, pd.concat([each.rows().to_pandas(date_as_object=False) for each in forecasts]))
+            raise CannotForecast(_reason(each))
+    return pd.concat(map(_printed, forecasts), ignore_index=True)
+
+
+def backtest_prices(
+    market: Market,
+    prices: Frame,
+    first: date | str,
+    last: date | str,
+    *,
+    models: Models = ("best", "naive"),
+    drivers: Frame | None = None,
+    bids: pd.DataFrame | None = None,
+    window_days: int = 364,
+    zone: str | None = None,
+) -> pd.DataFrame:
+    """The rows of `forecast_prices` for each day from `first` to `last`, each made from what was public by then.
+
+    A warning says which days a model could not forecast. `score_forecasts` scores the rows.
+    """
+    frames, days = tidy_rows(market, prices, drivers, bids, zone), DayRange(as_day(first), as_day(last))
+    tables, reasons = [], defaultdict(list)
+    for each in _forecasts(frames, days, models, window_days):
+        if each.point.prices is None:
+            reasons[each.model].append(_reason(each))
+        else:
+            tables.append(_printed(each))
+    notes = [own[-1] + (f" (and {len(own) - 1} earlier day(s))" if len(own) > 1 else "") for own in reasons.values()]
+    if not tables:
+        raise CannotForecast("; ".join(notes))
+    for note in notes:
+        warnings.warn(note, stacklevel=2)
+    return pd.concat(tables, ignore_index=True)
+
+
+def _checked_forecasts(market: Market, forecasts: pd.DataFrame, columns: list[str]) -> pd.DataFrame:
+    key = ["delivery_date", "period", "zone", "model"]
+    if missing := [name for name in (*key, *columns) if name not in forecasts]:
+        raise UsageError(f"forecasts: expected the columns of `forecast_prices`, but these lack {', '.join(missing)}")
+    if forecasts.empty or not forecasts["zone"].isin(market.zones).all():
+        raise UsageError(f"forecasts: expected rows for {', '.join(market.zones)} only, got {set(forecasts['zone'])}")
+    rows = forecasts.assign(delivery_date=pd.to_datetime(forecasts["delivery_date"]))
+    if rows.duplicated(key).any():
+        raise UsageError("forecasts: expected one row for each day, period, zone and model, and some are repeated")
+    return rows
+
+
+def score_forecasts(market: Market, forecasts: pd.DataFrame, prices: Frame, *, zone: str | None = None) -> Scores:
+    """Score rows of `delivery_date, period, zone, model, price` against published prices.
+
+    They may be those of `backtest_prices`, or your own. The columns `q05` to `q95` add the scores of quantiles.
+    """
+    rows = _checked_forecasts(market, forecasts, ["price"])
+    rows["quantiles"] = list(rows.reindex(columns=QUANTILE_COLUMNS).to_numpy(float))
+    errors = errors_of(market, rows, tidy_rows(market, prices, zone=zone).prices)
+    if errors["error"].isna().all():
+        raise NoDataError("there is nothing to score: `prices` has none of the periods that were forecast")
+    return Scores.of(errors)
+
+
+def draw_scenarios(
+    market: Market, forecast: pd.DataFrame, prices: Frame, count: int = 100, *, seed: int = 0, zone: str | None = None
+) -> pd.DataFrame:
+    """Equally likely whole-day paths for one day's and model's forecast: `scenario, period, zone, price`.
+
+    They agree with its quantiles. The `prices` before that day show which periods and zones move together.
+    """
+    rows = _checked_forecasts(market, forecast, QUANTILE_COLUMNS)
+    if (found := len(rows[["delivery_date", "model"]].drop_duplicates())) > 1:
+        raise UsageError(f"forecast: expected the rows of one day and model, got those of {found}")
+    return path_rows(market, price_paths(market, rows, tidy_rows(market, prices, zone=zone).prices, count, seed))

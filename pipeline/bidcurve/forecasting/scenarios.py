@@ -16,14 +16,14 @@ from scipy.special import ndtri
 from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import CurveBatch, Side
 from bidcurve.days import DAY, DayRange
-from bidcurve.errors import UsageError
+from bidcurve.errors import NoDataError, UsageError
 from bidcurve.forecasting.clock import gather, n_slots, slot_of_period, zone_index
 from bidcurve.forecasting.history import fill_gaps
 from bidcurve.forecasting.panel import price_grid
 from bidcurve.forecasting.point import within_limits
 from bidcurve.forecasting.prediction import curves_through
 from bidcurve.forecasting.price_scale import mw_at
-from bidcurve.forecasting.quantiles import QUANTILES
+from bidcurve.forecasting.quantiles import QUANTILE_COLUMNS, QUANTILES
 from bidcurve.markets import Market
 
 MOST_SCENARIOS = 10_000
@@ -90,22 +90,27 @@ def prices_at(quantiles: Floats, levels: Floats) -> Floats:
     return np.moveaxis(lower + (place - below) * (upper - lower), -1, 0)
 
 
-def check_draws(count: int, seed: int) -> None:
-    if not 1 <= count <= MOST_SCENARIOS:
-        raise UsageError(f"expected 1 to {MOST_SCENARIOS:,} scenarios, got {count:,}")
-    if seed < 0:
-        raise UsageError(f"expected a seed of 0 or more, got {seed}")
+def by_period_and_zone(market: Market, day: date, keys: pd.DataFrame, values: Floats) -> Floats:
+    """A day's `values`, one for each `period` and `zone` in `keys`, as (periods, all zones, ...) with NaN for gaps."""
+    laid_out = np.full((market.n_periods(day), len(market.zones), *values.shape[1:]), np.nan)
+    laid_out[keys["period"].to_numpy(np.int64) - 1, keys["zone"].map(market.zones.index).to_numpy(np.int64)] = values
+    return laid_out
 
 
-def price_paths(
-    market: Market, day: date, quantiles: Floats, prices: pd.DataFrame, count: int, seed: int = 0
-) -> Floats:
-    """Equally likely paths (count, periods, zones) for `quantiles` (periods, all the market's zones, levels).
+def price_paths(market: Market, forecast: pd.DataFrame, prices: pd.DataFrame, count: int, seed: int = 0) -> Floats:
+    """Equally likely paths (count, periods, all the market's zones) for one day's and model's rows of a forecast.
 
     Each period's prices are its quantiles at `count` evenly spaced levels, so only their order is drawn. Of the
     published `prices`, only those of `dependence_days` are read.
     """
-    check_draws(count, seed)
+    if not 1 <= count <= MOST_SCENARIOS:
+        raise UsageError(f"expected 1 to {MOST_SCENARIOS:,} scenarios, got {count:,}")
+    if seed < 0:
+        raise UsageError(f"expected a seed of 0 or more, got {seed}")
+    day, model = forecast["delivery_date"].iloc[0].date(), forecast["model"].iloc[0]
+    quantiles = by_period_and_zone(market, day, forecast, forecast[QUANTILE_COLUMNS].to_numpy(float))
+    if np.isnan(quantiles).all():
+        raise NoDataError(f"the forecast of {day} by {model} has no quantiles to draw from: it needs more past prices")
     days, slots = dependence_days(day), n_slots(market, day)
     published = gather(prices["price"].to_numpy(float), zone_index(market, days, slots, prices))
     draws = _joint_draws(_surprises(days, published), count, np.random.default_rng([seed, day.toordinal()]))
@@ -118,6 +123,32 @@ def path_rows(market: Market, paths: Floats) -> pd.DataFrame:
     scenario, period, zone = np.nonzero(np.isfinite(paths))
     columns = {"scenario": scenario + 1, "period": period + 1, "zone": np.array(market.zones)[zone]}
     return pd.DataFrame(columns).assign(price=paths[scenario, period, zone])
+
+
+def energy_score(paths: Floats, actual: Floats) -> float:
+    """E|X - y| - E|X - X'| / 2 for paths (count, prices), with |.| the root mean square. Lower is better.
+
+    It is the joint form of the CRPS (Gneiting and Raftery 2007), and here has the unit of a price.
+
+    >>> energy_score(np.array([[0.0, 0.0], [4.0, 4.0]]), np.array([1.0, 1.0]))
+    1.0
+    """
+    from scipy.spatial.distance import pdist
+
+    distance = np.linalg.norm(paths - actual, axis=1).mean() - pdist(paths).sum() / len(paths) ** 2
+    return float(distance / np.sqrt(len(actual)))
+
+
+def path_scores(paths: Floats, actual: Floats) -> dict[str, float]:
+    """One day's energy score, and whether the paths' 80 % intervals cover each zone's mean price and its range."""
+    known = np.isfinite(actual) & np.isfinite(paths[0])
+    covered: dict[str, list[bool]] = {"mean_in_80": [], "range_in_80": []}
+    for zone in np.flatnonzero(known.any(axis=0)):
+        for name, measure in zip(covered, (np.mean, np.ptp), strict=True):
+            low, high = np.quantile(measure(paths[:, known[:, zone], zone], axis=1), [0.1, 0.9])
+            covered[name].append(low <= measure(actual[known[:, zone], zone]) <= high)
+    shares = {name: float(np.mean(each)) for name, each in covered.items()}
+    return {"energy_score": energy_score(paths[:, known], actual[known]), **shares}
 
 
 @dataclass(frozen=True, eq=False)
@@ -136,6 +167,7 @@ class CurveScenarios:
     demand: Floats
     #: The MW of demand at any price that each scenario adds, or if negative of supply: (scenarios, periods, zones).
     shift_mw: Floats
+    zones: tuple[str, ...]
 
     @classmethod
     def of(
@@ -144,19 +176,35 @@ class CurveScenarios:
         """From price paths, and forecast curves whose `period` and `zone` are in `keys`."""
         (floor, cap), grid = market.limits(day), price_grid(market)
         grid = grid[(grid >= floor) & (grid <= cap)]
-        places = (keys["period"].to_numpy(np.int64) - 1, keys["zone"].map(market.zones.index).to_numpy(np.int64))
-        sold, bought = np.full((2, *paths.shape[1:], len(grid)), np.nan)
-        sold[places], bought[places] = supply.sample(grid), demand.sample(grid)
-        return cls(paths, grid, sold, bought, mw_at(grid, sold - bought, paths))
+        sold, bought = (by_period_and_zone(market, day, keys, side.sample(grid)) for side in (supply, demand))
+        return cls(paths, grid, sold, bought, mw_at(grid, sold - bought, paths), market.zones)
 
     def residual_demand(self) -> Floats:
         """Demand less supply at each price of `grid`, with shape (scenarios, periods, zones, grid)."""
         return self.demand - self.supply + self.shift_mw[..., None]
 
     def curves(self, scenario: int, zone: int = 0) -> tuple[CurveBatch, CurveBatch]:
-        """One scenario's supply and demand as steps, a pair for each period. Both arguments are places on an axis."""
-        price, shift = self.prices[scenario, :, zone], self.shift_mw[scenario, :, zone, None]
-        supply, demand = self.supply[:, zone] + np.maximum(-shift, 0), self.demand[:, zone] + np.maximum(shift, 0)
+        """One scenario's supply and demand as steps, a pair for each period. Both arguments count from 0."""
+        if np.isnan(self.supply[:, zone]).any():
+            raise NoDataError(f"no curves were forecast for {self.zones[zone]}")
+        return self._steps(scenario, slice(None), zone)
+
+    def rows(self, period: int) -> pd.DataFrame:
+        """One period's steps, as `scenario, period, zone, side, price, cumulative_mw`. Here both count from 1."""
+        parts = []
+        for zone in np.flatnonzero(np.isfinite(self.shift_mw[0, period - 1])):
+            for side in self._steps(slice(None), period - 1, zone):
+                scenario = np.arange(1, len(side) + 1).repeat(np.diff(side.offsets))
+                keys = {"scenario": scenario, "period": period, "zone": self.zones[zone], "side": side.side.value}
+                parts.append(pd.DataFrame(keys).assign(price=side.prices, cumulative_mw=side.quantities))
+        if not parts:
+            raise NoDataError(f"period {period} has no forecast of both curves and quantiles")
+        return pd.concat(parts).sort_values("scenario", kind="stable", ignore_index=True)
+
+    def _steps(self, scenario: int | slice, period: int | slice, zone: int) -> tuple[CurveBatch, CurveBatch]:
+        price, shift = self.prices[scenario, period, zone], self.shift_mw[scenario, period, zone, None]
+        supply = self.supply[period, zone] + np.fmax(-shift, 0)
+        demand = self.demand[period, zone] + np.fmax(shift, 0)
         volume = mw_at(self.grid, supply, price)
         # Where both curves are level, a range of prices would clear. A sliver on each side picks the scenario's.
         supply = supply + _SLIVER_MW * (self.grid >= price[:, None])

@@ -47,6 +47,7 @@ def errors_of(market: Market, forecasts: pd.DataFrame, prices: pd.DataFrame) -> 
     gaps, levels = rows["actual"].to_numpy()[:, None] - quantile_matrix(rows), np.array(QUANTILES)
     known = np.where(np.isnan(gaps[:, 0]), np.nan, 1.0)
     return rows[[*_KEY, "model", "period_minutes"]].assign(
+        forecast=rows["price"],
         error=rows["actual"] - rows["price"],
         naive_error=rows["actual"] - rows["naive"],
         pinball=np.maximum(levels * gaps, (levels - 1) * gaps).mean(axis=1),
@@ -135,6 +136,14 @@ class Scores:
     def by_year(self) -> pd.DataFrame:
         """The same for each `year`."""
         return self._table(["year"])
+
+    def by_price(self) -> pd.DataFrame:
+        """The same for each `fifth` of a model's forecasts, from the lowest prices, with their `mean_forecast`."""
+        ranks = self.errors.groupby(["zone", "model"])["forecast"].rank(method="first", pct=True)
+        errors, key = self.errors.assign(fifth=np.ceil(5 * ranks - 1e-9).astype(int)), ["zone", "model", "fifth"]
+        table = Scores(errors, self.notes)._table(["fifth"])
+        table.insert(len(key), "mean_forecast", errors.groupby(key)["forecast"].mean().to_numpy())
+        return table
 
     def diebold_mariano(self) -> pd.DataFrame:
         """`zone, model, other, days, mae_difference, statistic, p_value`. Negative means that `model` is better."""

@@ -1,0 +1,63 @@
+"""Whole-day scenarios of prices and curves, and their scores."""
+
+from __future__ import annotations
+
+from typing import Annotated
+
+import typer
+
+from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve_cli.options import MarketName, OptionalDay, OptionalFirst, OptionalLast, open_market
+from bidcurve_cli.output import show_table
+
+app = typer.Typer()
+
+Count = Annotated[int, typer.Option(metavar="N", help="How many scenarios to draw.")]
+ModelName = Annotated[str, typer.Option("--model", metavar="NAME", help="The model whose quantiles they follow.")]
+Seed = Annotated[int, typer.Option(metavar="N", help="Another seed draws other scenarios.")]
+
+
+@app.command(rich_help_panel="Forecasts")
+def scenarios(
+    ctx: typer.Context,
+    market: MarketName,
+    day: OptionalDay = None,
+    count: Count = 100,
+    model: ModelName = "best",
+    seed: Seed = 0,
+    curves: Annotated[
+        int | None, typer.Option(metavar="PERIOD", help="Print each scenario's supply and demand in this period.")
+    ] = None,
+) -> None:
+    """Print equally likely paths of a day's prices, which agree with the stored forecast's quantiles."""
+    from bidcurve.forecasting.scenarios import path_rows
+    from bidcurve.queries.lookup import check_period
+    from bidcurve.queries.scenarios import curve_scenarios, forecast_date, price_scenarios
+
+    ws, chosen = open_market(ctx, market)
+    day = day or forecast_date(ws, chosen, model)
+    if curves is None:
+        rows = path_rows(chosen, price_scenarios(ws, chosen, day, count, model, seed))
+    else:
+        check_period(chosen, day, curves)
+        rows = curve_scenarios(ws, chosen, day, count, model, seed).rows(curves)
+    show_table(rows, f"{chosen.title}, {day}, in {chosen.price_unit}", decimals=2)
+
+
+@app.command(rich_help_panel="Forecasts")
+def scenario_scores(
+    ctx: typer.Context,
+    market: MarketName,
+    first: OptionalFirst = None,
+    last: OptionalLast = None,
+    count: Count = 100,
+    model: ModelName = "best",
+    seed: Seed = 0,
+) -> None:
+    """Score the scenarios of stored forecasts, beside independent draws from the same quantiles."""
+    from bidcurve.queries import scenarios as query
+
+    ws, chosen = open_market(ctx, market)
+    days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
+    table = query.scenario_scores(ws, chosen, days, count, model, seed)
+    show_table(table, f"Energy scores in {chosen.price_unit}: lower is better")
