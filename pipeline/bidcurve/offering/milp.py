@@ -97,7 +97,7 @@ def _embed_network(model: _Model, problem: OfferProblem, offered: Ints) -> tuple
     return market[..., None], cheapest[..., None], dearest[..., None]
 
 
-def solve_milp(problem: OfferProblem, gap: float, time_limit: float) -> Offer:
+def solve_milp(problem: OfferProblem, gap: float, time_limit: float) -> Offer[OfferProblem]:
     """The best offer that HiGHS finds from the cost-based one, with its bound."""
     model, start, cost = _Model(), problem.cost_based, problem.cost
     n, chi = len(problem.z), problem.risk_weight

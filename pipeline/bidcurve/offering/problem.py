@@ -2,14 +2,17 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass
+from abc import ABC, abstractmethod
+from dataclasses import Field, dataclass, replace
 from enum import StrEnum
+from typing import Any, ClassVar, Generic, Self, TypeVar
 
 import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import ndtri
 
 from bidcurve.arrays import Floats
+from bidcurve.offering.residual import PRICE_DECIMALS
 
 #: A block this close to the market price is tied with it. A tied block runs if the price covers its cost.
 TIE = 1e-6
@@ -59,12 +62,89 @@ def tail_weights(n: int, level: float) -> Floats:
     return np.asarray(np.clip(level * n - np.arange(n), 0, 1) / (level * n))
 
 
-@dataclass(frozen=True, eq=False)
-class OfferProblem:
+def limits_around(cost: Floats, flexibility: ArrayLike, price_limits: tuple[float, float]) -> tuple[Floats, Floats]:
+    """The lowest and highest price of each block, if it may leave its cost by the share `flexibility`."""
+    share = np.asarray(flexibility, float)
+    if (share < 0).any():
+        raise ValueError(f"expected a flexibility of 0 or more, got {share.min():g}")
+    room = share * np.abs(cost)
+    # Prices must rise, so a block is also held in by its neighbours' limits.
+    low = np.maximum.accumulate(cost - room, axis=1).clip(*price_limits)
+    high = np.minimum.accumulate((cost + room)[:, ::-1], axis=1)[:, ::-1].clip(*price_limits)
+    return low, high
+
+
+class BlockProblem(ABC):
     """Choose rising block prices from `low` to `high` for the best blend of expected profit and CVaR.
 
-    `cost`, `mw`, `low` and `high` have shape (periods, blocks). In scenario w a period's price is
-    `mean + z[w] * sigma`, with `z` rising. `money_per_mw` is what one MW earns in a period at a price of 1.
+    `cost`, `mw`, `low` and `high` have shape (periods, blocks). `money_per_mw` is what one MW earns in a period
+    at a price of 1. A subclass says how the market answers the prices in each equally likely scenario.
+    """
+
+    __dataclass_fields__: ClassVar[dict[str, Field[Any]]]
+
+    cost: Floats
+    mw: Floats
+    low: Floats
+    high: Floats
+    risk_weight: float
+    cvar_level: float
+    money_per_mw: float
+
+    def _check(self, shape: tuple[int, int]) -> None:
+        for name in ("cost", "mw", "low", "high"):
+            values = getattr(self, name)
+            if values.shape != shape or not np.isfinite(values).all():
+                raise ValueError(f"expected finite `{name}` of shape {shape}, got shape {values.shape}")
+        if (self.mw < 0).any():
+            raise ValueError(f"expected quantities of 0 or more, got {self.mw.min():g}")
+        if (self.low > self.high).any() or any((np.diff(v) < 0).any() for v in (self.cost, self.low, self.high)):
+            raise ValueError("expected costs and limits that rise from block to block, with low <= high")
+        if not (0 <= self.risk_weight <= 1 and 0 < self.cvar_level <= 1):
+            raise ValueError(
+                "expected a risk weight in [0, 1] and a CVaR level in (0, 1], "
+                f"got {self.risk_weight:g} and {self.cvar_level:g}"
+            )
+
+    @property
+    def cost_based(self) -> Floats:
+        """The allowed prices nearest to cost."""
+        return np.clip(self.cost, self.low, self.high)
+
+    @abstractmethod
+    def outcomes(self, prices: Floats) -> tuple[Floats, Floats, Floats]:
+        """Market price, MW sold and profit, each with shape (scenarios, periods).
+
+        `prices` has shape (periods, blocks), or (scenarios, periods, blocks) for an offer per scenario.
+        """
+
+    def profits(self, prices: Floats) -> Floats:
+        """The day's profit in each scenario."""
+        return np.asarray(self.outcomes(prices)[2].sum(axis=1))
+
+    def cvar(self, profits: Floats) -> float:
+        """The mean of the worst `cvar_level` of the scenarios' profits."""
+        return float(np.sort(profits) @ tail_weights(len(profits), self.cvar_level))
+
+    def objective(self, profits: Floats) -> float:
+        return (1 - self.risk_weight) * float(profits.mean()) + self.risk_weight * self.cvar(profits)
+
+    def either_side(self, period: int, block: int, price: float) -> tuple[float, float]:
+        """The allowed prices of a block next to `price`, below and above."""
+        return price, price
+
+    def on_ticks(self, tick: float) -> Self:
+        """The limits drawn in to whole ticks. The cost-based offer stays allowed, whole or not."""
+        low = np.minimum((np.ceil(self.low / tick - 1e-9) * tick).round(PRICE_DECIMALS), self.cost_based)
+        high = np.maximum((np.floor(self.high / tick + 1e-9) * tick).round(PRICE_DECIMALS), self.cost_based)
+        return replace(self, low=low, high=high)
+
+
+@dataclass(frozen=True, eq=False)
+class OfferProblem(BlockProblem):
+    """The paper's problem: in scenario w a period's price is the network's `mean + z[w] * sigma`, with `z` rising.
+
+    `cost`, `mw`, `low` and `high` have shape (periods, blocks).
     """
 
     response: PriceResponse
@@ -78,22 +158,9 @@ class OfferProblem:
     money_per_mw: float = 1.0
 
     def __post_init__(self) -> None:
-        shape = (len(self.response.bias), self.response.weights.shape[1])
-        for name in ("cost", "mw", "low", "high"):
-            values = getattr(self, name)
-            if values.shape != shape or not np.isfinite(values).all():
-                raise ValueError(f"expected finite `{name}` of shape {shape}, got shape {values.shape}")
-        if (self.mw < 0).any():
-            raise ValueError(f"expected quantities of 0 or more, got {self.mw.min():g}")
-        if (self.low > self.high).any() or any((np.diff(v) < 0).any() for v in (self.cost, self.low, self.high)):
-            raise ValueError("expected costs and limits that rise from block to block, with low <= high")
+        self._check((len(self.response.bias), self.response.weights.shape[1]))
         if not len(self.z) or (np.diff(self.z) < 0).any():
             raise ValueError("expected at least one scenario, in rising order")
-        if not (0 <= self.risk_weight <= 1 and 0 < self.cvar_level <= 1):
-            raise ValueError(
-                "expected a risk weight in [0, 1] and a CVaR level in (0, 1], "
-                f"got {self.risk_weight:g} and {self.cvar_level:g}"
-            )
 
     @classmethod
     def around_cost(
@@ -110,42 +177,16 @@ class OfferProblem:
         money_per_mw: float = 1.0,
     ) -> OfferProblem:
         """Let each price leave its cost by the share `flexibility`: one number, one a block, or one a cell."""
-        costs, share = np.array(cost, float), np.asarray(flexibility, float)
-        if (share < 0).any():
-            raise ValueError(f"expected a flexibility of 0 or more, got {share.min():g}")
-        room = share * np.abs(costs)
-        # Prices must rise, so a block is also held in by its neighbours' limits.
-        low = np.maximum.accumulate(costs - room, axis=1).clip(*price_limits)
-        high = np.minimum.accumulate((costs + room)[:, ::-1], axis=1)[:, ::-1].clip(*price_limits)
-        z = normal_scenarios(scenarios)
+        costs, z = np.array(cost, float), normal_scenarios(scenarios)
+        low, high = limits_around(costs, flexibility, price_limits)
         return cls(response, costs, np.array(mw, float), low, high, z, risk_weight, cvar_level, money_per_mw)
 
-    @property
-    def cost_based(self) -> Floats:
-        """The allowed prices nearest to cost."""
-        return np.clip(self.cost, self.low, self.high)
-
     def outcomes(self, prices: Floats) -> tuple[Floats, Floats, Floats]:
-        """Market price, MW sold and profit, each with shape (scenarios, periods).
-
-        `prices` has shape (periods, blocks), or (scenarios, periods, blocks) for an offer per scenario.
-        """
         mean, sigma = self.response(prices)
         market = mean + self.z[:, None] * sigma
         margin = market[..., None] - self.cost
         sold = self.mw * (market[..., None] >= prices + np.where(margin >= 0, -TIE, TIE))
         return market, sold.sum(axis=-1), (sold * margin).sum(axis=-1) * self.money_per_mw
-
-    def profits(self, prices: Floats) -> Floats:
-        """The day's profit in each scenario."""
-        return np.asarray(self.outcomes(prices)[2].sum(axis=1))
-
-    def cvar(self, profits: Floats) -> float:
-        """The mean of the worst `cvar_level` of the scenarios' profits."""
-        return float(np.sort(profits) @ tail_weights(len(profits), self.cvar_level))
-
-    def objective(self, profits: Floats) -> float:
-        return (1 - self.risk_weight) * float(profits.mean()) + self.risk_weight * self.cvar(profits)
 
 
 class SolveStatus(StrEnum):
@@ -156,11 +197,14 @@ class SolveStatus(StrEnum):
     STALLED = "stalled"
 
 
+Problem_co = TypeVar("Problem_co", bound=BlockProblem, covariant=True)
+
+
 @dataclass(frozen=True, eq=False)
-class Offer:
+class Offer(Generic[Problem_co]):
     """Block prices for a problem. No allowed offer has an objective above `bound`."""
 
-    problem: OfferProblem
+    problem: Problem_co
     prices: Floats
     bound: float
     status: SolveStatus

@@ -15,7 +15,7 @@ from bidcurve.arrays import Floats, Ints
 from bidcurve.errors import NoDataError
 from bidcurve.offering.context import Context
 from bidcurve.offering.network import PriceNetwork, train_network
-from bidcurve.offering.problem import Offer, PriceResponse
+from bidcurve.offering.problem import Offer, OfferProblem, PriceResponse
 
 #: Training needs this many days, and warns below the second figure.
 LEAST_DAYS, SHORT_HISTORY_DAYS = 7, 180
@@ -137,7 +137,7 @@ class ResponseModel:
         network = PriceNetwork(**{name: np.array(values) for name, values in layers.items()}, least_sigma=least_sigma)
         return cls(network=network, scores=ResponseErrors(**stored.pop("scores")), **stored)
 
-    def warnings(self, offers: list[Offer]) -> list[str]:
+    def warnings(self, offers: list[Offer[OfferProblem]]) -> list[str]:
         """Reasons to distrust offers that were made with this model."""
         found = []
         if self.days < SHORT_HISTORY_DAYS:
@@ -157,7 +157,7 @@ class ResponseModel:
         return found
 
 
-def _price_rise(offer: Offer) -> Floats:
+def _price_rise(offer: Offer[OfferProblem]) -> Floats:
     """How far the mean price rises as each block alone goes from its lowest to its highest price."""
     problem = offer.problem
     alone = np.eye(problem.cost.shape[1], dtype=bool)[:, None, :]

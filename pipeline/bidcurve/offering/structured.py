@@ -1,7 +1,7 @@
-"""The default solver: the periods separate once the CVaR is replaced by fixed scenario weights.
+"""The solver of both responses: the periods separate once the CVaR is replaced by fixed scenario weights.
 
 The CVaR is the least weighted mean over a set of weights, so any weights in that set give an upper bound.
-Profit nearly always rises with z, and then the weights of the lowest z close the gap at once. If they do
+Weighting the scenarios that are likely to be worst often closes the gap at once. If it does
 not, a linear programme over the offers found so far proposes better weights. Where that programme gains by
 blending two offers, which no firm can submit, the price limits are split between them (branch and price).
 """
@@ -9,27 +9,31 @@ blending two offers, which no firm can submit, the price limits are split betwee
 from __future__ import annotations
 
 import time
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Generic, TypeVar
 
 import numpy as np
 from scipy.optimize import linprog
 
 from bidcurve.arrays import Floats
-from bidcurve.offering.problem import Offer, OfferProblem, SolveStatus, gap_scale, tail_weights
-from bidcurve.offering.search import halves, search
+from bidcurve.offering.problem import BlockProblem, Offer, SolveStatus, gap_scale
+from bidcurve.offering.search import Found, halves
+
+_Problem = TypeVar("_Problem", bound=BlockProblem)
 
 
 @dataclass
-class _Branch:
+class _Branch(Generic[_Problem]):
     """The problem within narrower limits, with the offers found there and the CVaR weights to try next."""
 
-    problem: OfferProblem
+    problem: _Problem
     offers: list[Floats]
     tail: Floats
     bound: float
 
 
-def best_mix(problem: OfferProblem, offers: list[Floats]) -> Floats:
+def best_mix(problem: BlockProblem, offers: list[Floats]) -> Floats:
     """Start from the best of `offers`, and take single periods from the others while that helps."""
     profits = np.stack([problem.outcomes(offer)[2].T for offer in offers])
     periods = np.arange(profits.shape[1])
@@ -45,11 +49,11 @@ def best_mix(problem: OfferProblem, offers: list[Floats]) -> Floats:
     return np.asarray(np.stack(offers)[choice, periods])
 
 
-def _best_blend(problem: OfferProblem, offers: list[Floats]) -> tuple[float, Floats, Floats] | None:
+def _best_blend(problem: BlockProblem, offers: list[Floats]) -> tuple[float, Floats, Floats] | None:
     """The objective of the best blend, its CVaR weights, and each offer's share of each period."""
     profits = np.concatenate([problem.outcomes(offer)[2].T for offer in offers])
     scale = gap_scale(np.abs(profits).max())
-    periods, n, chi = len(problem.cost), len(problem.z), problem.risk_weight
+    periods, n, chi = len(problem.cost), profits.shape[1], problem.risk_weight
     result = linprog(
         np.append(np.zeros(n), np.ones(periods)),
         A_ub=np.hstack([chi * profits / scale, -np.tile(np.eye(periods), (len(offers), 1))]),
@@ -63,16 +67,17 @@ def _best_blend(problem: OfferProblem, offers: list[Floats]) -> tuple[float, Flo
     return result.fun * scale, result.x[:n].clip(min=0), -result.ineqlin.marginals.reshape(len(offers), periods)
 
 
-def _split(branch: _Branch, shares: Floats) -> list[_Branch]:
+def _split(branch: _Branch[_Problem], shares: Floats) -> list[_Branch[_Problem]]:
     """Two branches, cut at the blend's mean of the price on which its offers differ most."""
     problem, offers = branch.problem, np.stack(branch.offers)
     mean = (shares[..., None] * offers).sum(axis=0)
     spread = (shares[..., None] * np.abs(offers - mean)).sum(axis=0)
     t, block = np.unravel_index(spread.argmax(), spread.shape)
     box = np.array([[problem.low[t], problem.high[t]]])
-    cut = mean[t, [block]].clip(problem.low[t, block], problem.high[t, block])
+    cuts = np.clip(problem.either_side(int(t), int(block), mean[t, block]), *box[0, :, block])
     branches = []
-    for half in halves(box, np.array([block]), cut):
+    for side in (0, 1):
+        half = halves(box, np.array([block]), cuts[[side]])[side]
         low, high = problem.low.copy(), problem.high.copy()
         low[t], high[t] = half
         kept = list(offers[shares.any(axis=1)].clip(low, high))
@@ -80,17 +85,27 @@ def _split(branch: _Branch, shares: Floats) -> list[_Branch]:
     return branches
 
 
-def solve_structured(problem: OfferProblem, gap: float, time_limit: float) -> Offer:
-    """The best offer, to within the relative `gap` unless the status says otherwise."""
+def solve_structured(
+    problem: _Problem,
+    best_for: Callable[[_Problem, Floats, Floats, float, float], Found],
+    tail: Floats,
+    gap: float,
+    time_limit: float,
+) -> Offer[_Problem]:
+    """The best offer, to within the relative `gap` unless the status says otherwise.
+
+    `best_for(problem, weights, start, gap, deadline)` maximises the weighted profit. `tail` is a first guess at
+    the CVaR's weights.
+    """
     deadline = time.monotonic() + time_limit
-    n, chi, prices = len(problem.z), problem.risk_weight, problem.cost_based
-    branches = [_Branch(problem, [prices], tail_weights(n, problem.cvar_level), np.inf)]
+    n, chi, prices = len(tail), problem.risk_weight, problem.cost_based
+    branches = [_Branch(problem, [prices], tail, np.inf)]
     # Until the weights are known to be right, a fine search is wasted.
     precision = 0.9 * (max(gap, 1e-4) if chi else gap)
     while True:
         branch = branches[-1]
         weights = (1 - chi) / n + chi * branch.tail
-        found = search(branch.problem, problem.z[None], weights[None], branch.offers[-1], precision, deadline)
+        found = best_for(branch.problem, weights, branch.offers[-1], precision, deadline)
         branch.offers.append(found.prices[0])
         branch.bound = min(branch.bound, float(found.bound.sum()))
         prices = best_mix(problem, [prices, *branch.offers])

@@ -9,12 +9,27 @@ from typing import Literal
 import numpy as np
 
 from bidcurve.arrays import Floats
-from bidcurve.offering.milp import solve_milp
-from bidcurve.offering.problem import Offer, OfferProblem, SolveStatus
-from bidcurve.offering.search import search
+from bidcurve.offering.problem import Offer, OfferProblem, SolveStatus, tail_weights
+from bidcurve.offering.residual import PRICE_DECIMALS
+from bidcurve.offering.search import Found, search
 from bidcurve.offering.structured import best_mix, solve_structured
 
-_SOLVERS = {"structured": solve_structured, "milp": solve_milp}
+
+def _structured(problem: OfferProblem, gap: float, time_limit: float) -> Offer[OfferProblem]:
+    def best_for(part: OfferProblem, weights: Floats, start: Floats, precision: float, deadline: float) -> Found:
+        return search(part, part.z[None], weights[None], start, precision, deadline)
+
+    # Profit nearly always rises with z, and then the weights of the lowest z close the gap at once.
+    return solve_structured(problem, best_for, tail_weights(len(problem.z), problem.cvar_level), gap, time_limit)
+
+
+def _milp(problem: OfferProblem, gap: float, time_limit: float) -> Offer[OfferProblem]:
+    from bidcurve.offering.milp import solve_milp
+
+    return solve_milp(problem, gap, time_limit)
+
+
+_SOLVERS = {"structured": _structured, "milp": _milp}
 
 
 def _check_limits(gap: float, time_limit: float) -> None:
@@ -22,19 +37,12 @@ def _check_limits(gap: float, time_limit: float) -> None:
         raise ValueError(f"expected a gap above 0 and a time limit of 0 or more, got {gap:g} and {time_limit:g}")
 
 
-def _tick_limits(problem: OfferProblem, tick: float) -> OfferProblem:
-    """The limits drawn in to whole ticks. The cost-based offer stays allowed, whole or not."""
-    low = np.minimum((np.ceil(problem.low / tick - 1e-9) * tick).round(10), problem.cost_based)
-    high = np.maximum((np.floor(problem.high / tick + 1e-9) * tick).round(10), problem.cost_based)
-    return replace(problem, low=low, high=high)
-
-
 def _on_ticks(problem: OfferProblem, prices: Floats, tick: float) -> Floats:
     """The best nearby offer in whole ticks."""
     steps = prices / tick
     # Rounding one price moves the scenarios that the others just undercut, so a tick lower is tried too.
     nearby = [np.rint(steps), np.floor(steps), np.floor(steps) - 1, np.ceil(steps)]
-    offers = [(whole * tick).round(10).clip(problem.low, problem.high) for whole in nearby]
+    offers = [(whole * tick).round(PRICE_DECIMALS).clip(problem.low, problem.high) for whole in nearby]
     return best_mix(problem, [problem.cost_based, *offers])
 
 
@@ -44,7 +52,7 @@ def solve(
     gap: float = 1e-4,
     time_limit: float = 60,
     tick: float | None = None,
-) -> Offer:
+) -> Offer[OfferProblem]:
     """The stochastic offer: one set of prices for all scenarios, never worse than the cost-based one.
 
     The solver stops at the relative `gap`, or after `time_limit` seconds with the best offer so far. With a
@@ -55,7 +63,7 @@ def solve(
     _check_limits(gap, time_limit)
     if not tick:
         return _SOLVERS[solver](problem, gap, time_limit)
-    offer = _SOLVERS[solver](_tick_limits(problem, tick), gap, time_limit)
+    offer = _SOLVERS[solver](problem.on_ticks(tick), gap, time_limit)
     return replace(offer, prices=_on_ticks(offer.problem, offer.prices, tick))
 
 
@@ -64,7 +72,7 @@ def deterministic_prices(problem: OfferProblem, gap: float = 1e-4, time_limit: f
     return solve(replace(problem, z=np.zeros(1), risk_weight=0.0), gap=gap, time_limit=time_limit).prices
 
 
-def wait_and_see(offer: Offer, gap: float = 1e-4, time_limit: float = 60) -> Offer:
+def wait_and_see(offer: Offer[OfferProblem], gap: float = 1e-4, time_limit: float = 60) -> Offer[OfferProblem]:
     """The best prices for each scenario, had it been known: shape (scenarios, periods, blocks).
 
     The search starts from the stochastic `offer`, so no scenario earns less than it does there.

@@ -1,0 +1,100 @@
+"""One day's offering problem against scenarios of the firm's residual demand, and its solver."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass, replace
+
+import numpy as np
+
+from bidcurve.arrays import Floats, Ints
+from bidcurve.offering.curve_search import best_prices, candidate_prices, clear_blocks
+from bidcurve.offering.problem import BlockProblem, Offer, tail_weights
+from bidcurve.offering.residual import PRICE_DECIMALS, ResidualScenarios
+from bidcurve.offering.search import Found
+from bidcurve.offering.structured import solve_structured
+
+
+@dataclass(frozen=True, eq=False)
+class CurveProblem(BlockProblem):
+    """The auction is cleared in each scenario. A price is a whole `tick`, or else the block's cost.
+
+    `standing_mw` (scenarios, periods, blocks) is what remains of `mw` once the auction has withdrawn offers.
+    """
+
+    residual: ResidualScenarios
+    standing_mw: Floats
+    cost: Floats
+    mw: Floats
+    low: Floats
+    high: Floats
+    tick: float = 0.01
+    risk_weight: float = 0.0
+    cvar_level: float = 0.1
+    money_per_mw: float = 1.0
+
+    def __post_init__(self) -> None:
+        shape = (*self.residual.curve.shape, self.cost.shape[-1])
+        self._check((shape[1], shape[2]))
+        if self.standing_mw.shape != shape or not (self.standing_mw >= 0).all():
+            raise ValueError(f"expected `standing_mw` of 0 or more with shape {shape}, got {self.standing_mw.shape}")
+
+    @property
+    def _curves(self) -> tuple[Ints, Floats, Floats, Floats]:
+        curves = self.residual.curves
+        return curves.offsets, curves.prices, curves.mw, curves.rival_mw
+
+    def outcomes(self, prices: Floats) -> tuple[Floats, Floats, Floats]:
+        offered = np.broadcast_to(prices, self.standing_mw.shape)
+        arrays = map(_own_copy, (self.residual.shift_mw, offered, self.cost, self.standing_mw))
+        market, sold, margin = clear_blocks(self._curves, self.residual.curve.copy(), *arrays)
+        return market, sold, margin * self.money_per_mw
+
+    def either_side(self, period: int, block: int, price: float) -> tuple[float, float]:
+        ticks = ((np.floor(price / self.tick + 1e-9) + np.arange(2)) * self.tick).round(PRICE_DECIMALS)
+        allowed = np.append(ticks, self.cost_based[period, block])
+        above = allowed > price + 1e-9 * self.tick
+        return float(allowed[~above].max()), float(allowed[above].min())
+
+    def best_for(self, weights: Floats) -> Floats:
+        """The prices with the highest weighted profit over the scenarios."""
+        curves, prices = self.residual.curves, self.cost_based.astype(float)
+        mw = np.insert(self.standing_mw, 0, 0, axis=2)
+        sold, spent = mw.cumsum(axis=2), (mw * np.insert(self.cost, 0, 0, axis=1)).cumsum(axis=2)
+        reach, place = self.residual.prices_for(sold[..., [-1, 0]]), np.empty(len(curves.prices), np.int64)
+        for t in np.flatnonzero((self.high > self.low).any(axis=1)):
+            curve, limits = self.residual.curve[:, t].copy(), np.stack([self.low[t], self.high[t], prices[t]])
+            rows = np.concatenate([np.arange(*curves.offsets[k : k + 2]) for k in np.unique(curve)])
+            knots = curves.prices[rows]
+            reached = knots[(knots >= reach[:, t, 0].min()) & (knots <= reach[:, t, 1].max())]
+            candidates = candidate_prices(reached, limits, self.tick)
+            place[rows] = candidates.searchsorted(knots)
+            whole = np.abs(candidates / self.tick - np.rint(candidates / self.tick)) < 1e-6
+            by_scenario = map(_own_copy, (self.residual.shift_mw[:, t], weights, sold[:, t], spent[:, t]))
+            shift, weight, own_sold, own_spent = by_scenario
+            ends = candidates.searchsorted(limits)
+            prices[t] = candidates[
+                best_prices(self._curves, place, curve, shift, weight, own_sold, own_spent, candidates, whole, ends)
+            ]
+        return prices
+
+    def if_known(self, scenario: int) -> Floats:
+        """The best prices if this scenario were sure to come."""
+        known = replace(self, residual=self.residual.take([scenario]), standing_mw=self.standing_mw[[scenario]])
+        return known.best_for(np.ones(1))
+
+
+def _own_copy(values: Floats) -> Floats:
+    """numba compiles a loop once more for each other layout, and for read-only arrays."""
+    return np.array(values, float, order="C")
+
+
+def solve_curves(problem: CurveProblem, gap: float = 1e-4, time_limit: float = 60) -> Offer[CurveProblem]:
+    """One set of prices for all scenarios, never worse than the cost-based one. Exact at a risk weight of 0."""
+
+    def best_for(part: CurveProblem, weights: Floats, start: Floats, precision: float, deadline: float) -> Found:
+        prices = part.best_for(weights)
+        return Found(prices[None], (weights @ part.outcomes(prices)[2])[None], proven=True)
+
+    profits = problem.profits(problem.cost_based)
+    tail = tail_weights(len(profits), problem.cvar_level)[profits.argsort().argsort()]
+    return solve_structured(problem.on_ticks(problem.tick), best_for, tail, gap, time_limit)

@@ -1,0 +1,148 @@
+"""Residual demand of many auctions in flat arrays, and scenarios made by shifting those curves."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterable, Sequence
+from dataclasses import dataclass
+
+import numpy as np
+
+from bidcurve.arrays import Floats, Ints, compiled
+from bidcurve.curves import StepCurve
+from bidcurve.curves.encoded import QUANTITY_TOLERANCE
+
+#: Prices are rounded to this many decimals, so that equal prices compare as equal whatever sum gave them.
+PRICE_DECIMALS = 8
+
+
+@compiled
+def first_at_most(falling: Floats, mw: float) -> int:
+    """The position of the first of these falling quantities that is `mw` or less, or else their number."""
+    low, high = 0, len(falling)
+    while low < high:
+        middle = (low + high) // 2
+        if falling[middle] <= mw + QUANTITY_TOLERANCE:
+            high = middle
+        else:
+            low = middle + 1
+    return low
+
+
+@compiled
+def price_for(prices: Floats, mw: Floats, sold_mw: float) -> float:
+    """The lowest price at which one curve leaves room for no more than `sold_mw`."""
+    return float(prices[max(first_at_most(mw, sold_mw) - 1, 0)])
+
+
+@compiled
+def _prices_for(offsets: Ints, prices: Floats, mw: Floats, curve: Ints, sold_mw: Floats) -> Floats:
+    out = np.empty(sold_mw.shape)
+    for row, k in enumerate(curve):
+        own_prices, own_mw = prices[offsets[k] : offsets[k + 1]], mw[offsets[k] : offsets[k + 1]]
+        for column in range(sold_mw.shape[1]):
+            out[row, column] = price_for(own_prices, own_mw, sold_mw[row, column])
+    return out
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualCurves:
+    """What demand leaves for one seller at each price. Curve k has the knots `offsets[k]:offsets[k + 1]`.
+
+    `mw` is what is left just below each knot's price, and `rival_mw` what rivals offer at exactly that price.
+    A curve's last knot is at the cap, which is the price whenever supply runs out.
+
+    >>> curves = ResidualCurves.of([StepCurve.buy([100], [900])], [StepCurve.sell([10, 30], [500, 600])], cap=200)
+    >>> curves.mw.tolist(), curves.prices_for(np.array([0]), np.array([[450, 0, -5000]])).tolist()
+    ([900.0, 400.0, -200.0, -1100.0], [[10.0, 30.0, 200.0]])
+    """
+
+    offsets: Ints
+    prices: Floats
+    mw: Floats
+    rival_mw: Floats
+
+    @classmethod
+    def of(
+        cls,
+        demand: Iterable[StepCurve],
+        supply: Iterable[StepCurve],
+        cap: float,
+        own: Sequence[Callable[[Floats], Floats]] | None = None,
+    ) -> ResidualCurves:
+        """Demand less supply. `own` gives the seller's part of each supply curve, which is taken out first."""
+        parts = []
+        for k, (bought, offered) in enumerate(zip(demand, supply, strict=True)):
+            knots = np.unique(np.concatenate([bought.prices, offered.prices, [cap]]))
+            rivals = np.asarray(offered(knots))
+            if own is not None:
+                rivals = (rivals - own[k](knots)).clip(min=0)
+                # An estimate of the seller's part can be steeper than the whole. Rivals never offer less for more.
+                rivals = (np.maximum.accumulate(rivals) + np.minimum.accumulate(rivals[::-1])[::-1]) / 2
+            steps = np.diff(rivals, prepend=0.0)
+            parts.append((knots.round(PRICE_DECIMALS), bought(knots) - (rivals - steps), steps))
+        return cls(np.cumsum([0, *(len(part[0]) for part in parts)]), *map(np.concatenate, zip(*parts, strict=True)))
+
+    @classmethod
+    def joined(cls, parts: Sequence[ResidualCurves]) -> ResidualCurves:
+        """The curves of all `parts`, one after another."""
+        sizes = np.concatenate([[0], *(np.diff(part.offsets) for part in parts)])
+        arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in ("prices", "mw", "rival_mw"))
+        return cls(sizes.cumsum(), *arrays)
+
+    def __len__(self) -> int:
+        return len(self.offsets) - 1
+
+    def prices_for(self, curve: Ints, sold_mw: Floats) -> Floats:
+        """The price on each `curve` when each of `sold_mw`, which has one more axis, is sold. Negative is bought."""
+        sold = np.array(np.broadcast_to(sold_mw, (*curve.shape, sold_mw.shape[-1])), float, order="C")
+        flat = _prices_for(self.offsets, self.prices, self.mw, curve.flatten(), sold.reshape(curve.size, -1))
+        return flat.reshape(sold.shape)
+
+    def mw_at(self, curve: Ints, price: Floats) -> Floats:
+        """The sale that brings each `curve` to each `price`. The middles of its steps are joined by lines."""
+        found, flat = np.empty(curve.size), curve.ravel()
+        order = np.argsort(flat, kind="stable")
+        for rows in np.split(order, np.flatnonzero(np.diff(flat[order])) + 1):
+            knots = slice(*self.offsets[flat[rows[0]] : flat[rows[0]] + 2])
+            below = self.mw[knots]
+            above = np.append(below[1:], below[-1])
+            steps = (below > above + QUANTITY_TOLERANCE) | (np.arange(len(below)) == len(below) - 1)
+            found[rows] = np.interp(price.ravel()[rows], self.prices[knots][steps], (below + above)[steps] / 2)
+        return found.reshape(curve.shape)
+
+
+@dataclass(frozen=True, eq=False)
+class ResidualScenarios:
+    """Equally likely days. In scenario s, period t has the curve `curve[s, t]` with `shift_mw[s, t]` more demand."""
+
+    curves: ResidualCurves
+    curve: Ints
+    shift_mw: Floats
+
+    def __post_init__(self) -> None:
+        if self.curve.ndim != 2 or self.shift_mw.shape != self.curve.shape or not self.curve.size:
+            raise ValueError(
+                f"expected `curve` and `shift_mw` of one shape (scenarios, periods), got {self.curve.shape} "
+                f"and {self.shift_mw.shape}"
+            )
+        if not (np.isfinite(self.shift_mw).all() and 0 <= self.curve.min() <= self.curve.max() < len(self.curves)):
+            raise ValueError(f"expected finite shifts, and curve numbers from 0 to {len(self.curves) - 1}")
+
+    @classmethod
+    def known(cls, curves: ResidualCurves) -> ResidualScenarios:
+        """One scenario, in which each period has its own curve as it is."""
+        return cls(curves, np.arange(len(curves))[None], np.zeros((1, len(curves))))
+
+    @classmethod
+    def through(
+        cls, curves: ResidualCurves, curve: Ints, price: Floats, sold_mw: Floats | float = 0.0
+    ) -> ResidualScenarios:
+        """Each `curve`, shifted so that selling `sold_mw` gives `price`."""
+        return cls(curves, curve, sold_mw - curves.mw_at(curve, price))
+
+    def take(self, scenarios: Sequence[int]) -> ResidualScenarios:
+        return ResidualScenarios(self.curves, self.curve[list(scenarios)], self.shift_mw[list(scenarios)])
+
+    def prices_for(self, sold_mw: Floats) -> Floats:
+        """The price for each quantity on the last axis of `sold_mw`, with shape (scenarios, periods, quantities)."""
+        return self.curves.prices_for(self.curve, sold_mw - self.shift_mw[..., None])
