@@ -6,8 +6,8 @@ from dataclasses import dataclass, replace
 
 import numpy as np
 
-from bidcurve.arrays import Floats, Ints
-from bidcurve.offering.curve_search import best_prices, candidate_prices, clear_blocks
+from bidcurve.arrays import Floats
+from bidcurve.offering.curve_search import best_prices, candidate_prices, clear_blocks, own_copy
 from bidcurve.offering.problem import BlockProblem, Offer, tail_weights
 from bidcurve.offering.residual import PRICE_DECIMALS, ResidualScenarios
 from bidcurve.offering.search import Found
@@ -38,15 +38,9 @@ class CurveProblem(BlockProblem):
         if self.standing_mw.shape != shape or not (self.standing_mw >= 0).all():
             raise ValueError(f"expected `standing_mw` of 0 or more with shape {shape}, got {self.standing_mw.shape}")
 
-    @property
-    def _curves(self) -> tuple[Ints, Floats, Floats, Floats]:
-        curves = self.residual.curves
-        return curves.offsets, curves.prices, curves.mw, curves.rival_mw
-
     def outcomes(self, prices: Floats) -> tuple[Floats, Floats, Floats]:
         offered = np.broadcast_to(prices, self.standing_mw.shape)
-        arrays = map(_own_copy, (self.residual.shift_mw, offered, self.cost, self.standing_mw))
-        market, sold, margin = clear_blocks(self._curves, self.residual.curve.copy(), *arrays)
+        market, sold, margin = clear_blocks(self.residual, offered, self.cost, self.standing_mw)
         return market, sold, margin * self.money_per_mw
 
     def either_side(self, period: int, block: int, price: float) -> tuple[float, float]:
@@ -69,11 +63,11 @@ class CurveProblem(BlockProblem):
             candidates = candidate_prices(reached, limits, self.tick)
             place[rows] = candidates.searchsorted(knots)
             whole = np.abs(candidates / self.tick - np.rint(candidates / self.tick)) < 1e-6
-            by_scenario = map(_own_copy, (self.residual.shift_mw[:, t], weights, sold[:, t], spent[:, t]))
+            by_scenario = map(own_copy, (self.residual.shift_mw[:, t], weights, sold[:, t], spent[:, t]))
             shift, weight, own_sold, own_spent = by_scenario
             ends = candidates.searchsorted(limits)
             prices[t] = candidates[
-                best_prices(self._curves, place, curve, shift, weight, own_sold, own_spent, candidates, whole, ends)
+                best_prices(curves.arrays, place, curve, shift, weight, own_sold, own_spent, candidates, whole, ends)
             ]
         return prices
 
@@ -81,11 +75,6 @@ class CurveProblem(BlockProblem):
         """The best prices if this scenario were sure to come."""
         known = replace(self, residual=self.residual.take([scenario]), standing_mw=self.standing_mw[[scenario]])
         return known.best_for(np.ones(1))
-
-
-def _own_copy(values: Floats) -> Floats:
-    """numba compiles a loop once more for each other layout, and for read-only arrays."""
-    return np.array(values, float, order="C")
 
 
 def solve_curves(problem: CurveProblem, gap: float = 1e-4, time_limit: float = 60) -> Offer[CurveProblem]:

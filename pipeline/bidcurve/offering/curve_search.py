@@ -12,7 +12,7 @@ import numpy as np
 
 from bidcurve.arrays import Bools, Floats, Ints, compiled
 from bidcurve.curves.encoded import QUANTITY_TOLERANCE
-from bidcurve.offering.residual import PRICE_DECIMALS, first_at_most, price_for
+from bidcurve.offering.residual import PRICE_DECIMALS, ResidualScenarios, first_at_most, price_for
 
 #: Breaks ties: each unit of price away from cost counts this much against an offer, which is just above rounding.
 _RELUCTANCE = 1e-7
@@ -47,6 +47,9 @@ def _clear_one(
         price, end, size, size_cost = prices[first], first, 0.0, 0.0
         while end < len(prices) and prices[end] == price:
             size, size_cost, end = size + mw[end], size_cost + mw[end] * cost[end], end + 1
+        first = end
+        if size <= 0:
+            continue
         k = _first_at_least(knots, price)
         if k == len(knots) or left[k] + shift <= sold + QUANTITY_TOLERANCE:
             break
@@ -56,16 +59,15 @@ def _clear_one(
             share = _share(left[k] + shift - sold, size, rivals[k] if tied else 0.0)
             sold, spent = sold + share * size, spent + share * size_cost
             return price, sold, price * sold - spent
-        sold, spent, first = sold + size, spent + size_cost, end
+        sold, spent = sold + size, spent + size_cost
     price = price_for(knots, left, sold - shift)
     return price, sold, price * sold - spent
 
 
 @compiled
-def clear_blocks(
+def _clear_all(
     curves: tuple[Ints, Floats, Floats, Floats], curve: Ints, shift: Floats, prices: Floats, cost: Floats, mw: Floats
 ) -> Floats:
-    """Market price, MW sold and margin: shape (3, scenarios, periods). `prices` and `mw` are for each scenario."""
     offsets, knots, left, rivals = curves
     out = np.empty((3, *curve.shape))
     for s in range(curve.shape[0]):
@@ -75,6 +77,17 @@ def clear_blocks(
                 knots[own], left[own], rivals[own], shift[s, t], prices[s, t], cost[t], mw[s, t]
             )
     return out
+
+
+def own_copy(values: Floats) -> Floats:
+    """numba compiles a loop once more for each other layout, and for read-only arrays."""
+    return np.array(values, float, order="C")
+
+
+def clear_blocks(residual: ResidualScenarios, prices: Floats, cost: Floats, mw: Floats) -> Floats:
+    """Market price, MW sold and margin, with shape (3, scenarios, periods). `prices` and `mw` are by scenario."""
+    shift, prices, cost, mw = map(own_copy, (residual.shift_mw, prices, cost, mw))
+    return _clear_all(residual.curves.arrays, residual.curve.copy(), shift, prices, cost, mw)
 
 
 def candidate_prices(knots: Floats, limits: Floats, tick: float) -> Floats:

@@ -89,6 +89,11 @@ class ResidualCurves:
         arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in ("prices", "mw", "rival_mw"))
         return cls(sizes.cumsum(), *arrays)
 
+    @property
+    def arrays(self) -> tuple[Ints, Floats, Floats, Floats]:
+        """The fields, as compiled loops take them."""
+        return self.offsets, self.prices, self.mw, self.rival_mw
+
     def __len__(self) -> int:
         return len(self.offsets) - 1
 
@@ -132,6 +137,13 @@ class ResidualScenarios:
     def known(cls, curves: ResidualCurves) -> ResidualScenarios:
         """One scenario, in which each period has its own curve as it is."""
         return cls(curves, np.arange(len(curves))[None], np.zeros((1, len(curves))))
+
+    @classmethod
+    def unmoved(cls, price: Floats) -> ResidualScenarios:
+        """Scenarios in which no volume moves these prices, which have shape (scenarios, periods)."""
+        n = price.size
+        curves = ResidualCurves(np.arange(n + 1), price.round(PRICE_DECIMALS).ravel(), np.full(n, 1e12), np.zeros(n))
+        return cls(curves, np.arange(n).reshape(price.shape), np.zeros(price.shape))
 
     @classmethod
     def through(

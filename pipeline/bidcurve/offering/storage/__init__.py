@@ -1,0 +1,1 @@
+"""A store that buys and sells in the auction: its plan, its bids, and what they earn."""
