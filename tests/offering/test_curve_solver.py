@@ -26,7 +26,9 @@ def small_case(seed, periods=1, scenarios=3, blocks=3, flexibility=0.7):
     curve = np.arange(n).reshape(scenarios, periods)
     residual = ResidualScenarios(ResidualCurves.of(demand, rivals, CAP), curve, np.zeros(curve.shape))
     problem = CurveProblem(residual, standing, cost, mw, *limits_around(cost, flexibility, (-3, CAP)), 1.0)
-    auctions = [[ReplayAuction(rivals[k], demand[k], standing[s, t]) for t, k in enumerate(row)] for s, row in enumerate(curve)]
+    auctions = [
+        [ReplayAuction(rivals[k], demand[k], standing[s, t]) for t, k in enumerate(row)] for s, row in enumerate(curve)
+    ]
     return problem, auctions
 
 

@@ -9,10 +9,11 @@ import pytest
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.markets import OMIE
+from bidcurve.queries.offers import stored_offers
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.curves import build_curves
-from bidcurve.stages.decide.offer import make_offers, stored_offers
+from bidcurve.stages.decide.offer import make_offers
 from bidcurve.stages.ingest.load import ingest
 from bidcurve.warehouse.tables.offers import FIRM_BLOCKS, OFFER_RESULTS
 

@@ -12,6 +12,7 @@ from bidcurve.markets import OMIE
 from bidcurve.offering import OfferProblem, solve
 from bidcurve.offering.context import build_context
 from bidcurve.offering.network import loss_and_gradient
+from bidcurve.offering.problem import normal_scenarios
 from bidcurve.offering.response import DayBlocks, ResponseModel, TrainingSet
 
 
@@ -83,8 +84,16 @@ def test_each_warning_has_its_cause(model):
     seasoned = replace(model, days=400)
     assert seasoned.warnings([offer_for(model, [5, 45, 80.0])]) == []
     assert "2 of 2 free prices lie outside" in seasoned.warnings([offer_for(model, [5, 70, 80.0])])[0]
-    backwards = ResponseModel.train(sample(-0.4, days=10)[0], 10, 0.01, 0)
-    assert "block 2 has the wrong sign" in backwards.warnings([offer_for(backwards, [5, 45, 80.0])])[-1]
+
+
+@pytest.mark.parametrize("slope", [-0.4, 0.4])
+def test_asking_more_lowers_no_scenarios_price_whatever_the_data_say(slope):
+    data, rng = sample(slope, days=10)[0], np.random.default_rng(0)
+    network = ResponseModel.train(data, 10, 0.01, 0).network
+    blocks, context = rng.uniform(-100, 200, (500, 3)), data.inputs[rng.integers(240, size=500), 3:]
+    for block in np.eye(3):
+        mean, sigma = np.subtract(network(blocks + 20 * block, context), network(blocks, context))
+        assert (mean - normal_scenarios(5000)[-1] * np.abs(sigma)).min() >= -1e-9
 
 
 def context_of(target, known=None, bump=0):

@@ -25,12 +25,14 @@ def test_the_demo_firm_gains_in_both_replays_across_the_change_to_quarter_hours(
     ingest(ws, DEMO, [tmp_path / "files"])
     build_curves(ws, DEMO, days)
     result = study(ws, DEMO, market.LARGEST_FIRM, DayRange.ending(days.last, 3))
-    assert result.table_2[["realised_gain", "price_change"]].gt(0).all(axis=None)
+    assert result.table_2[["realised_gain", "price_change", "network_realised_gain"]].gt(0).all(axis=None)
+    exact = result.table_2.set_index("replay").loc["exact"]
+    assert 0.5 < exact["predicted_gain"] / exact["realised_gain"] < 2 and exact["verdict"] == "gain"
     assert result.replay_mae["exact"] < 2
 
     live = make_offer(ws, DEMO, market.LARGEST_FIRM, days.last + DAY, QUICK)[0]
     hourly = make_offer(ws, DEMO, market.LARGEST_FIRM, days.last - DAY, QUICK)[0]
-    assert live.blocks["period"].max() == 96
+    assert live.blocks["period"].max() == 96 and live.summary["response"] == "curves" and not live.warnings
     assert 0.4 < live.summary["cost_based_profit"] / hourly.summary["cost_based_profit"] < 2.5
 
 

@@ -20,7 +20,6 @@ if TYPE_CHECKING:
 
 app = typer.Typer()
 
-_REMIT = "Pricing away from cost may be market manipulation under REMIT. See the manual's page on offers."
 _FLAGS = {"time_limit_seconds": "time-limit"}
 #: The columns of the study's tables that fit a terminal, with their headings.
 _BRIEF = {
@@ -39,6 +38,10 @@ _BRIEF_MONEY = {
     "predicted_gain": "predicted\ngain",
     "realised_gain": "realised\ngain",
     "consumer_cost_change": "buyers'\ncost",
+    "hindsight_gain": "best in\nhindsight",
+    "limit_gain": "at the\nlimit",
+    "network_predicted_gain": "network\npredicted",
+    "network_realised_gain": "network\nrealised",
 }
 
 
@@ -52,6 +55,9 @@ CvarLevel = Annotated[float | None, _setting("--cvar-level", "SHARE", "The worst
 Scenarios = Annotated[int | None, _setting("--scenarios", "N", "How many price scenarios.", "150")]
 BlockCount = Annotated[int | None, _setting("--blocks", "N", "How many blocks summarise a curve.", "7")]
 TimeLimit = Annotated[float | None, _setting("--time-limit", "SECONDS", "Then take the best offer so far.", "60")]
+Response = Annotated[
+    str | None, _setting("--response", "curves|network", "How the price answers the firm.", "curves, if any are stored")
+]
 Seed = Annotated[int | None, _setting("--seed", "N", "Seeds the network's training.", "0")]
 
 
@@ -67,12 +73,18 @@ def _with_flags(settings: OfferSettings, **flags: object) -> OfferSettings:
 
     given = {name: value for name, value in flags.items() if value is not None}
     try:
-        return settings.model_validate(settings.model_dump() | given)
+        return settings.model_validate(settings.model_dump(exclude_unset=True) | given)
     except ValidationError as error:
         faults = error.errors()
         fault = next((each for each in faults if not each["type"].endswith("_type")), faults[0])
         name = str(fault["loc"][0])
         raise UsageError(f"--{_FLAGS.get(name, name.replace('_', '-'))}: {fault['msg']}, got {given[name]}") from None
+
+
+def _check_response(response: str | None, **network_flags: object) -> None:
+    for name, value in network_flags.items():
+        if response == "curves" and value is not None:
+            raise UsageError(f"--{name} is for the network: leave it out, or use --response network")
 
 
 def _brief(table: pd.DataFrame) -> pd.DataFrame:
@@ -106,16 +118,21 @@ def offer(
     cvar_level: CvarLevel = None,
     scenarios: Scenarios = None,
     blocks: BlockCount = None,
-    solver: Annotated[str | None, _setting("--solver", "NAME", "structured, or milp for HiGHS.", "structured")] = None,
+    solver: Annotated[
+        str | None, _setting("--solver", "NAME", "For the network: structured, or milp for HiGHS.", "structured")
+    ] = None,
     gap: Annotated[float | None, _setting("--gap", "SHARE", "The relative gap to prove.", "0.0001")] = None,
     time_limit: TimeLimit = None,
     seed: Seed = None,
+    response: Response = None,
 ) -> None:
     """Print a firm's optimal offer for one day, store it, and write it as CSV."""
-    from bidcurve.offering.response import Scores
+    from bidcurve.offering.remit import REMIT
+    from bidcurve.offering.response import ResponseErrors
     from bidcurve.stages.decide.offer import make_offer
 
     ws, found = open_market(ctx, market)
+    _check_response(response, solver=solver, seed=seed)
     shares = None if flexibility is None else _numbers("--flexibility", flexibility)
     settings = _with_flags(
         ws.settings.offer,
@@ -128,13 +145,17 @@ def offer(
         gap=gap,
         time_limit_seconds=time_limit,
         seed=seed,
+        response=response,
     )
     made = make_offer(ws, found, firm, day, settings, zone=zone, costs=costs)[0]
     row, money = made.summary, found.currency
     show_table(made.table, f"{row['firm']} in {row['zone']}, prices in {found.price_unit}")
-    scores = Scores(row["mae"], row["naive_mae"], row["coverage"], row["naive_coverage"])
     say(f"Costs and quantities come from {row['blocks_from']}.")
-    say(f"Price response from {row['training_days']} earlier days. On those held out: {scores}.")
+    if row["response"] == "curves":
+        say(f"Price response: residual demand from the curves of {row['training_days']} earlier days.")
+    else:
+        scores = ResponseErrors(row["mae"], row["naive_mae"], row["coverage"], row["naive_coverage"])
+        say(f"Price response: the network, from {row['training_days']} earlier days. On those held out: {scores}.")
     say(
         f"Predicted profit {row['expected_profit']:,.0f} {money} ({row['cost_based_profit']:,.0f} at cost), "
         f"CVaR {row['cvar']:,.0f} ({row['cost_based_cvar']:,.0f}), "
@@ -144,7 +165,7 @@ def offer(
     say(f"Proven gap: {100 * row['gap']:.3f} % of the objective, {of_gain} the gain over cost.")
     _warn(made.warnings)
     if row["flexibility"]:
-        say(_REMIT, "yellow")
+        say(REMIT, "yellow")
     say(f"Written to {made.path(ws)}")
 
 
@@ -168,17 +189,21 @@ def offer_study(
     blocks: BlockCount = None,
     time_limit: TimeLimit = None,
     seed: Seed = None,
+    response: Response = None,
 ) -> None:
-    """Train on the days before --from, offer on each day up to --to, and replay the offers in the real auctions.
+    """Offer on each day from what was known before it, and replay the offers in the real auctions.
 
-    Writes Tables 1 and 2 of Alcantara and Ruiz (2024), and the daily replay, as CSV.
+    Without --response, both responses are shown. Writes Tables 1 and 2 of Alcantara and Ruiz (2024), and the daily
+    replay, as CSV.
     """
     from bidcurve.export import write_csv
+    from bidcurve.offering.remit import REMIT
     from bidcurve.sources.text import fold
     from bidcurve.stages.decide.offer_study import study_offers
 
     ws, found = open_market(ctx, market)
     days = DayRange(first, last)
+    _check_response(response, seed=seed)
     settings = _with_flags(
         ws.settings.offer,
         cvar_level=cvar_level,
@@ -186,6 +211,7 @@ def offer_study(
         blocks=blocks,
         time_limit_seconds=time_limit,
         seed=seed,
+        response=response,
     )
     shares, weights = _numbers("--flexibility", flexibility), _numbers("--risk-weight", risk_weight)
     _with_flags(settings, flexibility=shares)
@@ -198,8 +224,15 @@ def offer_study(
     shown = study.table_1 if table == 1 else study.table_2
     title = f"{study.firm}, {days}: thousands of {found.currency}, and {found.price_unit}"
     show_table(_brief(shown) if sys.stdout.isatty() else shown, title, decimals=2)
-    say(f"Price response from {study.training_days} earlier days. On the replayed days: {study.scores}.")
+    say(f"The table is that of the {study.table_2['response'].iloc[0]} response.")
+    if study.scores:
+        say(f"The network learned from {study.training_days} earlier days. On the replayed days: {study.scores}.")
+    for row in study.table_2.query(
+        "replay == 'exact' and flexibility > 0 and verdict not in ('gain', 'loss')"
+    ).itertuples():
+        say(f"At flexibility {row.flexibility:g} and risk weight {row.risk_weight:g}, the gain is {row.verdict}.")
     misses = " and ".join(f"{miss:.2f} ({name})" for name, miss in study.replay_mae.items())
     say(f"With the firm at cost, the replays miss the real price by {misses} {found.price_unit} on average.")
     _warn(study.warnings)
+    say(REMIT, "yellow")
     say(f"Both tables and the daily replay are in {folder}")

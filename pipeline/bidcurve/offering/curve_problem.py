@@ -5,10 +5,11 @@ from __future__ import annotations
 from dataclasses import dataclass, replace
 
 import numpy as np
+from numpy.typing import ArrayLike
 
-from bidcurve.arrays import Floats
+from bidcurve.arrays import Floats, Ints
 from bidcurve.offering.curve_search import best_prices, candidate_prices, clear_blocks, own_copy
-from bidcurve.offering.problem import BlockProblem, Offer, tail_weights
+from bidcurve.offering.problem import BlockProblem, Offer, limits_around, tail_weights
 from bidcurve.offering.residual import PRICE_DECIMALS, ResidualScenarios
 from bidcurve.offering.search import Found
 from bidcurve.offering.structured import solve_structured
@@ -38,6 +39,11 @@ class CurveProblem(BlockProblem):
         if self.standing_mw.shape != shape or not (self.standing_mw >= 0).all():
             raise ValueError(f"expected `standing_mw` of 0 or more with shape {shape}, got {self.standing_mw.shape}")
 
+    def within(self, flexibility: ArrayLike, price_limits: tuple[float, float]) -> CurveProblem:
+        """The problem in which each price may leave its cost by the share `flexibility`."""
+        low, high = limits_around(self.cost, flexibility, price_limits)
+        return replace(self, low=low, high=high).on_ticks(self.tick)
+
     def outcomes(self, prices: Floats) -> tuple[Floats, Floats, Floats]:
         offered = np.broadcast_to(prices, self.standing_mw.shape)
         market, sold, margin = clear_blocks(self.residual, offered, self.cost, self.standing_mw)
@@ -54,27 +60,37 @@ class CurveProblem(BlockProblem):
         curves, prices = self.residual.curves, self.cost_based.astype(float)
         mw = np.insert(self.standing_mw, 0, 0, axis=2)
         sold, spent = mw.cumsum(axis=2), (mw * np.insert(self.cost, 0, 0, axis=1)).cumsum(axis=2)
-        reach, place = self.residual.prices_for(sold[..., [-1, 0]]), np.empty(len(curves.prices), np.int64)
+        ends, place = self.residual.prices_for(sold[..., [0, -1]]), np.empty(len(curves.prices), np.int64)
         for t in np.flatnonzero((self.high > self.low).any(axis=1)):
             curve, limits = self.residual.curve[:, t].copy(), np.stack([self.low[t], self.high[t], prices[t]])
             rows = np.concatenate([np.arange(*curves.offsets[k : k + 2]) for k in np.unique(curve)])
             knots = curves.prices[rows]
-            reached = knots[(knots >= reach[:, t, 0].min()) & (knots <= reach[:, t, 1].max())]
+            reached = knots[(knots >= ends[:, t, -1].min()) & (knots <= ends[:, t, 0].max())]
             candidates = candidate_prices(reached, limits, self.tick)
             place[rows] = candidates.searchsorted(knots)
             whole = np.abs(candidates / self.tick - np.rint(candidates / self.tick)) < 1e-6
             by_scenario = map(own_copy, (self.residual.shift_mw[:, t], weights, sold[:, t], spent[:, t]))
             shift, weight, own_sold, own_spent = by_scenario
-            ends = candidates.searchsorted(limits)
+            within = candidates.searchsorted(limits)
             prices[t] = candidates[
-                best_prices(curves.arrays, place, curve, shift, weight, own_sold, own_spent, candidates, whole, ends)
+                best_prices(curves.arrays, place, curve, shift, weight, own_sold, own_spent, candidates, whole, within)
             ]
         return prices
 
-    def if_known(self, scenario: int) -> Floats:
-        """The best prices if this scenario were sure to come."""
-        known = replace(self, residual=self.residual.take([scenario]), standing_mw=self.standing_mw[[scenario]])
-        return known.best_for(np.ones(1))
+    def _if_known(self, scenario: Ints) -> Floats:
+        """The best prices if each period were sure to have its own `scenario`."""
+        at, residual = (scenario[None], np.arange(len(scenario))), self.residual
+        known = ResidualScenarios(residual.curves, residual.curve[at], residual.shift_mw[at])
+        return replace(self, residual=known, standing_mw=self.standing_mw[at]).best_for(np.ones(1))
+
+    def deterministic_prices(self) -> Floats:
+        """The best prices if each period were sure to have the scenario whose price is nearest the mean."""
+        market = self.outcomes(self.cost_based)[0]
+        return self._if_known(np.abs(market - market.mean(axis=0)).argmin(axis=0))
+
+    def wait_and_see(self) -> Floats:
+        """The best prices for each scenario, had it been known: shape (scenarios, periods, blocks)."""
+        return np.stack([self._if_known(np.full(len(self.cost), s)) for s in range(len(self.standing_mw))])
 
 
 def solve_curves(problem: CurveProblem, gap: float = 1e-4, time_limit: float = 60) -> Offer[CurveProblem]:

@@ -1,4 +1,7 @@
-"""The distributional network: one hidden ReLU layer, and a mean and a sigma fitted by Gaussian likelihood."""
+"""The distributional network: one hidden ReLU layer, and a mean and a sigma fitted by Gaussian likelihood.
+
+No auction lowers its price when a seller asks more, so the network is held to that whatever the data suggest.
+"""
 
 from __future__ import annotations
 
@@ -19,6 +22,8 @@ _LEARNING_RATE = 2e-3
 _STEPS_PER_CHECK = 25
 _PATIENCE = 20
 _MOST_CHECKS = 600
+#: Asking more lowers no price within this many sigmas of the mean. The outermost of 5,000 scenarios is at 3.7.
+_MONOTONE_SIGMAS = 4.0
 
 
 @dataclass(frozen=True, eq=False)
@@ -68,7 +73,20 @@ def loss_and_gradient(theta: Floats, x: Floats, y: Floats) -> tuple[float, Float
     return float(np.mean(np.log(sigma) + miss**2 / 2)), gradient
 
 
-def _descend(x: Floats, y: Floats, neurons: int, decay: float, seed: int) -> Iterator[Floats]:
+def _keep_rising(weights: Floats, heads: Floats, sign: Floats, n_blocks: int) -> None:
+    """Clip the parameters so that the price rises with each of the first `n_blocks` inputs, in every scenario.
+
+    A neuron of `sign` 1 rises with the block prices and adds to the mean, and one of -1 falls with them and
+    subtracts. One of 0 does not see them, and only such a one may move sigma as much as it likes.
+    """
+    weights[:, :n_blocks] = sign[:, None] * (sign[:, None] * weights[:, :n_blocks]).clip(min=0)
+    sees = sign != 0
+    size = (sign * heads[0]).clip(min=0)[sees]
+    heads[0, sees] = sign[sees] * size
+    heads[1, sees] = heads[1, sees].clip(-size / _MONOTONE_SIGMAS, size / _MONOTONE_SIGMAS)
+
+
+def _descend(x: Floats, y: Floats, n_blocks: int, neurons: int, decay: float, seed: int) -> Iterator[Floats]:
     """Adam with weight decay. Yields a running average of the parameters, which is steadier than the last."""
     rng = np.random.default_rng(seed)
     theta = np.zeros(neurons * (x.shape[1] + 2) + 2)
@@ -76,6 +94,9 @@ def _descend(x: Floats, y: Floats, neurons: int, decay: float, seed: int) -> Ite
     # Small starting weights leave little random response to the block prices in the trained network.
     weights[:] = rng.normal(0, 0.1 / np.sqrt(x.shape[1]), weights.shape) * x.any(axis=0)
     heads[0], intercept[1] = rng.normal(0, 1 / np.sqrt(neurons), neurons), 1.0
+    sign = np.resize([1.0, -1.0, 0.0, 1.0], neurons)
+    heads[0] = np.where(sign, sign * np.abs(heads[0]), heads[0])
+    _keep_rising(weights, heads, sign, n_blocks)
     penalty = np.append(np.full(len(theta) - 2, decay), [0, 0])
     first, second, average = np.zeros_like(theta), np.zeros_like(theta), theta.copy()
     for step in range(1, _MOST_CHECKS * _STEPS_PER_CHECK + 1):
@@ -86,6 +107,7 @@ def _descend(x: Floats, y: Floats, neurons: int, decay: float, seed: int) -> Ite
         first += 0.1 * (gradient - first)
         second += 0.001 * (gradient**2 - second)
         theta -= _LEARNING_RATE / (1 - 0.9**step) * first / (np.sqrt(second / (1 - 0.999**step)) + 1e-8)
+        _keep_rising(weights, heads, sign, n_blocks)
         average += max(0.02, 1 / step) * (theta - average)
         if step % _STEPS_PER_CHECK == 0:
             # Dead neurons decay towards subnormal numbers, on which arithmetic is very slow.
@@ -95,7 +117,13 @@ def _descend(x: Floats, y: Floats, neurons: int, decay: float, seed: int) -> Ite
 
 
 def train_network(
-    inputs: Floats, price: Floats, held_out: Bools, neurons: int = 100, weight_decay: float = 0.01, seed: int = 0
+    inputs: Floats,
+    price: Floats,
+    held_out: Bools,
+    n_blocks: int,
+    neurons: int = 100,
+    weight_decay: float = 0.01,
+    seed: int = 0,
 ) -> tuple[PriceNetwork, PriceNetwork]:
     """The network for use, and the one that early stopping chose without training on the `held_out` rows.
 
@@ -118,11 +146,11 @@ def train_network(
         return PriceNetwork(weights, bias, heads * scale, intercept * scale + [level, 0], _LEAST_SIGMA * scale)
 
     best_loss, best_check, best = np.inf, 0, np.empty(0)
-    for check, theta in enumerate(_descend(x[~held_out], y[~held_out], neurons, weight_decay, seed)):
+    for check, theta in enumerate(_descend(x[~held_out], y[~held_out], n_blocks, neurons, weight_decay, seed)):
         loss = loss_and_gradient(theta, x[held_out], y[held_out])[0]
         if loss < best_loss:
             best_loss, best_check, best = loss, check, theta
         elif check - best_check >= _PATIENCE:
             break
-    final = next(islice(_descend(x, y, neurons, weight_decay, seed), best_check, None))
+    final = next(islice(_descend(x, y, n_blocks, neurons, weight_decay, seed), best_check, None))
     return in_market_units(final), in_market_units(best)

@@ -152,9 +152,6 @@ class ResidualScenarios:
         """Each `curve`, shifted so that selling `sold_mw` gives `price`."""
         return cls(curves, curve, sold_mw - curves.mw_at(curve, price))
 
-    def take(self, scenarios: Sequence[int]) -> ResidualScenarios:
-        return ResidualScenarios(self.curves, self.curve[list(scenarios)], self.shift_mw[list(scenarios)])
-
     def prices_for(self, sold_mw: Floats) -> Floats:
         """The price for each quantity on the last axis of `sold_mw`, with shape (scenarios, periods, quantities)."""
         return self.curves.prices_for(self.curve, sold_mw - self.shift_mw[..., None])

@@ -107,7 +107,7 @@ class ResponseModel:
         if len(days) < LEAST_DAYS:
             raise NoDataError(f"a price response needs {LEAST_DAYS} days that follow a known price, found {len(days)}")
         held = data.day >= days[-int(np.clip(round(_HELD_OUT_SHARE * len(days)), 2, _MOST_HELD_OUT_DAYS))]
-        network, stopped = train_network(data.inputs, data.price, held, neurons, weight_decay, seed)
+        network, stopped = train_network(data.inputs, data.price, held, n, neurons, weight_decay, seed)
         blocks, context = data.inputs[:, :n], data.inputs[:, n:]
         naive_sigma = float(np.sqrt(np.mean((data.price - context[:, 0])[~held] ** 2)))
         scores = ResponseErrors.of(
@@ -148,18 +148,4 @@ class ResponseModel:
         prices = np.concatenate([offer.prices for offer in offers])
         if outside := (free & ((prices < self.lowest) | (prices > self.highest))).sum():
             found.append(f"{outside} of {free.sum()} free prices lie outside the training range of their block.")
-        rise = np.concatenate([_price_rise(offer) for offer in offers]) * free
-        for block in np.flatnonzero(rise.sum(axis=0) < 0):
-            found.append(
-                f"The response to block {block + 1} has the wrong sign: asking more lowers the predicted price in "
-                f"{(rise[:, block] < 0).sum()} of {free[:, block].sum()} periods. No auction does that."
-            )
         return found
-
-
-def _price_rise(offer: Offer[OfferProblem]) -> Floats:
-    """How far the mean price rises as each block alone goes from its lowest to its highest price."""
-    problem = offer.problem
-    alone = np.eye(problem.cost.shape[1], dtype=bool)[:, None, :]
-    low, high = (problem.response(np.where(alone, end, problem.cost_based))[0] for end in (problem.low, problem.high))
-    return (high - low).T

@@ -1,19 +1,23 @@
-"""Tables 1 and 2 of Alcantara and Ruiz (2024): what the model predicts, and what a replay pays."""
+"""Tables 1 and 2 of Alcantara and Ruiz (2024): what each response predicts, and what a replay pays."""
 
 from __future__ import annotations
 
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from itertools import chain
 from typing import Any
 
 import numpy as np
 import pandas as pd
+from scipy.special import stdtrit
 
 from bidcurve.arrays import Floats
 from bidcurve.markets import Market
-from bidcurve.offering.problem import Offer, OfferProblem
+from bidcurve.offering.curve_problem import CurveProblem, solve_curves
+from bidcurve.offering.problem import BlockProblem, Offer, OfferProblem
 from bidcurve.offering.replay import ReplayAuction, replay
+from bidcurve.offering.residual import ResidualCurves, ResidualScenarios
 from bidcurve.offering.variants import deterministic_prices, solve, wait_and_see
 from bidcurve.settings.offer import OfferSettings
 
@@ -22,11 +26,14 @@ _CASE = ["flexibility", "risk_weight"]
 
 @dataclass(frozen=True, eq=False)
 class StudyDay:
-    """One day's problem for each flexibility, and its auctions for each kind of replay."""
+    """One day's problem for each response and flexibility, and its auctions for each kind of replay.
+
+    The tables are those of the first response. The gains of any other stand beside its own.
+    """
 
     market: Market
     day: date
-    problems: Mapping[float, OfferProblem]
+    problems: Mapping[str, Mapping[float, CurveProblem | OfferProblem]]
     risk_weights: Sequence[float]
     auctions: Mapping[str, Sequence[ReplayAuction]]
     settings: OfferSettings
@@ -36,10 +43,24 @@ class StudyDay:
 class DayResult:
     predicted: list[dict[str, Any]]
     replayed: list[dict[str, Any]]
-    offers: list[Offer]
+    network_offers: list[Offer[OfferProblem]]
 
 
-def _predicted(problem: OfferProblem, prices: Floats) -> dict[str, float]:
+def too_small_to_tell(gains: Floats, one_tick: float) -> bool:
+    """Whether the mean of some days' or scenarios' gains cannot be told from nothing.
+
+    It cannot if it is no more than `one_tick`, what a tick on each MWh sold is worth. Nor can it if there are both
+    gains and losses above that, and its 95 % interval holds 0.
+
+    >>> too_small_to_tell(np.array([900.0, -700, 400]), 10), too_small_to_tell(np.array([900.0, 0, 400]), 10)
+    (True, False)
+    """
+    size, n = abs(float(gains.mean())), len(gains)
+    mixed = min(-gains.min(), gains.max()) > one_tick
+    return bool(size <= one_tick or (mixed and size < stdtrit(n - 1, 0.975) * gains.std(ddof=1) / np.sqrt(n)))
+
+
+def _predicted(problem: BlockProblem, prices: Floats) -> dict[str, float]:
     market, sold, profits = problem.outcomes(prices)
     offered = prices[..., problem.mw.any(axis=1), :].reshape(-1, prices.shape[-1]).mean(axis=0)
     figures = {
@@ -51,47 +72,99 @@ def _predicted(problem: OfferProblem, prices: Floats) -> dict[str, float]:
     return figures | {f"block{block + 1}_price": price for block, price in enumerate(offered)}
 
 
-def _replayed(study: StudyDay, offer: Offer, auctions: Sequence[ReplayAuction]) -> dict[str, float]:
-    problem = offer.problem
-    ours, at_cost = (
-        replay(auctions, p, problem.cost, study.market.gap_rule) for p in (offer.prices, problem.cost_based)
+def _solve(study: StudyDay, problem: CurveProblem | OfferProblem) -> Offer[Any]:
+    limits = study.settings.gap, study.settings.time_limit_seconds
+    if isinstance(problem, CurveProblem):
+        return solve_curves(problem, *limits)
+    return solve(problem, study.settings.solver, *limits, study.market.tick)
+
+
+def _approaches(
+    study: StudyDay, problem: CurveProblem | OfferProblem, offers: list[Offer[Any]]
+) -> list[dict[str, Any]]:
+    """The rows of Table 1 for one flexibility."""
+    if isinstance(problem, CurveProblem):
+        deterministic, (foresight, gap) = problem.deterministic_prices(), (problem.wait_and_see(), 0.0)
+    else:
+        limits = study.settings.gap, study.settings.time_limit_seconds
+        deterministic, best = deterministic_prices(problem, *limits), wait_and_see(offers[0], *limits)
+        foresight, gap = best.prices, best.gap
+    return [
+        {"approach": "deterministic", **_predicted(problem, deterministic)},
+        *(
+            {"approach": "stochastic", "risk_weight": weight, "gap": offer.gap, **_predicted(problem, offer.prices)}
+            for weight, offer in zip(study.risk_weights, offers, strict=True)
+        ),
+        {"approach": "wait-and-see", "gap": gap, **_predicted(problem, foresight)},
+    ]
+
+
+def _in_hindsight(study: StudyDay, problem: BlockProblem, auctions: Sequence[ReplayAuction]) -> CurveProblem:
+    """The problem of one who knows the day's auctions."""
+    demand, rivals = ([getattr(auction, side) for auction in auctions] for side in ("demand", "rivals"))
+    known = ResidualScenarios.known(ResidualCurves.of(demand, rivals, study.market.limits(study.day)[1]))
+    standing, tick = np.array([[auction.mw for auction in auctions]]), study.market.tick
+    return CurveProblem(known, standing, problem.cost, problem.mw, problem.low, problem.high, tick).on_ticks(tick)
+
+
+def _replayed(
+    study: StudyDay, offers: Mapping[str, list[Offer[Any]]], auctions: Sequence[ReplayAuction]
+) -> list[dict[str, Any]]:
+    """A row for each risk weight, from each response's offers for one flexibility."""
+    main = next(iter(offers))
+    problem, rule = offers[main][0].problem, study.market.gap_rule
+    known, money = _in_hindsight(study, problem, auctions), problem.money_per_mw
+    at_cost, at_limit, best = (
+        replay(auctions, prices, problem.cost, rule)
+        for prices in (problem.cost_based, known.high, known.best_for(np.ones(1)))
     )
-    predicted, predicted_at_cost = (_predicted(problem, p) for p in (offer.prices, problem.cost_based))
-    rise = pd.Series(ours.price - at_cost.price)
-    return {
-        "predicted_gain": predicted["expected_profit"] - predicted_at_cost["expected_profit"],
-        "realised_gain": (ours.margin - at_cost.margin).sum() * problem.money_per_mw,
-        "market_price": pd.Series(ours.price).mean(),
-        "predicted_price_change": predicted["market_price"] - predicted_at_cost["market_price"],
-        "price_change": rise.mean(),
-        "consumer_cost_change": (rise * at_cost.volume_mw).sum() * problem.money_per_mw,
-    }
+    paid = {name: [replay(auctions, each.prices, problem.cost, rule) for each in own] for name, own in offers.items()}
+    # Where a range of prices clears, the search takes the lowest. Its middle may pay another offer a little more.
+    most = np.max([each.margin for each in (at_cost, at_limit, best, *chain(*paid.values()))], axis=0)
+    rows = []
+    for at, risk_weight in enumerate(study.risk_weights):
+        gains, changes = {}, {}
+        for name, own in offers.items():
+            ours, base = (_predicted(own[at].problem, prices) for prices in (own[at].prices, problem.cost_based))
+            gains[f"{name}_predicted_gain"] = ours["expected_profit"] - base["expected_profit"]
+            gains[f"{name}_realised_gain"] = (paid[name][at].margin - at_cost.margin).sum() * money
+            changes[name] = ours["market_price"] - base["market_price"]
+        rise = pd.Series(paid[main][at].price - at_cost.price)
+        rows.append(
+            {
+                "risk_weight": risk_weight,
+                "predicted_gain": gains[f"{main}_predicted_gain"],
+                "realised_gain": gains[f"{main}_realised_gain"],
+                "market_price": pd.Series(paid[main][at].price).mean(),
+                "predicted_price_change": changes[main],
+                "price_change": rise.mean(),
+                "consumer_cost_change": (rise * at_cost.volume_mw).sum() * money,
+                "response": main,
+                "hindsight_gain": (most - at_cost.margin).sum() * money,
+                "limit_gain": (at_limit.margin - at_cost.margin).sum() * money,
+                "one_tick": study.market.tick * known.outcomes(problem.cost_based)[1].sum() * money,
+            }
+            | {name: gain for name, gain in gains.items() if not name.startswith(main)}
+        )
+    return rows
 
 
 def study_day(study: StudyDay) -> DayResult:
     """Solve every variant of one day, and replay the stochastic offers."""
-    result, settings = DayResult([], [], []), study.settings
-    limits = settings.gap, settings.time_limit_seconds
-
-    def add(approach: str, problem: OfferProblem, prices: Floats, **case: float) -> None:
-        result.predicted.append({"approach": approach, **case, **_predicted(problem, prices)})
-
-    any_problem = next(iter(study.problems.values()))
-    add("cost-based", any_problem, any_problem.cost_based, flexibility=0.0)
-    for flexibility, problem in study.problems.items():
-        add("deterministic", problem, deterministic_prices(problem, *limits), flexibility=flexibility)
-        offers = []
-        for risk_weight in study.risk_weights:
-            case = {"flexibility": flexibility, "risk_weight": risk_weight}
-            offer = solve(replace(problem, risk_weight=risk_weight), settings.solver, *limits, study.market.tick)
-            add("stochastic", problem, offer.prices, **case, gap=offer.gap)
-            offers.append(offer)
-            for name, auctions in study.auctions.items():
-                figures = _replayed(study, offer, auctions)
-                result.replayed.append({"delivery_date": study.day, "replay": name, **case, **figures})
-        foresight = wait_and_see(offers[0], *limits)
-        add("wait-and-see", problem, foresight.prices, flexibility=flexibility, gap=foresight.gap)
-        result.offers.extend(offers)
+    result, (main, problems) = DayResult([], [], []), next(iter(study.problems.items()))
+    any_problem = next(iter(problems.values()))
+    at_cost = _predicted(any_problem, any_problem.cost_based)
+    result.predicted.append({"approach": "cost-based", "flexibility": 0.0, **at_cost})
+    for flexibility, problem in problems.items():
+        offers = {
+            name: [_solve(study, replace(own[flexibility], risk_weight=weight)) for weight in study.risk_weights]
+            for name, own in study.problems.items()
+        }
+        result.predicted.extend(row | {"flexibility": flexibility} for row in _approaches(study, problem, offers[main]))
+        for kind, auctions in study.auctions.items():
+            case = {"delivery_date": study.day, "replay": kind, "flexibility": flexibility}
+            result.replayed.extend(case | row for row in _replayed(study, offers, auctions))
+        result.network_offers.extend(offers.get("network", []))
     return result
 
 
@@ -104,22 +177,29 @@ def table_1(results: Sequence[DayResult]) -> pd.DataFrame:
     return table.iloc[np.argsort(table["approach"].map(rank), kind="stable")].reset_index(drop=True)
 
 
+def _verdict(days: pd.DataFrame) -> str:
+    if too_small_to_tell(days["realised_gain"].to_numpy(), days["one_tick"].mean()):
+        return "too small to tell from nothing"
+    return "gain" if days["realised_gain"].sum() > 0 else "loss"
+
+
 def table_2(days: pd.DataFrame) -> pd.DataFrame:
     """The replayed days summed up. Gains and consumers' cost are totals; quartiles are of the daily gain."""
-    return (
-        days.groupby(["replay", *_CASE])
-        .agg(
-            predicted_gain=("predicted_gain", "sum"),
-            realised_gain=("realised_gain", "sum"),
-            q1=("realised_gain", lambda gain: gain.quantile(0.25)),
-            q3=("realised_gain", lambda gain: gain.quantile(0.75)),
-            std=("realised_gain", "std"),
-            worst_day=("realised_gain", "min"),
-            losing_days=("realised_gain", lambda gain: int((gain < -0.005).sum())),
-            market_price=("market_price", "mean"),
-            predicted_price_change=("predicted_price_change", "mean"),
-            price_change=("price_change", "mean"),
-            consumer_cost_change=("consumer_cost_change", "sum"),
-        )
-        .reset_index()
+    groups = days.groupby(["replay", *_CASE])
+    beside = [name for name in days if name.endswith("_gain") and name not in ("predicted_gain", "realised_gain")]
+    table = groups.agg(
+        predicted_gain=("predicted_gain", "sum"),
+        realised_gain=("realised_gain", "sum"),
+        q1=("realised_gain", lambda gain: gain.quantile(0.25)),
+        q3=("realised_gain", lambda gain: gain.quantile(0.75)),
+        std=("realised_gain", "std"),
+        worst_day=("realised_gain", "min"),
+        losing_days=("realised_gain", lambda gain: int((gain < -0.005).sum())),
+        market_price=("market_price", "mean"),
+        predicted_price_change=("predicted_price_change", "mean"),
+        price_change=("price_change", "mean"),
+        consumer_cost_change=("consumer_cost_change", "sum"),
+        response=("response", "first"),
+        **{name: (name, "sum") for name in beside},
     )
+    return table.assign(verdict=groups[["realised_gain", "one_tick"]].apply(_verdict)).reset_index()

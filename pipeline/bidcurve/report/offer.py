@@ -8,12 +8,13 @@ import plotly.graph_objects as go
 
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
+from bidcurve.offering.remit import REMIT
+from bidcurve.queries.offers import StoredOffer, stored_offers
 from bidcurve.report.figures import BLUE, GREY, PALETTE, add_periods, clock_figure, figure
 from bidcurve.report.parts import Chart, Panel
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.decide.offer import StoredOffer, stored_offers
 
-_WARNING = "Offering away from cost may be market manipulation under REMIT. This shows an incentive, and is no advice."
+_RESPONSES = {"curves": "forecast residual demand says", "network": "the paper's network says"}
 
 
 def _blocks(offer: StoredOffer) -> go.Figure:
@@ -56,7 +57,7 @@ def offer(ws: Workspace, market: Market) -> dict[str, Panel]:
     panel = Panel(
         f"{figures['firm']}, zone {figures['zone']}, for {latest.day}: flexibility {figures['flexibility']:.0%}, "
         f"risk weight {figures['risk_weight']:g}. Costs are from {figures['blocks_from']}. "
-        f"Money is in {market.currency}.",
+        f"The price answers as {_RESPONSES[figures['response']]}. Money is in {market.currency}.",
         {
             "Expected profit": f"{figures['expected_profit']:,.0f}",
             "Predicted gain over cost": f"{figures['expected_profit'] - figures['cost_based_profit']:+,.0f}",
@@ -67,7 +68,7 @@ def offer(ws: Workspace, market: Market) -> dict[str, Panel]:
             Chart("Offered prices, with costs dotted", _blocks(latest)),
             Chart("Profit over the scenarios", _profits(latest)),
         ],
-        [*latest.warnings, _WARNING],
+        [*latest.warnings, REMIT],
     )
     if len(offers) > 1:
         panel.notes.append(f"{len(offers) - 1} more offer(s) for that day are in the view `offer_results`.")

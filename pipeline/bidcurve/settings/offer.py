@@ -7,6 +7,9 @@ from pydantic import Field
 
 from bidcurve.settings.base import Section
 
+#: The settings that only the network reads.
+NETWORK_SETTINGS = ("solver", "neurons", "weight_decay", "seed")
+
 _Share = Annotated[float, Field(ge=0, le=10)]
 
 
@@ -19,6 +22,9 @@ class OfferSettings(Section):
     """A cost file for any of those firms, such as `{ Acme = "costs.csv" }`. Relative to the home folder."""
     zones: dict[str, str] = Field(default={})
     """The zone that a firm offers in, such as `{ Acme = "PT" }`. By default, the market's first."""
+    response: Literal["curves", "network"] | None = None
+    """How the price answers the firm: by its forecast residual demand, or by the paper's network. By default
+    `curves`, unless no recent curves are stored or one of the network's own settings is given."""
     blocks: int = Field(default=7, ge=1, le=30)
     """How many blocks summarise a supply curve."""
     price_taker_below: float = Field(default=-50, le=0)
@@ -33,16 +39,21 @@ class OfferSettings(Section):
     scenarios: int = Field(default=150, ge=1, le=5000)
     """How many price scenarios."""
     solver: Literal["structured", "milp"] = "structured"
-    """`milp` is the paper's formulation on HiGHS: a slow reference."""
+    """For the network. `milp` is the paper's formulation on HiGHS: a slow reference."""
     gap: float = Field(default=1e-4, ge=1e-7, le=1)
     """The solver stops once it has proven that no offer is better by more than this share of the objective."""
     time_limit_seconds: float = Field(default=60, ge=0)
     """After this long the solver returns its best offer so far, with its gap."""
     history_days: int = Field(default=730, ge=10, le=36500)
-    """How far back the price response is trained."""
+    """How far back the network is trained, and the firm's latest bids are looked for."""
     neurons: int = Field(default=100, ge=1, le=2000)
     """The width of the network's hidden layer."""
     weight_decay: float = Field(default=0.01, ge=0, le=10)
     """The L2 penalty on the network's weights."""
     seed: int = Field(default=0, ge=0)
     """Seeds the network's starting weights and its batches."""
+
+    @property
+    def asked_response(self) -> Literal["curves", "network"] | None:
+        """The response that was asked for, by name or by giving one of the network's own settings."""
+        return self.response or ("network" if self.model_fields_set.intersection(NETWORK_SETTINGS) else None)

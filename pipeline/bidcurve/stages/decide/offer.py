@@ -1,8 +1,8 @@
-"""Optimal offers: made, stored, written as CSV and read back."""
+"""Optimal offers: made, stored and written as CSV."""
 
 from __future__ import annotations
 
-import hashlib
+from collections.abc import Callable
 from dataclasses import asdict, dataclass
 from datetime import date
 from pathlib import Path
@@ -11,109 +11,74 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.arrays import Floats
+from bidcurve.days import DayRange
 from bidcurve.demo.market import LARGEST_FIRM
-from bidcurve.errors import BidcurveError, NoDataError, UsageError, WarehouseError
 from bidcurve.export import write_csv
 from bidcurve.markets import Market
-from bidcurve.offering.problem import Offer, SolveStatus
-from bidcurve.offering.response import DayBlocks
+from bidcurve.offering.curve_problem import solve_curves
+from bidcurve.offering.problem import BlockProblem, Offer, SolveStatus
+from bidcurve.offering.study import too_small_to_tell
 from bidcurve.offering.variants import solve
-from bidcurve.queries.firms import resolve_firm
-from bidcurve.runtime.ledger import Failure, StageReport, digest, record_done, record_failures
+from bidcurve.queries.offers import OFFER_KEY, StoredOffer, read_offers
+from bidcurve.runtime.ledger import StageReport, digest
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
-from bidcurve.sources.costs import read_costs
-from bidcurve.sources.text import fold
-from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, block_rows, blocks_by_day, build_blocks, read_blocks
-from bidcurve.stages.decide.offer_history import OfferHistory, block_flexibility, setting_of
-from bidcurve.warehouse.session import Days
-from bidcurve.warehouse.tables.offers import OFFER_BLOCKS, OFFER_RESULTS, OFFER_RUNS
+from bidcurve.stages.decide import outlook
+from bidcurve.stages.decide.curve_response import CurveResponse
+from bidcurve.stages.decide.daily import Decision, decide_for_all, digest_arrays
+from bidcurve.stages.decide.offer_history import OfferHistory, block_flexibility
+from bidcurve.stages.decide.own_offer import OwnOffer
+from bidcurve.warehouse.tables.offers import OFFER_BLOCKS, OFFER_RUNS
 
 STAGE = "offers"
-_STALE_DAYS = 7
-_KEY = list(OFFER_RUNS.key[2:])
+#: Raise it when a change to the code alters the offer that the same inputs give.
+_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
-class StoredOffer:
-    """`summary` is a row of `offer_results`. `blocks` has `period`, `block`, `cost`, `price` and `quantity_mw`.
+class _Posed:
+    """A hash of a day's problem, and the work of solving it: the offer, more columns of its row, and warnings."""
 
-    `scenarios` has the day's `profit` and `cost_based_profit` in each equally likely scenario.
-    """
-
-    market: Market
-    day: date
-    summary: dict[str, Any]
-    blocks: pd.DataFrame
-    scenarios: pd.DataFrame
-    warnings: list[str]
-
-    @property
-    def table(self) -> pd.DataFrame:
-        """The offer as it is printed and written."""
-        return self.blocks.assign(delivery_date=self.day)[["delivery_date", *self.blocks.columns]]
-
-    def path(self, ws: Workspace) -> Path:
-        """Where its CSV file is."""
-        firm, zone, flexibility, risk_weight = (self.summary[name] for name in _KEY)
-        name = f"{self.market.name}_{self.day}_{fold(firm)[:60]}_{fold(zone)}_flex{flexibility:g}_risk{risk_weight:g}"
-        return ws.home / "offers" / f"{name}.csv"
+    inputs: str
+    solve: Callable[[], tuple[Offer[BlockProblem], dict[str, Any], list[str]]]
 
 
-def _read_offers(ws: Workspace, market: Market, days: Days, **equals: Any) -> list[StoredOffer]:
-    with ws.warehouse.reading() as session:
-        found = []
-        for run in session.read(OFFER_RUNS, market.name, days, **equals).to_dict("records"):
-            day, key = run["delivery_date"].date(), {name: run[name] for name in _KEY}
-            blocks = session.read(OFFER_BLOCKS, market.name, [day], OFFER_BLOCKS.names[-5:], **key)
-            summary = {name: run[name] for name in OFFER_RESULTS.names[2:]}
-            scenarios = pd.DataFrame({"profit": run["profits"], "cost_based_profit": run["cost_based_profits"]})
-            found.append(StoredOffer(market, day, summary, blocks, scenarios, list(run["warnings"])))
-    return found
+def _on_network(ws: Workspace, own: OwnOffer, shares: Floats, settings: OfferSettings) -> _Posed:
+    day, blocks = own.day, own.blocks
+    history = OfferHistory.read(ws, own.seller, own.earlier_blocks(ws, settings), DayRange.of(day))
+
+    def work() -> tuple[Offer[BlockProblem], dict[str, Any], list[str]]:
+        model = history.model(ws, settings)
+        problem = history.problem(model, day, blocks, shares, settings)
+        offer = solve(problem, settings.solver, settings.gap, settings.time_limit_seconds, own.seller.market.tick)
+        warnings = [*history.notes, *model.warnings([offer])]
+        if (age := (day - history.last_trained).days) > outlook.STALE_DAYS:
+            warnings.append(f"The firm's latest earlier bids are {age} days old. A cost file can give newer ones.")
+        return offer, asdict(model.scores) | {"solver": settings.solver, "training_days": model.days}, warnings
+
+    return _Posed(
+        digest(history.digest(settings), digest_arrays(blocks.prices, blocks.mw, history.context_on(day))), work
+    )
 
 
-def stored_offers(ws: Workspace, market: Market, day: date | None = None) -> list[StoredOffer]:
-    """The offers for `day`, or for the latest day that has any. The one made last comes first."""
-    days = [day] if day else ws.warehouse.read(OFFER_RUNS, market.name, ALL_DAYS, ["delivery_date"])["delivery_date"]
-    offers = _read_offers(ws, market, [pd.Timestamp(max(days)).date()]) if len(days) else []
-    return sorted(offers, key=lambda offer: offer.summary["made_at"], reverse=True)
+def _on_curves(ws: Workspace, own: OwnOffer, shares: Floats, settings: OfferSettings) -> _Posed:
+    problem, days, warnings = CurveResponse(ws, own.seller, settings).problem(own)
+    if (age := (own.day - own.source_day).days) > outlook.STALE_DAYS:
+        warnings.append(f"The firm's latest bids are {age} days old. A cost file can give newer ones.")
+
+    def work() -> tuple[Offer[BlockProblem], dict[str, Any], list[str]]:
+        offer = solve_curves(
+            problem.within(shares, own.seller.market.limits(own.day)), settings.gap, settings.time_limit_seconds
+        )
+        return offer, {"solver": "structured", "training_days": len(days)}, warnings
+
+    residual = problem.residual
+    arrays = *residual.curves.arrays, residual.curve, residual.shift_mw, problem.standing_mw, problem.cost, problem.mw
+    return _Posed(digest(digest_arrays(*arrays), warnings), work)
 
 
-def _own_blocks(
-    ws: Workspace, market: Market, name: str, zone: str | None, day: date, settings: OfferSettings, costs: Path | None
-) -> tuple[Seller, dict[date, DayBlocks], str]:
-    """The firm, its blocks on `day` and before, and where those of `day` came from."""
-    days, n = DayRange.ending(day, settings.history_days + 1), settings.blocks
-    given: dict[date, DayBlocks] = {}
-    if costs:
-        rows = read_costs(costs, market, day, ws.settings.sources).query("quantity_mw > 0")
-        steps = rows[rows["delivery_date"] == pd.Timestamp(day)].groupby(PERIOD_KEY)["price"].nunique().max()
-        n = min(n, int(steps))
-        given = {each: own for each, own in blocks_by_day(market, block_rows(rows, n)).items() if each in days}
-    try:
-        firm, has_bids = resolve_firm(ws, market, name), True
-    except (UsageError, NoDataError):
-        # A file with earlier days is all the history that is needed, so the exchange need not name the firm.
-        if len(given) < 2:
-            raise
-        firm, has_bids = name, False
-    seller = Seller(market, firm, market.zone(zone or setting_of(settings.zones, name, firm)))
-    if has_bids:
-        build_blocks(ws, seller, days, n, settings.price_taker_below)
-    blocks = (read_blocks(ws, seller, days, n) if has_bids else {}) | given
-    if costs:
-        return seller, blocks, f"the cost file {costs.name}" + (f", merged into {n} blocks" if steps > n else "")
-    if not blocks:
-        raise NoDataError(f"{firm} offers nothing in zone {seller.zone} from {days}")
-    if (latest := max(blocks)) == day:
-        return seller, blocks, "the firm's own bids of that day"
-    periods = np.array(market.same_times(day, latest)) - 1
-    blocks[day] = DayBlocks(blocks[latest].prices[periods], blocks[latest].mw[periods])
-    return seller, blocks, f"the firm's latest bids, of {latest}"
-
-
-def _figures(offer: Offer) -> dict[str, Any]:
+def _figures(offer: Offer[BlockProblem]) -> dict[str, Any]:
     problem = offer.problem
     profits, at_cost = offer.profits, problem.profits(problem.cost_based)
     return {
@@ -122,8 +87,8 @@ def _figures(offer: Offer) -> dict[str, Any]:
         "cvar": problem.cvar(profits),
         "cost_based_cvar": problem.cvar(at_cost),
         "cvar_level": problem.cvar_level,
-        "expected_price": problem.response(offer.prices)[0].mean(),
-        "cost_based_price": problem.response(problem.cost_based)[0].mean(),
+        "expected_price": problem.outcomes(offer.prices)[0].mean(),
+        "cost_based_price": problem.outcomes(problem.cost_based)[0].mean(),
         "gap": offer.gap,
         "gap_of_gain": offer.gap_of_gain,
         "status": offer.status.value,
@@ -132,10 +97,57 @@ def _figures(offer: Offer) -> dict[str, Any]:
     }
 
 
-def _offer_rows(offer: Offer) -> pd.DataFrame:
+def _offer_rows(offer: Offer[BlockProblem]) -> pd.DataFrame:
     period, block = np.nonzero(offer.problem.mw)
     columns = {"cost": offer.problem.cost, "price": offer.prices, "quantity_mw": offer.problem.mw}
     return pd.DataFrame({"period": period + 1, "block": block + 1} | {k: v[period, block] for k, v in columns.items()})
+
+
+def _doubts(offer: Offer[BlockProblem], tick: float) -> list[str]:
+    """Warnings about the solution, whichever response it rests on."""
+    problem, found = offer.problem, []
+    if offer.status != SolveStatus.OPTIMAL:
+        found.append(f"The solver stopped early ({offer.status}), with a gap of {100 * offer.gap:.3g} %.")
+    _, sold, at_cost = problem.outcomes(problem.cost_based)
+    one_tick = tick * sold.sum(axis=1).mean() * problem.money_per_mw
+    gains = offer.profits - at_cost.sum(axis=1)
+    small = offer.gain <= one_tick if problem.risk_weight else too_small_to_tell(gains, one_tick)
+    if small and (problem.high > problem.low).any():
+        found.append(f"The predicted gain over cost, {offer.gain:,.0f}, is too small to tell from nothing.")
+    return found
+
+
+def _decide(
+    ws: Workspace, own: OwnOffer, settings: OfferSettings, need_forecast: Callable[[], None], reuse: bool = True
+) -> Decision:
+    seller, day = own.seller, own.day
+    market = seller.market
+    shares = block_flexibility(settings.flexibility, own.blocks.mw.shape[1], all_free=bool(own.costs))
+    key = dict(
+        zip(OFFER_KEY, (seller.firm, seller.zone, float(shares.max()), float(settings.risk_weight)), strict=True)
+    )
+    response = settings.asked_response or ("curves" if outlook.curve_days(ws, market, day, seller.zone) else "network")
+    if response == "curves":
+        need_forecast()
+    posed = (_on_curves if response == "curves" else _on_network)(ws, own, shares, settings)
+    options = settings.model_dump(exclude={"firms", "costs", "zones", "response"})
+    inputs = digest(_VERSION, market, posed.inputs, options, own.origin)
+    if reuse and read_offers(ws, market, [day], inputs=inputs, status=SolveStatus.OPTIMAL.value, **key):
+        return Decision(key, inputs)
+
+    offer, run, warnings = posed.solve()
+    warnings = [*warnings, *_doubts(offer, market.tick)]
+    if response == "network" and not settings.asked_response:
+        warnings.insert(0, "No recent curves are stored, so the offer rests on the network, which overstates gains.")
+    run |= _figures(offer) | {"response": response, "blocks_from": own.origin, "block_flexibility": shares}
+    run |= {"warnings": warnings, "inputs": inputs, "made_at": ws.timestamp()}
+    return Decision(key, inputs, {OFFER_RUNS: pd.DataFrame([run]), OFFER_BLOCKS: _offer_rows(offer)}, warnings)
+
+
+def _written(ws: Workspace, market: Market, day: date, decision: Decision) -> StoredOffer:
+    (offer,) = read_offers(ws, market, [day], **decision.key)
+    write_csv(offer.table, offer.path(ws))
+    return offer
 
 
 def make_offer(
@@ -151,41 +163,15 @@ def make_offer(
     """One firm's offer for delivery on `day`, stored and written as CSV, and whether it had to be worked out.
 
     Costs and quantities come from the file `costs` or the one in the settings, else from the firm's bids of
-    `day`, else from its latest bids. No rival's bid and no price of `day` is used.
+    `day`, else from its latest bids. Nothing else of `day` or later is used.
     """
     settings = settings or ws.settings.offer
-    if costs is None and (listed := setting_of(settings.costs, firm)):
-        costs = ws.home / listed.expanduser()
-    seller, blocks, blocks_from = _own_blocks(ws, market, firm, zone, day, settings, costs)
-    own = blocks[day]
-    shares = block_flexibility(settings.flexibility, own.mw.shape[1], all_free=costs is not None)
-    history = OfferHistory.read(ws, seller, {each: blocks[each] for each in blocks if each < day}, DayRange.of(day))
-    key = dict(zip(_KEY, (seller.firm, seller.zone, float(shares.max()), float(settings.risk_weight)), strict=True))
-    numbers = np.column_stack([own.prices, own.mw, history.context_on(day)])
-    options = settings.model_dump(exclude={"firms", "costs", "zones"})
-    inputs = digest(history.digest(settings), hashlib.sha256(numbers.tobytes()).hexdigest(), options, blocks_from)
-
-    stored = _read_offers(ws, market, [day], inputs=inputs, status=SolveStatus.OPTIMAL.value, **key)
-    if is_new := not stored:
-        model = history.model(ws, settings)
-        problem = history.problem(model, day, own, shares, settings)
-        offer = solve(problem, settings.solver, settings.gap, settings.time_limit_seconds, market.tick)
-        warnings = [*history.notes, *model.warnings([offer])]
-        if (age := (day - history.last_trained).days) > _STALE_DAYS:
-            warnings.append(f"The firm's latest earlier bids are {age} days old. A cost file can give newer ones.")
-        if offer.status != SolveStatus.OPTIMAL:
-            warnings.append(f"The solver stopped early ({offer.status}), with a gap of {100 * offer.gap:.3g} %.")
-        run = _figures(offer) | asdict(model.scores) | key | {"delivery_date": day, "inputs": inputs}
-        run |= {"solver": settings.solver, "blocks_from": blocks_from, "training_days": model.days}
-        run |= {"block_flexibility": shares, "warnings": warnings, "made_at": ws.timestamp()}
+    own = OwnOffer.find(ws, market, firm, day, settings, zone, costs)
+    decision = _decide(ws, own, settings, lambda: outlook.make_forecasts(ws, market, DayRange.of(day)))
+    if decision.rows:
         with ws.warehouse.writing() as session:
-            session.replace(OFFER_RUNS, market.name, [day], pd.DataFrame([run]), **key)
-            session.replace(
-                OFFER_BLOCKS, market.name, [day], _offer_rows(offer).assign(delivery_date=day, **key), **key
-            )
-        stored = _read_offers(ws, market, [day], **key)
-    write_csv(stored[0].table, stored[0].path(ws))
-    return stored[0], is_new
+            decision.store(session, market, day)
+    return _written(ws, market, day, decision), bool(decision.rows)
 
 
 def make_offers(ws: Workspace, market: Market, day: date) -> StageReport:
@@ -193,29 +179,17 @@ def make_offers(ws: Workspace, market: Market, day: date) -> StageReport:
 
     In the demo market, the largest firm makes an offer if none is listed.
     """
-    report = StageReport(STAGE)
-    firms = [firm for name, own in ws.settings.offer.firms.items() if name.lower() == market.name for firm in own]
+    settings, notes = ws.settings.offer, list[str]()
+    firms = [firm for name, own in settings.firms.items() if name.lower() == market.name for firm in own]
     if market.simulated and not firms:
         firms = [LARGEST_FIRM]
-    fresh, faults = [], []
-    for firm in firms:
-        try:
-            offer, is_new = make_offer(ws, market, firm, day)
-        except NoDataError as error:
-            report.notes.append(f"No offer for {firm}: {error}")
-        except WarehouseError:
-            raise
-        except BidcurveError as error:
-            faults.append(f"{firm}: {error}")
-        else:
-            fresh.append(is_new)
-            report.notes += [f"{firm}: {warning}" for warning in offer.warnings if is_new]
-    if fresh:
-        (report.stored if any(fresh) else report.unchanged).append(day)
-    if faults:
-        report.failures.append(Failure(day, "; ".join(faults)))
-        record_failures(ws, market, STAGE, report.failures)
-    elif fresh:
-        with ws.warehouse.writing() as session:
-            record_done(ws, session, market, STAGE, {day: digest(*firms)}, ws.settings.offer.digest())
+
+    def decide(firm: str, reuse: bool) -> Decision:
+        own = OwnOffer.find(ws, market, firm, day, settings)
+        return _decide(ws, own, settings, lambda: notes.extend(outlook.forecast_if_missing(ws, market, day)), reuse)
+
+    report, decisions = decide_for_all(ws, market, day, STAGE, firms, decide)
+    for decision in decisions:
+        _written(ws, market, day, decision)
+    report.notes += notes
     return report

@@ -26,6 +26,8 @@ from bidcurve.warehouse.tables.offers import PRICE_RESPONSES
 from bidcurve.warehouse.tables.sources import DRIVERS, PRICES
 
 _T = TypeVar("_T")
+#: Raise it when a change to the code alters the network that the same days train.
+_NETWORK_VERSION = 2
 
 
 def setting_of(table: Mapping[str, _T], *names: str) -> _T | None:
@@ -40,6 +42,20 @@ def by_period(seller: Seller, rows: pd.DataFrame, column: str) -> dict[date, Flo
         periods = np.arange(seller.market.n_periods(stamp.date())) + 1
         found[stamp.date()] = own.set_index("period")[column].reindex(periods).to_numpy(float)
     return found
+
+
+def _price_rows(ws: Workspace, seller: Seller, days: DayRange) -> pd.DataFrame:
+    """The zone's prices: the `published` ones, or else where its curves cross."""
+    with ws.warehouse.reading() as session:
+        published, cleared = (
+            session.read(table, seller.market.name, days, [*PERIOD_KEY, "price"], zone=seller.zone).dropna()
+            for table in (PRICES, CLEARING)
+        )
+    return pd.concat([published.assign(published=True), cleared.assign(published=False)]).drop_duplicates(PERIOD_KEY)
+
+
+def zone_prices(ws: Workspace, seller: Seller, days: DayRange) -> dict[date, Floats]:
+    return by_period(seller, _price_rows(ws, seller, days), "price")
 
 
 @dataclass(frozen=True, eq=False)
@@ -57,13 +73,7 @@ class OfferHistory:
     def read(cls, ws: Workspace, seller: Seller, blocks: Mapping[date, DayBlocks], targets: DayRange) -> OfferHistory:
         market, first = seller.market, targets.first
         days = DayRange(min([*blocks, first]) - LAGS * DAY, targets.last)
-        with ws.warehouse.reading() as session:
-            published, cleared = (
-                session.read(table, market.name, days, [*PERIOD_KEY, "price"], zone=seller.zone).dropna()
-                for table in (PRICES, CLEARING)
-            )
-            drivers = session.read(DRIVERS, market.name, days)
-        rows = pd.concat([published, cleared]).drop_duplicates(PERIOD_KEY)
+        rows, drivers = _price_rows(ws, seller, days), ws.warehouse.read(DRIVERS, market.name, days)
         prices = by_period(seller, rows, "price")
         training = {day: own for day, own in sorted(blocks.items()) if day < first and day in prices}
         if len(training) < LEAST_DAYS:
@@ -73,7 +83,7 @@ class OfferHistory:
             )
         context = build_context(market, rows, drivers, list(training), targets)
         notes = list(context.notes)
-        if computed := len(rows) - len(published):
+        if computed := int((~rows["published"]).sum()):
             notes.append(f"{computed} periods have no published price: the curves' crossing stands in for it.")
         latest = max(day for day in prices if day < first)
         if first - latest > LAGS * DAY:
@@ -88,7 +98,7 @@ class OfferHistory:
 
     def digest(self, settings: OfferSettings) -> str:
         """A hash of all that the trained response depends on."""
-        return digest(self.training.digest(), settings.neurons, settings.weight_decay, settings.seed)
+        return digest(_NETWORK_VERSION, self.training.digest(), settings.neurons, settings.weight_decay, settings.seed)
 
     def model(self, ws: Workspace, settings: OfferSettings) -> ResponseModel:
         """The stored response if it was trained on the same, else a new one, which is stored."""

@@ -1,4 +1,4 @@
-"""An out-of-sample study of one firm: train once on earlier days, then offer and replay each day of a range."""
+"""An out-of-sample study of one firm: offer on each day of a range from what was known before, and replay it."""
 
 from __future__ import annotations
 
@@ -14,14 +14,19 @@ from bidcurve.curves import CurveBatch, Side, StepCurve
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
+from bidcurve.offering.curve_problem import CurveProblem
+from bidcurve.offering.problem import OfferProblem
 from bidcurve.offering.replay import ReplayAuction, block_auction, replay, standing_mw
 from bidcurve.offering.response import DayBlocks, ResponseErrors, TrainingSet
 from bidcurve.offering.study import StudyDay, study_day, table_1, table_2
 from bidcurve.queries.firms import firm_bids, resolve_firm
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
+from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, at_cost, build_blocks, read_blocks
-from bidcurve.stages.decide.offer_history import OfferHistory, block_flexibility, by_period, setting_of
+from bidcurve.stages.decide.curve_response import CurveResponse
+from bidcurve.stages.decide.offer_history import OfferHistory, block_flexibility, by_period, setting_of, zone_prices
+from bidcurve.stages.decide.own_offer import OwnOffer
 from bidcurve.warehouse.tables.curves import CLEARING
 from bidcurve.warehouse.tables.sources import DRIVERS
 
@@ -31,14 +36,14 @@ _DISPLACEMENT_DAYS = 60
 
 @dataclass(frozen=True, eq=False)
 class OfferStudy:
-    """The paper's two tables, the replayed `days` behind the second, and the response's scores on those days."""
+    """The paper's two tables, the replayed `days` behind the second, and the network's scores on those days."""
 
     firm: str
     table_1: pd.DataFrame
     table_2: pd.DataFrame
     days: pd.DataFrame
     training_days: int
-    scores: ResponseErrors
+    scores: ResponseErrors | None
     #: For each replay, how far its price with the firm at cost lies from the real one, on average.
     replay_mae: dict[str, float]
     warnings: list[str]
@@ -60,17 +65,23 @@ class _BlockMarket:
     """The test market of the paper's section 4.3.3."""
 
     def __init__(
-        self, ws: Workspace, history: OfferHistory, own: dict[date, DayBlocks], days: DayRange, n: int
+        self,
+        ws: Workspace,
+        seller: Seller,
+        prices: dict[date, Floats],
+        own: dict[date, DayBlocks],
+        days: DayRange,
+        n: int,
     ) -> None:
         self.notes: list[str] = []
-        self.market, self.own = history.seller.market, own
+        self.market, self.own = seller.market, own
         span = DayRange(days.first - _DISPLACEMENT_DAYS * DAY, days.last)
-        self.rivals = read_blocks(ws, history.seller, span, n, rivals=True)
-        self.demand = _demand(ws, history.seller, span, self.notes)
+        self.rivals = read_blocks(ws, seller, span, n, rivals=True)
+        self.demand = _demand(ws, seller, span, self.notes)
         #: What was offered up to the real price and yet not needed, by clock hour.
         self.surplus: dict[date, pd.Series] = {}
-        for day in own.keys() & self.rivals.keys() & self.demand.keys() & history.prices.keys():
-            price = history.prices[day][:, None]
+        for day in own.keys() & self.rivals.keys() & self.demand.keys() & prices.keys():
+            price = prices[day][:, None]
             supply = sum((each.mw * (each.prices <= price)).sum(axis=1) for each in (own[day], self.rivals[day]))
             self.surplus[day] = pd.Series(supply - self.demand[day], self._hours(day))[np.isfinite(price[:, 0])]
 
@@ -122,37 +133,61 @@ def study_offers(
     risk_weights: Sequence[float] = (0.0, 1.0),
     zone: str | None = None,
 ) -> OfferStudy:
-    """Offer and replay each of `days`, taking the blocks of the firm's bids as its costs."""
+    """Offer and replay each of `days`, taking the blocks of the firm's bids as its costs.
+
+    Unless the settings ask for one response, the tables are those of `curves`, with the network's gains beside.
+    """
     settings = settings or ws.settings.offer
     if not (flexibilities and risk_weights):
         raise UsageError("expected at least one flexibility and one risk weight")
     name, n = resolve_firm(ws, market, firm), settings.blocks
     seller = Seller(market, name, market.zone(zone or setting_of(settings.zones, firm, name)))
-    span = DayRange(days.first - settings.history_days * DAY, days.last)
+    history_days = _DISPLACEMENT_DAYS if settings.asked_response == "curves" else settings.history_days
+    span = DayRange(days.first - history_days * DAY, days.last)
     build_blocks(ws, seller, span, n, settings.price_taker_below)
     own = read_blocks(ws, seller, span, n)
-    history = OfferHistory.read(ws, seller, own, days)
-    paper = _BlockMarket(ws, history, own, days, n)
+    prices = zone_prices(ws, seller, span)
+    paper = _BlockMarket(ws, seller, prices, own, days, n)
     tested = [day for day in days if day in paper.surplus]
     if not tested:
         raise NoDataError(f"no day of {days} has bids of {name} and of its rivals. Load them with `bidcurve run`")
-    warnings = [*history.notes, *paper.notes]
+    warnings = list(paper.notes)
     if skipped := DayRange.runs(set(days) - set(tested)):
         warnings.append(f"Left out for lack of bids: {', '.join(map(str, skipped))}.")
-    model = history.model(ws, settings)
+    shares = {share: block_flexibility(share, n) for share in sorted(set(flexibilities))}
+
+    asked, curves = settings.asked_response, CurveResponse(ws, seller, settings)
+    on_curves = asked == "curves" or (not asked and bool(outlook.curve_days(ws, market, tested[0], seller.zone)))
+    if on_curves:
+        outlook.make_forecasts(ws, market, DayRange.spanning(tested))
+    network = None
+    if asked != "curves":
+        try:
+            history = OfferHistory.read(ws, seller, own, days)
+            network = history, history.model(ws, settings)
+        except NoDataError as error:
+            if not on_curves:
+                raise
+            warnings.append(f"The network is left out: {error}.")
     misses: dict[str, list[Floats]] = {"blocks": [], "exact": []}
 
     def study_days() -> Iterator[StudyDay]:
         for day in tested:
+            problems: dict[str, dict[float, CurveProblem | OfferProblem]] = {}
+            if on_curves:
+                fixed, _, doubts = curves.problem(OwnOffer(seller, day, own[day], day))
+                warnings.extend(doubts)
+                problems["curves"] = {key: fixed.within(each, market.limits(day)) for key, each in shares.items()}
+            if network:
+                history, model = network
+                problems["network"] = {
+                    key: history.problem(model, day, own[day], each, settings) for key, each in shares.items()
+                }
             real = _real_auctions(ws, seller, day, own[day], settings.price_taker_below)
             auctions = {"blocks": paper.auctions(day), "exact": real}
             for kind, periods in auctions.items():
                 price = replay(periods, own[day].prices, own[day].prices, market.gap_rule).price
-                misses[kind].append(np.abs(price - history.prices[day]))
-            problems = {
-                share: history.problem(model, day, own[day], block_flexibility(share, n), settings)
-                for share in sorted(set(flexibilities))
-            }
+                misses[kind].append(np.abs(price - prices[day]))
             yield StudyDay(market, day, problems, sorted(set(risk_weights)), auctions, settings)
 
     results = []
@@ -160,14 +195,14 @@ def study_offers(
         for result in ws.compute.map(study_day, study_days()):
             results.append(result)
             advance(1)
+    training_days, scores = 0, None
+    if network:
+        history, model = network
+        tried = TrainingSet.of({day: own[day] for day in tested}, history.prices, history.context)
+        offers = [offer for result in results for offer in result.network_offers]
+        training_days, scores = model.days, model.score(tried)
+        warnings += [f"Network: {warning}" for warning in (*history.notes, *model.warnings(offers))]
     replayed = pd.DataFrame([row for result in results for row in result.replayed])
-    return OfferStudy(
-        name,
-        table_1(results),
-        table_2(replayed),
-        replayed,
-        model.days,
-        model.score(TrainingSet.of({day: own[day] for day in tested}, history.prices, history.context)),
-        {kind: float(np.nanmean(np.concatenate(miss))) for kind, miss in misses.items()},
-        warnings + model.warnings([offer for result in results for offer in result.offers]),
-    )
+    replay_mae = {kind: float(np.nanmean(np.concatenate(miss))) for kind, miss in misses.items()}
+    tables = table_1(results), table_2(replayed), replayed
+    return OfferStudy(name, *tables, training_days, scores, replay_mae, list(dict.fromkeys(warnings)))

@@ -5,6 +5,7 @@ from bidcurve.warehouse.schema import DAILY, DAILY_KEY, PERIOD, Column, Table
 _FIRM = Column("firm", "VARCHAR", "The offering firm.")
 _ZONE = Column("zone", "VARCHAR", "The zone whose auction the firm offers in, coupled or not.")
 _INPUTS = Column("inputs", "VARCHAR", "Hash of the data and settings that it came from.")
+_RESPONSE = Column("response", "VARCHAR", "How the price answers the firm: `curves` or `network`.")
 _OFFER_KEY = (*DAILY_KEY, "firm", "zone", "flexibility", "risk_weight")
 _OFFER = (
     *DAILY,
@@ -27,11 +28,13 @@ _RESULT = (
     Column("solver", "VARCHAR", "`structured` or `milp`."),
     Column("status", "VARCHAR", "`optimal`, `time-limit` or `stalled`."),
     Column("blocks_from", "VARCHAR", "Where the costs and quantities came from: a day's bids, or a cost file."),
-    Column("training_days", "INTEGER", "How many earlier days the price response learned from."),
-    Column("mae", "DOUBLE", "Its mean absolute error on the days held out for early stopping."),
-    Column("naive_mae", "DOUBLE", "That of the previous day's price."),
-    Column("coverage", "DOUBLE", "The share of those days' prices within its 90 % interval."),
-    Column("naive_coverage", "DOUBLE", "That of a normal interval around the previous day's price."),
+    Column("training_days", "INTEGER", "How many earlier days the network or the scenarios drew on."),
+    Column(
+        "mae", "DOUBLE", "The network's mean absolute error on the days held out. Null for `curves`.", nullable=True
+    ),
+    Column("naive_mae", "DOUBLE", "That of the previous day's price.", nullable=True),
+    Column("coverage", "DOUBLE", "The share of those days' prices within its 90 % interval.", nullable=True),
+    Column("naive_coverage", "DOUBLE", "That of a normal interval around the previous day's price.", nullable=True),
     Column("made_at", "TIMESTAMP", "When the offer was stored, in UTC."),
 )
 
@@ -72,10 +75,11 @@ OFFER_RUNS = Table(
     (
         *_RESULT,
         Column("block_flexibility", "DOUBLE[]", "The flexibility of each block."),
-        Column("profits", "DOUBLE[]", "The day's profit in each equally likely scenario, lowest prices first."),
+        Column("profits", "DOUBLE[]", "The day's profit in each equally likely scenario."),
         Column("cost_based_profits", "DOUBLE[]", "The same when every block is offered at cost."),
         Column("warnings", "VARCHAR[]", "Reasons to distrust the offer."),
         _INPUTS,
+        _RESPONSE,
     ),
 )
 
@@ -97,6 +101,6 @@ OFFER_RESULTS = Table(
     "offer_results",
     "One row an offer. Profits are the model's predictions, not what the market paid.",
     _OFFER_KEY,
-    _RESULT,
+    (*_RESULT, _RESPONSE),
     is_view=True,
 )

@@ -1,0 +1,57 @@
+"""Scenarios of tomorrow's residual demand: for each forecast price, a recent auction that cleared near it.
+
+An effective curve is steep below its own price, where withdrawn offers are missing, and flatter above. Shifting
+one far would put the wrong part at tomorrow's price, and overstate what a seller can do to it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from datetime import date
+
+import numpy as np
+
+from bidcurve.arrays import Floats, Ints
+from bidcurve.markets import Market
+from bidcurve.offering.residual import ResidualCurves
+
+#: How fast an auction's chance falls with its distance: in price (as a share of the past prices' deviation), in
+#: hours on the clock, and in days.
+_PRICE_WIDTH, _CLOCK_WIDTH, _AGE_DAYS = 0.15, 4.0, 10.0
+
+
+def clock_hours(market: Market, day: date) -> Floats:
+    """The time of day at the middle of each period."""
+    starts = np.array([start.hour + start.minute / 60 for start in market.period_starts(day)])
+    return np.asarray(starts + market.period_hours(day) / 2)
+
+
+@dataclass(frozen=True, eq=False)
+class PastAuctions:
+    """Auctions that cleared: what each left for the seller, its `price`, its day as an ordinal, and its `hour`."""
+
+    curves: ResidualCurves
+    price: Floats
+    day: Ints
+    hour: Floats
+
+    @classmethod
+    def joined(cls, parts: Sequence[PastAuctions]) -> PastAuctions:
+        arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in ("price", "day", "hour"))
+        return cls(ResidualCurves.joined([part.curves for part in parts]), *arrays)
+
+    def analogues(self, prices: Floats, hours: Floats, unlike: Floats | None = None) -> Ints:
+        """An auction for each of `prices` (scenarios, periods), drawn with a chance that falls with its distance.
+
+        `unlike` (periods, auctions) adds to the distance. The draw is seeded, and a scenario keeps its luck all day.
+        """
+        apart = np.abs(hours[:, None] - self.hour)
+        distance = (np.minimum(apart, 24 - apart) / _CLOCK_WIDTH) ** 2 / 2 + (self.day.max() - self.day) / _AGE_DAYS
+        distance = (distance if unlike is None else distance + unlike).astype(np.float32)
+        width = np.sqrt(2) * _PRICE_WIDTH * (self.price.std() or 1.0)
+        wanted, past = (prices / width).astype(np.float32), (self.price / width).astype(np.float32)
+        # The least of distance minus Gumbel noise is a draw with chances proportional to exp(-distance).
+        luck = np.random.default_rng(0).gumbel(size=(len(prices), len(past))).astype(np.float32)
+        chosen = [((wanted[:, t, None] - past) ** 2 + distance[t] - luck).argmin(axis=1) for t in range(len(hours))]
+        return np.column_stack(chosen)

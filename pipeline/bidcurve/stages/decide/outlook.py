@@ -1,0 +1,101 @@
+"""What a decision for one day rests on: its stored price forecast, and the curves that were public before it."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Sequence
+from datetime import date
+
+import numpy as np
+
+from bidcurve.arrays import Floats
+from bidcurve.curves import Auctions
+from bidcurve.days import DayRange
+from bidcurve.errors import NoDataError
+from bidcurve.markets import Market
+from bidcurve.offering.analogues import PastAuctions, clock_hours
+from bidcurve.offering.residual import ResidualCurves
+from bidcurve.queries.forecasts import read_forecast, shown_runs
+from bidcurve.queries.scenarios import price_scenarios
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.warehouse.curves import read_auctions
+from bidcurve.warehouse.tables.curves import CLEARING
+
+#: Scenarios draw on the latest days with curves, at most this many, and none older than the second figure.
+CURVE_DAYS, OLDEST_CURVE_DAYS = 14, 28
+_FEW_DAYS, STALE_DAYS = 5, 7
+
+
+def forecast_model(ws: Workspace) -> str:
+    """The model that decisions rest on: `best`, unless the daily forecast leaves it out."""
+    models = ws.settings.forecast.models
+    return "best" if "best" in models else models[0]
+
+
+def make_forecasts(ws: Workspace, market: Market, days: DayRange) -> None:
+    """Bring the forecasts of these days up to date, each from what was known before its auction."""
+    from bidcurve.stages.forecast.backtest import backtest
+
+    backtest(ws, market, days, [forecast_model(ws)])
+
+
+def forecast_if_missing(ws: Workspace, market: Market, day: date) -> list[str]:
+    """Make the day's forecast only if its model has never run, and then return a note that says so."""
+    with ws.warehouse.reading() as session:
+        if (shown_runs(session, market, [day])["model"] == forecast_model(ws)).any():
+            return []
+    make_forecasts(ws, market, DayRange.of(day))
+    return [f"No forecast of {day} was stored, so `{forecast_model(ws)}` was run for it first."]
+
+
+def forecast_prices(ws: Workspace, market: Market, zone: str, day: date, count: int) -> Floats:
+    """Equally likely paths of the zone's price from the stored forecast, with shape (count, periods)."""
+    paths = price_scenarios(ws, market, day, count, forecast_model(ws))[..., market.zones.index(zone)]
+    if missing := int(np.isnan(paths).any(axis=0).sum()):
+        raise NoDataError(f"the forecast of {day} has no price for {missing} periods in zone {zone}")
+    return paths
+
+
+def forecast_warnings(ws: Workspace, market: Market, zone: str, day: date) -> list[str]:
+    rows = read_forecast(ws, market, day, [forecast_model(ws)])
+    if (rows["status"][rows["zone"] == zone] == "stale-inputs").any():
+        return [f"The forecast of {day} was made without the prices of the day before."]
+    return []
+
+
+def curve_days(ws: Workspace, market: Market, day: date, zone: str, most: int = CURVE_DAYS) -> list[date]:
+    """The days whose curves the zone's scenarios for `day` draw on, oldest first."""
+    window = DayRange.ending(market.last_known_bids(day), OLDEST_CURVE_DAYS)
+    rows = ws.warehouse.read(CLEARING, market.name, window, ["delivery_date", "price"], zone=zone).dropna()
+    return [stamp.date() for stamp in rows["delivery_date"].unique()][-most:]
+
+
+def curve_warnings(market: Market, day: date, days: Sequence[date]) -> list[str]:
+    """Reasons to distrust scenarios for `day` from the curves of `days`."""
+    found = []
+    if len(days) < _FEW_DAYS:
+        found.append(f"Only {len(days)} recent day(s) have curves, which say little about how the price answers.")
+    if (market.last_known_bids(day) - days[-1]).days > STALE_DAYS:
+        found.append(f"The latest curves are of {days[-1]}. `bidcurve run --market {market.name}` loads newer ones.")
+    return found
+
+
+def cleared_auctions(ws: Workspace, market: Market, zone: str, day: date) -> tuple[Auctions, Floats]:
+    """The auctions of `day` that set a price in the zone, by period, and those prices."""
+    with ws.warehouse.reading() as session:
+        auctions = read_auctions(session, market.name, [day])
+    auctions = auctions.take(auctions.rows_of(market, zone))
+    price = auctions.clear(market.gap_rule)["price"].to_numpy(float)
+    return auctions.take(np.isfinite(price)), price[np.isfinite(price)]
+
+
+def past_auctions(
+    market: Market,
+    day: date,
+    auctions: Auctions,
+    price: Floats,
+    own: Sequence[Callable[[Floats], Floats]] | None = None,
+) -> PastAuctions:
+    """What the `cleared_auctions` of `day` left for a seller whose part of each supply curve is `own`."""
+    curves = ResidualCurves.of(auctions.demand, auctions.supply, market.limits(day)[1], own)
+    hours = clock_hours(market, day)[auctions.keys["period"].to_numpy(np.int64) - 1]
+    return PastAuctions(curves, price, np.full(len(price), day.toordinal()), hours)

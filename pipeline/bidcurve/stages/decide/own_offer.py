@@ -1,0 +1,105 @@
+"""What a firm has to offer on one day: from its cost file, its bids of that day, or its latest bids."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, field
+from datetime import date
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.curves import CurveBatch, Side
+from bidcurve.days import DAY, DayRange
+from bidcurve.errors import NoDataError, UsageError
+from bidcurve.markets import Market
+from bidcurve.offering.response import DayBlocks
+from bidcurve.queries.firms import firm_names, resolve_firm
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.settings.offer import OfferSettings
+from bidcurve.sources.costs import read_costs
+from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, block_rows, blocks_by_day, build_blocks, read_blocks
+from bidcurve.stages.decide.offer_history import setting_of
+
+
+def supply_curves(rows: pd.DataFrame, periods: int) -> CurveBatch:
+    """One day's rows of `period`, `price` and `quantity_mw`, as a curve for each period."""
+    return CurveBatch.from_bids(Side.SELL, periods, rows["period"] - 1, rows["price"], rows["quantity_mw"])
+
+
+@dataclass(frozen=True, eq=False)
+class OwnOffer:
+    """A seller's `blocks` on `day`, which are those of `source_day`. `origin` says so in words."""
+
+    seller: Seller
+    day: date
+    blocks: DayBlocks
+    source_day: date
+    origin: str = "the firm's own bids of that day"
+    #: Whether the exchange's bids name the firm.
+    named: bool = True
+    #: The days of the cost file, in full detail and as blocks.
+    costs: Mapping[date, CurveBatch] = field(default_factory=dict)
+    cost_blocks: Mapping[date, DayBlocks] = field(default_factory=dict)
+
+    @classmethod
+    def find(
+        cls,
+        ws: Workspace,
+        market: Market,
+        name: str,
+        day: date,
+        settings: OfferSettings,
+        zone: str | None = None,
+        costs: Path | None = None,
+    ) -> OwnOffer:
+        """From the file `costs` or the one in the settings, else from the firm's bids."""
+        if costs is None and (listed := setting_of(settings.costs, name)):
+            costs = ws.home / listed.expanduser()
+        days = DayRange.ending(day, settings.history_days + 1)
+        rows = read_costs(costs, market, day, ws.settings.sources).query("quantity_mw > 0") if costs else None
+        try:
+            firm, named = resolve_firm(ws, market, name), True
+        except (UsageError, NoDataError):
+            # Where bids have names, only a file with earlier days shows that an unknown one is no misspelling.
+            if rows is None or (rows["delivery_date"].nunique() < 2 and firm_names(ws, market)):
+                raise
+            firm, named = name, False
+        seller = Seller(market, firm, market.zone(zone or setting_of(settings.zones, name, firm)))
+        if costs is None or rows is None:
+            return cls._from_bids(ws, seller, days, settings)
+
+        rows = rows[rows["delivery_date"] >= pd.Timestamp(days.first)]
+        steps = rows[rows["delivery_date"] == pd.Timestamp(day)].groupby(PERIOD_KEY)["price"].nunique().max()
+        n = min(settings.blocks, int(steps))
+        blocks = blocks_by_day(market, block_rows(rows, n))
+        curves = {
+            at.date(): supply_curves(own, market.n_periods(at.date())) for at, own in rows.groupby("delivery_date")
+        }
+        origin = f"the cost file {costs.name}" + (f", merged into {n} blocks" if steps > n else "")
+        return cls(seller, day, blocks[day], day, origin, named, curves, blocks)
+
+    @classmethod
+    def _from_bids(cls, ws: Workspace, seller: Seller, days: DayRange, settings: OfferSettings) -> OwnOffer:
+        day, last, span = days.last, days.last, 1
+        # Looking back in growing spans reads few days' bids when the latest are recent.
+        while last >= days.first:
+            looked = DayRange.ending(last, min(span, (last - days.first).days + 1))
+            build_blocks(ws, seller, looked, settings.blocks, settings.price_taker_below)
+            if blocks := read_blocks(ws, seller, looked, settings.blocks):
+                if (latest := max(blocks)) == day:
+                    return cls(seller, day, blocks[day], day)
+                periods = np.array(seller.market.same_times(day, latest)) - 1
+                carried = DayBlocks(blocks[latest].prices[periods], blocks[latest].mw[periods])
+                return cls(seller, day, carried, latest, f"the firm's latest bids, of {latest}")
+            last, span = looked.first - DAY, 2 * span
+        raise NoDataError(f"{seller.firm} offers nothing in zone {seller.zone} from {days}")
+
+    def earlier_blocks(self, ws: Workspace, settings: OfferSettings) -> dict[date, DayBlocks]:
+        """The blocks of the days before, from which the network learns. The cost file's days win."""
+        days, n, blocks = DayRange.ending(self.day - DAY, settings.history_days), self.blocks.mw.shape[1], {}
+        if self.named:
+            build_blocks(ws, self.seller, days, n, settings.price_taker_below)
+            blocks = read_blocks(ws, self.seller, days, n)
+        return blocks | {day: own for day, own in self.cost_blocks.items() if day < self.day}
