@@ -56,10 +56,10 @@ def clear_day(bids: pd.DataFrame, capacity: float) -> tuple[pd.DataFrame, pd.Dat
             flows.append((number, zone, unit, "sell" if imports else "buy", limit, result[0], kind))
 
     crossed = pd.DataFrame(flows, columns=["period", "zone", "unit", "side", "price", "quantity_mw", "kind"])
-    matched = np.bincount(book["bid"], matched, len(bids)).round(1)
+    by_bid = np.bincount(book["bid"], matched, len(bids)).round(1)
     # A matched complex offer is listed at the floor, whatever its own price.
-    taken = bids.assign(quantity_mw=matched, price=bids["price"].where(bids["kind"] == "S", FLOOR))
-    accepted = pd.concat([taken[matched > 0], *([crossed] if flows else [])])
+    taken = bids.assign(quantity_mw=by_bid, price=bids["price"].where(bids["kind"] == "S", FLOOR))
+    accepted = pd.concat([taken[by_bid > 0], *([crossed] if flows else [])])
     listed = pd.concat([bids.assign(status="O"), accepted.assign(status="C")], ignore_index=True)
     listed["zone"] = listed["zone"].where(listed["period"].isin(crossed["period"]), DEMO.coupled_zone)
     return listed.sort_values("period", kind="stable"), pd.DataFrame.from_dict(prices, orient="index")

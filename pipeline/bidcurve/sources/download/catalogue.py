@@ -31,7 +31,8 @@ def pause_seconds(service: str, settings: DownloadSettings) -> float:
 
 def publications(mirror: Mirror) -> list[Publication]:
     """All that can be downloaded with the credentials in the environment, in the order in which to ask."""
-    market, found = mirror.market, []
+    market = mirror.market
+    found: list[Publication] = []
     if market.service == "entsoe":
         found += [entsoe.Prices(mirror, zone) for zone in market.zones]
     elif market.service:

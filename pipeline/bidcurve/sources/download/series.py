@@ -67,7 +67,7 @@ class SeriesFeed(Publication):
 
     @cached_property
     def _files(self) -> dict[date, Path]:
-        files = {}
+        files: dict[date, Path] = {}
         for path in self.mirror.folder.glob(f"*/{self.name}_*.csv"):
             if found := re.fullmatch(rf"{self.name}_(\d{{8}})(?:_(\d{{8}}))?", path.stem):
                 files |= dict.fromkeys(DayRange(*map(date.fromisoformat, (found[1], found[2] or found[1]))), path)

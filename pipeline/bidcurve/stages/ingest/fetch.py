@@ -62,8 +62,10 @@ def latest_day(ws: Workspace, market: Market) -> date:
     return demo.DAYS.last if market.simulated else market.latest_published(ws.now())
 
 
-def _mirror(ws: Workspace, market: Market, **manner: bool) -> Mirror:
-    return Mirror(market, ws.home, downloads(ws, market), ws.settings, ws.now(), **manner)
+def _mirror(ws: Workspace, market: Market, by_hand: bool = False, in_bulk: bool = False) -> Mirror:
+    # Old days that were missing are unlikely to have come since the last run.
+    retries = by_hand, by_hand and not in_bulk
+    return Mirror(market, ws.home, downloads(ws, market), ws.settings, ws.now(), *retries, in_bulk)
 
 
 def _simulate(ws: Workspace, market: Market, days: DayRange) -> StageReport:
@@ -110,7 +112,7 @@ def fetch(ws: Workspace, market: Market, days: DayRange, by_hand: bool = False) 
     """
     if market.simulated:
         return _simulate(ws, market, days)
-    mirror = _mirror(ws, market, retry_failed=by_hand, retry_missing=by_hand)
+    mirror = _mirror(ws, market, by_hand)
     wishes = {each: _possible(each, days, each.content == "drivers") for each in publications(mirror)}
     if by_hand and len(days) > _ANNOUNCED_DAYS and (size := describe(wishes)):
         log.info("Downloading %s", size)
@@ -125,7 +127,7 @@ def fetch_unit_codes(ws: Workspace, market: Market, day: date) -> StageReport:
 
 def fetch_drivers(ws: Workspace, market: Market, days: DayRange, by_hand: bool = False) -> StageReport:
     """Fetch drivers from each service that has a token in the environment."""
-    mirror = _mirror(ws, market, retry_failed=by_hand, retry_missing=by_hand)
+    mirror = _mirror(ws, market, by_hand)
     wishes = {each: _possible(each, days) for each in publications(mirror) if each.content == "drivers"}
     report = visit(ws, mirror, wishes)
     report.stored = sorted({day for each, own in wishes.items() for day in own if each.file(day)})
@@ -159,7 +161,7 @@ def _history_days(ws: Workspace) -> int:
 
 def fetch_history(ws: Workspace, market: Market, days: DayRange, by_hand: bool = True) -> StageReport:
     """Fetch what a forecast after `days` needs from before them: all the prices and drivers, and the latest bids."""
-    settings, mirror = ws.settings, _mirror(ws, market, retry_failed=by_hand, in_bulk=True)
+    settings, mirror = ws.settings, _mirror(ws, market, by_hand, in_bulk=True)
     available = [each for each in publications(mirror) if each.content != "unit list"]
     if not available:
         return StageReport("download")
