@@ -2,6 +2,8 @@ import hashlib
 import shutil
 import subprocess
 import sys
+import threading
+from concurrent.futures import ThreadPoolExecutor
 
 import duckdb
 import pandas as pd
@@ -10,6 +12,7 @@ import pytest
 import bidcurve_sql
 from bidcurve.errors import WarehouseError
 from bidcurve.markets import OMIE
+from bidcurve.warehouse.long_reads import read_giving_way
 from bidcurve.warehouse.store import Warehouse
 from bidcurve.warehouse.tables import all_tables
 from bidcurve.warehouse.tables.sources import PRICE_ROWS, PRICES
@@ -152,3 +155,27 @@ def test_snapshots_are_copies_that_block_nothing(ws, cli, tmp_path):
         assert notebook.sql("SELECT min(price) FROM clearing").fetchall() == [(51,)]
     assert len(pd.read_parquet(tmp_path / "folder" / "bids.parquet")) == 9 * 24
     assert cli("snapshot", tmp_path / "folder").code == cli("snapshot", ws.warehouse.path).code == 2
+
+
+def test_a_long_query_gives_way_to_a_writer_and_still_answers(ws):
+    with ws.warehouse.writing() as session:
+        session.append(PRICE_ROWS, "omie", price_row(1.0))
+    started, written = threading.Event(), threading.Event()
+
+    def read(session):
+        started.set()
+        # It can only end once the write is in, which it would itself hold up.
+        while not written.wait(0.01):
+            session.connection.sql("SELECT sum(hash(range)) FROM range(1e8::BIGINT)").fetchall()
+        return session.read(PRICES, "omie")["price"].tolist()
+
+    with ThreadPoolExecutor(1) as pool:
+        answer = pool.submit(read_giving_way, ws.warehouse, read)
+        started.wait()
+        try:
+            with Warehouse(ws.warehouse.path, lock_timeout=60).writing() as session:
+                session.append(PRICE_ROWS, "omie", price_row(2.0).assign(period=2))
+        finally:
+            written.set()
+        assert answer.result() in ([1], [1, 2])
+    assert not list(ws.home.glob(".copy-*"))

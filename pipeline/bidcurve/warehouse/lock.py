@@ -18,20 +18,45 @@ from bidcurve.errors import WarehouseError
 log = logging.getLogger(__name__)
 
 _QUIET_WAIT_SECONDS = 5.0
+_ASK_EVERY_SECONDS = 0.25
+
+
+def _wanted(database: Path) -> Path:
+    """Whoever waits for the lock keeps touching this file."""
+    return Path(f"{database}.wanted")
+
+
+def is_wanted(database: Path) -> bool:
+    """Whether someone is waiting for the lock."""
+    try:
+        return time.time() - _wanted(database).stat().st_mtime < 2 * _ASK_EVERY_SECONDS
+    except OSError:
+        return False
+
+
+def _acquired(lock: filelock.BaseFileLock, seconds: float) -> bool:
+    try:
+        lock.acquire(timeout=seconds, poll_interval=0.01)
+    except filelock.Timeout:
+        return False
+    return True
 
 
 @contextlib.contextmanager
 def exclusive(database: Path, timeout: float) -> Iterator[None]:
     """Hold the lock that all of bidcurve's processes respect. The system frees it if its holder dies."""
     lock, note = filelock.FileLock(f"{database}.lock"), Path(f"{database}.holder")
-    try:
-        lock.acquire(timeout=min(timeout, _QUIET_WAIT_SECONDS), poll_interval=0.01)
-    except filelock.Timeout:
-        log.info("Waiting for the warehouse, held by %s", _holder(note))
-        try:
-            lock.acquire(timeout=max(timeout - _QUIET_WAIT_SECONDS, 0))
-        except filelock.Timeout:
-            raise WarehouseError(f"gave up on {database} after {timeout:g} s: held by {_holder(note)}") from None
+    start, told = time.monotonic(), False
+    while not _acquired(lock, 0):
+        with contextlib.suppress(OSError):
+            _wanted(database).touch()
+        if _acquired(lock, min(timeout, _ASK_EVERY_SECONDS)):
+            break
+        if (waited := time.monotonic() - start) >= timeout:
+            raise WarehouseError(f"gave up on {database} after {timeout:g} s: held by {_holder(note)}")
+        if waited > _QUIET_WAIT_SECONDS and not told:
+            log.info("Waiting for the warehouse, held by %s", _holder(note))
+            told = True
     try:
         # The note is a courtesy, and a full disk must not stop reads.
         with contextlib.suppress(OSError):
@@ -58,6 +83,19 @@ def _attach(
     return connection.execute(f"ATTACH '{path}' AS warehouse (ROW_GROUP_SIZE {row_group}); USE warehouse")
 
 
+def _is_open_elsewhere(database: Path, error: duckdb.Error) -> bool:
+    if sys.platform != "win32":
+        return "Conflicting lock" in str(error)
+    # Windows says so in the user's language, but refuses anyone else who opens the file too.
+    try:
+        database.open("r+b").close()
+    except PermissionError:
+        return os.access(database, os.W_OK)
+    except OSError:
+        return False
+    return False
+
+
 def connect(
     database: Path, timeout: float, read_only: bool, config: dict[str, str], row_group: int | None = None
 ) -> duckdb.DuckDBPyConnection:
@@ -67,7 +105,7 @@ def connect(
         try:
             return _attach(database, read_only, config, row_group)
         except duckdb.Error as error:
-            if "Conflicting lock" not in str(error) and "used by another process" not in str(error):
+            if not _is_open_elsewhere(database, error):
                 raise WarehouseError(f"cannot open {database}: {error}") from None
             holder = str(error).split(". See also")[0].rpartition("Conflicting lock is ")[2]
             if time.monotonic() >= deadline:

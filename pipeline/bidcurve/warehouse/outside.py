@@ -12,6 +12,8 @@ import pyarrow as pa
 
 from bidcurve.errors import BidcurveError, UsageError
 from bidcurve.export import atomic_path
+from bidcurve.warehouse.long_reads import read_giving_way
+from bidcurve.warehouse.session import Session
 from bidcurve.warehouse.store import Warehouse
 from bidcurve.warehouse.tables import all_tables
 
@@ -25,24 +27,27 @@ def run_query(warehouse: Warehouse, query: str, printable: bool = False) -> pa.T
 
     With `printable`, lists, intervals and the like come as DuckDB's own text.
     """
-    with warehouse.reading(**_SEALED) as session:
-        try:
-            statements = session.connection.extract_statements(query)
-            if len(statements) != 1:
-                raise UsageError(f"expected one SQL statement, got {len(statements)}")
-            if statements[0].type not in (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN):
-                raise BidcurveError(
-                    "`sql` is read-only: expected SELECT, DESCRIBE, SHOW or the like. Change a snapshot instead"
-                )
-            result = session.connection.sql(query)
-            if not printable or all(_SIMPLE.fullmatch(str(kind)) for kind in result.types):
-                return result.to_arrow_table()
-            columns = (
-                f"#{at}{'' if _SIMPLE.fullmatch(str(kind)) else '::VARCHAR'}" for at, kind in enumerate(result.types, 1)
+
+    def read(session: Session) -> pa.Table:
+        statements = session.connection.extract_statements(query)
+        if len(statements) != 1:
+            raise UsageError(f"expected one SQL statement, got {len(statements)}")
+        if statements[0].type not in (duckdb.StatementType.SELECT, duckdb.StatementType.EXPLAIN):
+            raise BidcurveError(
+                "`sql` is read-only: expected SELECT, DESCRIBE, SHOW or the like. Change a snapshot instead"
             )
-            return result.project(", ".join(columns)).to_arrow_table().rename_columns(result.columns)
-        except duckdb.Error as error:
-            raise BidcurveError(str(error)) from None
+        result = session.connection.sql(query)
+        if not printable or all(_SIMPLE.fullmatch(str(kind)) for kind in result.types):
+            return result.to_arrow_table()
+        columns = (
+            f"#{at}{'' if _SIMPLE.fullmatch(str(kind)) else '::VARCHAR'}" for at, kind in enumerate(result.types, 1)
+        )
+        return result.project(", ".join(columns)).to_arrow_table().rename_columns(result.columns)
+
+    try:
+        return read_giving_way(warehouse, read, **_SEALED)
+    except duckdb.Error as error:
+        raise BidcurveError(str(error)) from None
 
 
 def snapshot_file(warehouse: Warehouse, target: Path) -> None:
@@ -64,11 +69,14 @@ def snapshot_folder(warehouse: Warehouse, target: Path) -> None:
     scratch = Path(tempfile.mkdtemp(prefix=f".{target.name}.", dir=target.parent))
     try:
         (partial := scratch / "partial").mkdir()
-        with warehouse.reading() as session:
-            for table in (table for table in all_tables() if table.name != "bid_rows"):
+
+        def write(session: Session) -> None:
+            for table in (table for table in all_tables() if table.name not in ("bid_rows", "kept_files")):
                 session.connection.table(table.name).write_parquet(
                     str(partial / f"{table.name}.parquet"), compression="zstd"
                 )
+
+        read_giving_way(warehouse, write)
         partial.replace(target)
     finally:
         shutil.rmtree(scratch)
