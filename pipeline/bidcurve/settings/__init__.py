@@ -63,7 +63,10 @@ class Settings(BaseSettings):
         """Read `path`, which need not exist."""
         try:
             return cls(**(tomllib.loads(path.read_text("utf-8-sig")) if path.exists() else {}))
-        except (tomllib.TOMLDecodeError, UnicodeDecodeError, SettingsError) as error:
+        except UnicodeDecodeError as error:
+            line = error.object.count(b"\n", 0, error.start) + 1
+            raise UsageError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8") from None
+        except (tomllib.TOMLDecodeError, SettingsError) as error:
             raise UsageError(f"{path}: {error}") from None
         except ValidationError as error:
             faults = (
