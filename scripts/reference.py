@@ -10,6 +10,7 @@ from bidcurve.settings.base import Section
 from bidcurve.settings.markets import MarketSettings
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.tables import all_tables
+from scripts import python_names
 
 DOCS = Path(__file__).parent.parent / "docs"
 
@@ -74,6 +75,7 @@ def pages() -> dict[str, str]:
     return {
         "tables.md": "".join([_TABLES, "\n## Views\n", *views, "\n## Stored tables\n", *stored]),
         "settings.md": "".join([_SETTINGS, *map(_section, [*sections, MarketSettings])]),
+        "names.md": python_names.page(),
     }
 
 

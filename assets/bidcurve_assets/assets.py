@@ -1,6 +1,11 @@
-"""Turning a step into a Dagster asset."""
+"""A market's assets as Dagster runs them: one step, which tells each day's own state.
+
+Dagster marks a whole range as materialised when an asset's own step ends well, and drops all that follows when it
+fails. One `multi_asset` is free of both: a bad day is red, its neighbours go on down the chain, and then the run fails.
+"""
 
 # Dagster reads the annotations of an asset's function, so they must not be postponed here.
+import contextlib
 from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
@@ -8,28 +13,45 @@ from pathlib import Path
 from typing import Any
 
 import dagster as dg
-import pandas as pd
 
-from bidcurve.days import DAY, DayRange
-from bidcurve.export import for_display
+from bidcurve.days import DayRange, name_days
+from bidcurve.errors import BidcurveError
 from bidcurve.markets import Market
-from bidcurve.report import default_report_path, write_report
+from bidcurve.planner import DAEMON_CHUNK_DAYS
+from bidcurve.queries.freshness import Freshness
+from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.alerts import alert
+from bidcurve.runtime.force import force_stages
 from bidcurve.runtime.ledger import StageReport
+from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.cycle import CHUNK_DAYS
-from bidcurve.warehouse.schema import Table
+from bidcurve_assets.declare import Context, DailyAsset
+from bidcurve_assets.history import HISTORY, market_power
 from bidcurve_assets.instance import mark_process
-from bidcurve_assets.steps import Step
+from bidcurve_assets.metadata import schema_metadata
+from bidcurve_assets.next_day import NEXT_DAY, backtest, forecast
+from bidcurve_assets.states import PartitionStates
 
-_PREVIEW_ROWS = 8
+#: In the order in which they run.
+DAILY_ASSETS = (*HISTORY, *NEXT_DAY[:1], backtest, *NEXT_DAY[1:])
+REPORT = "report"
+_REPORT_DEPS = (market_power, *NEXT_DAY[NEXT_DAY.index(forecast) + 1 :])
 _SUCCEEDED = "all_days_succeeded"
+_FAILURES_SHOWN = 10
 
 
 class SourcePaths(dg.ConfigurableResource):  # type: ignore[type-arg]
     """Files, folders or archives to load. With none, files are downloaded, or taken from the inbox."""
 
     paths: list[str] = []  # noqa: RUF012
+    #: Set to false to load only what is in the home folder already.
+    download: bool = True
+    #: Work the days out again, whatever the ledger says.
+    force: bool = False
+
+
+class DaysFailed(dg.Failure):
+    """Some days failed. The others are stored."""
 
 
 @dataclass
@@ -41,101 +63,152 @@ class Runtime:
     warnings: list[str] = field(default_factory=list)
 
 
-def _schema(table: Table) -> dict[str, Any]:
-    columns = [dg.TableColumn(column.name, column.type, column.description) for column in table.columns]
-    return {"dagster/table_name": table.name, "dagster/column_schema": dg.TableSchema(columns)}
-
-
-def _preview(ws: Workspace, market: Market, table: Table, day: date) -> dg.MetadataValue[Any]:
-    names = [column.name for column in table.columns[1:] if not column.type.endswith("[]")]
-    with ws.warehouse.reading() as session:
-        rows = for_display(session.head(table, market.name, day, names, _PREVIEW_ROWS), 3)
-    # As records, names from source files stay text. In Markdown they could hold links.
-    cells = rows.astype(object).where(rows.notna(), "").astype(str)
-    schema = dg.TableSchema([dg.TableColumn(name) for name in names])
-    return dg.MetadataValue.table([dg.TableRecord(row) for row in cells.to_dict("records")], schema)
-
-
-def _describe(market: Market, text: str) -> str:
-    return f"Simulated. {text}" if market.simulated else text
-
-
-def _add_day_metadata(
-    context: dg.AssetExecutionContext, ws: Workspace, market: Market, step: Step, days: DayRange, report: StageReport
-) -> bool:
-    """Returns whether any of the days has figures."""
-    figures = step.figures(ws, market, days) if step.figures else pd.DataFrame()
-    metadata: dict[date, dict[str, Any]] = {
-        day: {name: float(value) for name, value in row.dropna().items()} for day, row in figures.iterrows()
-    }
-    for failure in report.failures:
-        if failure.day is not None and failure.day in days:
-            metadata.setdefault(failure.day, {})["failure"] = failure.message
-    last = metadata.setdefault(days.last, {})
-    last["preview"] = _preview(ws, market, step.table, days.last + DAY if step.for_next_day else days.last)
-    if report.notes:
-        last["notes"] = "\n".join(report.notes)
-    for day, values in metadata.items():
-        context.add_asset_metadata(values, partition_key=str(day))
-    return not figures.empty
-
-
-def step_asset(
-    runtime: Runtime, market: Market, step: Step, partitions: dg.PartitionsDefinition[str]
-) -> dg.AssetsDefinition:
-    key = dg.AssetKey([market.name, step.name])
-    described = {check.__name__: check.__doc__ for check in step.checks} | {_SUCCEEDED: "No day or file failed."}
-
-    @dg.asset(
-        key=key,
-        description=_describe(market, step.description),
-        group_name=f"{market.name}_{step.group}",
-        deps=[dg.AssetKey([market.name, name]) for name in step.after],
-        partitions_def=partitions,
-        backfill_policy=dg.BackfillPolicy.multi_run(CHUNK_DAYS),
-        check_specs=[dg.AssetCheckSpec(name, asset=key, description=text) for name, text in described.items()],
-        metadata=_schema(step.table),
-        kinds={"duckdb"},
-        # With results not yet out there is nothing to materialise, and nothing has failed.
-        output_required=bool(step.after),
-    )
-    def asset(context: dg.AssetExecutionContext, sources: SourcePaths) -> Iterator[Any]:
-        mark_process(context)
-        ws, span = runtime.workspace(), context.partition_key_range
-        days = DayRange(date.fromisoformat(span.start), date.fromisoformat(span.end))
-        report = step.run(ws, market, days, [Path(path) for path in sources.paths])
-        runtime.reports.append(report)
-        for note in report.notes:
-            context.log.info(note)
-        if _add_day_metadata(context, ws, market, step, days, report) or step.after or report.stored:
-            yield dg.MaterializeResult()
-
-        findings = {check.__name__: check(ws, market, days) for check in step.checks}
-        runtime.warnings += filter(None, findings.values())
-        findings[_SUCCEEDED] = "\n".join(failure.message for failure in report.failures) or None
-        for name, message in findings.items():
-            severity = dg.AssetCheckSeverity.ERROR if name == _SUCCEEDED else dg.AssetCheckSeverity.WARN
-            yield dg.AssetCheckResult(check_name=name, passed=message is None, description=message, severity=severity)
-            if message:
-                alert(ws, market, f"{step.name}/{name}", message)
-
-    return asset
-
-
-def report_asset(runtime: Runtime, market: Market, after: tuple[Step, ...]) -> dg.AssetsDefinition:
-    @dg.asset(
-        key=[market.name, "report"],
-        description=_describe(market, "The morning report: one HTML file that works offline and can be mailed."),
-        group_name=f"{market.name}_next_day",
-        deps=[dg.AssetKey([market.name, step.name]) for step in after],
-        kinds={"plotly"},
-    )
-    def asset(context: dg.AssetExecutionContext) -> dg.MaterializeResult[None]:
-        mark_process(context)
-        ws = runtime.workspace()
-        path = write_report(ws, market, default_report_path(ws, market))
-        return dg.MaterializeResult(
-            metadata={"path": dg.MetadataValue.path(path), "megabytes": path.stat().st_size / 1e6}
+def _specs(market: Market, partitions: dg.PartitionsDefinition[str]) -> list[dg.AssetSpec]:
+    def spec(name: str, description: str, deps: tuple[DailyAsset, ...], **more: Any) -> dg.AssetSpec:
+        return dg.AssetSpec(
+            [market.name, name],
+            description=f"Simulated. {description}" if market.simulated else description,
+            group_name=market.name,
+            deps=[[market.name, dep.name] for dep in deps],
+            skippable=True,
+            **more,
         )
 
-    return asset
+    daily = [
+        spec(
+            asset.name,
+            asset.description,
+            asset.deps,
+            partitions_def=partitions,
+            code_version=str(stage_version(asset.name)),
+            metadata=schema_metadata(asset.table),
+            kinds={"duckdb"},
+        )
+        for asset in DAILY_ASSETS
+    ]
+    description = "The morning report: one HTML file that works offline and can be mailed."
+    return [*daily, spec(REPORT, description, _REPORT_DEPS, kinds={"plotly"})]
+
+
+def _check_specs(market: Market) -> list[dg.AssetCheckSpec]:
+    return [
+        dg.AssetCheckSpec(name, asset=[market.name, asset.name], description=text)
+        for asset in DAILY_ASSETS
+        for name, text in (
+            *((check.__name__, check.__doc__) for check in asset.checks),
+            (_SUCCEEDED, "No day or file failed."),
+        )
+    ]
+
+
+@dataclass
+class _Step:
+    """One run's work on one market."""
+
+    context: dg.AssetExecutionContext
+    runtime: Runtime
+    ws: Workspace
+    market: Market
+    sources: SourcePaths
+    partitions: DayRange
+    #: For each asset that has failed, why.
+    faults: dict[str, list[str]] = field(default_factory=dict)
+
+    def run(self) -> Iterator[Any]:
+        selected = {key.path[-1] for key in self.context.selected_asset_keys}
+        needed = set[DailyAsset]().union(*(each.with_inputs() for each in DAILY_ASSETS if each.name in selected))
+        states = PartitionStates(self.context, self.ws, self.market, self.partitions)
+        for asset in (each for each in DAILY_ASSETS if each in needed):
+            try:
+                report = self.materialise(asset, force=self.sources.force and asset.name in selected)
+            except Exception:
+                # The first error is the one to tell, even if the warehouse is now out of reach.
+                with contextlib.suppress(BidcurveError):
+                    states.settle(DAILY_ASSETS, failing=True, broken=asset)
+                raise
+            self.note_faults(asset, report, states.show_stored(asset, report))
+        yield from self.checks()
+        if REPORT in selected:
+            self.write_report()
+        states.settle(DAILY_ASSETS, failing=bool(self.faults))
+        if self.faults:
+            lines = [f"{name}: {line}" for name, own in self.faults.items() for line in own[:_FAILURES_SHOWN]]
+            raise DaysFailed("\n".join(lines), allow_retries=False)
+
+    def materialise(self, asset: DailyAsset, force: bool) -> StageReport:
+        days, paths = asset.delivery_days(self.partitions), [Path(path) for path in self.sources.paths]
+        if force:
+            force_stages(
+                self.ws, self.market, days, ["bids", "prices", "unit_bids"] if asset.name == "bids" else [asset.name]
+            )
+        report = asset.function(Context(self.ws, self.market, days, paths, self.sources.download and not paths))
+        self.runtime.reports.append(report)
+        for note in report.notes:
+            self.context.log.info(note)
+        return report
+
+    def note_faults(self, asset: DailyAsset, report: StageReport, failed: set[date]) -> None:
+        faults = [f"{failure}\n{failure.traceback or ''}".strip() for failure in report.failures]
+        if not faults and failed:
+            faults = [f"{name_days(failed)} failed in an earlier run. `bidcurve status` says why."]
+        if faults:
+            self.faults[asset.name] = faults
+
+    def checks(self) -> Iterator[dg.AssetCheckResult]:
+        by_name = {asset.name: asset for asset in DAILY_ASSETS}
+        for key in sorted(self.context.selected_asset_check_keys):
+            asset = by_name[key.asset_key.path[-1]]
+            if key.name != _SUCCEEDED:
+                check = next(check for check in asset.checks if check.__name__ == key.name)
+                message, severity = check(self.ws, self.market, self.partitions), dg.AssetCheckSeverity.WARN
+                self.runtime.warnings += [message] if message else []
+            elif key.asset_key in self.context.selected_asset_keys:
+                faults = (fault.partition("\nTraceback")[0] for fault in self.faults.get(asset.name, ()))
+                message, severity = "\n".join(faults) or None, dg.AssetCheckSeverity.ERROR
+            else:
+                failed = Freshness(self.ws, self.market).failed(asset.name)
+                message, severity = f"{name_days(failed)} failed." if failed else None, dg.AssetCheckSeverity.ERROR
+            yield dg.AssetCheckResult(
+                asset_key=key.asset_key, check_name=key.name, passed=not message, description=message, severity=severity
+            )
+            if message:
+                alert(self.ws, self.market, f"{asset.name}/{key.name}", message)
+
+    def write_report(self) -> None:
+        """It is written after a failure too, which it then shows, but does not count as materialised."""
+        from bidcurve.report import default_report_path, write_report
+
+        if not loaded_days(self.ws, self.market):
+            return
+        path = write_report(self.ws, self.market, default_report_path(self.ws, self.market))
+        metadata = {"path": dg.MetadataValue.path(path), "megabytes": path.stat().st_size / 1e6}
+        if not self.faults:
+            self.context.log_event(dg.AssetMaterialization([self.market.name, REPORT], metadata=metadata))
+
+
+def _partitions_of(context: dg.AssetExecutionContext, ws: Workspace, market: Market) -> DayRange:
+    """The run's days. The report and checks can run with none, and then look at all that are stored."""
+    tags = context.run.tags
+    one = tags.get("dagster/partition")
+    first, last = (tags.get(f"dagster/asset_partition_range_{end}", one) for end in ("start", "end"))
+    if first and last:
+        return DayRange(date.fromisoformat(first), date.fromisoformat(last))
+    if any(key.path[-1] != REPORT for key in context.selected_asset_keys):
+        raise dg.Failure("Choose a partition, or a range of them.")
+    return DayRange.spanning(loaded_days(ws, market) or [ws.now().date()])
+
+
+def market_assets(runtime: Runtime, market: Market, partitions: dg.PartitionsDefinition[str]) -> dg.AssetsDefinition:
+    @dg.multi_asset(
+        name=f"{market.name}_chain",
+        specs=_specs(market, partitions),
+        check_specs=_check_specs(market),
+        can_subset=True,
+        backfill_policy=dg.BackfillPolicy.multi_run(DAEMON_CHUNK_DAYS),
+    )
+    def chain(context: dg.AssetExecutionContext, sources: SourcePaths) -> Iterator[Any]:
+        mark_process(context)
+        ws = runtime.workspace()
+        yield from _Step(context, runtime, ws, market, sources, _partitions_of(context, ws, market)).run()
+
+    return chain

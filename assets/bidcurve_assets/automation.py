@@ -9,16 +9,16 @@ import dagster as dg
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.markets import Market
+from bidcurve.planner import due_work
 from bidcurve.queries import checks
 from bidcurve.runtime.alerts import alert
-from bidcurve.stages.cycle import due_work
 from bidcurve.stages.ingest.fetch import latest_day
 from bidcurve_assets.assets import Runtime
 from bidcurve_assets.instance import MARKET_TAG, live_runs
 
 _AFTER_RESULTS = timedelta(minutes=15)
 #: Late enough for the drivers, and early enough to finish before the auction closes.
-_BEFORE_CLOSE = timedelta(minutes=20)
+_BEFORE_CLOSE = timedelta(minutes=10)
 
 Jobs = dict[str, "dg.UnresolvedAssetJobDefinition"]
 
@@ -61,7 +61,7 @@ def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int
         name=f"{market.name}_watch",
         jobs=[jobs["history"], jobs["next_day"]],
         minimum_interval_seconds=seconds,
-        description="Loads late, republished, dropped and missed days, then forecasts again if anything changed.",
+        description="Starts runs for late, republished, dropped and missed days, and then for the forecast.",
         default_status=dg.DefaultSensorStatus.RUNNING if on else dg.DefaultSensorStatus.STOPPED,
     )
     def watch(context: dg.SensorEvaluationContext) -> Iterator[dg.RunRequest | dg.SkipReason]:
@@ -70,15 +70,17 @@ def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int
             return
         ws = runtime.workspace()
         due, asked = due_work(ws, market), set(json.loads(context.cursor or "[]"))
-        history = {key: days for key, days in due.history.items() if key not in asked}
-        # The forecast waits for the history that it rests on.
-        forecast = {} if history else {key: day for key, day in due.forecast.items() if key not in asked}
-        context.update_cursor(json.dumps([*due.history, *forecast, *asked.intersection(due.forecast)]))
-        for days in history.values():
-            yield dg.RunRequest(job_name=jobs["history"].name, tags=range_tags(days))
-        for day in forecast.values():
-            yield dg.RunRequest(job_name=jobs["next_day"].name, partition_key=str(day))
-        if not (history or forecast):
+        launches = [launch for launch in due if launch.key not in asked]
+        if any(launch.job == "history" and launch.key for launch in launches):
+            # The forecast waits for the history that it rests on.
+            launches = [launch for launch in launches if launch.job == "history"]
+        context.update_cursor(
+            json.dumps([each.key for each in due if each.key and (each.key in asked or each in launches)])
+        )
+        for launch in launches:
+            config = {"resources": {"sources": {"config": {"download": launch.download}}}}
+            yield dg.RunRequest(job_name=jobs[launch.job].name, tags=range_tags(launch.days), run_config=config)
+        if not launches:
             if overdue := checks.fresh(ws, market, DayRange.of(latest_day(ws, market))):
                 alert(ws, market, "fresh", overdue)
             yield dg.SkipReason(overdue or "Nothing new.")

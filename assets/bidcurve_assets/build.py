@@ -13,9 +13,10 @@ from bidcurve.demo.files import DAYS as DEMO_DAYS
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets import automation
-from bidcurve_assets.assets import Runtime, SourcePaths, report_asset, step_asset
+from bidcurve_assets.assets import REPORT, Runtime, SourcePaths, market_assets
+from bidcurve_assets.history import HISTORY
 from bidcurve_assets.instance import MARKET_TAG
-from bidcurve_assets.steps import BACKTEST, HISTORY, NEXT_DAY
+from bidcurve_assets.next_day import NEXT_DAY, backtest
 
 _FIRST_PARTITION = date(2005, 1, 1)
 
@@ -36,12 +37,12 @@ def _partitions(market: Market, days: DayRange | None) -> dg.DailyPartitionsDefi
 
 
 def _jobs(market: Market) -> automation.Jobs:
-    history, next_day = [step.name for step in HISTORY], [*(step.name for step in NEXT_DAY), "report"]
+    history, next_day = [asset.name for asset in HISTORY], [*(asset.name for asset in NEXT_DAY), REPORT]
     contents = {
         "history": (history, "Load, clear and fit a range of days."),
-        "next_day": (next_day, "Score, forecast the day after the partition's, and write the report."),
+        "next_day": (next_day, "Forecast the day after each partition's, score, decide, and write the report."),
         "daily": (history + next_day, "The whole chain, from a day's results to the report."),
-        "backtest": ([BACKTEST.name], "Forecast and score past days."),
+        "backtest": ([backtest.name], "Forecast and score past days."),
     }
     return {
         name: dg.define_asset_job(
@@ -64,10 +65,9 @@ def build_defs(
     parts = []
     for market in markets or settings.all_markets().values():
         partitions, jobs, on = _partitions(market, days), _jobs(market), market.name in daily
-        assets = [step_asset(runtime, market, step, partitions) for step in (*HISTORY, *NEXT_DAY, BACKTEST)]
         parts.append(
             dg.Definitions(
-                assets=[*assets, report_asset(runtime, market, (HISTORY[-1], *NEXT_DAY[1:]))],
+                assets=[market_assets(runtime, market, partitions)],
                 jobs=jobs.values(),
                 schedules=automation.schedules(runtime, market, jobs, on),
                 sensors=[automation.watcher(runtime, market, jobs, on, settings.daily.poll_seconds)],
@@ -76,7 +76,7 @@ def build_defs(
     shared = dg.Definitions(
         sensors=[automation.failure_sensor(runtime, on=settings.checks.webhook_url is not None)],
         resources={"sources": SourcePaths()},
-        # Starting a process for each asset takes far longer than the assets do. Stages spread their own work.
+        # A run has one step, which needs no process of its own. Stages spread their own work.
         executor=dg.in_process_executor,
     )
     return dg.Definitions.merge(*parts, shared)

@@ -1,8 +1,9 @@
-"""Dagster's SQLite event log, without a new connection and two disk syncs for every event.
+"""A fast path: Dagster's SQLite event log, without a new connection and two disk syncs for every event.
 
-A backfill writes events for each asset and day, and with the stock storage they take a third of its
-time. The files are the same. Only the command line uses this class: the UI follows a run's log by
-watching its file, which a connection that stays open seldom touches.
+A backfill writes an event for each asset and day, and with the stock storage those take longer than the work. The
+files are the same. Only the command line uses this class: the UI follows a run's log by watching its file, which a
+connection that stays open seldom touches. It rests on Dagster's internals, so `instance.open_instance` tries it out
+and falls back to the stock storage.
 """
 
 from __future__ import annotations
@@ -12,8 +13,14 @@ from contextlib import AbstractContextManager, contextmanager
 from functools import cached_property, partial
 from typing import Any
 
+import dagster as dg
 import sqlalchemy
+from dagster._core.storage.event_log.schema import SqlEventLogStorageTable
 from dagster._core.storage.event_log.sqlite.sqlite_event_log import INDEX_SHARD_NAME, SqliteEventLogStorage
+
+
+def _origin(event: dg.EventLogEntry) -> tuple[object, ...]:
+    return event.run_id, event.get_dagster_event().asset_key
 
 
 class PooledEventLog(SqliteEventLogStorage):
@@ -30,8 +37,35 @@ class PooledEventLog(SqliteEventLogStorage):
     def _engines(self) -> dict[str, sqlalchemy.Engine]:
         return {}
 
+    @cached_property
+    def _waiting(self) -> list[dg.EventLogEntry]:
+        return []
+
+    def store_event(self, event: dg.EventLogEntry) -> None:
+        """The materialisations of one asset wait, and are written together before anything else is read or written."""
+        made = event.asset_materialization
+        if made is None or made.tags:
+            return super().store_event(event)
+        if self._waiting and _origin(self._waiting[0]) != _origin(event):
+            self._write_waiting()
+        self._waiting.append(event)
+        return None
+
+    def _write_waiting(self) -> None:
+        if not self._waiting:
+            return
+        *earlier, last = self._waiting
+        self._waiting.clear()
+        if rows := [self._event_to_row(event) for event in earlier]:
+            for connect in (partial(self.run_connection, last.run_id), self.index_connection):
+                with connect() as connection:
+                    connection.execute(SqlEventLogStorageTable.insert(), rows)
+        # The stock path also notes the asset's latest materialisation.
+        super().store_event(last)
+
     @contextmanager
     def _pooled(self, shard: str, stock: Callable[[], AbstractContextManager[Any]]) -> Iterator[sqlalchemy.Connection]:
+        self._write_waiting()
         if shard not in self._engines:
             for finished in set(self._engines) - {INDEX_SHARD_NAME}:
                 self._engines.pop(finished).dispose()
@@ -51,6 +85,7 @@ class PooledEventLog(SqliteEventLogStorage):
         return self._pooled(INDEX_SHARD_NAME, super().index_connection)
 
     def dispose(self) -> None:
+        self._write_waiting()
         while self._engines:
             self._engines.popitem()[1].dispose()
         super().dispose()

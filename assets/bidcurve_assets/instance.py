@@ -2,19 +2,24 @@
 
 from __future__ import annotations
 
+import logging
 import os
 import shutil
 import socket
+import tempfile
 from pathlib import Path
 
 import dagster as dg
 import filelock
 import psutil
 import yaml
-from dagster._core.instance.ref import InstanceRef
 
 from bidcurve.errors import BidcurveError
 
+log = logging.getLogger(__name__)
+
+#: The fast event log is tested on these releases of Dagster. On any other it is tried out before it is trusted.
+_TESTED_DAGSTER = "1.13."
 MARKET_TAG = "bidcurve/market"
 _PROCESS_TAG = "bidcurve/process"
 
@@ -61,16 +66,41 @@ def dagster_home(home: Path) -> Path:
     return folder
 
 
+def _with_fast_event_log(folder: Path) -> dg.DagsterInstance:
+    from dagster._core.instance.ref import InstanceRef
+
+    fast = {"module": "bidcurve_assets.event_log", "class": "PooledEventLog"}
+    overrides = {"event_log_storage": fast | {"config": {"base_dir": str(folder / "history" / "runs")}}}
+    instance = dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=overrides))
+    _ = instance.event_log_storage
+    return instance
+
+
+def _try_out_fast_event_log() -> None:
+    """Raises unless what it writes can be read back through the stock storage."""
+    key, days = dg.AssetKey("trial"), {"1", "2", "3"}
+    with tempfile.TemporaryDirectory() as scratch:
+        folder = dagster_home(Path(scratch))
+        with _with_fast_event_log(folder) as instance:
+            for day in days:
+                instance.report_runless_asset_event(dg.AssetMaterialization(key, partition=day))
+        with dg.DagsterInstance.from_config(str(folder)) as stock:
+            if stock.get_materialized_partitions(key) != days or not stock.get_latest_materialization_event(key):
+                raise RuntimeError("events were lost")
+
+
 def open_instance(home: Path) -> dg.DagsterInstance:
     """The instance, for runs in this process."""
     folder = dagster_home(home)
-    pooled = {"module": "bidcurve_assets.event_log", "class": "PooledEventLog"}
-    stock = {"event_log_storage": pooled | {"config": {"base_dir": str(folder / "history" / "runs")}}}
     try:
-        own_storage = {"storage", "event_log_storage"} & set(
-            yaml.safe_load((folder / "dagster.yaml").read_text()) or {}
-        )
-        return dg.DagsterInstance.from_ref(InstanceRef.from_dir(str(folder), overrides=None if own_storage else stock))
+        if not {"storage", "event_log_storage"} & set(yaml.safe_load((folder / "dagster.yaml").read_text()) or {}):
+            try:
+                if not dg.__version__.startswith(_TESTED_DAGSTER):
+                    _try_out_fast_event_log()
+                return _with_fast_event_log(folder)
+            except Exception:
+                log.debug("The fast event log does not suit Dagster %s", dg.__version__, exc_info=True)
+        return dg.DagsterInstance.from_config(str(folder))
     except Exception as error:
         # A mistake in the file, a missing extra and a server that is down each raise a type of their own.
         raise BidcurveError(f"Dagster cannot start from {folder / 'dagster.yaml'}: {error}") from error

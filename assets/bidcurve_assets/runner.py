@@ -3,8 +3,8 @@
 from __future__ import annotations
 
 import sqlite3
-from collections.abc import Collection, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager, suppress
 from dataclasses import dataclass
 from pathlib import Path
 
@@ -14,8 +14,9 @@ import sqlalchemy.exc
 from bidcurve.days import DayRange
 from bidcurve.errors import BidcurveError
 from bidcurve.markets import Market
+from bidcurve.planner import Launch
 from bidcurve.runtime.workspace import Workspace
-from bidcurve_assets.assets import Runtime
+from bidcurve_assets.assets import DaysFailed, Runtime
 from bidcurve_assets.automation import range_tags
 from bidcurve_assets.build import build_defs
 from bidcurve_assets.instance import live_runs, open_instance, process_tag
@@ -29,18 +30,20 @@ class Launcher:
     instance: dg.DagsterInstance
     sources: Sequence[Path]
 
-    def launch(self, job: str, days: DayRange, assets: Collection[str] = ()) -> None:
-        """Run one of the market's jobs, or some of its assets, over a range of days."""
+    def launch(self, launch: Launch) -> None:
+        """Run one job. Days that fail end the run as failed, and are in the runtime's reports."""
+        sources = {"paths": [str(path) for path in self.sources], "download": launch.download}
         config = {
             "loggers": {"console": {"config": {"log_level": "CRITICAL"}}},
-            "resources": {"sources": {"config": {"paths": [str(path) for path in self.sources]}}},
+            "resources": {"sources": {"config": sources}},
         }
-        self.defs.resolve_job_def(f"{self.market.name}_{job}_job").execute_in_process(
-            run_config=config,
-            instance=self.instance,
-            asset_selection=[dg.AssetKey([self.market.name, name]) for name in assets] or None,
-            tags=range_tags(days) | process_tag(),
-        )
+        with suppress(DaysFailed):
+            self.defs.resolve_job_def(f"{self.market.name}_{launch.job}_job").execute_in_process(
+                run_config=config,
+                instance=self.instance,
+                asset_selection=[dg.AssetKey([self.market.name, name]) for name in launch.assets] or None,
+                tags=range_tags(launch.days) | process_tag(),
+            )
 
 
 @contextmanager

@@ -4,16 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date
-from pathlib import Path
 
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import DayRange, name_days
 from bidcurve.errors import BidcurveError
 from bidcurve.markets import Market
-from bidcurve.queries.checks import name_days
-from bidcurve.queries.lookup import loaded_days, stored_days
+from bidcurve.planner import Launch, RunPlan
+from bidcurve.queries.freshness import Freshness
+from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.run_plan import plan_run
+from bidcurve_assets.mirrored import is_mirrored
 from bidcurve_cli.output import say
 
 _MESSAGES_SHOWN = 12
@@ -44,25 +44,20 @@ def _summarise(market: Market, reports: Sequence[StageReport], warnings: Sequenc
     )
     for day in sorted(days("forecast", "stored") | days("forecast", "unchanged")):
         say(f"The forecast for {day} is stored: bidcurve forecast --market {market.name}")
-    messages = list(dict.fromkeys(f.message if f.file or not f.day else f"{f.day}: {f.message}" for f in failures))
-    if messages:
+    if messages := list(dict.fromkeys(map(str, failures))):
+        for traceback in list(dict.fromkeys(failure.traceback for failure in failures if failure.traceback))[:1]:
+            say(traceback)
         _say_some([f"Failed: {message}" for message in messages], "red")
-        raise BidcurveError(f"{len(messages)} failure(s), which changed nothing stored. `bidcurve status` lists them.")
+        raise BidcurveError(f"{len(messages)} failure(s). Nothing stored is lost, and `bidcurve status` lists them.")
 
 
-def run_pipeline(
-    ws: Workspace,
-    market: Market,
-    sources: Sequence[Path] = (),
-    first: date | None = None,
-    last: date | None = None,
-    forecast: bool = True,
-    backtest_days: int = 0,
-) -> None:
-    """Load what is new, in chunks, and then run the assets of the next day."""
-    plan = plan_run(ws, market, sources, first, last)
-    forecast = forecast and plan.last is not None
-    if not (plan.chunks or forecast):
+def run_pipeline(ws: Workspace, market: Market, plan: RunPlan) -> None:
+    """Start the plan's runs, one after another."""
+    state, launches = Freshness(ws, market), plan.launches
+    if not launches and state.loaded and not is_mirrored(state):
+        # A run was cut off, or a command worked outside Dagster. Any run sets all of Dagster's states right.
+        launches = [Launch("history", DayRange.of(state.loaded[-1]), ("curves",))]
+    if not launches:
         _summarise(market, plan.reports, [])
         return
 
@@ -70,22 +65,15 @@ def run_pipeline(
     from bidcurve_assets.assets import Runtime
     from bidcurve_assets.runner import launcher
 
-    runtime = Runtime(lambda: ws, list(plan.reports))
-    ends = [day for chunk, _ in plan.chunks for day in (chunk.first, chunk.last)] + [plan.last] * forecast
-    span = DayRange.spanning([*filter(None, ends), *loaded_days(ws, market)])
+    runtime, history = Runtime(lambda: ws, list(plan.reports)), [each for each in launches if each.job == "history"]
+    span = DayRange.spanning([*(day for each in launches for day in (each.days.first, each.days.last)), *state.loaded])
     with launcher(ws, market, span, plan.sources, runtime) as dagster:
-        with ws.progress("Days", sum(len(chunk) for chunk, _ in plan.chunks)) as advance:
-            for chunk, assets in plan.chunks:
-                dagster.launch("history", chunk, assets)
-                advance(len(chunk))
-                if len(plan.chunks) > 1:
-                    say(f"Done with {chunk}")
-        if forecast and plan.last is not None and loaded_days(ws, market):
-            if backtest_days:
-                dagster.launch("backtest", DayRange.ending(plan.last, backtest_days))
-            dagster.launch("next_day", DayRange.of(plan.last))
-            # A correction to an earlier day also reaches the latest forecast, if there is one.
-            latest = loaded_days(ws, market)[-1]
-            if last is None and latest > plan.last and latest + DAY in stored_days(ws, market, "forecast"):
-                dagster.launch("next_day", DayRange.of(latest))
+        with ws.progress("Days", sum(len(launch.days) for launch in history)) as advance:
+            for launch in history:
+                dagster.launch(launch)
+                advance(len(launch.days))
+                if len(history) > 1:
+                    say(f"Done with {launch.days}")
+        for launch in launches[len(history) :] if loaded_days(ws, market) else ():
+            dagster.launch(launch)
     _summarise(market, runtime.reports, runtime.warnings)

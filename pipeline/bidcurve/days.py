@@ -73,3 +73,13 @@ class DayRange:
 
 
 ALL_DAYS = DayRange(date(1900, 1, 1), date(2199, 12, 31))
+
+
+def name_days(days: Iterable[date], most: int = 4) -> str:
+    """
+    >>> name_days([date(2024, 1, 1), date(2024, 1, 2), date(2024, 1, 9)], most=1)
+    '2024-01-01 to 2024-01-02 and 1 more day'
+    """
+    runs = DayRange.runs(days)
+    more = sum(map(len, runs[most:]))
+    return ", ".join(map(str, runs[:most])) + (f" and {more} more day{'s' * (more > 1)}" if more else "")

@@ -8,7 +8,7 @@ import pytest
 from bidcurve.curves import cross
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting import forecast_prices
+from bidcurve.forecasting import forecast_prices, registry
 from bidcurve.queries.forecasts import read_forecast, read_forecast_curves
 from bidcurve.queries.scores import read_scores
 from bidcurve.runtime.compute import Compute
@@ -204,13 +204,32 @@ def test_daily_scores_wait_for_prices_and_equal_plain_sql(copy_home, market):
 
 
 def test_a_run_cut_off_just_after_storing_its_forecast_is_marked_done_by_the_next(copy_home, market, monkeypatch):
-    ws, marks = copy_home(), "SELECT inputs, finished_at FROM stage_days WHERE stage = 'forecast'"
+    ws, marks = (
+        toy.open_home(copy_home().home, '[forecast]\nmodels = ["naive"]'),
+        "SELECT inputs, finished_at FROM stage_days WHERE stage = 'forecast'",
+    )
     with monkeypatch.context() as patch:
-        patch.setattr("bidcurve.stages.forecast.daily.record_done", lambda *_: None)
-        forecast_day(ws, market, TARGET, ["naive"])
+        patch.setattr("bidcurve.stages.forecast.update.record_done", lambda *_: None)
+        forecast_day(ws, market, TARGET)
     assert sql(ws, marks).empty
-    assert forecast_day(ws, market, TARGET, ["naive"]).unchanged == [TARGET]
+    assert forecast_day(ws, market, TARGET).unchanged == [TARGET]
     marked = sql(ws, marks)
     assert len(marked) == 1
-    forecast_day(ws, market, TARGET, ["naive"])
+    forecast_day(ws, market, TARGET)
     pd.testing.assert_frame_equal(sql(ws, marks), marked)
+
+
+@pytest.mark.parametrize("broken", [TARGET, TARGET - 3 * DAY], ids=["its own day", "a calibration day"])
+def test_best_is_made_again_once_a_member_that_failed_works(copy_home, market, monkeypatch, broken):
+    ws, clean, lear = copy_home(), copy_home("clean"), registry._BUILT_IN["lear"]
+
+    def flaky(known):
+        return 1 / 0 if known.day == broken else lear.model(known)
+
+    with monkeypatch.context() as patch:
+        patch.setitem(registry._BUILT_IN, "lear", replace(lear, model=flaky))
+        (failure,) = forecast_day(ws, market, TARGET, ["best"]).failures
+    assert failure.day == TARGET and "1 / 0" in failure.traceback and str(broken) in str(failure)
+    assert len(sql(ws, "FROM failures")) == 1 and read_forecast(ws, market)["price"].notna().all()
+    assert forecast_day(ws, market, TARGET, ["best"]).stored == forecast_day(clean, market, TARGET, ["best"]).stored
+    assert sql(ws, "FROM failures").empty and sql(ws, EVERYTHING).equals(sql(clean, EVERYTHING))

@@ -24,7 +24,8 @@ def test_the_definitions_load_for_every_market(ws):
     defs = build_defs(Runtime(lambda: Workspace.open(ws.home)))
     dg.Definitions.validate_loadable(defs)
     specs = defs.resolve_all_asset_specs()
-    names = "bids curves fits market_power drivers scores forecast residual_forecast offers report backtest"
+    names = "bids curves nodes step_fits curve_fits fits market_power drivers coefficient_forecasts "
+    names += "scores forecast residual_forecast offers report backtest"
     assert {spec.key.to_user_string() for spec in specs} == {
         f"{market}/{name}" for market in ("omie", "gme", "jepx", "demo", "isle") for name in names.split()
     }
@@ -32,7 +33,7 @@ def test_the_definitions_load_for_every_market(ws):
 
 
 @pytest.mark.parametrize("change", [date(2025, 3, 30), date(2025, 10, 26)])
-@pytest.mark.parametrize(("name", "clock", "ahead"), [("after_results", "13:15", 1), ("before_auction", "11:40", 0)])
+@pytest.mark.parametrize(("name", "clock", "ahead"), [("after_results", "13:45", 1), ("before_auction", "11:50", 0)])
 def test_schedules_keep_local_time_across_clock_changes(ws, change, name, clock, ahead):
     defs = build_defs(Runtime(lambda: ws), [OMIE])
     schedule = defs.resolve_schedule_def(f"omie_{name}")

@@ -76,8 +76,8 @@ def test_a_dask_cluster_gives_the_same_results_although_a_worker_is_killed(files
         @contextmanager
         def progress(description, total):
             def advance(done):
-                # The worker is one that this test started. It dies between the first and second month of fits.
-                if description == "Fits" and victims:
+                # The worker is one that this test started. It dies between the nodes and the fits.
+                if description == "Nodes" and victims:
                     os.kill(victims.pop(), signal.SIGKILL)
 
             yield advance

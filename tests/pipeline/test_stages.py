@@ -7,11 +7,12 @@ import pytest
 from bidcurve.days import DayRange
 from bidcurve.demo.files import day_files
 from bidcurve.markets import DEMO, OMIE
+from bidcurve.planner import due_work
 from bidcurve.queries import checks
+from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.alerts import alert
 from bidcurve.runtime.ledger import run_stage
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.cycle import due_work, stale_days
 from bidcurve.stages.fits import build_fits
 from bidcurve.stages.ingest.fetch import inbox
 from bidcurve.warehouse.tables.forecasts import DAILY_SCORES
@@ -23,6 +24,10 @@ DAYS = DayRange(date(2024, 1, 29), date(2024, 2, 2))
 
 def simulated(folder, days=DAYS, **options):
     return [put(folder, name, content) for day in days for name, content in day_files(day, **options).items()]
+
+
+def stale_days(ws, market):
+    return Freshness(ws, market).out_of_date("fits")
 
 
 def configured(ws, text, now=None):
@@ -127,21 +132,24 @@ def test_stale_results_reach_the_webhook_once(ws, site, tmp_path):
     assert len(site.posts) == 1 and "2024-02-02 are overdue" in site.posts[0]
 
 
-def test_the_sensor_finds_missed_days_and_dropped_files(ws, site):
+def test_the_sensor_finds_dropped_files_and_neither_downloads_nor_stores(ws, site):
     ws = configured(ws, "[daily]\ncatch_up_days = 5", datetime(2024, 2, 9, 15, tzinfo=UTC))
-    site.files["marginalpdbc_20240210.1"] = b.omie_prices(date(2024, 2, 10))
-    b.omie_day(inbox(ws, OMIE))
+    put(b.omie_day(inbox(ws, OMIE)), "LISTA_UNIDADES.csv", b.UNIT_LIST)
     due = due_work(ws, OMIE)
-    assert list(map(str, due.history.values())) == ["2024-02-01", "2024-02-06 to 2024-02-07", "2024-02-10"]
-    assert due_work(ws, OMIE) == due
+    assert [(str(each.days), each.download) for each in due] == [
+        ("2024-02-01", False),
+        ("2024-02-06 to 2024-02-10", True),
+    ]
+    assert due_work(ws, OMIE) == due and not site.asked() and sql(ws, "FROM units").empty
     b.omie_day(inbox(ws, OMIE), version=2, price=9.0)
-    assert len(due_work(ws, OMIE).history.keys() - due.history.keys()) == 1
+    assert due_work(ws, OMIE)[0].key != due[0].key
 
 
-def test_drivers_that_arrive_call_for_a_new_forecast(ws, site, tmp_path):
+def test_drivers_that_arrive_call_for_a_new_forecast(ws, site):
     ws = configured(ws, "[daily]\ncatch_up_days = 1", datetime(2024, 2, 1, 10, 30, tzinfo=UTC))
-    load(ws, OMIE, b.omie_day(tmp_path / "in"))
-    before = due_work(ws, OMIE).forecast
-    load(ws, OMIE, put(tmp_path, "d.csv", b.plain_drivers([DAY + timedelta(1)]).to_csv(index=False)))
-    after = due_work(ws, OMIE).forecast
-    assert list(before.values()) == list(after.values()) == [DAY] and before.keys() != after.keys()
+    load(ws, OMIE, b.omie_day(inbox(ws, OMIE)))
+    build_fits(ws, OMIE, DayRange.of(DAY))
+    (before,) = (each for each in due_work(ws, OMIE) if not each.download)
+    put(inbox(ws, OMIE), "d.csv", b.plain_drivers([DAY + timedelta(1)]).to_csv(index=False))
+    (after,) = (each for each in due_work(ws, OMIE) if not each.download)
+    assert (after.job, after.days) == ("next_day", DayRange.of(DAY)) and before.key != after.key

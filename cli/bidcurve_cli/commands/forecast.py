@@ -24,6 +24,7 @@ class By(StrEnum):
     YEAR = "year"
     PAIR = "pair"
     QUANTILE = "quantile"
+    PRICE = "price"
 
 
 Models = Annotated[str | None, typer.Option("--models", metavar="A,B", help="Model names, separated by commas.")]
@@ -47,6 +48,7 @@ def _show_scores(scores: Scores, by: By, unit: str) -> None:
         By.YEAR: (f"Errors in {unit}, by year", scores.by_year),
         By.PAIR: ("Diebold-Mariano tests: a negative statistic favours `model`", scores.diebold_mariano),
         By.QUANTILE: ("The share of prices at or below each quantile", scores.calibration),
+        By.PRICE: (f"Errors in {unit}, by fifths of the forecast price", scores.by_price),
     }[by]
     # With the full names, the leaderboard is just too wide for 80 columns.
     short = {"periods": "n", "coverage_80": "in 80%"} if sys.stdout.isatty() else {}

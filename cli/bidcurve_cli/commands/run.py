@@ -11,6 +11,7 @@ import typer
 
 from bidcurve_cli.options import MarketName, OptionalFirst, OptionalLast, open_market, open_workspace
 from bidcurve_cli.output import say, show_table
+from bidcurve_cli.table_flags import Columns, Cumulative, TableZone, with_table_flags
 
 app = typer.Typer()
 
@@ -22,12 +23,13 @@ _DEMO_BACKTEST_DAYS = 10
 def demo(ctx: typer.Context) -> None:
     """Run the whole pipeline on a simulated market, offline."""
     from bidcurve.export import for_display
+    from bidcurve.planner import plan_run
     from bidcurve.queries.forecasts import read_forecast
     from bidcurve.report import default_report_path
     from bidcurve_cli.pipeline import run_pipeline
 
     ws, market = open_market(ctx, "demo")
-    run_pipeline(ws, market, backtest_days=_DEMO_BACKTEST_DAYS)
+    run_pipeline(ws, market, plan_run(ws, market, [], None, None, backtest_days=_DEMO_BACKTEST_DAYS))
     rows = read_forecast(ws, market, models=["best"])
     rows = rows[(rows["zone"] == market.zone()) & (rows["period"] % 3 == 0)]
     columns = ["delivery_date", "period", "zone", "price", "q10", "q90"]
@@ -53,16 +55,24 @@ def run(
     first: OptionalFirst = None,
     last: OptionalLast = None,
     no_forecast: Annotated[bool, typer.Option("--no-forecast", help="Stop after the fits.")] = False,
+    force: Annotated[
+        bool, typer.Option("--force", help="Work the days out again, even if they are up to date.")
+    ] = False,
+    zone: TableZone = None,
+    columns: Columns = None,
+    cumulative: Cumulative = None,
 ) -> None:
     """Load, clear and fit days, then forecast the day after the last.
 
     Without dates: all days in the sources, or else the latest. Unchanged days are skipped, so a run that was
     cut off carries on where it stopped.
     """
+    from bidcurve.planner import plan_run
     from bidcurve_cli.pipeline import run_pipeline
 
     ws, chosen = open_market(ctx, market)
-    run_pipeline(ws, chosen, sources or [], first, last, forecast=not no_forecast)
+    ws = with_table_flags(ws, chosen, zone, columns, cumulative)
+    run_pipeline(ws, chosen, plan_run(ws, chosen, sources or [], first, last, not no_forecast, force))
 
 
 @app.command(rich_help_panel=_PANEL)
@@ -78,7 +88,7 @@ def ui(
     for name in ws.settings.daily.markets:
         ws.market(name)
     folder = dagster_home(ws.home)
-    # The sensor downloads, which can take longer than Dagster's default minute.
+    # The sensor looks into new files, which can take longer than Dagster's default minute.
     environment = {"DAGSTER_SENSOR_GRPC_TIMEOUT_SECONDS": "600", "PYTHONWARNINGS": "ignore"} | os.environ
     environment |= {"BIDCURVE_HOME": str(ws.home), "DAGSTER_HOME": str(folder)}
     say(f"Dagster's UI will be at http://{host}:{port}. Stop it with Ctrl-C.")

@@ -35,6 +35,7 @@ def sql(
 def status(
     ctx: typer.Context,
     market: Annotated[str | None, typer.Option(metavar="NAME", help="By default, every market in use.")] = None,
+    online: Annotated[bool, typer.Option("--online", help="Instead, fetch a small sample from each service.")] = False,
 ) -> None:
     """Show coverage, gaps and failures, and what to run next."""
     import pandas as pd
@@ -42,6 +43,11 @@ def status(
     from bidcurve.queries.status import COLUMNS, market_status, markets_in_use
 
     ws = open_workspace(ctx)
+    if online:
+        from bidcurve.stages.ingest.online import all_work, service_states
+
+        show_table(states := service_states(ws, [ws.market(market)] if market else ()))
+        raise typer.Exit(0 if all_work(states) else 1)
     found = {each: market_status(ws, each) for each in ([ws.market(market)] if market else markets_in_use(ws))}
     show_table(pd.concat([each.coverage for each in found.values()] or [pd.DataFrame(columns=COLUMNS)]))
     if not found:

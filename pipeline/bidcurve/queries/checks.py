@@ -2,12 +2,12 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Iterable
+from collections.abc import Callable
 from datetime import date, timedelta
 
 import pandas as pd
 
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import DAY, DayRange, name_days
 from bidcurve.markets import Market
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.workspace import Workspace
@@ -21,14 +21,8 @@ def daily_figures(ws: Workspace, market: Market, query: str, days: DayRange) -> 
     return rows.set_index(rows.pop("delivery_date").dt.date)
 
 
-def name_days(days: Iterable[date], most: int = 4) -> str:
-    """
-    >>> name_days([date(2024, 1, 1), date(2024, 1, 2), date(2024, 1, 9)], most=1)
-    '2024-01-01 to 2024-01-02 and 1 more day'
-    """
-    runs = DayRange.runs(days)
-    more = sum(map(len, runs[most:]))
-    return ", ".join(map(str, runs[:most])) + (f" and {more} more day{'s' * (more > 1)}" if more else "")
+def figures_of(query: str) -> Callable[[Workspace, Market, DayRange], pd.DataFrame]:
+    return lambda ws, market, days: daily_figures(ws, market, query, days)
 
 
 def all_periods_present(ws: Workspace, market: Market, days: DayRange) -> str | None:

@@ -6,7 +6,6 @@ import difflib
 
 import pandas as pd
 
-from bidcurve.curves import effective_bids
 from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
@@ -81,6 +80,9 @@ def with_firms(ws: Workspace, bids: pd.DataFrame, units: pd.DataFrame) -> pd.Dat
 
 def firm_bids(ws: Workspace, market: Market, days: Days, effective: bool = True, **equals: object) -> pd.DataFrame:
     """The rows of the effective curves, or else the offered rows, with their `firm`: null if it is not known."""
+    # Imported here because it loads numba, which `status` has no use for.
+    from bidcurve.curves import effective_bids
+
     with ws.warehouse.reading() as session:
         bids, units = session.read(BID_ROWS, market.name, days, None, **equals), session.read(UNITS, market.name)
     return with_firms(ws, effective_bids(bids) if effective else bids[bids["status"] == "offered"], units)

@@ -10,7 +10,7 @@ import pandas as pd
 from bidcurve.curves import CurveBatch, Side
 from bidcurve.days import ALL_DAYS, DAY
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.frames import readable
+from bidcurve.forecasting.quantiles import readable
 from bidcurve.markets import Market
 from bidcurve.runtime.ledger import fingerprints
 from bidcurve.runtime.workspace import Workspace

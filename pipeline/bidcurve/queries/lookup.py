@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import date
+from datetime import date, timedelta
 
 from bidcurve.curves import Auctions
 from bidcurve.days import DayRange
@@ -11,6 +11,9 @@ from bidcurve.markets import Market
 from bidcurve.runtime.ledger import fingerprints
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import read_auctions
+
+#: How far past the last stored day a forecast can be made at all.
+FORECAST_HORIZON = timedelta(days=8)
 
 
 def stored_days(ws: Workspace, market: Market, stage: str) -> list[date]:

@@ -8,17 +8,17 @@ from datetime import date
 
 import pandas as pd
 
-from bidcurve.days import ALL_DAYS, DAY, DayRange
+from bidcurve.days import ALL_DAYS, DAY, DayRange, name_days
 from bidcurve.markets import Market
 from bidcurve.queries import checks
-from bidcurve.queries.checks import name_days
+from bidcurve.queries.freshness import HISTORY_STAGES, Freshness
+from bidcurve.runtime.ledger import SOURCE_STAGES
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.cycle import stale_days
-from bidcurve.stages.forecast.daily import is_current
 from bidcurve.stages.ingest.fetch import can_fetch, latest_day
+from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
 from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
 
-_STAGES = ("bids", "prices", "drivers", "curves", "fits", "market_power", "forecasts", "scores")
+_STAGES = ("bids", "prices", "drivers", *HISTORY_STAGES, "coefficient_forecasts", "forecasts", "scores")
 COLUMNS = ["market", "stage", "first", "last", "days", "missing_days", "gaps", "out_of_date", "failures"]
 
 
@@ -33,11 +33,19 @@ class Status:
     next_steps: list[tuple[str, str]]
 
 
-def _next_steps(
-    ws: Workspace, market: Market, stored: dict[str, list[date]], stale: set[date], failed: list[date]
-) -> list[tuple[str, str]]:
+def _needs_forecast(state: Freshness, day: date) -> bool:
+    """False also where no model could run, and nothing has been stored since they tried."""
+    if day in state.current("forecast"):
+        return False
+    with state.ws.warehouse.reading() as session:
+        runs = session.read(FORECAST_RUNS, state.market.name, [day], ["outcome", "made_at"])
+        loads = session.read(STAGE_DAYS, state.market.name, columns=["finished_at"], stage=list(SOURCE_STAGES))
+    return set(runs["outcome"]) != {"cannot-run"} or bool(runs["made_at"].max() < loads["finished_at"].max())
+
+
+def _next_steps(state: Freshness, stale: bool, failed: list[date]) -> list[tuple[str, str]]:
+    ws, market, loaded = state.ws, state.market, state.loaded
     run = f"bidcurve run --market {shlex.quote(market.name)}" + ("" if can_fetch(market) else " --source PATH")
-    loaded = sorted({*stored["bids"], *stored["prices"]})
 
     def over(days: DayRange) -> str:
         return f"{run} --from {days.first} --to {days.last}"
@@ -51,7 +59,7 @@ def _next_steps(
         steps.append((over(DayRange(loaded[-1] + DAY, latest)), "catch up with the exchange"))
     if stale:
         steps.append((f"bidcurve run --market {market.name} --to {loaded[-1]}", "redo the days that are out of date"))
-    elif not is_current(ws, market, loaded[-1] + DAY):
+    elif _needs_forecast(state, loaded[-1] + DAY):
         steps.append(
             (
                 f"bidcurve run --market {market.name} --to {loaded[-1]}",
@@ -62,12 +70,13 @@ def _next_steps(
 
 
 def market_status(ws: Workspace, market: Market) -> Status:
+    state, rows = Freshness(ws, market), []
     with ws.warehouse.reading() as session:
-        ledger, failures = session.read(STAGE_DAYS, market.name), session.read(FAILURES, market.name)
-        forecasts = session.query("forecast_days", market=market.name).assign(stage="forecasts")
-    done = pd.concat([ledger, forecasts])
-    stored = {stage: sorted(done["delivery_date"][done["stage"] == stage].dt.date) for stage in _STAGES}
-    stale, rows = stale_days(ws, market), []
+        failures, forecasts = session.read(FAILURES, market.name), session.query("forecast_days", market=market.name)
+    stored = {stage: list(state.marks[stage]) for stage in _STAGES} | {
+        "forecasts": list(forecasts["delivery_date"].dt.date)
+    }
+    stale = {stage: days for stage in HISTORY_STAGES if (days := state.out_of_date(stage))}
     counts = failures["stage"].replace({"ingest": "bids", "download": "bids", "forecast": "forecasts"}).value_counts()
     for stage, days in stored.items():
         if days or stage in stale or stage in counts:
@@ -82,7 +91,7 @@ def market_status(ws: Workspace, market: Market) -> Status:
     whole = (checks.all_periods_present, checks.clearing_near_published, checks.fits_sound, checks.fresh)
     found = [*(check(ws, market, ALL_DAYS) for check in whole), checks.ahead_of_naive(ws, market, recent)]
     failed = list(failures["delivery_date"][failures["stage"].isin(("ingest", "download"))].dropna().dt.date)
-    steps = _next_steps(ws, market, stored, set().union(*stale.values()), failed)
+    steps = _next_steps(state, bool(stale), failed)
     return Status(pd.DataFrame(rows, columns=COLUMNS), failures, list(filter(None, found)), steps)
 
 

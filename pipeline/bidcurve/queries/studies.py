@@ -14,10 +14,11 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.fitting import fit_linx, fit_logx, fitting_range
 from bidcurve.markets import Market
+from bidcurve.queries.fit_choices import choose_weight, fitting_ranges
+from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import no_curves, zone_auctions
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.format import flow_bids
-from bidcurve.stages.nodes import choose_weight, plan_days
 from bidcurve.warehouse.curves import read_auctions
 from bidcurve.warehouse.tables.sources import BID_CONDITIONS, BID_ROWS, UNITS
 
@@ -84,16 +85,16 @@ def two_zone_equilibria(
         raise UsageError(f"expected a market of two zones, but {market.name} has {len(market.zones)}")
     if model not in ("linx", "logx"):
         raise UsageError(f"unknown model {model!r}: expected linx or logx")
-    with ws.warehouse.reading() as session:
-        plan = plan_days(session, market, ws.settings.fitting, DayRange.of(day)).get(day)
-    if plan is None:
+    state = Freshness(ws, market)
+    if day not in state.marks["curves"]:
         raise no_curves(ws, market, str(day))
+    low, high, _ = fitting_ranges(state, [day]).iloc[0]
     auctions, fit = Auctions.from_bids(_zone_bids(ws, market, day)), fit_linx if model == "linx" else fit_logx
     both = auctions.keys.groupby("period")["market_zone"].transform("size") == 2
     if not both.any():
         raise NoDataError(f"no period of {day} has bids in both {' and '.join(market.zones)}")
     a, b = (auctions.take(both & (auctions.keys["market_zone"] == zone)) for zone in market.zones)
-    first, second = ((fit(own.supply, plan.low, plan.high), fit(own.demand, plan.low, plan.high)) for own in (a, b))
+    first, second = ((fit(own.supply, low, high), fit(own.demand, low, high)) for own in (a, b))
     names = dict(zip(("first_price", "second_price"), (f"price_{zone}" for zone in market.zones), strict=True))
     periods = a.keys[["delivery_date", "period"]]
     tables = [periods.assign(capacity_mw=mw).join(couple(first, second, mw)) for mw in capacities_mw]

@@ -1,17 +1,19 @@
 """Which days a stage has done, from what, and which have failed.
 
-A stage records two hashes with each day, in the transaction that stores the day: one of its inputs and one
-of its settings. Together they are the day's fingerprint, and that is the input of the next stage. So a
-changed file or setting makes exactly the days that depend on it out of date.
+A stage marks each day as done in the transaction that stores it, with a hash of its inputs, a hash of its settings
+and the version of its code. Together they give the day's fingerprint, and that is the input of the next stage. So a
+changed file, setting or stage makes exactly the days that depend on it out of date.
 """
 
 from __future__ import annotations
 
 import hashlib
-import logging
+import traceback
+from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import NamedTuple
 
 import pandas as pd
 
@@ -20,12 +22,14 @@ from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.errors import BidcurveError, WarehouseError
 from bidcurve.markets import Market
 from bidcurve.runtime.compute import ClusterError
+from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Days, Rows, Session
 from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
 
-log = logging.getLogger(__name__)
+#: The stages that store what files hold. Their `inputs` is a hash of the stored rows.
+SOURCE_STAGES = ("bids", "prices", "drivers")
 
 
 def digest(*parts: object) -> str:
@@ -38,6 +42,18 @@ class Failure:
     day: date | None
     message: str
     file: str | None = None
+    #: For an error that nothing foresaw, where it arose.
+    traceback: str | None = field(default=None, compare=False)
+
+    @classmethod
+    def of(cls, day: date | None, error: Exception, file: str | None = None) -> Failure:
+        if isinstance(error, BidcurveError):
+            return cls(day, str(error), getattr(error, "file", file))
+        message = f"{file}: unexpected {error!r}" if file else f"unexpected {error!r}"
+        return cls(day, message, file, "".join(traceback.format_exception(error)))
+
+    def __str__(self) -> str:
+        return self.message if self.file or not self.day else f"{self.day}: {self.message}"
 
 
 @dataclass
@@ -50,17 +66,55 @@ class StageReport:
     failures: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
 
+    def add(self, other: StageReport) -> None:
+        """Take in what a part of the same work did. A day is unchanged only if no part stored or failed it."""
+        self.stored = sorted({*self.stored, *other.stored})
+        self.failures = list(dict.fromkeys(self.failures + other.failures))
+        self.notes += other.notes
+        self.unchanged = sorted({*self.unchanged, *other.unchanged} - {*self.stored, *(f.day for f in self.failures)})
+
+
+class Mark(NamedTuple):
+    """What the ledger holds for one stage and day."""
+
+    inputs: str
+    settings: str
+    version: int
+
+    @classmethod
+    def wanted(cls, stage: str, inputs: str, settings: str = "") -> Mark:
+        """The mark that today's code would leave."""
+        return cls(inputs, settings, stage_version(stage))
+
+    def fingerprint(self, stage: str) -> str:
+        # The same rows are the same input to later stages, whatever read them.
+        return self.inputs if stage in SOURCE_STAGES else digest(*self)
+
+
+def read_marks(
+    session: Session, market: Market, days: Days = ALL_DAYS, **equals: object
+) -> dict[str, dict[date, Mark]]:
+    """Each stage's marks, in order of day."""
+    columns = ["stage", "delivery_date", "inputs", "settings", "stage_version"]
+    rows, marks = (
+        session.read_arrow(STAGE_DAYS, market.name, days, columns, **equals),
+        defaultdict[str, dict[date, Mark]](dict),
+    )
+    # Through NumPy, dates convert ten times as fast.
+    for stage, day, *mark in zip(*(column.to_numpy().tolist() for column in rows.columns), strict=True):
+        marks[stage][day] = Mark(*mark)
+    return marks
+
 
 def fingerprints(session: Session, market: Market, stage: str, days: Days = ALL_DAYS) -> dict[date, str]:
     """The fingerprint of each day that `stage` has stored, in order."""
-    rows = session.read_arrow(STAGE_DAYS, market.name, days, ["delivery_date", "inputs", "settings"], stage=stage)
-    return {day: digest(inputs, settings) for day, inputs, settings in zip(*rows.to_pydict().values(), strict=True)}
+    return {day: mark.fingerprint(stage) for day, mark in read_marks(session, market, days, stage=stage)[stage].items()}
 
 
 def out_of_date(session: Session, market: Market, stage: str, inputs: Mapping[date, str], settings: str) -> list[date]:
-    """The days of `inputs` that `stage` has not stored from exactly these inputs and settings."""
-    stored = fingerprints(session, market, stage, DayRange.spanning(inputs)) if inputs else {}
-    return [day for day in sorted(inputs) if stored.get(day) != digest(inputs[day], settings)]
+    """The days of `inputs` that today's `stage` has not stored from exactly these inputs and settings."""
+    marks = read_marks(session, market, DayRange.spanning(inputs), stage=stage)[stage] if inputs else {}
+    return [day for day in sorted(inputs) if marks.get(day) != Mark.wanted(stage, inputs[day], settings)]
 
 
 def record_done(
@@ -73,7 +127,11 @@ def record_done(
 ) -> None:
     """Mark days as done, and forget their failures. Call it in the transaction that stores them."""
     rows = pd.DataFrame({"delivery_date": list(inputs), "inputs": list(inputs.values())}).assign(
-        stage=stage, settings=settings, code_version=__version__, finished_at=ws.timestamp()
+        stage=stage,
+        settings=settings,
+        code_version=__version__,
+        finished_at=ws.timestamp(),
+        stage_version=stage_version(stage),
     )
     session.replace(STAGE_DAYS, market.name, list(inputs), rows, stage=stage)
     session.delete(FAILURES, market.name, list(inputs), stage=stage)
@@ -111,13 +169,18 @@ def run_stage(
     """Bring a stage up to date for the days of `inputs`, which maps each to a hash of what it depends on.
 
     `compute` turns a batch of days into the rows that replace them. A batch is 31 days unless `batches`
-    says otherwise, and is one transaction. If it fails, its days are tried one by one.
+    says otherwise, and is one transaction. If it fails, it is halved until the days at fault stand alone.
     """
+    if not inputs:
+        return StageReport(stage)
     with ws.warehouse.reading() as session:
         todo = out_of_date(session, market, stage, inputs, settings)
-    report = StageReport(stage, unchanged=sorted(set(inputs) - set(todo)))
-    if ws.dry_run or not todo:
-        report.stored = todo
+        unchanged = sorted(set(inputs) - set(todo))
+        mended = len(session.read_arrow(FAILURES, market.name, unchanged, stage=stage))
+    report = StageReport(stage, unchanged=unchanged)
+    if mended:
+        forget_failures(ws, market, stage, unchanged)
+    if not todo:
         return report
 
     def attempt(days: list[date]) -> None:
@@ -126,19 +189,18 @@ def run_stage(
         except (WarehouseError, ClusterError):
             raise
         except Exception as error:
-            if len(days) > 1:
-                for day in days:
-                    attempt([day])
-            else:
-                expected = isinstance(error, BidcurveError)
-                log.debug("%s failed on %s", stage, days[0], exc_info=True)
-                report.failures.append(Failure(days[0], str(error) if expected else repr(error)))
+            if len(days) == 1:
+                report.failures.append(Failure.of(days[0], error))
+                return
+        else:
+            with ws.warehouse.writing() as session:
+                for table, rows in results.items():
+                    session.replace(table, market.name, days, rows)
+                record_done(ws, session, market, stage, {day: inputs[day] for day in days}, settings)
+            report.stored += days
             return
-        with ws.warehouse.writing() as session:
-            for table, rows in results.items():
-                session.replace(table, market.name, days, rows)
-            record_done(ws, session, market, stage, {day: inputs[day] for day in days}, settings)
-        report.stored += days
+        attempt(days[: len(days) // 2])
+        attempt(days[len(days) // 2 :])
 
     with ws.progress(stage.replace("_", " ").capitalize(), len(todo)) as advance:
         for batch in batches(todo) if batches else (todo[at : at + 31] for at in range(0, len(todo), 31)):

@@ -36,8 +36,6 @@ class Workspace:
     compute: Compute
     progress: Progress = no_progress
     now: Callable[[], datetime] = utc_now
-    #: Ingest and `run_stage` only say, as `stored`, which days they would work on.
-    dry_run: bool = False
 
     @classmethod
     def open(cls, home: Path | str | None = None, progress: Progress = no_progress) -> Workspace:

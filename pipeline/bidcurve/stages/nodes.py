@@ -1,87 +1,92 @@
-"""What each day is fitted under: its month's nodes and its fitting range, both chosen from earlier days."""
+"""Each month's nodes and weight for the step basis, chosen from the curves of earlier days."""
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass
 from datetime import date
+from itertools import groupby, product
 
 import numpy as np
+import pandas as pd
 
 from bidcurve.curves import Auctions, Side
-from bidcurve.days import DAY, DayRange
-from bidcurve.fitting import PriceWeight, StepBasis, choose_nodes, fitting_range, nodes_to_beat_naive, squared_distance
+from bidcurve.days import DayRange
+from bidcurve.fitting import StepBasis, choose_nodes, nodes_to_beat_naive, squared_distance
 from bidcurve.markets import Market
-from bidcurve.runtime.ledger import digest, fingerprints
+from bidcurve.queries.fit_choices import choose_weight
+from bidcurve.queries.freshness import Freshness
+from bidcurve.runtime.ledger import StageReport
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.fitting import FitSettings
-from bidcurve.warehouse.session import Session
-from bidcurve.warehouse.tables.curves import CROSSINGS
+from bidcurve.stages.batches import run_history_stage
+from bidcurve.warehouse.curves import read_auctions
+from bidcurve.warehouse.schema import Table
+from bidcurve.warehouse.session import Rows
+from bidcurve.warehouse.tables.fits import STEP_NODES
 
 #: Training auctions are thinned to about this many: neighbouring periods add time and little else.
 _TRAINING_AUCTIONS = 700
+#: Only one month's training curves are in memory at once, however many bids a batch has.
+_ANY_NUMBER = 1 << 62
 
 
 @dataclass(frozen=True)
-class DayPlan:
-    curves: str
-    node_set: str
-    training: DayRange
-    low: float
-    high: float
-    range_source: str
+class _Training:
+    """All that is needed to choose one side's nodes for `day`, on any machine."""
+
+    auctions: Auctions
+    side: Side
+    market: Market
+    day: date
+    settings: FitSettings
 
 
-def settings_digest(settings: FitSettings, market: Market) -> str:
-    """A hash of the settings that reach this market's fits."""
-    own_range = {name: limits for name, limits in settings.price_range.items() if name == market.name}
-    return digest(settings.model_copy(update={"price_range": own_range}).digest(), market.gap_rule)
-
-
-def plan_days(session: Session, market: Market, settings: FitSettings, days: DayRange) -> dict[date, DayPlan]:
-    """The plan for each of these days that has curves."""
-    reach = DayRange(days.first.replace(day=1) - settings.training_days * DAY, days.last)
-    stored = fingerprints(session, market, "curves", reach)
-    crossings = session.read(CROSSINGS, market.name, reach, ["delivery_date", "price"])
-    dates, prices = crossings["delivery_date"].to_numpy("datetime64[D]"), crossings["price"].to_numpy()
-    version = settings_digest(settings, market)
-
-    def before(day: date) -> list[date]:
-        return [each for each in DayRange.ending(day - DAY, settings.training_days) if each in stored]
-
-    def price_range(day: date) -> tuple[float, float, str]:
-        if market.name in settings.price_range:
-            return *settings.price_range[market.name], "setting"
-        basis = before(day) or [day]
-        recent = prices[(dates >= np.datetime64(basis[0])) & (dates <= np.datetime64(basis[-1]))]
-        source = "own-day" if basis == [day] else "earlier-days"
-        return *fitting_range(recent, *market.limits(day), settings.range_margin), source
-
-    plans = {}
-    for day in (day for day in stored if day in days):
-        month = day.replace(day=1)
-        training = before(month) or [next(each for each in stored if each >= month)]
-        node_set = digest(version, market.limits(day), *(stored[each] for each in training))
-        plans[day] = DayPlan(stored[day], node_set, DayRange.spanning(training), *price_range(day))
-    return plans
-
-
-def choose_weight(training: Auctions, market: Market, day: date, settings: FitSettings) -> PriceWeight:
-    if settings.weight == "uniform":
-        return PriceWeight.uniform(*market.limits(day))
-    return PriceWeight.from_prices(training.clear()["price"], *market.limits(day))
-
-
-def train_basis(
-    training: Auctions, side: Side, market: Market, day: date, settings: FitSettings
-) -> tuple[StepBasis, bool]:
-    """One side's basis for `day`, and False if `auto` nodes could not be shown to beat the naive forecast."""
-    weight = choose_weight(training, market, day, settings)
-    curves = training.side(side)
+def _train(training: _Training) -> tuple[StepBasis, bool]:
+    """The basis, and False if `auto` nodes could not be shown to beat the naive forecast."""
+    settings, curves = training.settings, training.auctions.side(training.side)
+    weight = choose_weight(training.auctions, training.market, training.day, settings)
     # Even steps through the list drift across the periods, since their number seldom divides a day's.
     thinned = curves.take(np.unique(np.linspace(0, len(curves) - 1, _TRAINING_AUCTIONS).astype(int)))
     if settings.nodes != "auto":
         return choose_nodes(thinned, settings.nodes, weight, settings.node_method), True
-    today, yesterday = training.day_pairs()
+    today, yesterday = training.auctions.day_pairs()
     if not len(today):
         return choose_nodes(thinned, 20, weight, settings.node_method), False
     naive_loss = squared_distance(curves.take(today), curves.take(yesterday), weight).mean()
     return nodes_to_beat_naive(thinned, naive_loss, weight, settings.node_method)
+
+
+def build_nodes(ws: Workspace, market: Market, days: DayRange) -> StageReport:
+    """Choose the nodes of the days whose training days or settings are new or have changed."""
+    state, settings = Freshness(ws, market), ws.settings.fitting
+
+    def compute(batch: list[date]) -> dict[Table, Rows]:
+        months = [(node_set, list(own)) for node_set, own in groupby(batch, state.node_set)]
+
+        def trainings() -> Iterator[_Training]:
+            for node_set, own in months:
+                with ws.warehouse.reading() as session:
+                    auctions = read_auctions(session, market.name, node_set.training)
+                yield from (_Training(auctions, side, market, own[0], settings) for side in Side)
+
+        trained = zip(product(months, Side), ws.compute.map(_train, trainings()), strict=True)
+        rows = [
+            {
+                "delivery_date": day,
+                "side": side.value,
+                "node_set": node_set.version,
+                "method": settings.node_method,
+                "nodes": basis.nodes,
+                "weight_edges": basis.weight.edges,
+                "weight_cdf": basis.weight.cumulative,
+                "trained_from": node_set.training[0],
+                "trained_to": node_set.training[-1],
+                "status": "naive-not-beaten" if not enough else "own-day" if day in node_set.training else "trained",
+            }
+            for ((node_set, own), side), (basis, enough) in trained
+            for day in own
+        ]
+        return {STEP_NODES: pd.DataFrame(rows)}
+
+    return run_history_stage(state, "nodes", days, compute, _ANY_NUMBER)

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from datetime import date
-from functools import partial
 
 import pandas as pd
 
@@ -11,10 +10,11 @@ from bidcurve.analysis import market_power
 from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
-from bidcurve.queries.firms import HOW_TO_GET_FIRMS, firm_bids, ownership_digest, resolve_firm
-from bidcurve.runtime.ledger import StageReport, digest, fingerprints, run_stage
+from bidcurve.queries.firms import HOW_TO_GET_FIRMS, firm_bids, resolve_firm
+from bidcurve.queries.freshness import Freshness
+from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.curves import batches_by_bids
+from bidcurve.stages.batches import run_history_stage
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Rows
 from bidcurve.warehouse.tables.analysis import MARKET_POWER
@@ -24,18 +24,12 @@ from bidcurve.warehouse.tables.curves import CROSSINGS
 def build_market_power(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     """Measure the days on which some bid has a known firm."""
     settings = ws.settings.analysis
-    with ws.warehouse.reading() as session:
-        named = session.query("days_with_firms", market=market.name, first=days.first, last=days.last)
-        # A day measured before is measured again even if its firms are gone, so that no old rows stay.
-        wanted = {*named["delivery_date"].dt.date, *fingerprints(session, market, "market_power", days)}
-        inputs = fingerprints(session, market, "curves", wanted)
 
     def compute(batch: list[date]) -> dict[Table, Rows]:
         bids, crossings = firm_bids(ws, market, batch), ws.warehouse.read(CROSSINGS, market.name, batch)
         return {MARKET_POWER: market_power(bids, crossings, settings.bandwidth, settings.min_bandwidth)}
 
-    version = digest(ownership_digest(ws, market), settings.bandwidth, settings.min_bandwidth) if inputs else ""
-    return run_stage(ws, market, "market_power", inputs, compute, version, partial(batches_by_bids, ws, market))
+    return run_history_stage(Freshness(ws, market), "market_power", days, compute)
 
 
 def read_market_power(ws: Workspace, market: Market, days: DayRange, firm: str | None = None) -> pd.DataFrame:

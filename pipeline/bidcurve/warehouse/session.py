@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from datetime import date
 from typing import Any, TypeAlias
 
@@ -91,6 +91,20 @@ class Session:
     def delete(self, table: Table, market: str, days: Days = ALL_DAYS, **equals: Any) -> None:
         where, values = _where(table, market, days, equals)
         self.connection.execute(f"DELETE FROM {table.name} WHERE {where}", values)
+
+    def update(self, table: Table, market: str, days: Days, new: Mapping[str, Any], **equals: Any) -> None:
+        """Give some columns a `new` value."""
+        where, values = _where(table, market, days, equals)
+        changes = ", ".join(f"{_quoted(table, [name])} = ?" for name in new)
+        self.connection.execute(f"UPDATE {table.name} SET {changes} WHERE {where}", [*new.values(), *values])
+
+    def content_hashes(self, table: Table, market: str, days: Days, columns: Sequence[str]) -> dict[date, str]:
+        """For each day that has rows, a hash of these columns that the order of the rows does not change."""
+        where, values = _where(table, market, days, {})
+        # DuckDB joins the hashes of columns weakly. Hashing the result again keeps two changes from cancelling.
+        total = f"sum(hash(hash({_quoted(table, columns)})))"
+        select = f"SELECT delivery_date, left(md5({total}::VARCHAR), 16) FROM {table.name} WHERE {where} GROUP BY 1"
+        return dict(self.connection.execute(select, values).fetchall())
 
     def append(self, table: Table, market: str, rows: Rows) -> None:
         """Insert rows. NaN in a frame is stored as null, and columns that the table lacks are ignored."""

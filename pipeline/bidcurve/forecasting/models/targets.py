@@ -24,7 +24,8 @@ _KNOTS = 40
 
 def target_reads(target: str) -> frozenset[str]:
     """The stages whose stored days a target's models read, beside prices."""
-    return frozenset({"price": set(), "step-coef": {"curves"}}.get(target, {"fits"}))
+    others = {"fits"} if target.endswith("-price") else {"curve_fits"}
+    return frozenset({"price": set(), "step-coef": {"step_fits", "curves"}}.get(target, others))
 
 
 def makes_curves(target: str) -> bool:

@@ -16,7 +16,7 @@ from bidcurve.offering.response import DayBlocks
 from bidcurve.queries.firms import firm_bids, ownership_digest
 from bidcurve.runtime.ledger import digest, fingerprints
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.curves import batches_by_bids
+from bidcurve.stages.batches import batches_by_bids
 from bidcurve.warehouse.tables.offers import FIRM_BLOCKS
 
 PERIOD_KEY = ["delivery_date", "period"]

@@ -1,40 +1,31 @@
-"""The daily forecast, and reading it back."""
+"""The daily forecast: first the coefficients of the fitted curves, then every other model."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
 from datetime import date
 
 from bidcurve.days import DayRange
 from bidcurve.markets import Market
-from bidcurve.queries.forecasts import shown_runs
-from bidcurve.runtime.ledger import StageReport, digest, out_of_date, record_done, record_failures
+from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.forecast.plan import ModelSelection
-from bidcurve.stages.forecast.update import stale_models, update_forecasts
+from bidcurve.stages.forecast.update import update_forecasts
+
+
+def forecast_coefficients(ws: Workspace, market: Market, days: DayRange) -> StageReport:
+    """Run those of the daily models that forecast step, LinX or LogX coefficients, and cross their curves."""
+    daily, stage = ModelSelection.of(ws, market, None), "coefficient_forecasts"
+    if not (names := [name for name in daily.names if daily.forecasts_coefficients(name)]):
+        return StageReport(stage)
+    return update_forecasts(ws, daily.only(names), days, stage, issue=True, as_daily=True)
+
+
+def forecast_days(ws: Workspace, market: Market, days: DayRange, models: Sequence[str] | None = None) -> StageReport:
+    """Forecast delivery days, unless nothing they rest on has changed. Before an auction, issue its forecast too."""
+    selection = ModelSelection.of(ws, market, models)
+    return update_forecasts(ws, selection, days, "forecast", issue=True, as_daily=models is None)
 
 
 def forecast_day(ws: Workspace, market: Market, day: date, models: Sequence[str] | None = None) -> StageReport:
-    """Forecast delivery day `day`, unless nothing it rests on has changed. Before the auction, issue it too."""
-    setup = ModelSelection.of(ws, market, models)
-    report = update_forecasts(ws, setup, DayRange.of(day), "forecast", issue=True)
-    if report.failures:
-        record_failures(ws, market, "forecast", report.failures)
-        return report
-    with ws.warehouse.reading() as session:
-        runs = shown_runs(session, market, [day])
-        if not (runs["outcome"] == "made").any():
-            return replace(report, unchanged=[])
-        inputs, settings = {day: digest(*runs["inputs"])}, ws.settings.forecast.digest()
-        # The mark has a transaction of its own, so a run that was cut off may have left a forecast without it.
-        unmarked = out_of_date(session, market, "forecast", inputs, settings)
-    if report.stored or unmarked:
-        with ws.warehouse.writing() as session:
-            record_done(ws, session, market, "forecast", inputs, settings)
-    return report
-
-
-def is_current(ws: Workspace, market: Market, day: date) -> bool:
-    """Whether the daily models have run for `day` on the data and settings as they now stand."""
-    return not stale_models(ws, ModelSelection.of(ws, market, None), DayRange.of(day), issue=False)[1]
+    return forecast_days(ws, market, DayRange.of(day), models)

@@ -2,8 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterator, Mapping
-from dataclasses import dataclass
+from collections.abc import Collection, Iterator
 from datetime import date
 
 import pandas as pd
@@ -14,10 +13,9 @@ from bidcurve.forecasting.panel import SampledAuctions
 from bidcurve.forecasting.timeline import TidyRows
 from bidcurve.markets import Market
 from bidcurve.queries.fits import read_fits
-from bidcurve.runtime.ledger import digest, fingerprints
+from bidcurve.queries.freshness import FIT_STAGES, Freshness, RunningTotals
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import read_auctions
-from bidcurve.warehouse.session import Session
 from bidcurve.warehouse.tables.curves import CLEARING
 from bidcurve.warehouse.tables.sources import DRIVERS, PRICES
 
@@ -27,31 +25,26 @@ _CURVE_DAYS = 31
 _PRICE_COLUMNS = ["delivery_date", "period", "zone", "price"]
 
 
-@dataclass(frozen=True)
 class InputFingerprints:
-    """The fingerprints of a market's prices, drivers, curves and fits over `days`."""
+    """The fingerprints of a market's current prices, drivers, curves and fits over `days`."""
 
-    market: Market
-    days: DayRange
-    stages: Mapping[str, Mapping[date, str]]
-    #: Days without published prices, for which the crossing of their bids stands in.
-    cleared: list[date]
+    def __init__(self, state: Freshness, days: DayRange) -> None:
+        self.market, self.days = state.market, days
+        self.stages = {
+            stage: {day: mark for day, mark in state.current(stage).items() if day in days}
+            for stage in ("prices", "drivers", "curves", *FIT_STAGES)
+        }
+        prices, curves = self.stages["prices"], self.stages["curves"]
+        #: Days without published prices, for which the crossing of their bids stands in. Where bids come late, their
+        #: crossing was not known when the next auction closed.
+        self.cleared = [] if self.market.bid_lag_days else sorted(curves.keys() - prices.keys())
+        prices |= {day: curves[day] for day in self.cleared}
+        self._totals = {stage: RunningTotals(marks) for stage, marks in self.stages.items()}
 
-    @classmethod
-    def read(cls, session: Session, market: Market, days: DayRange) -> InputFingerprints:
-        stages = {name: fingerprints(session, market, name, days) for name in ("prices", "drivers", "curves", "fits")}
-        # Where bids come late, their crossing was not known when the next auction closed.
-        cleared = [] if market.bid_lag_days else sorted(stages["curves"].keys() - stages["prices"].keys())
-        stages["prices"] |= {day: stages["curves"][day] for day in cleared}
-        return cls(market, days, stages, cleared)
-
-    def fingerprint(self, stage: str, day: date, window_days: int) -> str:
+    def fingerprint(self, stage: str, day: date, window_days: int) -> int:
         """A hash of what a forecast for `day` may see of one stage."""
         last = {"prices": day - DAY, "drivers": day}.get(stage) or self.market.last_known_bids(day)
-        first = day - window_days * DAY
-        return digest(
-            *(f"{each.toordinal()}{mark}" for each, mark in self.stages[stage].items() if first <= each <= last)
-        )
+        return self._totals[stage].between(day - window_days * DAY, last)
 
 
 def _auctions(ws: Workspace, market: Market, days: list[date]) -> Iterator[Auctions]:
@@ -62,13 +55,16 @@ def _auctions(ws: Workspace, market: Market, days: list[date]) -> Iterator[Aucti
 
 
 def read_frames(ws: Workspace, stored: InputFingerprints, reads: Collection[str]) -> TidyRows:
-    """The prices of `stored.days`, and whichever of `drivers`, `curves` and `fits` is in `reads`."""
+    """The prices of `stored.days`, and whichever of the drivers, curves and fits is in `reads`."""
     market, days = stored.market, stored.days
     with ws.warehouse.reading() as session:
         prices = session.read(PRICES, market.name, days, _PRICE_COLUMNS)
         if stored.cleared:
             prices = pd.concat([prices, session.read(CLEARING, market.name, stored.cleared, _PRICE_COLUMNS)])
-        drivers = session.read(DRIVERS, market.name, days, DRIVERS.names[1:-1]) if "drivers" in reads else None
-        fits = read_fits(session, market, days) if "fits" in reads and stored.stages["fits"] else None
+        drivers = session.read(DRIVERS, market.name, days, DRIVERS.names[1:]) if "drivers" in reads else None
+        fitted = [stored.stages[stage].keys() for stage in FIT_STAGES if stage in reads]
+        # Only days that are current in every kind of fit, so that nothing stale is read.
+        fit_days = sorted(set.intersection(*map(set, fitted))) if fitted else []
+        fits = read_fits(session, market, fit_days, reads) if fit_days else None
     with_curves = list(stored.stages["curves"]) if "curves" in reads else []
     return TidyRows(market, prices, drivers, SampledAuctions.of(market, _auctions(ws, market, with_curves)), fits)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, replace
 from datetime import date
 
 from bidcurve import __version__
@@ -11,11 +11,12 @@ from bidcurve.errors import UsageError
 from bidcurve.forecasting.point import CALIBRATION_DAYS, calibration_days
 from bidcurve.forecasting.registry import FileModel, ModelSpec, custom_entry, parts_of, resolve
 from bidcurve.markets import Market
+from bidcurve.queries.freshness import FIT_STAGES
 from bidcurve.runtime.ledger import digest, fingerprints
+from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.forecast import LONGEST_WINDOW, SHORTEST_WINDOW
 from bidcurve.stages.forecast.history import InputFingerprints
-from bidcurve.stages.nodes import settings_digest
 
 
 def _custom_models(ws: Workspace, names: Sequence[str]) -> dict[str, ModelSpec]:
@@ -56,12 +57,28 @@ class ModelSelection:
         if not SHORTEST_WINDOW <= window <= LONGEST_WINDOW:
             raise UsageError(f"expected a window of {SHORTEST_WINDOW} to {LONGEST_WINDOW} days, got {window}")
         names = list(dict.fromkeys(settings.models if models is None else models))
-        if models is None and "curves" in names and len(names) > 1:
+        entries, fitting = resolve(names, _custom_models(ws, names)), ws.settings.fitting
+        own_range = {name: limits for name, limits in fitting.price_range.items() if name == market.name}
+        fit_settings = fitting.model_copy(update={"price_range": own_range}).digest()
+        chosen = cls(market, names, entries, window, settings.use_drivers, fit_settings)
+        if models is None:
             with ws.warehouse.reading() as session:
-                if not fingerprints(session, market, "curves"):
-                    names.remove("curves")
-        entries = resolve(names, _custom_models(ws, names))
-        return cls(market, names, entries, window, settings.use_drivers, settings_digest(ws.settings.fitting, market))
+                has_bids = bool(fingerprints(session, market, "bids"))
+            without = [name for name in names if name in settings.model_files or not chosen.needs_bids(name)]
+            return chosen if has_bids or not without else chosen.only(without)
+        return chosen
+
+    def only(self, names: Sequence[str]) -> ModelSelection:
+        entries = {part: self.entries[part] for name in names for part in parts_of(name)}
+        return replace(self, names=list(names), entries=entries)
+
+    def needs_bids(self, name: str) -> bool:
+        """Whether the model cannot run on prices and drivers alone."""
+        return all(self.entries[part].reads - {"drivers"} for part in parts_of(name))
+
+    def forecasts_coefficients(self, name: str) -> bool:
+        """Whether this is one of the models that forecast fitted curves."""
+        return "/" in name and self.entries[name].makes_curves
 
     def reads(self, name: str) -> set[str]:
         """What a model reads beside prices."""
@@ -71,29 +88,30 @@ class ModelSelection:
     def settings(self, name: str) -> str:
         """A hash of the settings that shape a model's forecasts."""
         reads, versions = self.reads(name), [self.entries[part].version for part in parts_of(name)]
-        return digest(self.window_days, sorted(reads), versions, self.fit_settings if "fits" in reads else "")
+        return digest(self.window_days, sorted(reads), versions, self.fit_settings if reads & {*FIT_STAGES} else "")
 
 
-@dataclass(frozen=True)
 class ForecastFingerprints:
     """Hashes of everything that a forecast rests on."""
 
-    setup: ModelSelection
-    stored: InputFingerprints
-    _seen: dict[tuple[str, date], str] = field(default_factory=dict)
-    _points: dict[tuple[date, str], str] = field(default_factory=dict)
-
-    def _stage(self, stage: str, day: date) -> str:
-        if (stage, day) not in self._seen:
-            self._seen[stage, day] = self.stored.fingerprint(stage, day, self.setup.window_days)
-        return self._seen[stage, day]
+    def __init__(self, selection: ModelSelection, stored: InputFingerprints) -> None:
+        self.selection, self.stored = selection, stored
+        code = digest(__version__, stage_version("forecast"), selection.market)
+        self._fixed = {part: digest(code, selection.settings(part)) for part in selection.entries}
+        self._points: dict[tuple[date, str], str] = {}
 
     def point(self, day: date, part: str) -> str:
         if (day, part) not in self._points:
-            data = (self._stage(stage, day) for stage in ("prices", *sorted(self.setup.reads(part))))
-            self._points[day, part] = digest(__version__, self.setup.market, self.setup.settings(part), *data)
+            stages, window = ("prices", *sorted(self.selection.reads(part))), self.selection.window_days
+            data = (self.stored.fingerprint(stage, day, window) for stage in stages)
+            self._points[day, part] = digest(self._fixed[part], *data)
         return self._points[day, part]
 
     def forecast(self, day: date, name: str) -> str:
-        points = (self.point(each, part) for part in parts_of(name) for each in (*calibration_days(day), day))
+        points = (self.point(*key) for key in points_behind(day, name))
         return digest(self.stored.fingerprint("prices", day, CALIBRATION_DAYS), *points)
+
+
+def points_behind(day: date, name: str) -> list[tuple[date, str]]:
+    """The (day, model) of each point forecast that a forecast is made from."""
+    return [(each, part) for part in parts_of(name) for each in (*calibration_days(day), day)]

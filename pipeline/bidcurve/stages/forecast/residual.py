@@ -16,9 +16,10 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import read_forecast_curves
+from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import check_period, zone_auctions
 from bidcurve.queries.residual import clearing_price, own_supply
-from bidcurve.runtime.ledger import StageReport, digest, fingerprints, run_stage
+from bidcurve.runtime.ledger import StageReport, run_stage
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.forecast.backtest import backtest
 from bidcurve.stages.forecast.daily import forecast_day
@@ -59,10 +60,7 @@ def shift_warning(rows: pd.DataFrame) -> list[str]:
 
 def build_residual_forecast(ws: Workspace, market: Market, day: date) -> StageReport:
     """Store each zone's residual demand for `day`, by both ways of choosing the comparable day."""
-    window, settings = _window(ws, market, day), ws.settings.analysis
-    with ws.warehouse.reading() as session:
-        curves = fingerprints(session, market, "curves", window)
-        drivers = fingerprints(session, market, "drivers", DayRange(window.first, day))
+    state, window, settings = Freshness(ws, market), _window(ws, market, day), ws.settings.analysis
     notes: list[str] = []
 
     def compute(_: list[date]) -> dict[Table, Rows]:
@@ -79,7 +77,7 @@ def build_residual_forecast(ws: Workspace, market: Market, day: date) -> StageRe
         notes.extend(shift_warning(parts[0]) if parts else [])
         return {RESIDUAL_FORECASTS: pd.concat(parts) if parts else pd.DataFrame()}
 
-    inputs = {day: digest(curves, drivers)} if curves else {}
+    inputs = {day: state.forecast_inputs(day)} if state.current("curves").keys() & window else {}
     report = run_stage(ws, market, "residual_forecast", inputs, compute, settings.digest())
     report.notes += notes
     return report

@@ -11,6 +11,8 @@ import pandas as pd
 import pyarrow as pa
 
 from bidcurve import __version__
+from bidcurve.curves import Side
+from bidcurve.forecasting.clock import slot_of_period
 from bidcurve.forecasting.engine import Forecast
 from bidcurve.forecasting.point import Point, Points
 from bidcurve.markets import Market
@@ -18,14 +20,20 @@ from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.forecast.plan import ForecastFingerprints
 from bidcurve.warehouse.curves import with_curves
 from bidcurve.warehouse.session import Session
-from bidcurve.warehouse.tables.forecasts import FORECAST_CURVES, FORECAST_ROWS, FORECAST_RUNS, POINT_FORECASTS
+from bidcurve.warehouse.tables.forecasts import (
+    COEFFICIENT_ROWS,
+    FORECAST_CURVES,
+    FORECAST_ROWS,
+    FORECAST_RUNS,
+    POINT_FORECASTS,
+)
 
 
 def read_points(
     session: Session, hashes: ForecastFingerprints, wanted: Collection[tuple[date, str]]
 ) -> dict[tuple[date, str], Point]:
     """Those of the wanted point forecasts that are cached and current."""
-    market, points = hashes.setup.market, {}
+    market, points = hashes.selection.market, {}
     days, parts = {day for day, _ in wanted}, {part for _, part in wanted}
     for row in session.read_arrow(POINT_FORECASTS, market.name, days, model=parts).to_pylist():
         key = (row["delivery_date"], row["model"])
@@ -39,7 +47,7 @@ def write_points(session: Session, hashes: ForecastFingerprints, points: Points)
     """Cache point forecasts. One that failed is left out, so that it is tried again."""
     for part in sorted({part for _, part in points}):
         own = {day: point for (day, name), point in points.items() if name == part and not point.failed}
-        settings = hashes.setup.settings(part)
+        settings = hashes.selection.settings(part)
         rows = {
             "delivery_date": list(own),
             "model": [part] * len(own),
@@ -52,7 +60,7 @@ def write_points(session: Session, hashes: ForecastFingerprints, points: Points)
             "note": [point.note for point in own.values()],
         }
         session.replace(
-            POINT_FORECASTS, hashes.setup.market.name, list(own), pa.table(rows), model=part, settings=settings
+            POINT_FORECASTS, hashes.selection.market.name, list(own), pa.table(rows), model=part, settings=settings
         )
 
 
@@ -65,9 +73,13 @@ class ForecastRun:
     summary: Mapping[str, object]
     rows: pa.Table | None
     curves: pa.Table | None
+    coefficients: pa.Table | None
 
     @classmethod
-    def of(cls, forecast: Forecast, hashes: ForecastFingerprints, note: str, drivers_unstated: bool) -> ForecastRun:
+    def of(
+        cls, forecast: Forecast, hashes: ForecastFingerprints, note: str, drivers_unstated: bool, complete: bool
+    ) -> ForecastRun:
+        """A forecast is not `complete` if a model behind it failed. It then never counts as current."""
         day, name, point = forecast.day, forecast.model, forecast.point
         summary = {
             "delivery_date": day,
@@ -75,22 +87,40 @@ class ForecastRun:
             "outcome": "failed" if point.failed else "cannot-run" if point.prices is None else "made",
             "note": note,
             "drivers_unstated": drivers_unstated,
-            "window_days": hashes.setup.window_days,
-            "inputs": hashes.forecast(day, name),
-            "settings": hashes.setup.settings(name),
+            "window_days": hashes.selection.window_days,
+            "inputs": hashes.forecast(day, name) + ("" if complete else "-incomplete"),
+            "settings": hashes.selection.settings(name),
             "code_version": __version__,
         }
         if point.prices is None:
-            return cls(day, name, summary, None, None)
+            return cls(day, name, summary, None, None, None)
         rows = forecast.rows()
         keys = rows.select(["delivery_date", "period", "zone", "model"])
-        return cls(day, name, summary, rows, with_curves(keys, *forecast.curves()) if point.curves else None)
+        curves = with_curves(keys, *forecast.curves()) if point.curves else None
+        return cls(day, name, summary, rows, curves, _coefficient_rows(forecast, keys))
+
+
+def _coefficient_rows(forecast: Forecast, keys: pa.Table) -> pa.Table | None:
+    if forecast.point.coefficients is None:
+        return None
+    width = len(forecast.point.zones)
+    places = (slot_of_period(forecast.market, forecast.day)[:, None] * width + np.arange(width)).ravel()
+    return pa.concat_tables(
+        keys.append_column("side", pa.array([side.value] * len(keys))).append_column(
+            "coefficients", pa.array(list(values[places]), pa.list_(pa.float64()))
+        )
+        for side, values in zip((Side.SELL, Side.BUY), forecast.point.coefficients, strict=True)
+    )
 
 
 def _append(ws: Workspace, session: Session, market: Market, runs: Sequence[ForecastRun], issue: int) -> None:
     summaries = pd.DataFrame([run.summary for run in runs])
     session.append(FORECAST_RUNS, market.name, summaries.assign(issue=issue, made_at=ws.timestamp()))
-    for table, parts in ((FORECAST_ROWS, [run.rows for run in runs]), (FORECAST_CURVES, [run.curves for run in runs])):
+    for table, parts in (
+        (FORECAST_ROWS, [run.rows for run in runs]),
+        (FORECAST_CURVES, [run.curves for run in runs]),
+        (COEFFICIENT_ROWS, [run.coefficients for run in runs]),
+    ):
         if stored := [part for part in parts if part is not None]:
             rows = pa.concat_tables(stored)
             session.append(table, market.name, rows.append_column("issue", pa.array(np.full(len(rows), issue))))
@@ -100,7 +130,7 @@ def write_runs(ws: Workspace, session: Session, market: Market, runs: Sequence[F
     """Replace the latest forecasts of these days and models. Issued ones are never touched."""
     for name in dict.fromkeys(run.model for run in runs):
         days = [run.day for run in runs if run.model == name]
-        for table in (FORECAST_RUNS, FORECAST_ROWS, FORECAST_CURVES):
+        for table in (FORECAST_RUNS, FORECAST_ROWS, FORECAST_CURVES, COEFFICIENT_ROWS):
             session.delete(table, market.name, days, model=name, issue=0)
     if runs:
         _append(ws, session, market, runs, 0)

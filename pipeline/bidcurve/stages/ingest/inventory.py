@@ -54,6 +54,7 @@ class UsableFile:
 
 @dataclass
 class Inventory:
+    #: In rising precedence, and then in the order given: by source, and within a folder or archive by name.
     entries: list[UsableFile] = field(default_factory=list)
     #: Sound files that are nothing for this market.
     skipped: list[SourceError] = field(default_factory=list)
@@ -123,7 +124,7 @@ def take_inventory(ws: Workspace, market: Market, sources: Sequence[Path]) -> In
     paths = list(dict.fromkeys(path for path in found if not any(map(path.is_relative_to, own))))
     cache, inventory = _scan_changed(ws, market, paths), Inventory()
     for path in paths:
-        records = cache[str(path)]["records"]
+        records = sorted(cache[str(path)]["records"], key=lambda record: [*map(tuple, record.get("layers", ()))])
         useless = path in roots and not any("format" in record for record in records)
         for record in records:
             if "format" in record:
@@ -150,7 +151,8 @@ def _newest_versions(inventory: Inventory) -> Inventory:
         stem, version = name_and_version(basename)
         return version >= newest.get(stem, 0)
 
-    ordered = sorted(inventory.entries, key=lambda entry: (entry.precedence or 0, entry.file.name))
-    distinct = {(e.sha256, e.format.name, e.days): e for e in ordered if current(e.file.basename)}
+    ordered = sorted(inventory.entries, key=lambda entry: entry.precedence or 0)
+    last_copies = {(e.sha256, e.format.name, e.days): e for e in ordered if current(e.file.basename)}
+    distinct = [entry for entry in ordered if last_copies.get((entry.sha256, entry.format.name, entry.days)) is entry]
     broken = [error for error in inventory.broken if current(error.file.rpartition("/")[2].lower())]
-    return Inventory(list(distinct.values()), inventory.skipped, broken)
+    return Inventory(distinct, inventory.skipped, broken)

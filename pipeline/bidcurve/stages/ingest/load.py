@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
 from pathlib import Path
@@ -12,26 +12,19 @@ from pathlib import Path
 import pandas as pd
 
 from bidcurve.days import ALL_DAYS, DayRange
-from bidcurve.errors import SourceError
 from bidcurve.markets import Market
-from bidcurve.runtime.ledger import Failure, StageReport, digest, forget_failures, record_failures
+from bidcurve.runtime.ledger import Failure, Mark, StageReport, digest, forget_failures, read_marks, record_failures
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.dates import day_in_name, distinct_days
+from bidcurve.settings.sources import SourceSettings
+from bidcurve.sources.dates import day_in_name
+from bidcurve.sources.files import SourceFile
 from bidcurve.sources.format import Parsed
-from bidcurve.sources.registry import parse_or_error
+from bidcurve.sources.registry import parse
 from bidcurve.stages.ingest.inventory import Inventory, UsableFile, take_inventory
-from bidcurve.stages.ingest.overlap import Piece, without_overlap
-from bidcurve.stages.ingest.source_days import (
-    TABLES,
-    file_rows,
-    incomplete_days,
-    on_days,
-    reading_digest,
-    store_days,
-)
-from bidcurve.stages.ingest.unit_bids import ingest_unit_bids
+from bidcurve.stages.ingest.overlap import Piece, on_days
+from bidcurve.stages.ingest.source_days import TABLES, file_rows, reading_digest, store_days
+from bidcurve.stages.ingest.unit_bids import ingest_unit_bids, unit_bid_days
 from bidcurve.stages.ingest.unit_lists import ingest_units
-from bidcurve.warehouse.tables.ledger import STAGE_DAYS
 from bidcurve.warehouse.tables.sources import SOURCE_FILES
 
 #: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
@@ -65,9 +58,14 @@ def _outstanding(ws: Workspace, market: Market, plan: _Plan, report: StageReport
         return plan
     with ws.warehouse.reading() as session:
         files = session.read_arrow(SOURCE_FILES, market.name, DayRange.spanning(plan)).to_pylist()
-        ledger = session.read_arrow(STAGE_DAYS, market.name, DayRange.spanning(plan), stage=list(TABLES)).to_pylist()
+        marks = read_marks(session, market, DayRange.spanning(plan), stage=list(TABLES))
     settings = reading_digest(ws, market)
-    read_alike = {(row["delivery_date"], row["stage"]) for row in ledger if row["settings"] == settings}
+    read_alike = {
+        (day, kind)
+        for kind in TABLES
+        for day, mark in marks[kind].items()
+        if mark == Mark.wanted(kind, mark.inputs, settings)
+    }
     stored = defaultdict(list)
     for row in files:
         stored[row["delivery_date"], row["stage"]].append(row)
@@ -102,63 +100,65 @@ def _batches(plan: _Plan) -> Iterator[_Plan]:
         yield batch
 
 
+def _parse(file: SourceFile, market: Market, settings: SourceSettings) -> Parsed | Failure:
+    """One file that cannot be read, for whatever reason, must not stop the others."""
+    try:
+        return parse(file, market, settings)
+    except Exception as error:
+        return Failure.of(None, error, file.name)
+
+
 @dataclass
 class _Loader:
     ws: Workspace
     market: Market
+    #: All the files, in rising precedence.
+    order: Sequence[UsableFile]
     report: StageReport
     #: Files of many days stay parsed for as long as the next batch needs them.
-    parsed: dict[UsableFile, Parsed | SourceError] = field(default_factory=dict)
+    parsed: dict[UsableFile, Parsed | Failure] = field(default_factory=dict)
 
     def parse(self, entries: Sequence[UsableFile]) -> None:
         self.parsed = {entry: self.parsed[entry] for entry in entries if entry in self.parsed}
         fresh = [entry for entry in dict.fromkeys(entries) if entry not in self.parsed]
         files = (entry.file.loaded() if self.ws.compute.is_remote else entry.file for entry in fresh)
-        read = partial(parse_or_error, market=self.market, settings=self.ws.settings.sources)
+        read = partial(_parse, market=self.market, settings=self.ws.settings.sources)
         for entry, result in zip(fresh, self.ws.compute.map(read, files) if fresh else (), strict=True):
             self.parsed[entry] = result
             self.report.notes += result.notes if isinstance(result, Parsed) else []
 
-    def fault(self, entry: UsableFile, day: date) -> SourceError | None:
+    def fault(self, entry: UsableFile, day: date) -> Failure | None:
         result = self.parsed[entry]
-        return result if isinstance(result, SourceError) else result.cut_short.get(day)
+        if isinstance(result, Failure):
+            return replace(result, day=day)
+        return Failure.of(day, result.cut_short[day]) if day in result.cut_short else None
 
-    def gather(self, batch: _Plan, kind: str) -> tuple[list[pd.DataFrame], list[pd.DataFrame]]:
+    def gather(self, batch: _Plan, kind: str) -> tuple[list[Piece], list[pd.DataFrame]]:
         """The rows and the file credits of the days whose files of this kind are all sound."""
         good: dict[UsableFile, list[date]] = defaultdict(list)
         for day, entries in ((day, kinds[kind]) for day, kinds in batch.items() if kind in kinds):
             faults = [fault for entry in entries if (fault := self.fault(entry, day))]
-            self.report.failures += [Failure(day, str(fault), fault.file) for fault in faults]
+            self.report.failures += faults
             for entry in [] if faults else entries:
                 good[entry].append(day)
-        pieces = [
-            Piece(entry, on_days(result.rows[kind], good[entry]))
-            for entry in sorted(good, key=lambda each: (each.precedence or 0, each.file.name))
-            if isinstance(result := self.parsed[entry], Parsed)
-        ]
-        pieces, notes = without_overlap(self.market, kind, pieces)
-        frames = [piece.rows.assign(source_id=piece.entry.source_id, rebuilt=False) for piece in pieces]
-        short = incomplete_days(self.market, frames).items()
-        self.report.notes += notes + [
-            f"{day} has {kind} for {n} of {self.market.n_periods(day)} periods" for day, n in short
-        ]
-        credits = []
-        for piece in pieces:
-            days = distinct_days(piece.rows["delivery_date"].to_numpy())
-            loads = [_load_digest(batch[day][kind]) for day in days]
-            credits.append(file_rows(piece.entry, days, piece.entry.precedence).assign(load=loads))
-        return frames, credits
+        pieces, credits = [], []
+        for entry in (entry for entry in self.order if entry in good):
+            result = self.parsed[entry]
+            if isinstance(result, Parsed) and len(rows := on_days(result.rows[kind], good[entry])):
+                rows = rows.assign(source_id=entry.source_id, rebuilt=False)
+                pieces.append(Piece(entry.file.name, rows, entry.format.family != "plain", entry.precedence))
+                days = sorted(pieces[-1].days)
+                loads = [_load_digest(batch[day][kind]) for day in days]
+                credits.append(file_rows(entry, days, entry.precedence).assign(load=loads))
+        return pieces, credits
 
     def load(self, batch: _Plan) -> None:
         self.parse([entry for kinds in batch.values() for entries in kinds.values() for entry in entries])
         gathered = {kind: found for kind in TABLES if (found := self.gather(batch, kind))[0]}
         if gathered:
             with self.ws.warehouse.writing(bulk="bids" in gathered) as session:
-                for kind, (frames, files) in gathered.items():
-                    store_days(self.ws, session, self.market, kind, frames, pd.concat(files))
-        self.report.stored += [
-            stamp.date() for _, files in gathered.values() for f in files for stamp in f["delivery_date"]
-        ]
+                for kind, (pieces, files) in gathered.items():
+                    self.report.add(store_days(self.ws, session, self.market, kind, pieces, pd.concat(files)))
 
 
 def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
@@ -167,39 +167,42 @@ def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
     return [Failure(day, str(error), error.file) for day, error in named if day is None or day in days]
 
 
-def ingest_drivers(ws: Workspace, market: Market, sources: Sequence[Path], day: date) -> StageReport:
-    """Load only the drivers of a day whose auction is yet to be forecast."""
-    loader = _Loader(ws, market, StageReport("ingest"))
-    kinds = _candidates(take_inventory(ws, market, sources), DayRange.of(day)).get(day, {})
-    if todo := _outstanding(
-        ws, market, {day: {"drivers": kinds["drivers"]}} if "drivers" in kinds else {}, loader.report
-    ):
-        loader.load(todo)
+def _only_drivers(plan: _Plan) -> _Plan:
+    return {day: {"drivers": kinds["drivers"]} for day, kinds in plan.items() if "drivers" in kinds}
+
+
+def ingest_drivers(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange) -> StageReport:
+    """Load only the drivers of days whose auctions are yet to be forecast."""
+    inventory = take_inventory(ws, market, sources)
+    loader = _Loader(ws, market, inventory.entries, StageReport("drivers"))
+    for batch in _batches(_outstanding(ws, market, _only_drivers(_candidates(inventory, days)), loader.report)):
+        loader.load(batch)
     return loader.report
+
+
+def days_to_load(ws: Workspace, market: Market, inventory: Inventory, days: DayRange = ALL_DAYS) -> StageReport:
+    """What `ingest` would read, as `stored`, and the files that it already knows to be broken. Nothing is written."""
+    report, plan = StageReport("ingest", failures=_broken_files(inventory, days)), _candidates(inventory, days)
+    todo = {*_outstanding(ws, market, plan, report), *unit_bid_days(ws, market, inventory, days)}
+    report.add(StageReport("ingest", sorted(todo), list(plan)))
+    return report
 
 
 def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange = ALL_DAYS) -> StageReport:
     """Load what is new or changed in these files, folders and archives."""
-    inventory, report = take_inventory(ws, market, sources), StageReport("ingest")
-    report.failures += _broken_files(inventory, days)
-    loader, plan = _Loader(ws, market, report), _candidates(inventory, days)
-    todo = _outstanding(ws, market, plan, report)
-    if ws.dry_run:
-        ingest_unit_bids(ws, market, inventory, days, report)
-        report.stored = sorted({*todo, *report.stored})
-        report.unchanged = sorted(set(plan) - set(report.stored))
-        return report
-    units = ingest_units(ws, market, inventory)
-    report.notes, report.failures = report.notes + units.notes, report.failures + units.failures
+    inventory = take_inventory(ws, market, sources)
+    report = StageReport("ingest", failures=_broken_files(inventory, days))
+    loader = _Loader(ws, market, inventory.entries, report)
+    todo = _outstanding(ws, market, _candidates(inventory, days), report)
+    report.add(ingest_units(ws, market, inventory))
     with ws.progress("Loading", len(todo)) as advance:
         for batch in _batches(todo):
             loader.load(batch)
             advance(len(batch))
-    ingest_unit_bids(ws, market, inventory, days, report)
+    report.add(ingest_unit_bids(ws, market, inventory, days))
 
-    report.stored, report.failures = sorted(set(report.stored)), list(dict.fromkeys(report.failures))
     seen = [day for day in inventory.days() if day in days]
-    report.unchanged = sorted(set(seen) - set(report.stored) - {failure.day for failure in report.failures})
-    forget_failures(ws, market, report.stage, seen)
-    record_failures(ws, market, "ingest", report.failures)
+    report.add(StageReport("ingest", unchanged=seen))
+    forget_failures(ws, market, report.stage, [*seen, *report.stored])
+    record_failures(ws, market, report.stage, report.failures)
     return report

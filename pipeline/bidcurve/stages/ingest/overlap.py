@@ -1,76 +1,147 @@
-"""Which rows a later file takes the place of. What it says nothing about is kept."""
+"""Which rows a later file takes the place of. What it says nothing about is kept.
+
+One rule serves files that come together and files that come one by one:
+
+- Prices and drivers replace the same period and zone.
+- An exchange's own file replaces all bids in its periods and zones, which as a rule is its whole day.
+- Any other table replaces, on its sides of its auctions, the bids of the firms or units that it names. One that
+  names none stands for everybody.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Sequence
-from dataclasses import dataclass
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Bools
+from bidcurve.errors import SourceError
 from bidcurve.markets import Market
-from bidcurve.stages.ingest.inventory import UsableFile
+from bidcurve.sources.dates import distinct_days
 
-_PART = {
-    "prices": ["delivery_date", "period", "zone"],
-    "drivers": ["delivery_date", "period", "zone", "name"],
-    "bids": ["delivery_date", "period", "market_zone", "side"],
-}
+_SLOT = ["delivery_date", "period", "zone"]
+PART = {"prices": _SLOT, "drivers": [*_SLOT, "name"], "bids": ["delivery_date", "period", "market_zone", "side"]}
 
 
-@dataclass(frozen=True)
+@dataclass(frozen=True, eq=False)
 class Piece:
     """One file's rows for the days being stored."""
 
-    entry: UsableFile
+    file: str
     rows: pd.DataFrame
+    from_exchange: bool = False
+    #: The file's place in the order of the exchange's formats and versions, if it has one.
+    precedence: int | None = None
+
+    @cached_property
+    def days(self) -> frozenset[date]:
+        return frozenset(distinct_days(self.rows["delivery_date"].to_numpy()))
+
+    @cached_property
+    def is_of_some_bidders(self) -> bool:
+        """Whether these are the bids of the firms or units that they name, and not everybody's."""
+        return (
+            not self.from_exchange and "firm" in self.rows and bool(self.rows[["firm", "unit"]].notna().any(axis=None))
+        )
+
+
+def is_on(rows: pd.DataFrame, days: Collection[date]) -> Bools:
+    return np.isin(rows["delivery_date"].to_numpy("datetime64[D]"), np.array(list(days), "datetime64[D]"))
+
+
+def on_days(rows: pd.DataFrame, days: Collection[date]) -> pd.DataFrame:
+    wanted = is_on(rows, days)
+    return rows if wanted.all() else rows[wanted]
 
 
 def keys(rows: pd.DataFrame, names: list[str]) -> pd.MultiIndex:
     return pd.MultiIndex.from_frame(rows[names].astype({"delivery_date": "datetime64[ms]"}))
 
 
-def _by_zone(market: Market, parts: pd.DataFrame) -> pd.DataFrame:
-    parts = parts.astype({"delivery_date": "datetime64[ms]", "market_zone": "str", "side": "str"})
-    return parts.assign(zone=[market.members(name) for name in parts["market_zone"]]).explode("zone")
+def among(rows: pd.DataFrame, others: pd.DataFrame, names: list[str]) -> Bools:
+    return np.asarray(keys(rows, names).isin(keys(others[names].drop_duplicates(), names)))
 
 
-def covered(market: Market, kind: str, rows: pd.DataFrame, later: Sequence[pd.DataFrame]) -> Bools:
-    """Which of `rows` the `later` rows replace.
+def _shared_zones(market: Market, rows: pd.DataFrame, later: pd.DataFrame) -> pd.DataFrame:
+    """Each side of an auction in `rows`, paired with each one in `later` that holds one of its zones."""
 
-    Bids replace the same side of the same auction. They also replace both sides of any other auction that
-    holds one of their zones, since a zone clears only once.
-    """
-    part = _PART[kind]
-    taken = pd.concat([frame[part].drop_duplicates() for frame in later])
-    if kind == "bids":
-        own, new = _by_zone(market, rows[part].drop_duplicates()), _by_zone(market, taken)
-        pairs = own.merge(new, on=["delivery_date", "period", "zone"], suffixes=("", "_new"))
-        taken = pairs[(pairs["side"] == pairs["side_new"]) | (pairs["market_zone"] != pairs["market_zone_new"])]
-    return np.asarray(keys(rows, part).isin(keys(taken, part)))
+    def by_zone(bids: pd.DataFrame) -> pd.DataFrame:
+        parts = bids[PART["bids"]].drop_duplicates()
+        parts = parts.astype({"delivery_date": "datetime64[ms]", "market_zone": "str", "side": "str"})
+        return parts.assign(zone=[market.members(name) for name in parts["market_zone"]]).explode("zone")
+
+    return by_zone(rows).merge(by_zone(later), on=_SLOT, suffixes=("", "_later"))
 
 
-def _of_other_firms(rows: pd.DataFrame, later: pd.DataFrame) -> bool:
-    """Whether two files hold the bids of different firms in the same auctions, and so add up."""
-    if "firm" not in rows or rows["firm"].isna().any() or later["firm"].isna().any():
-        return False
-    return set(rows["firm"]).isdisjoint(later["firm"]) and set(rows["market_zone"]) == set(later["market_zone"])
+def _same_bidder(rows: pd.DataFrame, later: pd.DataFrame, within: list[str]) -> Bools:
+    """Which of `rows` are by a firm or unit that `later` has `within` the same place, or like it name none."""
+    found = np.zeros(len(rows), bool)
+    for name in ("firm", "unit"):
+        if len(named := later[later[name].notna()]):
+            found |= among(rows, named, [*within, name]) & rows[name].notna().to_numpy()
+    if len(unnamed := later[later["firm"].isna() & later["unit"].isna()]):
+        found |= among(rows, unnamed, within) & (rows["firm"].isna() & rows["unit"].isna()).to_numpy()
+    return found
 
 
-def without_overlap(market: Market, kind: str, pieces: Sequence[Piece]) -> tuple[list[Piece], list[str]]:
-    """The pieces of one load, given in rising precedence, less what later ones replace. Surprises are noted."""
-    kept: list[Piece] = []
-    notes = []
-    for piece in reversed(pieces):
-        rows = piece.rows
-        for later in (each for each in kept if each.entry.days & piece.entry.days):
-            if rows.empty or _of_other_firms(rows, later.rows):
-                continue
-            gone = covered(market, kind, rows, [later.rows])
-            if gone.any() and piece.entry.precedence in (None, later.entry.precedence):
-                notes.append(f"{later.entry.file.name} and {piece.entry.file.name} overlap; there the first was used")
-            rows = rows[~gone]
-        if len(rows):
-            kept.append(Piece(piece.entry, rows))
-    return kept[::-1], notes
+def covered(market: Market, kind: str, rows: pd.DataFrame, later: Piece) -> Bools:
+    """Which of `rows` the `later` piece replaces."""
+    part = PART[kind]
+    if kind != "bids":
+        return among(rows, later.rows, part)
+    pairs = _shared_zones(market, rows, later.rows)
+    if later.from_exchange:
+        return among(rows, pairs, part)
+    # A zone clears only once in a period, so bids for it alone and bids for it coupled cannot both stay.
+    regrouped = among(rows, pairs[pairs["market_zone"] != pairs["market_zone_later"]], part)
+    if not later.is_of_some_bidders:
+        return regrouped | among(rows, later.rows, part)
+    return _same_bidder(rows, later.rows, part) | (regrouped & _same_bidder(rows, later.rows, part[:2]))
+
+
+def _zone_conflicts(market: Market, rest: pd.DataFrame, later: Piece) -> dict[date, SourceError]:
+    """The days on which other firms' bids, the `rest`, clear one of `later`'s zones in another market zone."""
+    pairs = _shared_zones(market, rest, later.rows)
+    pairs = pairs[pairs["market_zone"] != pairs["market_zone_later"]].drop_duplicates("delivery_date")
+    return {
+        row.delivery_date.date(): SourceError(
+            later.file,
+            f"{row.delivery_date.date()}, period {row.period}",
+            f"its bids are for {row.market_zone_later}, but those of other firms are for {row.market_zone}, and a zone "
+            f"clears only once. Give its bids the zone {row.market_zone}, or load every firm's bids in one table",
+        )
+        for row in pairs.itertuples()
+    }
+
+
+@dataclass
+class Overlay:
+    """What comes of laying pieces over each other."""
+
+    #: What is left of each piece.
+    left: dict[Piece, pd.DataFrame] = field(default_factory=dict)
+    #: An earlier piece, a later one, and the rows of the first that the second replaced.
+    replaced: list[tuple[Piece, Piece, pd.DataFrame]] = field(default_factory=list)
+    conflicts: dict[date, SourceError] = field(default_factory=dict)
+
+    @classmethod
+    def of(cls, market: Market, kind: str, pieces: Sequence[Piece]) -> Overlay:
+        """Each piece is laid over those before it."""
+        result = cls()
+        for later in pieces:
+            for earlier in [each for each in result.left if not each.days.isdisjoint(later.days)]:
+                rows = result.left[earlier]
+                gone = is_on(rows, later.days)
+                if gone.any():
+                    gone[gone] = covered(market, kind, rows[gone], later)
+                if gone.any():
+                    result.replaced.append((earlier, later, rows[gone]))
+                    result.left[earlier] = rows = rows[~gone]
+                if later.is_of_some_bidders and len(rows):
+                    result.conflicts |= _zone_conflicts(market, rows, later)
+            result.left[later] = later.rows
+        return result

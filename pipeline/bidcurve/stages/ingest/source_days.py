@@ -3,27 +3,25 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 
+from bidcurve.days import name_days
 from bidcurve.markets import Market
-from bidcurve.runtime.ledger import digest, record_done
+from bidcurve.runtime.ledger import Failure, Mark, StageReport, digest, read_marks, record_done
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.dates import distinct_days
 from bidcurve.stages.ingest.inventory import UsableFile
-from bidcurve.stages.ingest.overlap import covered, keys
+from bidcurve.stages.ingest.overlap import PART, Overlay, Piece, among, on_days
 from bidcurve.warehouse.session import Session
 from bidcurve.warehouse.tables.sources import BID_ROWS, DRIVERS, PRICE_ROWS, SOURCE_FILES
 
 TABLES = {"prices": PRICE_ROWS, "drivers": DRIVERS, "bids": BID_ROWS}
-
-
-def on_days(rows: pd.DataFrame, days: Sequence[date]) -> pd.DataFrame:
-    wanted = np.isin(rows["delivery_date"].to_numpy("datetime64[D]"), np.array(days, "datetime64[D]"))
-    return rows if wanted.all() else rows[wanted]
+_CREDIT = ["delivery_date", "source_id"]
 
 
 def _uniform(kind: str, rows: pd.DataFrame) -> pa.Table:
@@ -56,43 +54,84 @@ def file_rows(entry: UsableFile, days: Sequence[date], precedence: int | None) -
     )
 
 
-def _stored_rest(
-    session: Session, market: Market, kind: str, days: list[date], new: Sequence[pd.DataFrame]
-) -> pd.DataFrame:
-    """The stored rows of these days that `new` does not replace."""
-    if kind == "bids":
-        # Bids are many, and as a rule all replaced, so their parts are looked at first.
-        parts = on_days(session.query("bid_parts", market=market.name, first=days[0], last=days[-1]), days)
-        days = (
-            distinct_days(parts["delivery_date"][~covered(market, kind, parts, new)].to_numpy()) if len(parts) else []
-        )
-    stored = session.read(TABLES[kind], market.name, days) if days else pd.DataFrame()
-    return stored[~covered(market, kind, stored, new)] if len(stored) else stored
+def _stored_piece(session: Session, market: Market, kind: str, days: list[date], pieces: Sequence[Piece]) -> Piece:
+    """What is stored on these days. Bids are many, and as a rule all replaced, so counts by auction stand in."""
+    if kind == "bids" and not any(piece.is_of_some_bidders for piece in pieces):
+        return Piece("", on_days(session.query("bid_parts", market=market.name, first=days[0], last=days[-1]), days))
+    return Piece("", session.read(TABLES[kind], market.name, days))
+
+
+def _rows_of(session: Session, market: Market, stored: pd.DataFrame) -> pd.DataFrame:
+    """The stored rows themselves, if counts stood in for them."""
+    if "bids" not in stored or stored.empty:
+        return stored
+    rows = session.read(BID_ROWS, market.name, distinct_days(stored["delivery_date"].to_numpy()))
+    return rows[among(rows, stored, PART["bids"])]
+
+
+def _describe(kind: str, rows: pd.DataFrame, whose: str) -> str:
+    """Such as `48 stored bids (Beta) on 2024-02-13`."""
+    firms = sorted(rows["firm"].dropna().unique()) if "firm" in rows else []
+    named = f" ({', '.join(firms[:3])}{' and others' * (len(firms) > 3)})" if firms else ""
+    count, days = rows["bids"].sum() if "bids" in rows else len(rows), distinct_days(rows["delivery_date"].to_numpy())
+    return f"{count:,} {whose} {kind}{named} on {name_days(days)}"
+
+
+def _replacement_notes(kind: str, overlay: Overlay, stored: Piece, changed: list[date]) -> list[str]:
+    notes = []
+    for earlier, later, rows in sorted(overlay.replaced, key=lambda each: each[0] is stored):
+        if earlier is stored and len(rows := on_days(rows, changed)):
+            notes.append(f"{later.file} replaced {_describe(kind, rows, 'stored')}")
+        elif earlier is not stored and earlier.precedence in (None, later.precedence):
+            notes.append(f"{later.file} overlaps {earlier.file}, and replaced {_describe(kind, rows, 'of its')}")
+    for later in (piece for piece in overlay.left if piece is not stored and piece.is_of_some_bidders):
+        bidder = "firm" if later.rows["firm"].notna().any() else "unit"
+        for rows in (rows for piece, rows in overlay.left.items() if piece is not later and piece.days & later.days):
+            unnamed = rows[rows[bidder].isna()]
+            if len(unnamed) and len(beside := unnamed[among(unnamed, overlay.left[later], PART["bids"])]):
+                notes.append(
+                    f"{later.file} adds to {_describe(kind, beside, 'other')} that name no {bidder}. "
+                    "If those hold the same bids, they now count twice"
+                )
+    return notes
 
 
 def store_days(
-    ws: Workspace, session: Session, market: Market, kind: str, frames: Sequence[pd.DataFrame], files: pd.DataFrame
-) -> None:
-    """Replace the days of `files` with `frames`, whose rows have a `source_id`."""
-    table, days = TABLES[kind], distinct_days(files["delivery_date"].to_numpy())
-    if len(stored := _stored_rest(session, market, kind, days, frames)):
-        earlier = session.read(SOURCE_FILES, market.name, days, stage=kind).assign(load=None)
-        credit = ["delivery_date", "source_id"]
-        frames = [stored, *frames]
-        files = pd.concat([earlier[keys(earlier, credit).isin(keys(stored, credit))], files])
-    files = files.drop_duplicates(["delivery_date", "source_id"], keep="last").assign(stage=kind)
+    ws: Workspace, session: Session, market: Market, kind: str, pieces: Sequence[Piece], files: pd.DataFrame
+) -> StageReport:
+    """Lay `pieces`, whose rows have a `source_id`, over what is stored. `files` credits them, day by day.
 
-    rows = pa.concat_tables([_uniform(kind, frame) for frame in frames])
-    session.replace(table, market.name, days, rows)
-    session.replace(SOURCE_FILES, market.name, days, files, stage=kind)
-    if kind == "bids":
-        hashes = files.groupby("delivery_date")["source_sha256"].agg(lambda each: digest(*sorted(each)))
-    else:
-        # These often come in one file that grows daily. Its earlier days must not look new to later stages.
-        values = rows.drop_columns("source_id").to_pandas(date_as_object=False)
-        hashes = pd.util.hash_pandas_object(values, index=False).groupby(values["delivery_date"]).sum().map(digest)
-    inputs = dict(zip(hashes.index.date, hashes, strict=True))
-    record_done(ws, session, market, kind, inputs, reading_digest(ws, market))
+    A day that was read again into the same rows counts as `unchanged`.
+    """
+    table, days = TABLES[kind], distinct_days(files["delivery_date"].to_numpy())
+    stored = _stored_piece(session, market, kind, days, pieces)
+    overlay = Overlay.of(market, kind, [stored, *pieces])
+    if overlay.conflicts:
+        sound = [day for day in days if day not in overlay.conflicts]
+        rest = [replace(piece, rows=on_days(piece.rows, sound)) for piece in pieces]
+        report = store_days(ws, session, market, kind, rest, on_days(files, sound)) if sound else StageReport(kind)
+        report.failures += [Failure.of(day, error) for day, error in overlay.conflicts.items()]
+        return report
+
+    frames = [_rows_of(session, market, overlay.left[stored]), *(overlay.left[piece] for piece in pieces)]
+    if len(frames[0]):
+        earlier = session.read(SOURCE_FILES, market.name, days, stage=kind).assign(load=None)
+        files = pd.concat([earlier[among(earlier, frames[0], _CREDIT)], files])
+    before, settings = read_marks(session, market, days, stage=kind)[kind], reading_digest(ws, market)
+    session.replace(table, market.name, days, pa.concat_tables([_uniform(kind, rows) for rows in frames if len(rows)]))
+    session.replace(
+        SOURCE_FILES, market.name, days, files.drop_duplicates(_CREDIT, keep="last").assign(stage=kind), stage=kind
+    )
+    hashes = session.content_hashes(table, market.name, days, [name for name in table.names if name != "source_id"])
+    record_done(ws, session, market, kind, dict(sorted(hashes.items())), settings)
+
+    changed = [day for day in days if day not in before or before[day].inputs != hashes[day]]
+    same = [day for day in days if before.get(day) == Mark.wanted(kind, hashes[day], settings)]
+    notes = _replacement_notes(kind, overlay, stored, changed) + [
+        f"{day} has {kind} for {n} of {market.n_periods(day)} periods"
+        for day, n in incomplete_days(market, frames).items()
+    ]
+    return StageReport(kind, sorted(set(days) - set(same)), same, notes=notes)
 
 
 def reading_digest(ws: Workspace, market: Market) -> str:

@@ -2,9 +2,12 @@
 
 from __future__ import annotations
 
+import zlib
 from collections import defaultdict
+from collections.abc import Collection
 from dataclasses import dataclass
-from datetime import date
+from datetime import date, datetime
+from pathlib import Path
 
 import pandas as pd
 
@@ -17,8 +20,11 @@ from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources.files import SourceFile
 from bidcurve.sources.omie.matching import rebuild
 from bidcurve.sources.registry import parse
-from bidcurve.stages.ingest.inventory import Inventory, UsableFile
-from bidcurve.stages.ingest.source_days import file_rows, on_days, store_days
+from bidcurve.stages.ingest.inventory import Inventory
+from bidcurve.stages.ingest.overlap import Piece, on_days
+from bidcurve.stages.ingest.source_days import store_days
+from bidcurve.warehouse.session import Session
+from bidcurve.warehouse.tables.ledger import KEPT_FILES, STAGE_DAYS
 from bidcurve.warehouse.tables.sources import BID_CONDITIONS, PRICE_ROWS, SOURCE_FILES
 
 _STAGE = "unit_bids"
@@ -67,49 +73,113 @@ def _rebuild(day: _Day) -> tuple[pd.DataFrame | None, pd.DataFrame, list[str]] |
     return bids if day.needs_bids else None, conditions, [note for each in parsed for note in each.notes]
 
 
-def ingest_unit_bids(ws: Workspace, market: Market, inventory: Inventory, days: DayRange, report: StageReport) -> None:
-    """Load the days that have unit bids, after their prices and any published curves are stored."""
-    found: dict[date, dict[str, UsableFile]] = defaultdict(dict)
+@dataclass(frozen=True)
+class _Part:
+    """One of a day's files: at hand, or with no `file` kept in the warehouse."""
+
+    name: str
+    sha256: str
+    file: SourceFile | None = None
+
+    @property
+    def source_id(self) -> int:
+        return int(self.sha256[:15], 16)
+
+
+def _parts(session: Session, market: Market, inventory: Inventory, days: DayRange) -> dict[date, dict[str, _Part]]:
+    found: dict[date, dict[str, _Part]] = defaultdict(dict)
+    columns = ["delivery_date", "kind", "source_file", "source_sha256"]
+    for day, kind, name, sha256 in zip(
+        *session.read_arrow(KEPT_FILES, market.name, days, columns).to_pydict().values(), strict=True
+    ):
+        found[day][kind] = _Part(name, sha256)
     for kind in _PARTS:
         for entry in (entry for entry in inventory.entries if kind in entry.format.kinds):
             for day in (day for day in entry.days if day in days and (kind != "flows" or day in found)):
-                found[day][kind] = entry
-    if not found:
-        return
+                found[day][kind] = _Part(entry.file.name, entry.sha256, entry.file)
+    return found
+
+
+def _outstanding(session: Session, market: Market, found: dict[date, dict[str, _Part]]) -> dict[date, str]:
+    """A hash of the inputs of each day whose files or prices are new or have changed."""
+    priced = fingerprints(session, market, "prices", list(found)) if found else {}
+    inputs = {
+        day: digest(priced.get(day), *sorted(part.sha256 for part in parts.values())) for day, parts in found.items()
+    }
+    return {day: inputs[day] for day in out_of_date(session, market, _STAGE, inputs, "")}
+
+
+def unit_bid_days(ws: Workspace, market: Market, inventory: Inventory, days: DayRange) -> list[date]:
+    """The days that `ingest_unit_bids` would work on."""
     with ws.warehouse.reading() as session:
-        priced = fingerprints(session, market, "prices", list(found))
-        inputs = {day: digest(priced.get(day), *(e.sha256 for e in parts.values())) for day, parts in found.items()}
-        todo = out_of_date(session, market, _STAGE, inputs, "")
-        if ws.dry_run:
-            report.stored += todo
-            return
+        return list(_outstanding(session, market, _parts(session, market, inventory, days)))
+
+
+def _beyond_reach(session: Session, market: Market, days: DayRange, found: Collection[date]) -> list[Failure]:
+    """Days loaded before such files were kept, whose prices have been loaded again since."""
+
+    def finished(stage: str) -> dict[date, datetime]:
+        rows = session.read_arrow(STAGE_DAYS, market.name, days, ["delivery_date", "finished_at"], stage=stage)
+        return dict(zip(*rows.to_pydict().values(), strict=True))
+
+    unkept = {day: when for day, when in finished(_STAGE).items() if day not in found}
+    priced = finished("prices") if unkept else {}
+    message = "its prices are newer than the matching that was rebuilt from them: load its CAB and DET files again"
+    return [Failure(day, message) for day, when in unkept.items() if priced.get(day, when) > when]
+
+
+def ingest_unit_bids(ws: Workspace, market: Market, inventory: Inventory, days: DayRange) -> StageReport:
+    """Load the days that have unit bids, after their prices and any published curves are stored.
+
+    Their files are kept in the warehouse, so a corrected price redoes the matching without them.
+    """
+    with ws.warehouse.reading() as session:
+        found = _parts(session, market, inventory, days)
+        report = StageReport("ingest", failures=_beyond_reach(session, market, days, found))
+        if not (todo := _outstanding(session, market, found)):
+            return report
         prices = session.read(PRICE_ROWS, market.name, todo, zone=list(market.zones))
         credited = session.read(SOURCE_FILES, market.name, todo)
     other = (credited["stage"] == "bids") & (credited["precedence"] != _PRECEDENCE)
     published = set(credited["delivery_date"][other].dt.date)
+    at_work: dict[date, _Day] = {}
 
     def task(day: date) -> _Day:
-        files = {kind: e.file.loaded() if ws.compute.is_remote else e.file for kind, e in found[day].items()}
-        return _Day(market, ws.settings.sources, day, files, on_days(prices, [day]), day not in published)
+        files = {kind: part.file.loaded() for kind, part in found[day].items() if part.file}
+        if kept := [kind for kind in found[day] if kind not in files]:
+            for row in ws.warehouse.read(KEPT_FILES, market.name, [day], kind=kept).itertuples():
+                files[row.kind] = SourceFile(Path(row.source_file), content=zlib.decompress(row.content))
+        at_work[day] = _Day(market, ws.settings.sources, day, files, on_days(prices, [day]), day not in published)
+        return at_work[day]
 
     with ws.progress("Rebuilding the matching", len(todo)) as advance:
-        for day, result in zip(todo, ws.compute.map(_rebuild, map(task, todo)) if todo else (), strict=True):
+        for day, result in zip(todo, ws.compute.map(_rebuild, map(task, todo)), strict=True):
             advance(1)
+            files, parts = at_work.pop(day).files, found[day]
             if isinstance(result, SourceError):
-                report.failures.append(Failure(day, str(result), result.file))
+                report.failures.append(Failure.of(day, result))
                 continue
             bids, conditions, notes = result
+            kept = pd.DataFrame(
+                [
+                    (kind, part.name, part.sha256, part.source_id, zlib.compress(files[kind].read(), 1))
+                    for kind, part in parts.items()
+                ],
+                columns=["kind", "source_file", "source_sha256", "source_id", "content"],
+            ).assign(delivery_date=pd.Timestamp(day))
             with ws.warehouse.writing(bulk=bids is not None) as session:
                 session.replace(BID_CONDITIONS, market.name, [day], conditions)
+                session.replace(KEPT_FILES, market.name, [day], kept)
                 if bids is not None:
                     # The prices shape the matching, so their file counts among its sources.
-                    files = [file_rows(entry, [day], _PRECEDENCE) for entry in found[day].values()]
-                    files.append(
-                        on_days(credited.query("stage == 'prices'"), [day]).assign(precedence=_PRECEDENCE, load=None)
+                    credits = pd.concat(
+                        [kept.drop(columns="content"), on_days(credited.query("stage == 'prices'"), [day])]
                     )
-                    ids = {True: found[day]["flows"].source_id, False: found[day]["unit_steps"].source_id}
+                    ids = {True: parts["flows"].source_id, False: parts["unit_steps"].source_id}
                     rows = bids.assign(source_id=bids["kind"].eq("flow").map(ids), rebuilt=True)
-                    store_days(ws, session, market, "bids", [rows], pd.concat(files))
-                record_done(ws, session, market, _STAGE, {day: inputs[day]})
-            report.stored.append(day)
-            report.notes += notes
+                    piece = Piece(parts["unit_steps"].name, rows, from_exchange=True)
+                    credits = credits.assign(precedence=_PRECEDENCE, load=None)
+                    report.add(store_days(ws, session, market, "bids", [piece], credits))
+                record_done(ws, session, market, _STAGE, {day: todo[day]})
+            report.add(StageReport("ingest", [day], notes=notes))
+    return report

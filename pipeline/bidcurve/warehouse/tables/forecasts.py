@@ -1,6 +1,6 @@
 """Forecasts and their scores."""
 
-from bidcurve.warehouse.schema import DAILY, DAILY_KEY, PERIOD, ZONE, Column, Table
+from bidcurve.warehouse.schema import DAILY, DAILY_KEY, PERIOD, SIDE, ZONE, Column, Table
 from bidcurve.warehouse.tables.curves import CURVE_PAIR
 
 _MODEL = Column("model", "VARCHAR", "The model's name, such as `best` or `logx-coef/var-dh`.")
@@ -59,6 +59,28 @@ FORECAST_CURVES = Table(
     "The forecast supply and demand of models that cross curves.",
     (*DAILY_KEY, "model", "issue", "period", "zone"),
     (*DAILY, PERIOD, ZONE, _MODEL, _ISSUE, *CURVE_PAIR),
+)
+
+_COEFFICIENTS = Column(
+    "coefficients",
+    "DOUBLE[]",
+    "LinX: c0, c1, flat_mw. LogX: c0 to c3, flat_mw. Both as in `curve_fits`. Steps: the MW at each node, whose "
+    "prices are in `forecast_curves`.",
+)
+
+COEFFICIENT_ROWS = Table(
+    "coefficient_rows",
+    "Forecast coefficients as stored, with every issue. Query the view `coefficient_forecasts`.",
+    (*DAILY_KEY, "model", "issue", "period", "zone", "side"),
+    (*DAILY, PERIOD, ZONE, _MODEL, _ISSUE, SIDE, _COEFFICIENTS),
+)
+
+COEFFICIENT_FORECASTS = Table(
+    "coefficient_forecasts",
+    "The forecast step, LinX and LogX coefficients whose curves cross at the prices in `price_forecasts`.",
+    (*DAILY_KEY, "period", "zone", "model", "side"),
+    (*DAILY, PERIOD, ZONE, _MODEL, SIDE, _COEFFICIENTS),
+    is_view=True,
 )
 
 POINT_FORECASTS = Table(

@@ -6,7 +6,7 @@ _STAGE = Column("stage", "VARCHAR", "The step of the pipeline, such as `bids`, `
 
 STAGE_DAYS = Table(
     "stage_days",
-    "One row for each day that a stage has stored. A rerun skips a day whose hashes are unchanged.",
+    "One row for each day that a stage has stored. A rerun skips a day whose hashes and version stand.",
     (*DAILY_KEY, "stage"),
     (
         *DAILY,
@@ -15,6 +15,7 @@ STAGE_DAYS = Table(
         Column("settings", "VARCHAR", "Hash of the settings that it used."),
         Column("code_version", "VARCHAR", "The version of bidcurve."),
         Column("finished_at", "TIMESTAMP", "When it was stored, in UTC."),
+        Column("stage_version", "INTEGER", "The version of the stage's code. 0 after `run --force`.", nullable=True),
     ),
 )
 
@@ -29,5 +30,18 @@ FAILURES = Table(
         Column("file", "VARCHAR", "The source file at fault, if there is one.", nullable=True),
         Column("message", "VARCHAR", "The cause."),
         Column("failed_at", "TIMESTAMP", "When it failed, in UTC."),
+    ),
+)
+
+KEPT_FILES = Table(
+    "kept_files",
+    "The files behind each day of OMIE's unit bids, kept so that a corrected price can redo the day by itself.",
+    (*DAILY_KEY, "kind"),
+    (
+        *DAILY,
+        Column("kind", "VARCHAR", "`unit_offers`, `unit_steps` or `flows`."),
+        Column("source_file", "VARCHAR", "The file's name, with the archives around it."),
+        Column("source_sha256", "VARCHAR", "SHA-256 of the file's bytes."),
+        Column("content", "BLOB", "The bytes, compressed with zlib."),
     ),
 )

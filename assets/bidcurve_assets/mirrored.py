@@ -1,0 +1,21 @@
+"""Whether Dagster has been told the ledger as it stands. It is answered without importing Dagster."""
+
+from __future__ import annotations
+
+import contextlib
+from pathlib import Path
+
+from bidcurve.queries.freshness import Freshness
+
+
+def _note(state: Freshness) -> Path:
+    return state.ws.home / "dagster" / f"mirrored-{state.market.name}"
+
+
+def note_mirrored(state: Freshness) -> None:
+    with contextlib.suppress(OSError):
+        _note(state).write_text(state.digest())
+
+
+def is_mirrored(state: Freshness) -> bool:
+    return _note(state).is_file() and _note(state).read_text() == state.digest()

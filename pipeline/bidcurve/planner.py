@@ -1,0 +1,239 @@
+"""What is left to do for a market, as runs of its jobs. `bidcurve run` and the sensor both start from here."""
+
+from __future__ import annotations
+
+import logging
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field, replace
+from datetime import date
+from pathlib import Path
+from typing import Literal
+
+from bidcurve.days import ALL_DAYS, DAY, DayRange, name_days
+from bidcurve.demo import DAYS as DEMO_DAYS
+from bidcurve.errors import NoDataError, UsageError
+from bidcurve.markets import Market
+from bidcurve.queries.freshness import HISTORY_STAGES, Freshness
+from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days
+from bidcurve.runtime.force import force_days
+from bidcurve.runtime.ledger import StageReport, digest, record_failures
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.ingest import fetch
+from bidcurve.stages.ingest.inventory import Inventory, take_inventory
+from bidcurve.stages.ingest.load import days_to_load, ingest
+from bidcurve.stages.ingest.unit_lists import ingest_units, units_to_load
+
+log = logging.getLogger(__name__)
+
+_RESULTS = ("bids", "prices", "unit_steps")
+_SKIPPED_SHOWN = 30
+#: The longest run that Dagster's daemon starts. It announces every asset and day of a run beforehand.
+DAEMON_CHUNK_DAYS = 31
+#: Each run has a fixed cost, so the command's are longer. Stages still commit a few days at a time.
+_CHUNK_DAYS, _CHUNK_DAYS_WITHOUT_BIDS = 183, 3660
+
+
+@dataclass(frozen=True)
+class Launch:
+    """One run of one of a market's jobs."""
+
+    job: Literal["history", "next_day", "backtest"]
+    days: DayRange
+    #: Only these of the job's assets, or with none, all.
+    assets: tuple[str, ...] = ()
+    #: Whether it may ask the market's services for files.
+    download: bool = False
+    #: For the sensor: changes when there is reason to start the same run again. With none, it is always due.
+    key: str = ""
+
+
+@dataclass
+class RunPlan:
+    """What `bidcurve run` has to do, worked out before Dagster is started."""
+
+    sources: list[Path]
+    launches: list[Launch] = field(default_factory=list)
+    #: What was done on the way: downloads, unit lists, and files found to be broken.
+    reports: list[StageReport] = field(default_factory=list)
+
+
+def in_chunks(days: Collection[date], size: int) -> list[DayRange]:
+    """Few ranges of at most `size` days that hold all of `days`.
+
+    >>> [str(chunk) for chunk in in_chunks({date(2024, 1, day) for day in (1, 3, 9)}, 7)]
+    ['2024-01-01 to 2024-01-03', '2024-01-09']
+    """
+    chunks: list[DayRange] = []
+    for day in sorted(days):
+        if chunks and (day - chunks[-1].first).days < size:
+            chunks[-1] = DayRange(chunks[-1].first, day)
+        else:
+            chunks.append(DayRange.of(day))
+    return chunks
+
+
+def _to_redo(state: Freshness) -> set[date]:
+    """The stored days that some stage has yet to do, failed on, or did from other inputs, settings or code."""
+    return {day for stage in HISTORY_STAGES for day in (*state.out_of_date(stage), *state.failed(stage))}
+
+
+def _download(
+    ws: Workspace, market: Market, first: date | None, last: date | None, forecast: bool, plan: RunPlan
+) -> DayRange:
+    latest = fetch.latest_day(ws, market)
+    end = last or max(latest, first or latest)
+    days = DayRange(first or (min(DEMO_DAYS.first, end) if market.simulated else end), end)
+    if forecast:
+        plan.reports.append(fetch.fetch_history(ws, market, days))
+    if first is None and last in loaded_days(ws, market):
+        # `--to` alone, on a stored day, asks for no more than the forecast after it.
+        report = fetch.fetch_drivers(ws, market, DayRange.of(end + DAY), by_hand=True)
+    else:
+        report = fetch.fetch(ws, market, days, by_hand=True)
+    if not (first or last or report.stored or report.failures):
+        # The results are late, so the latest day is the one before.
+        days = DayRange.ending(latest, 2)
+        report.add(fetch.fetch(ws, market, DayRange.of(days.first), by_hand=True))
+    plan.reports.append(report)
+    return days
+
+
+def _list_skipped(inventory: Inventory) -> None:
+    for rank, error in enumerate(inventory.skipped):
+        log.log(logging.INFO if rank < _SKIPPED_SHOWN else logging.DEBUG, "Skipped %s", error)
+    if (more := len(inventory.skipped) - _SKIPPED_SHOWN) > 0:
+        log.info("Skipped %d more files; `bidcurve --verbose run` lists them", more)
+
+
+def _nothing_found(
+    ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange, inventory: Inventory
+) -> NoDataError:
+    bounds = [f" from {days.first}"] * (days.first != ALL_DAYS.first) + [f" up to {days.last}"] * (
+        days.last != ALL_DAYS.last
+    )
+    when = f" for {days}" if len(bounds) == 2 else "".join(bounds)
+    if sources:
+        held = f" It holds {DayRange.spanning(inventory.days())}." if inventory.days() else ""
+        return NoDataError(f"found no {market.name} data{when} in {', '.join(map(str, sources))}.{held}")
+    if fetch.can_fetch(market):
+        return NoDataError(f"{market.title} has no results{when}: they are not published yet, or not on its site")
+    return NoDataError(
+        f"found no {market.name} data{when}. {fetch.why_not_fetchable(market)} "
+        f"Give --source PATH, or put them in {fetch.inbox(ws, market)}"
+    )
+
+
+def _fetch_files(
+    ws: Workspace, market: Market, first: date | None, last: date | None, forecast: bool, plan: RunPlan
+) -> DayRange:
+    """Bring files into the home folder. Returns the days asked for."""
+    if fetch.can_fetch(market):
+        return _download(ws, market, first, last, forecast, plan)
+    days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
+    known = take_inventory(ws, market, fetch.home_sources(ws, market)).days(*_RESULTS)
+    if known := [day for day in known if day in days]:
+        plan.reports.append(fetch.fetch(ws, market, DayRange.spanning(known), by_hand=True))
+    return days
+
+
+def _history_launches(state: Freshness, inventory: Inventory, to_load: set[date]) -> list[Launch]:
+    with_bids = state.marks["bids"] or inventory.days("bids", "unit_steps")
+    derived, size = (HISTORY_STAGES, _CHUNK_DAYS) if with_bids else ((), _CHUNK_DAYS_WITHOUT_BIDS)
+    if others := _to_redo(state) - to_load:
+        log.info("Redoing %s: their inputs, settings or code have changed, or a run failed", name_days(others))
+    loads = in_chunks(to_load, size)
+    others = {day for day in others if not any(day in chunk for chunk in loads)}
+    launches = [Launch("history", chunk, ("bids", *derived)) for chunk in loads]
+    launches += [Launch("history", chunk, HISTORY_STAGES) for chunk in in_chunks(others, _CHUNK_DAYS)]
+    return sorted(launches, key=lambda launch: launch.days.first)
+
+
+def plan_run(
+    ws: Workspace,
+    market: Market,
+    sources: Sequence[Path],
+    first: date | None,
+    last: date | None,
+    forecast: bool = True,
+    force: bool = False,
+    backtest_days: int = 0,
+) -> RunPlan:
+    """Download if there are no `sources`, look at the files, and find the days that are new or out of date."""
+    if missing := [source for source in sources if not source.expanduser().exists()]:
+        raise UsageError(f"{missing[0]}: no such file or folder")
+    plan = RunPlan([source.expanduser().absolute() for source in sources])
+    asked = days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
+    if not sources:
+        asked = _fetch_files(ws, market, first, last, forecast, plan)
+        plan.sources = fetch.home_sources(ws, market)
+        if first and forecast and fetch.can_fetch(market) and not market.simulated:
+            # The earlier days that were fetched for the models are loaded too.
+            days = DayRange(ALL_DAYS.first, days.last)
+    inventory = take_inventory(ws, market, plan.sources)
+    _list_skipped(inventory)
+    plan.reports.append(ingest_units(ws, market, inventory))
+
+    stored, found = loaded_days(ws, market), inventory.days(*_RESULTS)
+    wanted = asked if first or last else days
+    in_hand = [day for day in found if day in wanted] or [day for day in stored if day in wanted]
+    if force and (forced := [day for day in (stored if first or last else found or stored) if day in asked]):
+        force_days(ws, market, DayRange.spanning(forced), forecast)
+
+    loadable = days_to_load(ws, market, inventory, days)
+    # With nothing to load, ingest still records the broken files and forgets the mended ones.
+    plan.reports.append(replace(loadable, stored=[]) if loadable.stored else ingest(ws, market, plan.sources, days))
+    record_failures(ws, market, "ingest", loadable.failures)
+    failed = {failure.day for report in plan.reports for failure in report.failures}
+    useful = any(not entry.days or any(day in days for day in entry.days) for entry in inventory.entries)
+    if not (useful if sources else in_hand) and not failed:
+        for note in (note for report in plan.reports for note in report.notes):
+            log.info(note)
+        raise _nothing_found(ws, market, sources, asked, inventory)
+
+    state = Freshness(ws, market)
+    # A day that has already failed gets a run too, which shows it as failed in Dagster.
+    plan.launches = _history_launches(state, inventory, {*loadable.stored, *filter(None, failed)})
+    newest = max(stored + found, default=None)
+    end = last if last and newest and last <= newest + FORECAST_HORIZON else max(in_hand, default=None)
+    if forecast and end is not None:
+        plan.launches += [Launch("backtest", DayRange.ending(end, backtest_days))] if backtest_days else []
+        plan.launches.append(Launch("next_day", DayRange.of(end)))
+        # A correction to an earlier day also reaches the latest forecast, if there is one.
+        if last is None and stored and stored[-1] > end and stored[-1] + DAY in state.marks["forecast"]:
+            plan.launches.append(Launch("next_day", DayRange.of(stored[-1])))
+    return plan
+
+
+def due_work(ws: Workspace, market: Market) -> list[Launch]:
+    """The sensor's view: files to load, days to redo, the next forecast, and what to ask the services for.
+
+    It asks no service and stores nothing.
+    """
+    state, inventory = Freshness(ws, market), take_inventory(ws, market, fetch.home_sources(ws, market))
+    loadable, last = days_to_load(ws, market, inventory), max(state.loaded, default=None)
+    days = _to_redo(state).union(loadable.stored, filter(None, (failure.day for failure in loadable.failures)))
+    if last is not None and last + DAY not in inventory.days(*_RESULTS):
+        # The forecast's own run loads its drivers.
+        days.discard(last + DAY)
+    units = units_to_load(ws, market, inventory)
+    if last is not None and units:
+        days.add(last)
+
+    def files(span: DayRange) -> list[str]:
+        return [e.sha256 for e in inventory.entries if not e.days or any(day in span for day in e.days)]
+
+    # What keeps failing is tried again each hour, and at once if one of its files changes.
+    hour, settings = f"{ws.now():%Y-%m-%dT%H}", ws.settings.model_dump_json()
+    launches = [
+        Launch("history", chunk, key=digest(chunk, hour, settings, *files(chunk), units))
+        for chunk in in_chunks(days, DAEMON_CHUNK_DAYS)
+    ]
+    if last is not None:
+        day = last + DAY
+        retry = hour if any(day in state.failed(stage) for stage in ("forecast", "offers", "storage")) else ""
+        seen = (state.forecast_inputs(day), state.forecast_settings, *files(DayRange.of(day)))
+        launches.append(Launch("next_day", DayRange.of(last), key=digest(day, settings, retry, *seen)))
+    due = DayRange.runs(fetch.due_downloads(ws, market))
+    return launches + [
+        Launch("history", chunk, download=True) for run in due for chunk in run.chunks(DAEMON_CHUNK_DAYS)
+    ]

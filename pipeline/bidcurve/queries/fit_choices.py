@@ -1,0 +1,52 @@
+"""What a day is fitted under: the weight, the nodes and the fitting range, all chosen from earlier days."""
+
+from __future__ import annotations
+
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Ints
+from bidcurve.curves import Auctions, Side
+from bidcurve.days import DAY, DayRange
+from bidcurve.fitting import PriceWeight, StepBasis, fitting_range
+from bidcurve.markets import Market
+from bidcurve.queries.freshness import Freshness
+from bidcurve.settings.fitting import FitSettings
+from bidcurve.warehouse.tables.curves import CROSSINGS
+
+
+def choose_weight(training: Auctions, market: Market, day: date, settings: FitSettings) -> PriceWeight:
+    if settings.weight == "uniform":
+        return PriceWeight.uniform(*market.limits(day))
+    return PriceWeight.from_prices(training.clear()["price"], *market.limits(day))
+
+
+def stored_bases(nodes: pd.DataFrame, side: Side, keys: pd.DataFrame) -> Iterator[tuple[str, StepBasis, Ints]]:
+    """Each node set in rows of `step_nodes`: its version, its basis, and the places of its auctions in `keys`."""
+    for version, own in nodes[nodes["side"] == side.value].groupby("node_set", sort=False):
+        # Copied, since Arrow's buffers are read-only and numba would compile each loop a second time for those.
+        prices, edges, cdf = (np.array(own[name].iloc[0]) for name in ("nodes", "weight_edges", "weight_cdf"))
+        places = np.flatnonzero(keys["delivery_date"].isin(own["delivery_date"]))
+        yield version, StepBasis(side, prices, PriceWeight(edges, cdf)), places
+
+
+def fitting_ranges(state: Freshness, days: Sequence[date]) -> pd.DataFrame:
+    """`range_low`, `range_high` and `range_source` for days with current curves, indexed by day."""
+    market, settings = state.market, state.ws.settings.fitting
+    span = DayRange(min(days) - settings.training_days * DAY, max(days))
+    crossings = state.ws.warehouse.read(CROSSINGS, market.name, span, ["delivery_date", "price"])
+    prices = {stamp.date(): own.to_numpy() for stamp, own in crossings.groupby("delivery_date")["price"]}
+
+    def chosen(day: date) -> tuple[float, float, str]:
+        if market.name in settings.price_range:
+            return *settings.price_range[market.name], "setting"
+        before = state.days_before(day)
+        recent = np.concatenate([prices.get(each, []) for each in before or [day]])
+        return *fitting_range(
+            recent, *market.limits(day), settings.range_margin
+        ), "earlier-days" if before else "own-day"
+
+    return pd.DataFrame(map(chosen, days), index=days, columns=["range_low", "range_high", "range_source"])

@@ -1,0 +1,49 @@
+"""Running a history stage in batches of days that fit in memory."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Iterator, Mapping
+from datetime import date
+from functools import partial
+
+from bidcurve.days import DayRange
+from bidcurve.markets import Market
+from bidcurve.queries.freshness import Freshness
+from bidcurve.runtime.ledger import StageReport, run_stage
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.warehouse.schema import Table
+from bidcurve.warehouse.session import Rows
+
+#: Bids held in memory at once. It keeps the peak the same for a month as for ten years.
+_BATCH_BIDS = 1_000_000
+#: A curve takes a tenth of the memory of the bids behind it, or less.
+BIDS_AS_CURVES = 4 * _BATCH_BIDS
+_BATCH_DAYS = 92
+
+
+def batches_by_bids(ws: Workspace, market: Market, days: list[date], most: int = _BATCH_BIDS) -> Iterator[list[date]]:
+    """Split days into batches of at most `most` bids, or of one day."""
+    counts = ws.warehouse.query("bid_counts", market=market.name, first=days[0], last=days[-1])
+    size = dict(zip(counts["delivery_date"].dt.date, counts["bids"], strict=True))
+    batch: list[date] = []
+    for day in days:
+        if batch and (len(batch) == _BATCH_DAYS or sum(size.get(each, 0) for each in (*batch, day)) > most):
+            yield batch
+            batch = []
+        batch.append(day)
+    yield batch
+
+
+def run_history_stage(
+    state: Freshness,
+    stage: str,
+    days: DayRange,
+    compute: Callable[[list[date]], Mapping[Table, Rows]],
+    most_bids: int = _BATCH_BIDS,
+) -> StageReport:
+    """Do those of `days` whose inputs are current and whose own rows are not."""
+    inputs = state.todo(stage, days)
+    if stage == "market_power":
+        inputs = {day: inputs[day] for day in state.with_firms(inputs)}
+    batches = partial(batches_by_bids, state.ws, state.market, most=most_bids)
+    return run_stage(state.ws, state.market, stage, inputs, compute, state.wanted(stage).settings, batches)
