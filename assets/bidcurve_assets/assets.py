@@ -209,6 +209,7 @@ def market_assets(runtime: Runtime, market: Market, partitions: dg.PartitionsDef
     def chain(context: dg.AssetExecutionContext, sources: SourcePaths) -> Iterator[Any]:
         mark_process(context)
         ws = runtime.workspace()
-        yield from _Step(context, runtime, ws, market, sources, _partitions_of(context, ws, market)).run()
+        with ws.warehouse.kept_open():
+            yield from _Step(context, runtime, ws, market, sources, _partitions_of(context, ws, market)).run()
 
     return chain

@@ -69,7 +69,8 @@ def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int
             yield dg.SkipReason("A run of this market is under way.")
             return
         ws = runtime.workspace()
-        due, asked = due_work(ws, market), set(json.loads(context.cursor or "[]"))
+        with ws.warehouse.kept_open():
+            due, asked = due_work(ws, market), set(json.loads(context.cursor or "[]"))
         launches = [launch for launch in due if launch.key not in asked]
         if any(launch.job == "history" and launch.key for launch in launches):
             # The forecast waits for the history that it rests on.

@@ -45,7 +45,9 @@ Zone = Annotated[str | None, typer.Option("--zone", metavar="ZONE", help="By def
 def open_workspace(ctx: typer.Context) -> Workspace:
     from bidcurve.runtime.workspace import Workspace
 
-    return Workspace.open(ctx.obj, progress_bar)
+    ws = Workspace.open(ctx.obj, progress_bar)
+    ctx.with_resource(ws.warehouse.kept_open())
+    return ws
 
 
 def open_market(ctx: typer.Context, name: str) -> tuple[Workspace, Market]:

@@ -179,3 +179,19 @@ def test_a_long_query_gives_way_to_a_writer_and_still_answers(ws):
             written.set()
         assert answer.result() in ([1], [1, 2])
     assert not list(ws.home.glob(".copy-*"))
+
+
+def test_a_connection_that_is_kept_open_rolls_back_and_gives_way(ws, monkeypatch):
+    monkeypatch.setattr("bidcurve.warehouse.reuse._IDLE_SECONDS", 600)
+    monkeypatch.setattr("bidcurve.warehouse.reuse._LONGEST_SECONDS", 600)
+    with ws.warehouse.kept_open():
+        with ws.warehouse.writing() as first:
+            first.append(PRICE_ROWS, "omie", price_row(1.0))
+        with pytest.raises(RuntimeError), ws.warehouse.writing() as second:
+            assert second.connection is first.connection
+            second.delete(PRICE_ROWS, "omie")
+            raise RuntimeError
+        assert len(ws.warehouse.read(PRICES, "omie")) == 1
+        with Warehouse(ws.warehouse.path, lock_timeout=60).writing() as other:
+            other.replace(PRICE_ROWS, "omie", [DAY], price_row(2.0))
+        assert ws.warehouse.read(PRICES, "omie")["price"].tolist() == [2]

@@ -45,7 +45,7 @@ def _acquired(lock: filelock.BaseFileLock, seconds: float) -> bool:
 @contextlib.contextmanager
 def exclusive(database: Path, timeout: float) -> Iterator[None]:
     """Hold the lock that all of bidcurve's processes respect. The system frees it if its holder dies."""
-    lock, note = filelock.FileLock(f"{database}.lock"), Path(f"{database}.holder")
+    lock, note = filelock.FileLock(f"{database}.lock", thread_local=False), Path(f"{database}.holder")
     start, told = time.monotonic(), False
     while not _acquired(lock, 0):
         with contextlib.suppress(OSError):

@@ -5,8 +5,9 @@ from __future__ import annotations
 import contextlib
 import shutil
 from collections.abc import Iterator, Sequence
+from functools import partial
 from pathlib import Path
-from typing import Any
+from typing import Any, Literal
 
 import duckdb
 import pandas as pd
@@ -14,6 +15,7 @@ import pandas as pd
 from bidcurve.days import ALL_DAYS
 from bidcurve.errors import WarehouseError
 from bidcurve.warehouse import lock, migrate
+from bidcurve.warehouse.reuse import KeptConnection
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Days, Session
 
@@ -26,6 +28,8 @@ _CONFIG = {"autoinstall_known_extensions": "false", "autoload_known_extensions":
 _ROW_GROUP = 4096
 _NO_MERGING = {"max_vacuum_tasks": "0"}
 
+_Mode = Literal["read", "write", "bulk", "alone"]
+
 
 class Warehouse:
     """One DuckDB file, created or upgraded on first use. Sessions do not nest: compute outside them."""
@@ -33,6 +37,7 @@ class Warehouse:
     def __init__(self, path: Path, lock_timeout: float = 600) -> None:
         self.path, self.lock_timeout = path, lock_timeout
         self._current = False
+        self._kept: KeptConnection | None = None
 
     def _connect(self, path: Path, read_only: bool, **config: str) -> duckdb.DuckDBPyConnection:
         merges = not read_only and config != _NO_MERGING
@@ -41,13 +46,13 @@ class Warehouse:
     def _bring_up_to_date(self) -> None:
         if not self.path.exists():
             # Built aside and renamed, so that a crash leaves no half-made file under the real name.
-            partial = self.path.with_suffix(".partial")
-            for leftover in (partial, Path(f"{partial}.wal")):
+            aside = self.path.with_suffix(".partial")
+            for leftover in (aside, Path(f"{aside}.wal")):
                 leftover.unlink(missing_ok=True)
-            with self._connect(partial, read_only=False) as connection:
+            with self._connect(aside, read_only=False) as connection:
                 migrate.apply(connection, 0)
                 connection.execute("CHECKPOINT")
-            partial.replace(self.path)
+            aside.replace(self.path)
             return
         with self._connect(self.path, read_only=True) as connection:
             found, incomplete = migrate.stored_format(connection, self.path), migrate.lacks_views(connection)
@@ -60,35 +65,65 @@ class Warehouse:
                 migrate.apply(connection, found)
 
     @contextlib.contextmanager
-    def _open(self, read_only: bool, **config: str) -> Iterator[duckdb.DuckDBPyConnection]:
+    def _locked(self, read_only: bool, **config: str) -> Iterator[duckdb.DuckDBPyConnection]:
+        self.path.parent.mkdir(parents=True, exist_ok=True)
+        with lock.exclusive(self.path, self.lock_timeout):
+            if not self._current:
+                self._bring_up_to_date()
+                self._current = True
+            with self._connect(self.path, read_only, **config) as connection:
+                yield connection
+
+    @contextlib.contextmanager
+    def _errors_named(self) -> Iterator[None]:
         try:
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            with lock.exclusive(self.path, self.lock_timeout):
-                if not self._current:
-                    self._bring_up_to_date()
-                    self._current = True
-                with self._connect(self.path, read_only, **config) as connection:
-                    yield connection
+            yield
         except (OSError, duckdb.IOException, duckdb.TransactionException, duckdb.FatalException) as error:
             raise WarehouseError(f"{self.path}: {error}. What was stored before is intact.") from error
 
     @contextlib.contextmanager
+    def _open(self, mode: _Mode, **config: str) -> Iterator[duckdb.DuckDBPyConnection]:
+        opener = partial(self._locked, mode == "read", **config, **(_NO_MERGING if mode == "bulk" else {}))
+        shared = mode != "alone" and not config
+        with self._errors_named():
+            if self._kept and not shared:
+                self._kept.close()
+            will_do = ("read", "write", "bulk") if mode == "read" else (mode,)
+            with self._kept.use(mode, will_do, opener) if self._kept and shared else opener() as connection:
+                yield connection
+
+    @contextlib.contextmanager
+    def kept_open(self) -> Iterator[None]:
+        """While this lasts, sessions that follow each other closely share a connection, unless someone else waits."""
+        if self._kept:
+            yield
+            return
+        self._kept = kept = KeptConnection(self.path)
+        try:
+            with kept.watched():
+                yield
+                with self._errors_named():
+                    kept.close()
+        finally:
+            self._kept = None
+
+    @contextlib.contextmanager
     def reading(self, **config: str) -> Iterator[Session]:
         """Several reads that see one state. `config` holds DuckDB's options."""
-        with self._open(read_only=True, **config) as connection:
+        with self._open("read", **config) as connection:
             yield Session(connection)
 
     @contextlib.contextmanager
     def writing(self, bulk: bool = False) -> Iterator[Session]:
         """One transaction: all of it is stored, or none. `bulk` suits very many narrow rows."""
-        with self._open(read_only=False, **(_NO_MERGING if bulk else {})) as connection:
+        with self._open("bulk" if bulk else "write") as connection:
             connection.begin()
             yield Session(connection)
             connection.commit()
 
     def copy_to(self, target: Path) -> None:
         """Copy the file, with every finished transaction in it."""
-        with self._open(read_only=False) as connection:
+        with self._open("alone") as connection:
             connection.execute("CHECKPOINT")
             connection.close()
             shutil.copyfile(self.path, target)

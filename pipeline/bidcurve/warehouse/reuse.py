@@ -1,0 +1,82 @@
+"""One connection for sessions that follow each other closely. Opening the file costs more than most of them."""
+
+from __future__ import annotations
+
+import contextlib
+import logging
+import threading
+import time
+from collections.abc import Callable, Collection, Iterator
+from pathlib import Path
+
+import duckdb
+
+from bidcurve.warehouse import lock
+
+log = logging.getLogger(__name__)
+
+_IDLE_SECONDS = 0.3
+#: DuckDB caches what it reads until it is closed, and programs that know nothing of the lock need a turn too.
+_LONGEST_SECONDS = 3.0
+
+Opener = Callable[[], contextlib.AbstractContextManager[duckdb.DuckDBPyConnection]]
+
+
+class KeptConnection:
+    """Stays open after a session, until it is idle, old, or wanted by someone else."""
+
+    def __init__(self, database: Path) -> None:
+        self._database, self._in_use = database, threading.RLock()
+        self._stack = contextlib.ExitStack()
+        self._open: tuple[str, duckdb.DuckDBPyConnection] | None = None
+        self._opened_at = self._used_at = 0.0
+
+    def close(self) -> None:
+        with self._in_use:
+            self._open = None
+            self._stack.close()
+
+    def _close_if_due(self) -> None:
+        now = time.monotonic()
+        old = now - self._used_at > _IDLE_SECONDS or now - self._opened_at > _LONGEST_SECONDS
+        if self._open and (old or lock.is_wanted(self._database)):
+            self.close()
+
+    @contextlib.contextmanager
+    def use(self, mode: str, will_do: Collection[str], opener: Opener) -> Iterator[duckdb.DuckDBPyConnection]:
+        """The open connection if its mode `will_do`, or else a new one in `mode`."""
+        with self._in_use:
+            if self._open is None or self._open[0] not in will_do:
+                self.close()
+                self._open, self._opened_at = (mode, self._stack.enter_context(opener())), time.monotonic()
+            try:
+                yield self._open[1]
+            except BaseException:
+                # Closing also rolls back an unfinished transaction.
+                self.close()
+                raise
+            self._used_at = time.monotonic()
+            self._close_if_due()
+
+    @contextlib.contextmanager
+    def watched(self) -> Iterator[None]:
+        """While this lasts, a thread closes the connection when it is due."""
+        done = threading.Event()
+
+        def watch() -> None:
+            while not done.wait(0.02):
+                try:
+                    with self._in_use:
+                        self._close_if_due()
+                except (OSError, duckdb.Error):
+                    # What was committed is in the write-ahead log, and the next session meets the same error.
+                    log.debug("Closing the warehouse failed", exc_info=True)
+
+        watcher = threading.Thread(target=watch, daemon=True)
+        watcher.start()
+        try:
+            yield
+        finally:
+            done.set()
+            watcher.join()
+            self.close()
