@@ -25,8 +25,8 @@ from numpy.typing import NDArray
 from bidcurve.arrays import Bools, Ints
 from bidcurve.errors import SourceError
 from bidcurve.settings.sources import SourceSettings
-from bidcurve.sources.head import Head, Names, Row
-from bidcurve.sources.text import fold, to_utf8
+from bidcurve.sources.head import Head, Names, Row, arrow_stream
+from bidcurve.sources.text import fold
 
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 _BLANK = " \t\r\n\u00a0\u3000\u200b\ufeff"
@@ -175,9 +175,8 @@ def _line_of(file: str, body: memoryview, header: Row, record: int) -> str:
 def _split_evenly(body: memoryview, header: Row, wanted: list[int]) -> list[pa.ChunkedArray]:
     names = [str(at) for at in range(len(header.cells))]
     table = pyarrow.csv.read_csv(
-        pa.BufferReader(body),
-        # Arrow's threads go on working after an error, and abort the process if it ends before they do.
-        pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 21, use_threads=False),
+        arrow_stream(body),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 21),
         pyarrow.csv.ParseOptions(delimiter=header.delimiter),
         pyarrow.csv.ConvertOptions(
             column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string())),
@@ -201,7 +200,7 @@ def _split_unevenly(file: str, body: memoryview, header: Row, wanted: list[int])
             hint = "; a decimal comma needs quotes or another separator" if header.delimiter == "," else ""
             raise SourceError(file, f"line {line}", f"expected {width} fields, got {len(cells)}{hint}")
         is_remark = cells[:1] and _REMARK.match(cells[0]) and not any(cells[2:])
-        if len(cells) < width and any(cell.strip(_BLANK + "*") for cell in cells) and not is_remark:
+        if len(cells) < width and any(cell.strip(_BLANK + "*`-=_") for cell in cells) and not is_remark:
             short[line] = len(cells)
         longest = max(longest, len(cells))
         filled += len(cells) >= width and bool(cells[width - 1].strip())
@@ -221,7 +220,7 @@ def _parquet_columns(head: Head, header: Row, wanted: list[int]) -> list[TextCol
     # A row takes some bytes in memory however well it packs.
     head.file.check_size(max(sum(group.total_byte_size for group in groups), 16 * parquet.metadata.num_rows))
     try:
-        table = parquet.read([header.cells[at] for at in wanted], use_threads=False)
+        table = parquet.read([header.cells[at] for at in wanted])
         nested = (pa.chunked_array([pa.nulls(len(c))]) if pa.types.is_nested(c.type) else c for c in table.columns)
         return [TextColumn.of_typed(column) for column in nested]
     except (pa.ArrowException, OSError) as error:
@@ -234,8 +233,8 @@ def _ends_in_a_row(body: memoryview, header: Row) -> bool:
 
 def _body(data: bytes, header: Row) -> tuple[memoryview, bool]:
     """What is below the header, less a last row of nothing but delimiters, and whether there was one."""
-    ends = list(islice(_LINE_END.finditer(data), header.end))
-    start = ends[-1].end() if len(ends) == header.end else len(data)
+    starts = [0, *(found.end() for found in islice(_LINE_END.finditer(data), header.end))]
+    start = starts[-1] if len(starts) > header.end else len(data)
     closing = re.compile(rb"(?<=[\r\n])[ \"]*%b[ \"%b]*\s*\Z" % ((re.escape(header.delimiter.encode()),) * 2))
     found = closing.search(data, max(start, len(data) - 1024))
     return memoryview(data)[start : found.start() if found else None], found is not None
@@ -254,7 +253,7 @@ def read_columns(head: Head, header: Row, positions: Mapping[str, int], settings
     if head.is_parquet:
         columns, place = _parquet_columns(head, header, wanted), lambda record: f"row {record + 1}"
     else:
-        body, closed = _body(to_utf8(head.file.read(), file, settings.encoding), header)
+        body, closed = _body(head.utf8(settings.encoding), header)
         sealed = sealed or closed
         try:
             split = _split_evenly(body, header, wanted)

@@ -74,7 +74,7 @@ def _spans(grid: Grid, columns: Columns, day: date, calendar: Calendar, findings
 def read_costs(path: Path, market: Market, day: date, settings: SourceSettings) -> pd.DataFrame:
     """Rows of `delivery_date`, `period`, `price` and `quantity_mw`, for `day` and any earlier days in the file."""
     grid, names = _grid(path, settings)
-    cells, columns, calendar, findings = grid.cells, find_columns(grid), Calendar(market), Findings()
+    cells, columns, calendar, findings = grid.cells, find_columns(grid, market), Calendar(market), Findings()
     cost, quantity = numbers(cells, *names)
     cells.require(names[1], quantity >= 0, "0 or more")
     others = [name for name in grid.headers if name not in {*names, *columns.times.values()}]

@@ -15,11 +15,12 @@ import pyarrow.parquet as pq
 
 from bidcurve.errors import SourceError
 from bidcurve.sources.files import SourceFile
-from bidcurve.sources.text import decode, fold
+from bidcurve.sources.text import decode, fold, to_utf8
 
 _HEAD_BYTES = 1 << 14
 _TITLE_ROWS = 40
 _DELIMITERS = ";,\t|"
+_WRAPPED = re.compile(r'"([^"]|"")*"[;,\t]*')
 
 #: Our name for each column, and a regular expression for its folded name in the file.
 Names = Mapping[str, str]
@@ -42,6 +43,22 @@ class Row:
         return [at for at, name in enumerate(self.names) if re.fullmatch(pattern, name)]
 
 
+def arrow_stream(data: bytes | memoryview) -> pa.BufferReader:
+    """A copy in Arrow's own memory.
+
+    Arrow's threads let go of their input after a read has returned. Python's memory would make them wait for the
+    interpreter, and if that is exiting, as after a refused file, the process aborts.
+    """
+    buffer = pa.allocate_buffer(len(data), pa.system_memory_pool())
+    memoryview(buffer).cast("B")[:] = data
+    return pa.BufferReader(buffer)
+
+
+def _unwrapped(text: str) -> str:
+    rows = (line.rstrip(_DELIMITERS).removeprefix('"').removesuffix('"') for line in text.splitlines())
+    return "".join(row.replace('""', '"') + "\n" for row in rows)
+
+
 class Head:
     def __init__(self, file: SourceFile, legacy_encoding: str | None = None) -> None:
         self.file = file
@@ -51,6 +68,16 @@ class Head:
             self.text = "" if self.is_parquet else decode(start, file.name, legacy_encoding, False).lstrip("\ufeff")
         except SourceError:
             self.text = ""
+        lines = [line for line in self.text[:4096].splitlines()[:-1] if line.strip()]
+        #: Whether each row is one quoted cell, as when a spreadsheet opened it with another delimiter and saved it.
+        self.is_wrapped = len(lines) > 1 and all(map(_WRAPPED.fullmatch, lines))
+        if self.is_wrapped:
+            self.text = _unwrapped(self.text)
+
+    def utf8(self, legacy_encoding: str | None) -> bytes:
+        """The whole text."""
+        data = to_utf8(self.file.read(), self.file.name, legacy_encoding)
+        return _unwrapped(data.decode()).encode() if self.is_wrapped else data
 
     @property
     def is_markup(self) -> bool:
@@ -58,7 +85,7 @@ class Head:
 
     def parquet(self) -> pq.ParquetFile:
         try:
-            return pq.ParquetFile(pa.BufferReader(self.file.read()))
+            return pq.ParquetFile(arrow_stream(self.file.read()))
         except (pa.ArrowException, OSError, ValueError) as error:
             raise SourceError(self.file.name, None, f"damaged or cut-short Parquet: {error}") from None
 

@@ -31,6 +31,8 @@ def _tidy(text: str) -> str:
     text = text.replace("\u2212", "-").replace("\u2013", "-").strip("€$£¥' ")
     if text.startswith("(") and text.endswith(")"):
         text = f"-{text[1:-1]}"
+    elif text.endswith("-") and text[:1].isdigit():
+        text = f"-{text[:-1]}"
     sign = text[:1] if text[:1] in "+-" else ""
     head, *groups = text[len(sign) :].lstrip("€$£¥ ").replace("'", " ").replace("\u2019", " ").split(" ")
     grouped = all(len(group.replace(",", ".").split(".")[0]) == 3 for group in groups)

@@ -23,7 +23,7 @@ from bidcurve.sources.table.reader import TABLE
 FORMATS = {
     each.name: each
     for each in (
-        *(curves.UNIT_CURVES, curves.CURVES, prices.PRICES, prices.PRICES_ACROSS, units.UNITS),
+        *(curves.UNIT_CURVES, curves.CURVES, prices.PRICES, prices.PRICES_ACROSS, units.UNITS, units.PRINTED_UNITS),
         *(unit_bids.OFFERS, unit_bids.STEPS, flows.TOTALS, flows.BORDERS),
         *(jepx.CURVES, jepx.SUMMARY, gme_offers.OFFERS, gme_prices.PRICES),
         TABLE,

@@ -5,12 +5,14 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bidcurve.sources.dates import dates
 from bidcurve.sources.format import Format, Parsed, Reading
 from bidcurve.sources.numbers import numbers
 from bidcurve.sources.omie.title import check_title, issue_day
 
 _COLUMNS = {"unit": "c.{1,3}digo", "owner": "agente_propietario", "percent": "porcentaje_propiedad"}
 _DETAILS = {"name": "descripci.{1,3}n", "zone": "zona_frontera", "technology": "tecnolog.{1,3}a"}
+_PRINTED = {name: name for name in ("unit", "name", "owner", "share", "zone", "technology", "listed_on")}
 
 
 def _zone(text: str) -> str:
@@ -43,4 +45,16 @@ def _read(reading: Reading) -> Parsed:
     return Parsed({"units": units.reset_index(drop=True)})
 
 
+def _read_printed(reading: Reading) -> Parsed:
+    """The list as `bidcurve read` prints it."""
+    cells = reading.cells(_PRINTED)
+    units = pd.DataFrame({name: cells.labels(name) for name in _PRINTED}).assign(share=numbers(cells, "share")[0])
+    cells.require("share", units["share"].between(0, 1).to_numpy(), "0 to 1")
+    for name in ("unit", "owner"):
+        cells.require(name, ~cells.is_empty(name), "a name")
+    listed_on = np.datetime64("NaT", "ms") if cells.is_empty("listed_on").all() else dates(cells, "listed_on")
+    return Parsed({"units": units.assign(listed_on=listed_on)})
+
+
 UNITS = Format("OMIE unit list", "omie", ("units",), lambda head: head.header(_COLUMNS), _read)
+PRINTED_UNITS = Format("printed unit list", "omie", ("units",), lambda head: head.header(_PRINTED), _read_printed)

@@ -7,7 +7,7 @@ from functools import lru_cache
 
 from bidcurve.markets import Market
 from bidcurve.sources.gme.zones import OTHER_PRICED
-from bidcurve.sources.table.words import words
+from bidcurve.sources.table.words import PRICE, words
 
 #: Each area's code, and its other names. Areas of other markets are listed so that they are never taken for ours.
 _AREAS = {
@@ -65,10 +65,13 @@ class Areas:
         spelt = {_CODES[words(zone)]: zone for zone in self.own if words(zone) in _CODES}
         self._names = {name: spelt.get(code, code) for name, code in _CODES.items()}
         self._names |= {words(zone): zone for zone in self.own}
+        self._glued = {word + zone.lower(): (word, zone.lower()) for word in (*PRICE, "marginal") for zone in self.own}
+        self._glued = {word: parts for word, parts in self._glued.items() if word not in PRICE}
         self._longest = max(map(len, self._names))
 
     def split(self, found: Sequence[str], text: str) -> tuple[set[str], list[str]]:
         """The areas among the words `found` in `text`, and the other words."""
+        found = [part for word in found for part in self._glued.get(word, (word,))]
         areas, rest, at = set(), [], 0
         while at < len(found):
             names = (tuple(found[at : at + size]) for size in range(self._longest, 0, -1))
@@ -85,6 +88,10 @@ class Areas:
 
     def of_label(self, text: str) -> str:
         """The area that a cell of a zone column names. An unknown one comes back as it is."""
+        if words(text) == words(self.market.coupled_zone):
+            return self.market.coupled_zone
+        if "+" in text:
+            return "+".join(self.of_label(part.strip()) for part in text.split("+"))
         areas, rest = self.split(words(text), text)
         return areas.pop() if len(areas) == 1 and set(rest) <= {"bzn", "cta", "cty", "mba", "zone", "zona"} else text
 

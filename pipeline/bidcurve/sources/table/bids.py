@@ -95,8 +95,8 @@ def _market_zones(grid: Grid, name: str | None, market: Market) -> pd.Categorica
         )
 
     def read(text: str) -> str | None:
-        parts = [zones.own(areas.of_label(part.strip())) for part in text.split("+")]
-        return market.market_zone({zone for part in parts for zone in part}) if all(parts) else None
+        members = zones.own(areas.of_label(text)) if text else ()
+        return market.market_zone(set(members)) if members else None
 
     known = ", ".join(dict.fromkeys((*market.zones, market.coupled_zone)))
     return cells.labels(name or "", read, f"a zone of the {market.name} market ({known})")

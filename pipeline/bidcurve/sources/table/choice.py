@@ -40,7 +40,9 @@ def _labels(grid: Grid, columns: Columns, role: str) -> tuple[list[str], Ints]:
     if role not in columns.keys:
         return [""], np.zeros(len(grid.cells), np.int64)
     column = grid.cells.columns[columns.keys[role]]
-    return column.values.to_pylist(), column.codes.astype(np.int64)
+    texts = [" ".join(text.split()) for text in column.values.to_pylist()]
+    first = {text: at for at, text in reversed(list(enumerate(texts)))}
+    return texts, np.array([first[text] for text in texts])[column.codes]
 
 
 def _spelt_out(grid: Grid, columns: Columns, column: str, name: str, unit: str) -> Meaning | None:
@@ -89,9 +91,9 @@ def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) 
     return found
 
 
-def _has_values(grid: Grid, series: Series) -> bool:
+def _filled_rows(grid: Grid, series: Series) -> Ints:
     column = grid.cells.columns[series.column]
-    return not is_missing(column.values)[column.codes[series.rows]].all()
+    return series.rows[~is_missing(column.values)[column.codes[series.rows]]]
 
 
 def _best(grid: Grid, rivals: list[Series], market: Market, left_out: dict[str, str]) -> list[Series]:
@@ -111,7 +113,11 @@ def _best(grid: Grid, rivals: list[Series], market: Market, left_out: dict[str, 
             replace(each, meaning=replace(each.meaning, name=name)) for each, name in zip(renamed, names, strict=True)
         ]
         return own if len(top) > 1 else [first, *(each for each in own if each.meaning.name != first.meaning.name)]
-    if len(top) > 1:
+    # Where a zone was renamed, one column ends and the next begins.
+    filled = [replace(each, rows=_filled_rows(grid, each)) for each in top]
+    rows = np.concatenate([each.rows for each in filled])
+    takes_turns = len({each.column for each in top}) == len(top) > 1 and len(np.unique(rows)) == len(rows)
+    if len(top) > 1 and not takes_turns:
         raise grid.error(
             f"{first.label!r} and {top[1].label!r} could both be the price of {first.zones[0]}: "
             f"choose one, as in {flag('price', first.label)}"
@@ -122,7 +128,7 @@ def _best(grid: Grid, rivals: list[Series], market: Market, left_out: dict[str, 
             f"market's price_unit, or to take the numbers as they are pass {flag('price', first.label)}"
         )
     left_out |= {each.label: f"{first.label!r} is the price" for each in rivals if each.label != first.label}
-    return [first]
+    return filled if takes_turns else [first]
 
 
 def choose_series(
@@ -134,9 +140,11 @@ def choose_series(
     # ENTSO-E's old portal names the zone in a header of its own, with nothing below it.
     headed = {each.meaning.area for each in found if each.meaning.area and not is_filled(grid, each.column)}
     left_out = {
-        each.label: each.meaning.why_left_out for each in found if not each.meaning.name and _has_values(grid, each)
+        each.label: each.meaning.why_left_out
+        for each in found
+        if not each.meaning.name and len(_filled_rows(grid, each))
     }
-    wanted = [each for each in found if each.meaning.name and _has_values(grid, each)]
+    wanted = [each for each in found if each.meaning.name and len(_filled_rows(grid, each))]
     whole = headed.pop() if len(headed) == 1 and not any(each.meaning.area for each in wanted) else None
     if not wanted and any(each.meaning.name for each in found) and not left_out:
         raise grid.error("every value is missing")

@@ -5,14 +5,17 @@ from __future__ import annotations
 import re
 from dataclasses import dataclass, field
 from difflib import get_close_matches
+from functools import partial
 
 import numpy as np
 
+from bidcurve.markets import Market
 from bidcurve.sources.numbers import is_missing, is_number
+from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.counts import read_count
 from bidcurve.sources.table.grid import Grid, time_words
 from bidcurve.sources.table.stamps import is_stamp, read_time, spaced_intervals, split_stamp
-from bidcurve.sources.table.words import LABELS, NOT_DELIVERY, SIDES, bare_words, words
+from bidcurve.sources.table.words import LABELS, NOT_DELIVERY, OTHER_SERIES, POWER, PRICE, SIDES, bare_words, words
 from bidcurve.sources.text import fold
 
 STAMP_ROLES = ("time", "start", "utc", "end")
@@ -155,7 +158,7 @@ def _needed(grid: Grid, keys: dict[str, str]) -> dict[str, str]:
         wanted = {stamp, *days}
     elif "period" in keys and "hour" in keys and set(_sample(grid, keys["period"])) == set("1234"):
         return {role: keys[role] for role in (*days, "hour") if role in keys} | {"quarter": keys["period"]}
-    elif "period" in keys:
+    elif "period" in keys and ("hour" not in keys or len(_sample(grid, keys["period"])) > 1):
         wanted = {"period", *days}
     elif "quarter" in keys and "hour" not in keys and len(_sample(grid, keys["quarter"])) > 4:
         return {role: keys[role] for role in days if role in keys} | {"period": keys["quarter"]}
@@ -164,39 +167,50 @@ def _needed(grid: Grid, keys: dict[str, str]) -> dict[str, str]:
     return {role: name for role, name in keys.items() if role in wanted}
 
 
-def _holds_numbers(grid: Grid, name: str) -> bool:
-    sample = _sample(grid, name)
-    return not sample or _mostly([is_number(text) for text in sample])
+def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -> None:
+    areas = areas_of(market)
 
+    def merit(role: str, name: str) -> tuple[bool, bool]:
+        labels = grid.cells.columns[name].values[: 4 * _SAMPLE].to_pylist() if role == "zone" else []
+        return fold(name) == role, any(areas.of_label(label) in areas.own for label in labels)
 
-def _holds_sides(grid: Grid, name: str) -> bool:
-    values = grid.cells.columns[name].values
-    return len(values) < 5 and {SIDES.get(fold(text)) for text in values.to_pylist() if text} == {"buy", "sell"}
-
-
-def _label_keys(grid: Grid, columns: Columns, free: list[str]) -> None:
     for role, pattern in LABELS.items():
         named = [name for name in free if re.fullmatch(pattern, "_".join(bare_words(name)))]
-        named = [name for name in named if role == "market_zone" or fold(name) != "market_zone" or len(named) == 1]
         if role not in columns.keys and named:
-            # A zone is better known by its name than by its code.
-            columns.keys[role] = min(named, key=lambda name: (fold(name) != role, fold(name) == "area_code"))
-    if "side" not in columns.keys and (sides := [name for name in free if _holds_sides(grid, name)]):
-        columns.keys["side"] = sides[0]
+            columns.keys[role] = max(named, key=partial(merit, role))
+    free = [name for name in free if name not in columns.keys.values()]
+    # Whatever its header, a column of nothing but sides or of the market's zones is known by its cells.
+    for name in free:
+        labels = [text for text in grid.cells.columns[name].values[:_SAMPLE].to_pylist() if text]
+        if len(labels) < 5 and {SIDES.get(fold(text)) for text in labels} == {"buy", "sell"}:
+            columns.keys.setdefault("side", name)
+        elif labels and all(not is_number(text) and areas.of_label(text) in areas.own for text in labels):
+            columns.keys.setdefault("zone", name)
 
 
-def find_columns(grid: Grid) -> Columns:
+def _may_hold_values(grid: Grid, name: str) -> bool:
+    # pandas writes its row numbers in a first column that has no header.
+    is_index = name == next(iter(grid.headers)) and not grid.headers[name]
+    sample = _sample(grid, name)
+    # A column that is named for a series is kept in any case, for the error to name its first bad cell.
+    is_named = not _mostly([is_stamp(text) for text in sample]) and any(
+        word in PRICE or word in POWER or word in OTHER_SERIES or word == "value" for word in words(name)
+    )
+    holds_numbers = not sample or is_named or _mostly([is_number(text) for text in sample])
+    return holds_numbers and not is_index and not _header_times(grid, name)
+
+
+def find_columns(grid: Grid, market: Market) -> Columns:
     columns = Columns()
     unplaced = _given(grid, columns)
     times = _time_keys(grid, columns)
     columns.keys = {role: name for role, name in columns.keys.items() if role not in TIME_ROLES} | times
-    _label_keys(
-        grid, columns, [name for name in grid.headers if name not in columns.given and name not in times.values()]
-    )
+    free = [name for name in grid.headers if name not in columns.given and name not in times.values()]
+    _label_keys(grid, columns, free, market)
     for name in (name for name in grid.headers if name not in columns.keys.values()):
         role = columns.given.get(name)
-        if role != "ignore" and role not in TIME_ROLES and (role or not _header_times(grid, name)):
-            columns.values += [name] * bool(role or _holds_numbers(grid, name) or "price" in words(name))
+        if role not in ("ignore", *TIME_ROLES) if role else _may_hold_values(grid, name):
+            columns.values.append(name)
 
     series = grid.cells.columns[columns.keys["name"]].values.to_pylist() if "name" in columns.keys else []
     for header, role in unplaced.items():

@@ -5,7 +5,7 @@ from __future__ import annotations
 import re
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from itertools import groupby, pairwise
+from itertools import groupby
 
 import numpy as np
 import pandas as pd
@@ -81,9 +81,9 @@ def periods_across(headers: Sequence[str]) -> list[int]:
             ranks[at] = count.number
         elif header.strip() and (time := read_time(header)):
             ranks[at] = time.minute // 60
-    numbers = list(ranks.values())
-    in_order = all(-1 <= later - earlier <= 2 for earlier, later in pairwise(numbers))
-    return list(ranks) if len(set(numbers)) >= _FEWEST_ACROSS and numbers[0] <= 1 and in_order else []
+    numbers = set(ranks.values())
+    is_a_day = len(numbers) >= _FEWEST_ACROSS and min(numbers) <= 1 and max(numbers) <= len(numbers) + 1
+    return list(ranks) if is_a_day else []
 
 
 def _holds_figures(row: Row) -> bool:
@@ -136,7 +136,7 @@ def _split_heading(heading: Heading, market: Market) -> tuple[list[Row], list[li
 
     def weight(at: int) -> tuple[bool, int, int]:
         filled = len(_filled(rows[at]))
-        return filled > 1 and _names_a_time(rows[at]), filled, at
+        return filled > max(1, len(_filled(heading.first)) / 2) and _names_a_time(rows[at]), filled, at
 
     near = [at for at in range(len(rows))[-4:] if len(rows[at].cells) > 1]
     if not near:
@@ -208,11 +208,12 @@ def _frame_column(values: pd.Series) -> TextColumn:
 def _lengthwise(grid: Grid) -> Grid:
     """A table with a day on each row and its periods across, as one with a row for each period."""
     names = list(grid.headers)
-    across = [names[at] for at in periods_across([(grid.headers[name] or ("",))[-1] for name in names])]
-    if not across:
+    rows = ([(grid.headers[name] or ("",))[end] for name in names] for end in (-1, 0))
+    row = max(rows, key=lambda each: len(periods_across(each)))
+    if not (positions := periods_across(row)):
         return grid
-    cells, count = grid.cells, len(across)
-    labels = [grid.headers[name][-1] for name in across]
+    cells, count = grid.cells, len(positions)
+    across, labels = [names[at] for at in positions], [row[at] for at in positions]
     values = TextColumn.of(
         pa.chunked_array([cells.columns[name].values.take(cells.columns[name].codes) for name in across])
     )
@@ -222,7 +223,7 @@ def _lengthwise(grid: Grid) -> Grid:
     period = TextColumn.of(pa.array(labels * len(cells), pa.string()))
     columns |= {"period": period, "value": replace(values, codes=values.codes.reshape(count, -1).T.ravel())}
     headers = {name: grid.headers.get(name, (name,)) for name in columns}
-    headers["value"] = (*grid.headers[across[0]][:-1], "value")
+    headers["value"] = (*(piece for piece in grid.headers[across[0]] if piece != labels[0]), "value")
     long = replace(cells, columns=columns, records=cells.records.repeat(count), sealed=True)
     # Such tables have columns for the longest day, and leave the rest empty.
     return Grid(long.take(~long.is_empty("value") | long.is_empty("value").all()), headers, grid.context)

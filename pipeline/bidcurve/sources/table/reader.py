@@ -58,7 +58,7 @@ def _without_days(rows: pd.DataFrame, findings: Findings) -> pd.DataFrame:
 
 
 def read_table(grid: Grid, market: Market) -> Parsed:
-    findings, calendar, columns = Findings(), Calendar(market), find_columns(grid)
+    findings, calendar, columns = Findings(), Calendar(market), find_columns(grid, market)
     grid = _day_ahead_rows(with_times(grid, columns, findings), columns, market, findings)
     if bid_columns := find_bid_columns(grid, columns):
         times = read_times(grid, columns, calendar, findings)

@@ -102,7 +102,8 @@ def _from_context(context: Sequence[str], unit: Unit | None, area: str | None, m
         meaning = _from_words(known, unit or own_unit, area, market)
         # A name such as `prices_and_load.csv` does not say which this column is.
         if meaning and not (PRICE.intersection(known) and POWER.keys() & set(known)):
-            return meaning
+            # It yields to a column whose own header says that it is the price.
+            return replace(meaning, merit=(*meaning.merit[:1], -1))
     return None
 
 
@@ -134,5 +135,5 @@ def meaning_of(text: str, role: str | None, context: Sequence[str], market: Mark
     if meaning := _from_context(context, unit, area, market):
         return meaning
     if area and unit is None:
-        return Meaning("price", None, area, (1, 0, 0), is_assumed=True)
+        return Meaning("price", None, area, (1, -1), is_assumed=True)
     return _left_out("not understood", area)

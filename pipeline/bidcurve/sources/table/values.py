@@ -120,7 +120,7 @@ def _tidy(frames: list[pd.DataFrame], key: list[str]) -> pd.DataFrame:
     days: Ints = rows.pop("day").to_numpy()
     rows.insert(0, "delivery_date", days.astype("datetime64[D]").astype("datetime64[ms]"))
     rows.insert(2, "zone", rows.pop("zone"))
-    return rows.astype({"period": np.int16}).sort_values(key, ignore_index=True)
+    return rows.astype({"period": np.int16}).drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
 
 
 def _described(chosen: list[Series]) -> Iterator[str]:

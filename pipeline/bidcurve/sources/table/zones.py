@@ -41,8 +41,8 @@ class Zones:
         areas, market = areas_of(self.market), self.market
         if area in areas.own:
             return (area,)
-        if area.casefold() == market.coupled_zone.casefold():
-            return market.zones
+        if set(members := market.members(area)) <= set(areas.own):
+            return members
         is_alone = self.named == {area}
         return self.asked if is_alone and all(areas.may_be_called(area, zone) for zone in self.asked) else ()
 
