@@ -18,9 +18,9 @@ from benchmarks.timing import best_time, data_folder, report
 from bidcurve.arrays import Floats
 from bidcurve.days import DayRange
 from bidcurve.forecasting.autoregression import Autoregressions
-from bidcurve.forecasting.frames import tidy_drivers
+from bidcurve.forecasting.frames import tidy_rows
 from bidcurve.forecasting.models.methods import Normalised
-from bidcurve.forecasting.timeline import TidyRows, Timeline
+from bidcurve.forecasting.timeline import Timeline
 from bidcurve.markets import OMIE
 
 DAYS = [date(2017, 3, 1), date(2019, 9, 1)]
@@ -31,8 +31,8 @@ Problem = tuple[Floats, Floats, int]
 def iberia(zones: list[str], drivers: bool = False) -> Timeline:
     folder = data_folder() / "iberia-2015-2019"
     prices = pd.read_csv(folder / "prices.csv", parse_dates=["delivery_date"])
-    series = tidy_drivers(pd.read_csv(folder / "drivers.csv")) if drivers else None
-    frames = TidyRows(OMIE, prices[prices["zone"].isin(zones)], series)
+    series = pd.read_csv(folder / "drivers.csv") if drivers else None
+    frames = tidy_rows(OMIE, prices[prices["zone"].isin(zones)], series)
     return frames.record(DayRange(date(2015, 1, 1), date(2019, 12, 31)), 24)
 
 

@@ -20,6 +20,9 @@ from bidcurve.arrays import Floats, Ints, compiled
 from bidcurve.curves import CurveBatch, Side
 from bidcurve.fitting.logistic import fit_scaled
 
+#: The names of each model's coefficients.
+COEFFICIENTS_OF = {"linx": ["c0", "c1"], "logx": ["c0", "c1", "c2", "c3"]}
+
 _LINE_POINTS, _LOGISTIC_POINTS = 2, 5
 _CURVES_A_TASK = 256
 

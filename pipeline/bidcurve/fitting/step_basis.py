@@ -72,6 +72,11 @@ def squared_distance(a: CurveBatch, b: CurveBatch, weight: PriceWeight) -> Float
     return _distance(a.offsets, au, a.quantities, b.offsets, bu, b.quantities, a.side == Side.SELL)
 
 
+def _curves(side: Side, nodes: Floats, levels: Floats) -> CurveBatch:
+    count, width = levels.shape
+    return CurveBatch(side, np.arange(count + 1, dtype=np.int64) * width, np.tile(nodes, count), levels.flatten())
+
+
 @dataclass(frozen=True, eq=False)
 class StepBasis:
     """Single steps at rising `nodes`. Supply's first node is the floor; demand's last is the cap.
@@ -115,6 +120,17 @@ class StepBasis:
         """The weighted mean of each curve on each cell (eq. 6)."""
         return self.fit(curves)[0]
 
+    def conversion_from(self, nodes: Floats) -> Floats:
+        """The matrix that takes rows of levels at other `nodes` to the levels of those step curves in this basis."""
+        moved = np.array(nodes, float)
+        # What took any price under narrower limits takes any price under these.
+        if self.side == Side.SELL:
+            moved[0] = min(moved[0], self.nodes[0])
+        else:
+            moved[-1] = max(moved[-1], self.nodes[-1])
+        # The fit is linear in the curve, so fitting the unit vectors gives its matrix.
+        return self.levels(_curves(self.side, moved, np.eye(len(moved))))
+
     def increments(self, levels: Floats) -> Floats:
         """The solution of system 4, which is never negative for a real curve."""
         if self.side == Side.SELL:
@@ -123,6 +139,4 @@ class StepBasis:
 
     def curves(self, levels: Floats) -> CurveBatch:
         """The step curves that rows of levels stand for."""
-        count, width = levels.shape
-        offsets = np.arange(count + 1, dtype=np.int64) * width
-        return CurveBatch(self.side, offsets, np.tile(self.nodes, count), levels.flatten())
+        return _curves(self.side, self.nodes, levels)

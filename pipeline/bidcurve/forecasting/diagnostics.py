@@ -11,9 +11,9 @@ from scipy import stats
 
 from bidcurve.arrays import Floats
 from bidcurve.forecasting.autoregression import Autoregressions
+from bidcurve.forecasting.fitted import fitted_series
 from bidcurve.forecasting.history import CannotForecast, History
 from bidcurve.forecasting.models.methods import FEWEST_DAYS, Normalised
-from bidcurve.forecasting.models.targets import fitted_series
 from bidcurve.forecasting.transforms import weekly_medians
 from bidcurve.markets import Market
 

@@ -1,4 +1,4 @@
-"""Stored fits, laid out as arrays for the models."""
+"""Stored fits, laid out as arrays for the models, and read back from a `History`."""
 
 from __future__ import annotations
 
@@ -10,39 +10,111 @@ import pandas as pd
 from bidcurve.arrays import Floats
 from bidcurve.curves import Side
 from bidcurve.days import DayRange
+from bidcurve.fitting import PriceWeight, StepBasis
+from bidcurve.fitting.parametric import COEFFICIENTS_OF
 from bidcurve.forecasting.clock import gather, zone_index
+from bidcurve.forecasting.history import CannotForecast, History, fill_gaps
 from bidcurve.markets import Market
 
-_FIT_COLUMNS = {"linx": ["c0", "c1", "flat_mw"], "logx": ["c0", "c1", "c2", "c3", "flat_mw"]}
+#: The order of the sides on an array's axis of sides.
+SIDES = (Side.SELL, Side.BUY)
+#: The columns of `step_nodes` that define a basis.
+BASIS_COLUMNS = ["nodes", "weight_edges", "weight_cdf"]
+
+_RANGE = ["range_low", "range_high"]
+
+
+@dataclass(frozen=True, eq=False)
+class ListRows:
+    """Rows of a table with list columns. Each of those is an array with a row for each key, padded with NaN."""
+
+    keys: pd.DataFrame
+    lists: dict[str, Floats]
 
 
 @dataclass(frozen=True, eq=False)
 class FitRows:
-    """Rows as the tables `curve_fits` and `fitted_prices` hold them, or None for one that was not read."""
+    """Rows of the tables of the same names, or None for one that was not read."""
 
-    coefficients: pd.DataFrame | None = None
-    prices: pd.DataFrame | None = None
+    curve_fits: pd.DataFrame | None = None
+    local_fits: pd.DataFrame | None = None
+    fitted_prices: pd.DataFrame | None = None
+    step_fits: ListRows | None = None
+    step_nodes: ListRows | None = None
+
+
+def _bases(market: Market, days: DayRange, rows: ListRows) -> dict[str, Floats]:
+    """Each day's nodes and weight. They hold for the whole day, so there is one slot."""
+    index = np.full((len(days), 1, len(market.zones), len(SIDES)), -1)
+    day = (rows.keys["delivery_date"] - pd.Timestamp(days.first)).dt.days.to_numpy()
+    for at, side in enumerate(SIDES):
+        own = np.flatnonzero((rows.keys["side"] == side.value).to_numpy() & (day >= 0) & (day < len(days)))
+        index[day[own], 0, :, at] = own[:, None]
+    return {f"step-{name}": gather(values, index) for name, values in rows.lists.items()}
 
 
 def fit_arrays(market: Market, days: DayRange, slots: int, rows: FitRows) -> dict[str, Floats]:
-    """Arrays over (days, slots, zones).
+    """Arrays over (days, slots, zones), by name.
 
-    Coefficients get two more axes: supply then demand, and the coefficients followed by the flat part.
+    Coefficients get two more axes: supply then demand, and the coefficients. In `linx-coef` and `logx-coef`
+    the flat part follows them.
     """
 
-    def spread(own: pd.DataFrame, columns: list[str]) -> Floats:
-        # A line in the place of a logistic has other coefficients altogether, so it counts as missing.
-        own = own.dropna(subset=columns)
-        return gather(own[columns].to_numpy(float), zone_index(market, days, slots, own))
+    def spread(keys: pd.DataFrame, values: Floats) -> Floats:
+        return gather(values, zone_index(market, days, slots, keys))
+
+    def by_side(keys: pd.DataFrame, values: Floats) -> Floats:
+        masks = ((keys["side"] == side.value).to_numpy() for side in SIDES)
+        return np.stack([spread(keys[own], values[own]) for own in masks], axis=3)
 
     fits = {}
-    if rows.coefficients is not None:
-        fits["range"] = spread(rows.coefficients, ["range_low", "range_high"])
-        for model, columns in _FIT_COLUMNS.items():
-            own = rows.coefficients[rows.coefficients["model"] == model]
-            sides = [spread(own[own["side"] == side.value], columns) for side in (Side.SELL, Side.BUY)]
-            fits[f"{model}-coef"] = np.stack(sides, axis=3)
-    if rows.prices is not None:
-        for model in _FIT_COLUMNS:
-            fits[f"{model}-price"] = spread(rows.prices[rows.prices["model"] == model], ["price"])[..., 0]
+    if (whole := rows.curve_fits) is not None:
+        fits["range"] = spread(whole, whole[_RANGE].to_numpy(float))
+        for model, names in COEFFICIENTS_OF.items():
+            # A line in the place of a logistic has other coefficients altogether, so it counts as missing.
+            own = whole[whole["model"] == model].dropna(subset=names)
+            fits[f"{model}-coef"] = by_side(own, own[[*names, "flat_mw"]].to_numpy(float))
+    if (local := rows.local_fits) is not None:
+        fits["local-range"] = spread(local, local[_RANGE].to_numpy(float))
+        for model, names in COEFFICIENTS_OF.items():
+            fits[f"{model}-local"] = by_side(local, local[[f"{model}_{name}" for name in names]].to_numpy(float))
+    if (crossings := rows.fitted_prices) is not None:
+        for model in COEFFICIENTS_OF:
+            own = crossings[crossings["model"] == model]
+            fits[f"{model}-price"] = spread(own, own["price"].to_numpy(float))
+    if rows.step_fits is not None and rows.step_nodes is not None and len(rows.step_fits.keys):
+        fits["step-levels"] = by_side(rows.step_fits.keys, rows.step_fits.lists["levels_mw"])
+        fits |= _bases(market, days, rows.step_nodes)
     return fits
+
+
+def _public(known: History, name: str, days: int) -> Floats:
+    """One of the arrays, up to the last day on which every zone has some fits. It needs `days` such days."""
+    values = known.fits.get(name)
+    if values is None or not len(values):
+        raise CannotForecast("needs fitted curves, and none of the window's are stored and public")
+    first = values if values.ndim == 3 else values[..., 0].sum(axis=3)
+    return values[: known.last_with_bids(np.asarray(np.isfinite(first).any(axis=1)), "fits", days)]
+
+
+def fitted_series(known: History, name: str, days: int) -> Floats:
+    """Fitted prices or coefficients up to the last day that has them, without gaps."""
+    return fill_gaps(_public(known, name, days))
+
+
+def step_series(known: History, side: Side, days: int) -> tuple[StepBasis, Floats]:
+    """The basis of the last public day, and the window's stored step fits as levels in it, without gaps."""
+    at = SIDES.index(side)
+    stored = _public(known, "step-levels", days)[:, :, :, at]
+    nodes, edges, cdf = (known.fits[f"step-{name}"][: len(stored), 0, 0, at] for name in BASIS_COLUMNS)
+
+    def unpadded(row: Floats) -> Floats:
+        return np.asarray(row[~np.isnan(row)])
+
+    basis = StepBasis(side, unpadded(nodes[-1]), PriceWeight(unpadded(edges[-1]), unpadded(cdf[-1])))
+    levels = np.full((*stored.shape[:3], len(basis.nodes)), np.nan)
+    node_sets, node_set = np.unique(np.nan_to_num(nodes, nan=np.inf), axis=0, return_inverse=True)
+    for number, padded in enumerate(node_sets):
+        if len(own := padded[np.isfinite(padded)]):
+            levels[node_set == number] = stored[node_set == number, ..., : len(own)] @ basis.conversion_from(own)
+    return basis, fill_gaps(levels)

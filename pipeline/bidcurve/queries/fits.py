@@ -4,22 +4,40 @@ from __future__ import annotations
 
 from collections.abc import Collection
 
-from bidcurve.forecasting.fitted import FitRows
+import numpy as np
+import pyarrow as pa
+import pyarrow.compute as pc
+
+from bidcurve.forecasting.fitted import BASIS_COLUMNS, FitRows, ListRows
 from bidcurve.markets import Market
+from bidcurve.queries.freshness import FIT_STAGES
 from bidcurve.warehouse.fits import COEFFICIENTS
-from bidcurve.warehouse.session import Days, Session
-from bidcurve.warehouse.tables.fits import CURVE_FITS, FITTED_PRICES
+from bidcurve.warehouse.session import Days, Session, to_frame
+from bidcurve.warehouse.tables.fits import CURVE_FITS, FITTED_PRICES, LOCAL_FITS, STEP_FITS, STEP_NODES
 
-#: The stages that store fits. `fits` stands for the prices at which they cross.
-FIT_STAGES = frozenset({"step_fits", "curve_fits", "fits"})
+_AUCTION = ["delivery_date", "period", "market_zone"]
 
-_FIT_KEY = ["delivery_date", "period", "market_zone", "model"]
+
+def _list_rows(rows: pa.Table, lists: list[str]) -> ListRows:
+    arrays = {}
+    for name in lists:
+        lengths = pc.list_value_length(rows[name]).to_numpy()
+        filled = np.arange(lengths.max(initial=0)) < lengths[:, None]
+        arrays[name] = np.full(filled.shape, np.nan)
+        arrays[name][filled] = pc.list_flatten(rows[name]).to_numpy()
+    return ListRows(to_frame(rows.drop_columns(lists)), arrays)
 
 
 def read_fits(session: Session, market: Market, days: Days, reads: Collection[str] = FIT_STAGES) -> FitRows:
-    """What those of `FIT_STAGES` that are in `reads` stored for these days."""
-    columns = [*_FIT_KEY, "side", *COEFFICIENTS, "flat_mw", "range_low", "range_high"]
-    return FitRows(
-        session.read(CURVE_FITS, market.name, days, columns) if "curve_fits" in reads else None,
-        session.read(FITTED_PRICES, market.name, days, [*_FIT_KEY, "price"]) if "fits" in reads else None,
-    )
+    """What those of `FIT_STAGES` that are in `reads` stored for these days. `fits` stores the crossings."""
+    whole = local = prices = steps = nodes = None
+    if "curve_fits" in reads:
+        columns = [*_AUCTION, "model", "side", *COEFFICIENTS, "flat_mw", "range_low", "range_high"]
+        whole, local = session.read(CURVE_FITS, market.name, days, columns), session.read(LOCAL_FITS, market.name, days)
+    if "fits" in reads:
+        prices = session.read(FITTED_PRICES, market.name, days, [*_AUCTION, "model", "price"])
+    if "step_fits" in reads:
+        levels = session.read_arrow(STEP_FITS, market.name, days, [*_AUCTION, "side", "levels_mw"], status="fitted")
+        bases = session.read_arrow(STEP_NODES, market.name, days, ["delivery_date", "side", *BASIS_COLUMNS])
+        steps, nodes = _list_rows(levels, ["levels_mw"]), _list_rows(bases, BASIS_COLUMNS)
+    return FitRows(whole, local, prices, steps, nodes)

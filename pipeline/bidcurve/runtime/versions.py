@@ -12,7 +12,7 @@ _VERSIONS = {
     "curves": 2,
     "nodes": 1,
     "step_fits": 1,
-    "curve_fits": 1,
+    "curve_fits": 2,
     "fits": 2,
     "market_power": 2,
     "coefficient_forecasts": 1,

@@ -1,4 +1,4 @@
-"""From effective curves to LinX and LogX fits."""
+"""From effective curves to LinX and LogX fits: over the whole range, and local to each crossing."""
 
 from __future__ import annotations
 
@@ -11,6 +11,8 @@ import pandas as pd
 from bidcurve.curves import CurveBatch, Side
 from bidcurve.days import DayRange
 from bidcurve.fitting import fit_linx, fit_logx
+from bidcurve.fitting.local import Neighbourhoods, fit_local
+from bidcurve.fitting.parametric import COEFFICIENTS_OF
 from bidcurve.markets import Market
 from bidcurve.queries.fit_choices import fitting_ranges
 from bidcurve.queries.freshness import Freshness
@@ -21,7 +23,7 @@ from bidcurve.warehouse.curves import read_auctions
 from bidcurve.warehouse.fits import COEFFICIENTS
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Rows
-from bidcurve.warehouse.tables.fits import CURVE_FITS
+from bidcurve.warehouse.tables.fits import CURVE_FITS, LOCAL_FITS
 
 
 @dataclass(frozen=True)
@@ -31,10 +33,12 @@ class _SideToFit:
     curves: CurveBatch
     #: Each curve's key and fitting range.
     ranges: pd.DataFrame
+    #: Where each auction's local fits are made.
+    near: Neighbourhoods
     threads: int | None
 
 
-def _fit(side: _SideToFit) -> pd.DataFrame:
+def _whole_fits(side: _SideToFit) -> pd.DataFrame:
     low, high = (np.array(side.ranges[name], float) for name in ("range_low", "range_high"))
     parts = []
     for model, fits in (
@@ -47,6 +51,19 @@ def _fit(side: _SideToFit) -> pd.DataFrame:
     return pd.concat(parts)
 
 
+def _local_fits(side: _SideToFit) -> pd.DataFrame:
+    near, mw = side.near, side.near.sample(side.curves)
+    columns = {"range_low": near.low, "range_high": near.high}
+    for model, names in COEFFICIENTS_OF.items():
+        coefficients = fit_local(model, side.curves.side, mw, near).coefficients
+        columns |= {f"{model}_{name}": coefficients[:, at] for at, name in enumerate(names)}
+    return side.ranges.assign(side=side.curves.side.value, **columns).dropna(subset=list(columns))
+
+
+def _fit(side: _SideToFit) -> tuple[pd.DataFrame, pd.DataFrame]:
+    return _whole_fits(side), _local_fits(side)
+
+
 def build_curve_fits(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     """Fit the days whose curves, earlier days or settings are new or have changed."""
     state = Freshness(ws, market)
@@ -56,7 +73,11 @@ def build_curve_fits(ws: Workspace, market: Market, days: DayRange) -> StageRepo
             auctions = read_auctions(session, market.name, batch)
         chosen = fitting_ranges(state, batch).loc[auctions.keys["delivery_date"].dt.date]
         ranges = auctions.keys.join(chosen.set_axis(auctions.keys.index))
-        sides = (_SideToFit(auctions.side(side), ranges, ws.settings.compute.workers) for side in Side)
-        return {CURVE_FITS: pd.concat(ws.compute.map(_fit, sides))}
+        low, high = ranges[["range_low", "range_high"]].to_numpy(float).T
+        limits = np.array([market.limits(day) for day in chosen.index]).reshape(-1, 2).T
+        near = Neighbourhoods.around(auctions.clear(market.gap_rule)["price"].to_numpy(float), low, high, *limits)
+        sides = (_SideToFit(auctions.side(side), ranges, near, ws.settings.compute.workers) for side in Side)
+        whole, local = zip(*ws.compute.map(_fit, sides), strict=True)
+        return {CURVE_FITS: pd.concat(whole), LOCAL_FITS: pd.concat(local)}
 
     return run_history_stage(state, "curve_fits", days, compute, BIDS_AS_CURVES)

@@ -68,6 +68,27 @@ CURVE_FITS = Table(
     ),
 )
 
+LOCAL_FITS = Table(
+    "local_fits",
+    "LinX and LogX again, weighted towards the price at which each auction's curves cross. An auction that does not "
+    "cross has no rows.",
+    (*DAILY_KEY, "period", "market_zone", "side"),
+    (
+        *DAILY,
+        PERIOD,
+        MARKET_ZONE,
+        SIDE,
+        Column("range_low", "DOUBLE", "The lowest price fitted on: as in `curve_fits`, or lower to hold the crossing."),
+        Column("range_high", "DOUBLE", "The highest, likewise."),
+        Column("linx_c0", "DOUBLE", "The line's intercept."),
+        Column("linx_c1", "DOUBLE", "Its slope, in price per MW."),
+        Column("logx_c0", "DOUBLE", "The logistic's lower asymptote."),
+        Column("logx_c1", "DOUBLE", "Its height."),
+        Column("logx_c2", "DOUBLE", "Its steepness per MW, negative for demand."),
+        Column("logx_c3", "DOUBLE", "Its midpoint in MW."),
+    ),
+)
+
 FITTED_PRICES = Table(
     "fitted_prices",
     "Where each pair of fitted curves crosses.",

@@ -1,0 +1,66 @@
+"""`linx-levels` and `logx-levels`: forecast the local fits as their quantities at a few fixed prices.
+
+An intercept and a slope offset each other, so small separate errors in them move the crossing far. Levels
+describe the same curves and have no such trouble. For the same reason the series are supply less demand,
+which alone decides the price, and demand.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from bidcurve.arrays import Floats
+from bidcurve.fitting import Fits
+from bidcurve.fitting.local import Neighbourhoods, fit_local, quantities_at
+from bidcurve.forecasting.fitted import SIDES
+from bidcurve.forecasting.history import History
+
+#: Levels are taken at these quantiles of recent prices: as many as the model has coefficients.
+_QUANTILES = {"linx": [0.1, 0.9], "logx": [0.05, 0.3, 0.7, 0.95]}
+_RECENT_DAYS = 14
+#: The least distance between those prices, as a share of the fitting range.
+_APART = 0.05
+#: The least by which supply less demand rises from one level to the next.
+_LEAST_MW = 0.01
+
+
+def level_prices(known: History, model: str, low: float, high: float) -> Floats:
+    """The rising prices at which each zone's levels are taken, with shape (zones, levels)."""
+    prices = np.quantile(known.prices[-_RECENT_DAYS:], _QUANTILES[model], axis=(0, 1)).T
+    apart = _APART * (high - low) * np.arange(prices.shape[1])
+    return np.asarray(np.maximum.accumulate(prices - apart, axis=1) + apart)
+
+
+def level_series(coefficients: Floats, prices: Floats) -> Floats:
+    """From coefficients over (days, slots, zones, sides), the levels of supply less demand and of demand."""
+    levels = quantities_at(coefficients, prices[:, None])
+    levels[:, :, :, 0] -= levels[:, :, :, 1]
+    return levels
+
+
+def _through(x: Floats, y: Floats, at: Floats) -> Floats:
+    """Row by row, the broken line through (x, y) at `at`. Its outer pieces run on."""
+    piece = (at[:, :, None] > x[:, None, 1:-1]).sum(axis=2)
+    x0, y0, slope = (np.take_along_axis(each, piece, axis=1) for each in (x, y, np.diff(y) / np.diff(x)))
+    return np.asarray(y0 + slope * (at - x0))
+
+
+def _with_steps(levels: Floats, steps: Floats) -> Floats:
+    """Rows with the means of `levels`, and `steps` between neighbours."""
+    shape = np.cumsum(np.pad(steps, ((0, 0), (1, 0))), axis=1)
+    return np.asarray(shape + (levels - shape).mean(axis=1, keepdims=True))
+
+
+def fits_from_levels(known: History, model: str, levels: Floats, prices: Floats, low: float, high: float) -> list[Fits]:
+    """Supply and demand for each slot and zone, from one day of `level_series`."""
+    excess, demand = levels.reshape(-1, len(SIDES), prices.shape[1]).swapaxes(0, 1)
+    prices = np.tile(prices, (known.slots, 1))
+    # Supply must rise and demand must fall. Demand gives way, since moving the difference would move the price.
+    rises = np.diff(excess).clip(min=_LEAST_MW)
+    excess, demand = _with_steps(excess, rises), _with_steps(demand, np.diff(demand).clip(-rises, 0))
+    # Nearly parallel curves would meet far away, on no evidence.
+    reach = min(low, prices.min()), max(high, prices.max())
+    crossing = _through(excess, prices, np.zeros((len(prices), 1)))[:, 0].clip(*reach)
+    near = Neighbourhoods(crossing, *(np.full_like(crossing, end) for end in reach))
+    sides = zip(SIDES, (excess + demand, demand), strict=True)
+    return [fit_local(model, side, _through(prices, mw, near.grid), near) for side, mw in sides]
