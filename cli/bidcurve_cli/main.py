@@ -52,8 +52,11 @@ def _root(
     show_log(verbose)
 
 
-for _module in pkgutil.iter_modules(commands.__path__):
-    app.add_typer(importlib.import_module(f"{commands.__name__}.{_module.name}").app)
+# `--help` lists the panels of commands in the order in which they first appear.
+_FIRST = ("run", "warehouse", "read", "forecast", "scenarios", "offer", "storage")
+_MODULES = [found.name for found in pkgutil.iter_modules(commands.__path__)]
+for _name in dict.fromkeys([*(name for name in _FIRST if name in _MODULES), *_MODULES]):
+    app.add_typer(importlib.import_module(f"{commands.__name__}.{_name}").app)
 
 
 def main(arguments: list[str] | None = None) -> None:

@@ -14,17 +14,8 @@ from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets.mirrored import is_mirrored
+from bidcurve_cli.notes import say_briefly
 from bidcurve_cli.output import say
-
-_MESSAGES_SHOWN = 12
-
-
-def _say_some(messages: Sequence[str], style: str | None) -> None:
-    distinct = list(dict.fromkeys(messages))
-    for message in distinct[:_MESSAGES_SHOWN]:
-        say(message, style)
-    if len(distinct) > _MESSAGES_SHOWN:
-        say(f"... and {len(distinct) - _MESSAGES_SHOWN} more like these", style)
 
 
 def _summarise(market: Market, reports: Sequence[StageReport], warnings: Sequence[str]) -> None:
@@ -32,8 +23,8 @@ def _summarise(market: Market, reports: Sequence[StageReport], warnings: Sequenc
         return {day for report in reports if report.stage == stage for day in getattr(report, field)}
 
     for stage in dict.fromkeys(report.stage for report in reports):
-        _say_some([note for report in reports if report.stage == stage for note in report.notes], None)
-    _say_some([f"Check: {warning}" for warning in warnings], "yellow")
+        say_briefly([note for report in reports if report.stage == stage for note in report.notes], None)
+    say_briefly([f"Check: {warning}" for warning in warnings], "yellow")
     failures = [failure for report in reports for failure in report.failures]
     loaded = days("ingest", "stored")
     unchanged = days("ingest", "unchanged") - loaded - {failure.day for failure in failures}
@@ -47,7 +38,7 @@ def _summarise(market: Market, reports: Sequence[StageReport], warnings: Sequenc
     if messages := list(dict.fromkeys(map(str, failures))):
         for traceback in list(dict.fromkeys(failure.traceback for failure in failures if failure.traceback))[:1]:
             say(traceback)
-        _say_some([f"Failed: {message}" for message in messages], "red")
+        say_briefly([f"Failed: {message}" for message in messages], "red")
         raise BidcurveError(f"{len(messages)} failure(s). Nothing stored is lost, and `bidcurve status` lists them.")
 
 

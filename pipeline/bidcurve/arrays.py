@@ -1,6 +1,8 @@
 """Array types, and the one way that hot loops are compiled."""
 
+import logging
 from collections.abc import Callable
+from functools import cache
 from typing import Any, TypeAlias, TypeVar, cast
 
 import numpy as np
@@ -13,20 +15,33 @@ Bools: TypeAlias = NDArray[np.bool_]
 _F = TypeVar("_F", bound=Callable[..., Any])
 
 
+@cache
+def _say_nothing_is_cached() -> None:
+    logging.getLogger(__name__).warning(
+        "Compiled code cannot be kept, so every start is slow. Set NUMBA_CACHE_DIR to a folder that you can write to."
+    )
+
+
+def _compile(function: _F, **options: Any) -> _F:
+    import numba
+
+    try:
+        return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", **options)(function))
+    except RuntimeError:
+        # Neither the installation nor the user's own cache folder can be written to.
+        _say_nothing_is_cached()
+        return cast(_F, numba.njit(nogil=True, error_model="numpy", **options)(function))
+
+
 def compiled(function: _F) -> _F:
-    """Compile with numba, cached on disk.
+    """Compile with numba, cached on disk where that is possible.
 
     The GIL is released, so threads spread the work over cores. numba's own `parallel=True` is avoided,
     because its default threading layer aborts the process when two threads enter it.
     """
-    import numba
-
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy")(function))
+    return _compile(function)
 
 
 def compiled_fast(function: _F) -> _F:
     """Like `compiled`, but sums may be reordered, which lets them vectorise. NaN and inf still work."""
-    import numba
-
-    flags = {"reassoc", "contract", "arcp", "nsz"}
-    return cast(_F, numba.njit(cache=True, nogil=True, error_model="numpy", fastmath=flags)(function))
+    return _compile(function, fastmath={"reassoc", "contract", "arcp", "nsz"})

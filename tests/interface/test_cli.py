@@ -4,8 +4,10 @@ from datetime import date
 
 import pytest
 
+from bidcurve.arrays import compiled
 from bidcurve.days import DayRange
 from bidcurve.markets import OMIE
+from bidcurve.warehouse.store import Warehouse
 from tests import builders as b
 from tests.builders import DAY, put, sql
 
@@ -140,3 +142,40 @@ def test_the_demo_says_that_it_is_simulated_and_what_to_do_next(demo_home, cli):
     assert (counts.table.iloc[0] > 50).all()
     for view in ("bids", "prices", "clearing", "price_forecasts", "price_quantiles", "offer_results"):
         assert cli("sql", f"SELECT DISTINCT market FROM {view}", home=demo_home).out == "market\ndemo\n"
+
+
+def test_stored_answers_load_neither_numba_nor_the_models(demo_home):
+    code = (
+        "import sys\nfrom bidcurve_cli.main import main\ntry: main(sys.argv[1:])\n"
+        "except SystemExit as stop: assert not stop.code\n"
+        "assert not {'numba', 'scipy', 'sklearn', 'dagster', 'httpx'} & set(sys.modules), sorted(sys.modules)"
+    )
+    for command in (["forecast", "--market", "demo"], ["status"]):
+        subprocess.run([sys.executable, "-c", code, "--home", demo_home, *command], check=True, capture_output=True)
+
+
+def test_help_lists_the_pipeline_first(cli):
+    text = cli("--help").out
+    assert text.index("Pipeline") < text.index("Forecasts") < text.index("Analysis")
+
+
+def test_settings_that_are_not_utf8_are_refused_with_the_line(ws, cli):
+    put(ws.home, "bidcurve.toml", '[firms]\nSur = ["Térmica"]'.encode("cp1252"))
+    ran = cli("status")
+    assert ran.code == 2 and "line 2" in ran.err and "Save the file as UTF-8" in ran.err
+
+
+def test_a_range_of_dates_is_narrowed_to_the_stored_days(ws, cli, tmp_path, monkeypatch):
+    century = ("--market", "omie", "--from", "1990-01-01", "--to", "2100-12-31")
+    put(ws.home, "bidcurve.toml", '[forecast]\nmodels = ["naive"]')
+    assert "forecast for 2024-02-02" in cli("run", *century, "--source", b.omie_day(tmp_path / "in")).err
+    sessions, reading = [], Warehouse.reading
+    monkeypatch.setattr(Warehouse, "reading", lambda self: sessions.append(1) or reading(self))
+    assert cli("curve", *century).out == cli("curve", "--market", "omie", "--from", "2024-02-01").out
+    assert cli("study", "nodes", *century).code == cli("study", "entrant", *century).code == 1
+    assert len(sessions) < 100
+
+
+def test_code_is_compiled_although_nothing_can_be_cached(monkeypatch):
+    monkeypatch.setattr("numba.core.caching.CacheImpl._locator_classes", [])
+    assert compiled(lambda x: x + 1)(1) == 2

@@ -107,7 +107,7 @@ def test_checks_say_what_is_wrong(ws, tmp_path):
     assert checks.no_gaps(ws, OMIE, days).endswith("for 2024-02-02")
     assert "30.00 EUR/MWh" in checks.clearing_near_published(ws, OMIE, days)
     assert checks.curves_monotone(ws, OMIE, days).endswith(f"on {DAY}")
-    assert "are poor" in checks.fits_sound(ws, OMIE, days)
+    assert "50 of 50 curves have too few steps for a logistic fit" in checks.fits_sound(ws, OMIE, days)
 
 
 def test_a_model_that_falls_behind_naive_is_named(ws):

@@ -153,6 +153,8 @@ def test_snapshots_are_copies_that_block_nothing(ws, cli, tmp_path):
         load(ws, OMIE, b.omie_day(tmp_path / "in", price=70.0))
         assert cli("snapshot", tmp_path / "copy.duckdb").code == 0
         assert notebook.sql("SELECT min(price) FROM clearing").fetchall() == [(51,)]
+    # The header names the storage format, and every DuckDB from 1.0 reads number 64.
+    assert (tmp_path / "copy.duckdb").read_bytes()[8:20] == b"DUCK" + (64).to_bytes(8, "little")
     assert len(pd.read_parquet(tmp_path / "folder" / "bids.parquet")) == 9 * 24
     assert cli("snapshot", tmp_path / "folder").code == cli("snapshot", ws.warehouse.path).code == 2
 

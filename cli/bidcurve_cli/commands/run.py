@@ -3,6 +3,8 @@
 import os
 import shlex
 import shutil
+import signal
+import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated
@@ -94,4 +96,9 @@ def ui(
     say(f"Dagster's UI will be at http://{host}:{port}. Stop it with Ctrl-C.")
     os.chdir(folder)
     command = ["-m", "dagster", "dev", "-m", "bidcurve_assets.definitions", "--host", host, "--port", str(port)]
+    if sys.platform == "win32":
+        # There, exec starts a second process and gives the prompt back. Ctrl-C reaches the child too, which then ends.
+        child = subprocess.Popen([sys.executable, *command], env=environment)
+        signal.signal(signal.SIGINT, signal.SIG_IGN)
+        raise typer.Exit(child.wait())
     os.execve(sys.executable, [sys.executable, *command], environment)

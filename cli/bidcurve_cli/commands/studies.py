@@ -105,7 +105,8 @@ def entrant(
     zone: Zone = None,
 ) -> None:
     """Backtest residual demand forecasts on a new entrant's price error (Vazquez et al., section 4.2)."""
+    from bidcurve.queries.lookup import curve_days
     from bidcurve.stages.forecast.residual import backtest_residual_demand
 
     ws, chosen = open_market(ctx, market)
-    show_table(backtest_residual_demand(ws, chosen, DayRange(first, last), mw, zone))
+    show_table(backtest_residual_demand(ws, chosen, curve_days(ws, chosen, first, last), mw, zone))

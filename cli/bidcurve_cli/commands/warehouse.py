@@ -31,7 +31,7 @@ def sql(
     show_table(frame.set_axis(rows.column_names, axis="columns"), decimals=6)
 
 
-@app.command(rich_help_panel=_PANEL)
+@app.command(rich_help_panel="Pipeline")
 def status(
     ctx: typer.Context,
     market: Annotated[str | None, typer.Option(metavar="NAME", help="By default, every market in use.")] = None,

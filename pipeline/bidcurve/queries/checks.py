@@ -65,9 +65,23 @@ def clearing_near_published(ws: Workspace, market: Market, days: DayRange) -> st
 
 def fits_sound(ws: Workspace, market: Market, days: DayRange) -> str | None:
     """Few fits fail, fall back to a line, or do not cross."""
-    shares = daily_figures(ws, market, "day_fits", days)[["share_not_fitted", "share_not_crossing"]].max(axis="columns")
-    poor = shares[shares > ws.settings.checks.poor_fits]
-    return f"Up to {poor.max():.0%} of the fits are poor on {name_days(poor.index)}" if len(poor) else None
+    rows = daily_figures(ws, market, "poor_fits", days)
+    # Each curve has two fits, and a line never fails where a logistic does not.
+    shares = ((rows["thin"] + rows["not_converged"]) / (2 * rows["curves"])).clip(lower=rows["apart"] / rows["pairs"])
+    poor = rows[shares > ws.settings.checks.poor_fits]
+    if poor.empty:
+        return None
+    total = poor.sum()
+    faults = [
+        f"{total[count]:,} of {total[out_of]:,} {what}"
+        for count, out_of, what in (
+            ("thin", "curves", "curves have too few steps for a logistic fit"),
+            ("not_converged", "curves", "logistic fits did not converge"),
+            ("apart", "pairs", "pairs of fitted curves do not cross"),
+        )
+        if total[count]
+    ]
+    return f"{name_days(poor.index)}: {'; '.join(faults)}. Cleared prices are not affected."
 
 
 def ahead_of_naive(ws: Workspace, market: Market, days: DayRange) -> str | None:

@@ -3,14 +3,16 @@
 from __future__ import annotations
 
 from datetime import date, timedelta
+from typing import TYPE_CHECKING
 
-from bidcurve.curves import Auctions
-from bidcurve.days import DayRange
+from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
 from bidcurve.runtime.ledger import fingerprints
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.warehouse.curves import read_auctions
+
+if TYPE_CHECKING:
+    from bidcurve.curves import Auctions
 
 #: How far past the last stored day a forecast can be made at all.
 FORECAST_HORIZON = timedelta(days=8)
@@ -36,12 +38,10 @@ def no_curves(ws: Workspace, market: Market, what: str) -> NoDataError:
 
 
 def curve_days(ws: Workspace, market: Market, first: date | None, last: date | None) -> DayRange:
-    """From `first` to `last`, each by default as far as curves are stored."""
-    if first and last:
-        return DayRange(first, last)
-    days = [day for day in stored_days(ws, market, "curves") if (first or day) <= day <= (last or day)]
-    if not days:
-        raise no_curves(ws, market, "those days")
+    """From `first` to `last`, narrowed to the days that have curves."""
+    asked = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
+    if not (days := [day for day in stored_days(ws, market, "curves") if day in asked]):
+        raise no_curves(ws, market, str(asked) if first and last else "those days")
     return DayRange.spanning(days)
 
 
@@ -54,6 +54,9 @@ def zone_auctions(
     ws: Workspace, market: Market, days: DayRange, zone: str | None, period: int | None = None
 ) -> Auctions:
     """The auctions that set a zone's price on these days, in one period or in all. There is at least one."""
+    # Imported here because it loads numba, which `status` has no use for.
+    from bidcurve.warehouse.curves import read_auctions
+
     if period is not None and len(days) == 1:
         check_period(market, days.first, period)
     with ws.warehouse.reading() as session:

@@ -16,7 +16,7 @@ from bidcurve.fitting import fit_linx, fit_logx, fitting_range
 from bidcurve.markets import Market
 from bidcurve.queries.fit_choices import choose_weight, fitting_ranges
 from bidcurve.queries.freshness import Freshness
-from bidcurve.queries.lookup import no_curves, zone_auctions
+from bidcurve.queries.lookup import curve_days, no_curves, zone_auctions
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.format import flow_bids
 from bidcurve.warehouse.curves import read_auctions
@@ -31,7 +31,7 @@ def mean_curve(
     """The mean of a zone's effective curves over these days, in one period or in all."""
     market.zone(zone)
     total, count = StepCurve(side, [], []), 0
-    for chunk in days.chunks(31):
+    for chunk in curve_days(ws, market, days.first, days.last).chunks(31):
         try:
             curves = zone_auctions(ws, market, chunk, zone, period).side(side)
         except NoDataError:
@@ -125,6 +125,7 @@ def study_encodings(
 
 def study_nodes(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
     """`compare_nodes` with each month of `days` as the test set, and the days before it as the training set."""
+    days = curve_days(ws, market, days.first, days.last)
     firsts = sorted({days.first, *(day for day in days if day.day == 1)})
     months = [DayRange(first, after - DAY) for first, after in zip(firsts, [*firsts[1:], days.last + DAY], strict=True)]
     tables = []

@@ -6,9 +6,8 @@ from collections import deque
 from collections.abc import Callable, Iterable, Iterator
 from concurrent.futures import Executor, Future, ThreadPoolExecutor
 from contextlib import contextmanager
+from functools import cached_property
 from typing import TypeVar
-
-import loky
 
 from bidcurve.errors import BidcurveError
 from bidcurve.settings.operation import ComputeSettings
@@ -26,7 +25,13 @@ class ClusterError(BidcurveError):
 class Compute:
     def __init__(self, settings: ComputeSettings) -> None:
         self.scheduler = settings.dask_scheduler
-        self.workers: int = settings.workers or loky.cpu_count()
+        self._workers = settings.workers
+
+    @cached_property
+    def workers(self) -> int:
+        import loky
+
+        return self._workers or int(loky.cpu_count())
 
     @property
     def is_remote(self) -> bool:
@@ -47,6 +52,8 @@ class Compute:
             with client:
                 yield client.get_executor(pure=False), max(sum(client.nthreads().values()), 1)
         elif processes and self.workers > 1:
+            import loky
+
             yield loky.get_reusable_executor(self.workers, timeout=30, env=_ONE_THREAD), self.workers
         else:
             with ThreadPoolExecutor(self.workers) as threads:

@@ -19,6 +19,8 @@ from bidcurve.warehouse.tables import all_tables
 
 #: A read-only connection can still write other files, unless it is shut off from them.
 _SEALED = {"enable_external_access": "false", "python_enable_replacements": "false", "lock_configuration": "true"}
+#: The oldest DuckDB that opens a snapshot.
+_SNAPSHOT_STORAGE = "v1.0.0"
 _SIMPLE = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN|VARCHAR")
 
 
@@ -50,14 +52,30 @@ def run_query(warehouse: Warehouse, query: str, printable: bool = False) -> pa.T
         raise BidcurveError(str(error)) from None
 
 
+def _rewrite_for_older_duckdb(source: Path, target: Path) -> None:
+    old, new = (str(path).replace("'", "''") for path in (source, target))
+    try:
+        with duckdb.connect() as connection:
+            # Small row groups bound the memory, since a row of curves holds tens of kB.
+            connection.execute(
+                f"ATTACH '{old}' AS source (READ_ONLY); "
+                f"ATTACH '{new}' AS target (STORAGE_VERSION '{_SNAPSHOT_STORAGE}', ROW_GROUP_SIZE 16384); "
+                "COPY FROM DATABASE source TO target; CHECKPOINT target"
+            )
+    except duckdb.Error as error:
+        Path(f"{target}.wal").unlink(missing_ok=True)
+        raise BidcurveError(f"cannot write the snapshot: {error}") from None
+
+
 def snapshot_file(warehouse: Warehouse, target: Path) -> None:
-    """A DuckDB file of its own. It takes the place of an older one safely, even while that is open."""
+    """A file that DuckDB 1.x opens too. It takes the place of an older one safely, even while that is open."""
     if target.resolve() == warehouse.path.resolve():
         raise UsageError(f"{target} is the warehouse itself: name another file")
     if Path(f"{target}.wal").exists():
         raise BidcurveError(f"{target} has unsaved changes in {target.name}.wal: close it, or name another file")
-    with atomic_path(target) as partial:
-        warehouse.copy_to(partial)
+    with atomic_path(target) as partial, tempfile.TemporaryDirectory(prefix=".copy-", dir=target.parent) as scratch:
+        warehouse.copy_to(copy := Path(scratch) / "copy.duckdb")
+        _rewrite_for_older_duckdb(copy, partial)
 
 
 def snapshot_folder(warehouse: Warehouse, target: Path) -> None:

@@ -1,0 +1,36 @@
+"""Printing many messages briefly: those that differ only in their dates, numbers and file names become one line."""
+
+from __future__ import annotations
+
+import re
+from collections import defaultdict
+from collections.abc import Iterable
+
+from bidcurve_cli.output import say
+
+_SHOWN = 12
+_NUMBER = re.compile(r"-?\d[\d,.]*")
+
+
+def collapsed(messages: Iterable[str]) -> list[str]:
+    """
+    >>> collapsed([f"2024-02-0{day} has prices for 2{day} of 24 periods" for day in (1, 2, 3)])
+    ['2024-02-01 has prices for 21 of 24 periods (and 2 more like it, up to 2024-02-03)']
+    """
+    alike: dict[str, list[str]] = defaultdict(list)
+    for message in dict.fromkeys(messages):
+        alike[_NUMBER.sub("#", message)].append(message)
+    lines = []
+    for first, *others in alike.values():
+        days = re.findall(r"\d{4}-\d\d-\d\d", others[-1]) if others else []
+        more = f" (and {len(others):,} more like it{f', up to {days[-1]}' if days else ''})"
+        lines += [first + more] if len(others) > 1 else [first, *others]
+    return lines
+
+
+def say_briefly(messages: Iterable[str], style: str | None = None) -> None:
+    lines = collapsed(messages)
+    for line in lines[:_SHOWN]:
+        say(line, style)
+    if len(lines) > _SHOWN:
+        say(f"... and {len(lines) - _SHOWN} more", style)
