@@ -11,10 +11,9 @@ from pathlib import Path
 import pandas as pd
 
 from bidcurve.curves import Auctions, EncodedCurve, StepCurve
-from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.days import ALL_DAYS, DayRange, as_day
 from bidcurve.errors import BidcurveError, NoDataError, UsageError
 from bidcurve.forecasting import CurveScenarios, Scores
-from bidcurve.forecasting.frames import as_day
 from bidcurve.forecasting.scenarios import path_rows
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import read_forecast

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
-from datetime import date, timedelta
+from datetime import date, datetime, timedelta
 
 from bidcurve.errors import UsageError
 
@@ -73,6 +73,16 @@ class DayRange:
 
 
 ALL_DAYS = DayRange(date(1900, 1, 1), date(2199, 12, 31))
+
+
+def as_day(day: date | str) -> date:
+    """A day that a program gave as a date, a timestamp or text."""
+    if isinstance(day, date):
+        return day.date() if isinstance(day, datetime) else day
+    try:
+        return date.fromisoformat(day)
+    except ValueError:
+        raise UsageError(f"expected a date such as 2024-02-01, got {day!r}") from None
 
 
 def name_days(days: Iterable[date], most: int = 4) -> str:

@@ -23,7 +23,7 @@ from bidcurve.forecasting.calibration import forecast_quantiles, held_above_floo
 from bidcurve.forecasting.clock import n_slots, slot_of_period
 from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.features import smoothed
-from bidcurve.forecasting.history import CannotForecast, History, fill_gaps
+from bidcurve.forecasting.history import CannotForecast, History, ShortZones, fill_gaps
 from bidcurve.forecasting.models.boosting import REFIT_DAYS
 from bidcurve.forecasting.point import CALIBRATION_DAYS, Point, Points, calibration_days, past_points, within_limits
 from bidcurve.forecasting.prediction import Prediction
@@ -54,6 +54,9 @@ def _checked(known: History, answer: Prediction | Floats) -> Point:
 def _run_one(known: History, entry: ModelSpec) -> Point:
     try:
         return _checked(known, entry.model(known))
+    except ShortZones as short:
+        point = _run_one(known.without(short.zones), entry)
+        return replace(point, note="; ".join(filter(None, [str(short), point.note])))
     except CannotForecast as reason:
         return Point(None, str(reason))
     except Exception as error:
@@ -151,9 +154,7 @@ def _expected_excess(record: Timeline, day: date, zone: int) -> Floats | None:
     return baselines[np.maximum(np.arange(CALIBRATION_DAYS + 1) - 1 - lag, 0)]
 
 
-def finish(
-    record: Timeline, day: date, name: str, points: Points, window_days: int = 0, reads_curves: bool = False
-) -> Forecast:
+def finish(record: Timeline, day: date, name: str, points: Points, window_days: int, reads_curves: bool) -> Forecast:
     """The forecast of `name` for `day`, from the point forecasts of that day and of its calibration days.
 
     `record` may hold more than this model and window would read. The last two arguments keep that from counting.

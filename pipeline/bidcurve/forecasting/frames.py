@@ -6,7 +6,7 @@ import warnings
 from collections import defaultdict
 from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
-from datetime import date, datetime
+from datetime import date
 from functools import cache
 from itertools import product
 from typing import TypeAlias
@@ -14,7 +14,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from bidcurve.curves import Auctions, effective_bids
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import DAY, DayRange, as_day
 from bidcurve.errors import BidcurveError, NoDataError, UsageError
 from bidcurve.forecasting.clock import n_slots
 from bidcurve.forecasting.engine import Forecast, Task, blocks_of, days_needed, finish, run_models
@@ -23,23 +23,15 @@ from bidcurve.forecasting.panel import SampledAuctions
 from bidcurve.forecasting.point import Point, calibration_days
 from bidcurve.forecasting.prediction import Model
 from bidcurve.forecasting.quantiles import QUANTILE_COLUMNS, readable
-from bidcurve.forecasting.registry import custom_entry, resolve
+from bidcurve.forecasting.registry import custom_entry, parts_of, resolve
 from bidcurve.forecasting.scenarios import path_rows, price_paths
 from bidcurve.forecasting.scores import Scores, errors_of
 from bidcurve.forecasting.timeline import TidyRows
 from bidcurve.markets import Market
+from bidcurve.settings.forecast import DEFAULT_WINDOW
 
 Frame: TypeAlias = pd.DataFrame | pd.Series
 Models: TypeAlias = Sequence[str] | Mapping[str, Model]
-
-
-def as_day(day: date | str) -> date:
-    if isinstance(day, date):
-        return day.date() if isinstance(day, datetime) else day
-    try:
-        return date.fromisoformat(day)
-    except ValueError:
-        raise UsageError(f"expected a date such as 2024-02-01, got {day!r}") from None
 
 
 def tidy_rows(
@@ -82,7 +74,8 @@ def _forecasts(frames: TidyRows, days: DayRange, models: Models, window_days: in
                 raise BidcurveError(f"{name} failed for {day}: {point.note}")
         points |= made
         for day, name in product(filter(days.__contains__, block), names):
-            yield finish(record, day, name, points)
+            reads_curves = any("curves" in entries[each].reads for each in parts_of(name))
+            yield finish(record, day, name, points, window_days, reads_curves)
         points |= {key: replace(point, curves=None) for key, point in made.items()}
 
 
@@ -102,7 +95,7 @@ def forecast_prices(
     models: Models = ("best",),
     drivers: Frame | None = None,
     bids: pd.DataFrame | None = None,
-    window_days: int = 364,
+    window_days: int = DEFAULT_WINDOW,
     zone: str | None = None,
 ) -> pd.DataFrame:
     """Forecast `day`, by default the one after the last price, and return what `bidcurve forecast` prints.
@@ -129,7 +122,7 @@ def backtest_prices(
     models: Models = ("best", "naive"),
     drivers: Frame | None = None,
     bids: pd.DataFrame | None = None,
-    window_days: int = 364,
+    window_days: int = DEFAULT_WINDOW,
     zone: str | None = None,
 ) -> pd.DataFrame:
     """The rows of `forecast_prices` for each day from `first` to `last`, each made from what was public by then.

@@ -32,7 +32,7 @@ _SLIVER_MW = 0.001
 #: Earlier days whose prices show which periods and zones move together.
 _DEPENDENCE_DAYS = 120
 #: A general pattern counts as this many more days: a share common to the whole day, and one that fades by the hour.
-_GENERAL_DAYS, _GENERAL_SHARE, _GENERAL_HOURS = 20, 0.25, 3.0
+_GENERAL_DAYS, _GENERAL_SHARE, _GENERAL_HOURS = 10, 0.25, 3.0
 
 
 def dependence_days(day: date) -> DayRange:

@@ -54,7 +54,8 @@ def _stale_models(
 
 
 def _finish(record: Timeline, hashes: ForecastFingerprints, day: date, name: str, points: Points) -> ForecastRun:
-    forecast, selection = finish(record, day, name, points), hashes.selection
+    selection = hashes.selection
+    forecast = finish(record, day, name, points, selection.window_days, "curves" in selection.reads(name))
     notes, unstated = [forecast.point.note], False
     if forecast.point.prices is not None:
         if "drivers" in selection.reads(name):
@@ -103,7 +104,8 @@ def _update(
         jobs[day].append(part)
 
     reads = {read for parts in jobs.values() for part in parts for read in selection.reads(part)}
-    reads |= {"drivers"} & {read for name in selection.names for read in selection.reads(name)}
+    # Notes name the drivers, and quantiles follow the curves, even if every point forecast is cached.
+    reads |= {"drivers", "curves"} & {read for name in selection.names for read in selection.reads(name)}
     frames = read_frames(ws, hashes.stored, reads)
     record = cache(lambda slots: frames.record(hashes.stored.days, slots))
     blocks = blocks_of(market, jobs.keys() | stale.keys())
