@@ -1,3 +1,5 @@
+import sys
+
 import pytest
 
 from bidcurve.markets import OMIE
@@ -40,11 +42,30 @@ def test_backtest_then_forecast_and_scores(run):
     ]
 
 
+def test_a_century_is_narrowed_to_the_loaded_days(run):
+    ran = run("backtest", "--market", "toy", "--from", "1990-01-01", "--to", "2100-12-31", "--models", "naive")
+    assert ran.code == 0 and "forecasts for 2024-01-27 to 2024-04-06 only" in ran.err
+    stored = run("sql", "SELECT min(delivery_date), max(delivery_date) FROM forecast_runs").table
+    assert stored.iloc[0].tolist() == ["2024-01-27", "2024-04-06"]
+
+
+def test_a_terminal_gets_the_day_at_a_glance(run, toy_data, monkeypatch):
+    run("backtest", *DAYS, "--models", "naive")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    out = run("forecast", "--market", "toy", "--date", "2024-03-31").out
+    zone, chart, *figures = out.splitlines()[-1].split()
+    before = toy_data.between("2024-03-30", "2024-03-30").prices.query("zone == 'B' and period != 3")["price"]
+    assert (zone, len(chart)) == ("B", 48) and chart[0] < chart[24] and "B q90" in out
+    assert list(map(float, figures)) == pytest.approx([before.min(), before.mean(), before.max()], abs=0.005)
+
+
 def test_a_model_in_one_file_runs_and_is_redone_when_the_file_changes(run, toy_data):
     assert set(run("backtest", *DAYS, "--models", "week-mean").table["model"]) == {"week-mean"}
     first = run("forecast", "--market", "toy", "--date", "2024-03-30").table["price"][0]
     week = toy_data.between("2024-03-23", "2024-03-29").prices
-    assert first == pytest.approx(week.query("period == 1 and zone == 'A'")["price"].mean())
+    assert first == pytest.approx(
+        week.query("period == 1 and zone == 'A'")["price"].mean(), abs=0.005
+    ) and first == round(first, 2)
 
     run.model_file.write_text(WEEK_MEAN.replace("axis=0)", "axis=0) + 1"))
     run("backtest", *DAYS, "--models", "week-mean")
@@ -68,7 +89,7 @@ def test_a_broken_model_fails_alone(run):
         (("backtest", *DAYS, "--models", "leer"), 2, "did you mean 'lear'"),
         (("backtest", *DAYS, "--models", ","), 2, "at least one model"),
         (("backtest", *DAYS, "--window-days", 0), 2, "expected a window of 7 to"),
-        (("backtest", "--market", "gme", *DAYS[2:]), 1, "no prices in the 8 days before"),
+        (("backtest", "--market", "gme", *DAYS[2:]), 1, "No prices of gme are loaded"),
         (("forecast", "--market", "toy"), 1, "bidcurve run --market toy"),
         (("scores", "--market", "toy"), 1, "nothing to score"),
         (("diagnostics", "--market", "toy", "--table", "x"), 2, "expected one of coupling"),

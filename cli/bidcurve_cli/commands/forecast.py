@@ -60,18 +60,17 @@ def _show_scores(scores: Scores, by: By, unit: str) -> None:
 @app.command(rich_help_panel="Forecasts")
 def forecast(ctx: typer.Context, market: MarketName, day: OptionalDay = None, models: Models = None) -> None:
     """Print the stored forecast, with its quantiles."""
+    from bidcurve.forecasting.quantiles import QUANTILE_COLUMNS
     from bidcurve.queries.forecasts import read_forecast
+    from bidcurve_cli.prices import show_day, to_tick
 
     ws, chosen = open_market(ctx, market)
-    rows = read_forecast(ws, chosen, day, _names(models))
+    rows = to_tick(chosen, read_forecast(ws, chosen, day, _names(models)), ["price", *QUANTILE_COLUMNS])
     if not sys.stdout.isatty():
         show_table(rows)
         return
     stored = list(rows["model"].unique())
-    shown = rows if models else rows[rows["model"] == stored[0]]
-    columns = ["period", "start", "zone", "model", "price", "q10", "q90", "status"]
-    title = f"{chosen.title}, {rows['delivery_date'].iloc[0].date()}, in {chosen.price_unit}"
-    show_table(shown.assign(start=shown["start"].dt.strftime("%H:%M %Z"))[columns], title, decimals=2)
+    show_day(chosen, rows if models else rows[rows["model"] == stored[0]])
     say(f"Stored: {', '.join(stored)}. Choose with --models. Pipe the output to get every model and quantile.")
 
 

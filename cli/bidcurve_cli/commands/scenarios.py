@@ -33,15 +33,17 @@ def scenarios(
     from bidcurve.forecasting.scenarios import path_rows
     from bidcurve.queries.lookup import check_period
     from bidcurve.queries.scenarios import curve_scenarios, forecast_date, price_scenarios
+    from bidcurve_cli.prices import tick_decimals, to_tick
 
     ws, chosen = open_market(ctx, market)
     day = day or forecast_date(ws, chosen, model)
     if curves is None:
-        rows = path_rows(chosen, price_scenarios(ws, chosen, day, count, model, seed))
+        rows = to_tick(chosen, path_rows(chosen, price_scenarios(ws, chosen, day, count, model, seed)))
     else:
         check_period(chosen, day, curves)
-        rows = curve_scenarios(ws, chosen, day, count, model, seed).rows(curves)
-    show_table(rows, f"{chosen.title}, {day}, in {chosen.price_unit}", decimals=2)
+        rows = to_tick(chosen, curve_scenarios(ws, chosen, day, count, model, seed).rows(curves))
+        rows["cumulative_mw"] = rows["cumulative_mw"].round(4)
+    show_table(rows, f"{chosen.title}, {day}, in {chosen.price_unit}", tick_decimals(chosen))
 
 
 @app.command(rich_help_panel="Forecasts")

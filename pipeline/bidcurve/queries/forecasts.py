@@ -4,20 +4,31 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from datetime import date
+from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bidcurve.curves import CurveBatch, Side
 from bidcurve.days import ALL_DAYS, DAY
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.quantiles import readable
 from bidcurve.markets import Market
 from bidcurve.runtime.ledger import fingerprints
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.forecast.plan import check_model_names
-from bidcurve.warehouse.curves import batch_from
 from bidcurve.warehouse.session import Days, Session, to_frame
 from bidcurve.warehouse.tables.forecasts import FORECAST_CURVES, FORECAST_ROWS, FORECAST_RUNS
+
+if TYPE_CHECKING:
+    from bidcurve.curves import CurveBatch
+
+
+def _check_model_names(ws: Workspace, session: Session, market: Market, names: Sequence[str]) -> None:
+    """Raise `UsageError` for a name that is not stored, in the settings or built in. Only the last loads the models."""
+    stored = session.read_arrow(FORECAST_RUNS, market.name, columns=["model"], model=list(names))["model"]
+    known = {*stored.unique().to_pylist(), *ws.settings.forecast.model_files}
+    if others := [name for name in names if name not in known]:
+        from bidcurve.forecasting.registry import resolve
+
+        resolve(others, {})
 
 
 def _made_runs(session: Session, market: Market, day: date | None, models: Sequence[str] | None) -> pd.DataFrame:
@@ -27,7 +38,7 @@ def _made_runs(session: Session, market: Market, day: date | None, models: Seque
         runs = runs[runs["model"].isin(models)]
     made = runs[runs["outcome"] == "made"]
     if day is None:
-        # A backtest may run on past the data. Its last days are not tomorrow's forecast.
+        # Forecasts may be stored for days well past the data. They are not tomorrow's.
         loaded = max(
             [*fingerprints(session, market, "prices"), *fingerprints(session, market, "bids")], default=ALL_DAYS.first
         )
@@ -53,9 +64,9 @@ def read_forecast(
 
     The columns are `delivery_date, period, start, zone, model, price, q05, ..., q95, status`.
     """
-    if models is not None:
-        check_model_names(ws, models)
     with ws.warehouse.reading() as session:
+        if models:
+            _check_model_names(ws, session, market, models)
         runs = _made_runs(session, market, day, models)
         day = runs["delivery_date"].iloc[0].date()
         rows = session.read(FORECAST_ROWS, market.name, [day]).merge(runs[["model", "issue"]])
@@ -66,6 +77,9 @@ def read_forecast_curves(
     ws: Workspace, market: Market, day: date, model: str = "curves"
 ) -> tuple[pd.DataFrame, CurveBatch, CurveBatch]:
     """The keys (`delivery_date, period, zone`), supply and demand of a model's stored forecast for one day."""
+    from bidcurve.curves import Side
+    from bidcurve.warehouse.curves import batch_from
+
     with ws.warehouse.reading() as session:
         issue = int(_made_runs(session, market, day, [model])["issue"].iloc[0])
         rows = session.read_arrow(FORECAST_CURVES, market.name, [day], model=model, issue=issue)

@@ -32,11 +32,6 @@ def _custom_models(ws: Workspace, names: Sequence[str]) -> dict[str, ModelSpec]:
     return entries
 
 
-def check_model_names(ws: Workspace, names: Sequence[str]) -> None:
-    """Raise `UsageError` for a name that is neither built in nor in the settings."""
-    resolve(list(names), _custom_models(ws, names))
-
-
 @dataclass(frozen=True)
 class ModelSelection:
     """The models asked for, and in `entries` all that have to run for them."""

@@ -1,0 +1,72 @@
+"""Prices for people: to the market's tick, and a day of them at a glance."""
+
+from __future__ import annotations
+
+import sys
+from collections.abc import Sequence
+from decimal import Decimal
+from typing import TYPE_CHECKING
+
+import numpy as np
+import pandas as pd
+
+from bidcurve_cli.output import say, show_table
+
+if TYPE_CHECKING:
+    from bidcurve.markets import Market
+
+_BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-=+*#@"
+_CHART_WIDTH = 48
+_STATUSES = {
+    "stale-inputs": "prices of the day before were missing, so older ones stood in",
+    "no-crossing": "the forecast curves do not meet",
+    "no-value": "the model gave none",
+}
+
+
+def tick_decimals(market: Market) -> int:
+    return max(-int(Decimal(str(market.tick)).normalize().as_tuple().exponent), 0)
+
+
+def to_tick(market: Market, rows: pd.DataFrame, columns: Sequence[str] = ("price",)) -> pd.DataFrame:
+    """`rows` with these columns rounded to the market's tick."""
+    ticks = (rows[list(columns)] / market.tick).round()
+    return rows.assign(**(ticks * market.tick).round(tick_decimals(market)) + 0.0)
+
+
+def _glance(series: dict[str, pd.DataFrame], decimals: int, bars: str) -> list[str]:
+    """A line for each series: its prices as bars on one scale, and their lowest, mean and highest."""
+    prices = pd.concat(own["price"] for own in series.values())
+    low, span, width = prices.min(), prices.max() - prices.min() or 1.0, max(map(len, series))
+    hours = "".join(f"{hour:02d}:00".ljust(_CHART_WIDTH // 4) for hour in range(0, 24, 6))
+    lines = [f"{'':{width}} {hours}{'low':>8}{'mean':>8}{'high':>8}"]
+    for name, own in series.items():
+        place = (own["start"].dt.hour * 60 + own["start"].dt.minute) * _CHART_WIDTH // 1440
+        means = own["price"].groupby(place).mean().reindex(range(_CHART_WIDTH), method="ffill")
+        heights = ((means - low) / span * len(bars)).clip(upper=len(bars) - 1)
+        chart = "".join(" " if np.isnan(height) else bars[int(height)] for height in heights)
+        figures = "".join(f" {value:7.{decimals}f}" for value in own["price"].agg(["min", "mean", "max"]))
+        lines.append(f"{name:{width}} {chart}{figures}")
+    return lines
+
+
+def show_day(market: Market, rows: pd.DataFrame) -> None:
+    """Print rows of `read_forecast` for a terminal: a line for each period, and under them the day's shape."""
+    one_model, decimals = rows["model"].nunique() == 1, tick_decimals(market)
+    series = {
+        zone if one_model else f"{zone} {model}": own.set_index("period")
+        for model, own_model in rows.groupby("model", sort=False)
+        for zone in market.zones
+        if len(own := own_model[own_model["zone"] == zone])
+    }
+    # The 80 % intervals fit beside the prices of two series.
+    shown = {"price": "", "q10": " q10", "q90": " q90"} if len(series) <= 2 else {"price": ""}
+    table = pd.DataFrame({name + label: own[column] for name, own in series.items() for column, label in shown.items()})
+    table.insert(0, "start", rows.groupby("period")["start"].first().dt.strftime("%H:%M %Z"))
+    title = f"{market.title}, {rows['delivery_date'].iloc[0].date()}, in {market.price_unit}"
+    title += f", by {rows['model'].iloc[0]}" if one_model else ""
+    show_table(table.reset_index(), title, decimals)
+    is_unicode = (sys.stdout.encoding or "").lower().startswith("utf")
+    print(title, *_glance(series, decimals, _BARS if is_unicode else _ASCII_BARS), sep="\n")
+    for (model, status), count in rows[rows["status"] != "ok"].groupby(["model", "status"]).size().items():
+        say(f"{count} price(s) of {model} have the status {status}: {_STATUSES[status]}.", "yellow")
