@@ -83,12 +83,11 @@ def _download(
     latest = fetch.latest_day(ws, market)
     end = last or max(latest, first or latest)
     days = DayRange(first or (min(DEMO_DAYS.first, end) if market.simulated else end), end)
-    if forecast:
-        plan.reports.append(fetch.fetch_history(ws, market, days))
     if first is None and last in loaded_days(ws, market):
         # `--to` alone, on a stored day, asks for no more than the forecast after it.
         report = fetch.fetch_drivers(ws, market, DayRange.of(end + DAY), by_hand=True)
     else:
+        plan.reports += [fetch.fetch_history(ws, market, days)] if forecast else []
         report = fetch.fetch(ws, market, days, by_hand=True)
     if not (first or last or report.stored or report.failures):
         # The results are late, so the latest day is the one before.
@@ -127,12 +126,15 @@ def _fetch_files(
     ws: Workspace, market: Market, first: date | None, last: date | None, forecast: bool, plan: RunPlan
 ) -> DayRange:
     """Bring files into the home folder. Returns the days asked for."""
-    if fetch.can_fetch(market):
-        return _download(ws, market, first, last, forecast, plan)
     days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
-    known = take_inventory(ws, market, fetch.home_sources(ws, market)).days(*_RESULTS)
-    if known := [day for day in known if day in days]:
-        plan.reports.append(fetch.fetch(ws, market, DayRange.spanning(known), by_hand=True))
+    in_files = take_inventory(ws, market, fetch.home_sources(ws, market)).days(*_RESULTS)
+    own = {day for day in (*in_files, *loaded_days(ws, market)) if day in days}
+    if fetch.can_fetch(market):
+        if not fetch.is_fed_by_hand(ws, market, own, first, last):
+            return _download(ws, market, first, last, forecast, plan)
+        log.info("Using the days that you have brought. To download others, name them with --from and --to")
+    if known := [day for day in in_files if day in days]:
+        plan.reports.append(fetch.fetch_drivers(ws, market, DayRange(known[0], known[-1] + DAY), by_hand=True))
     return days
 
 

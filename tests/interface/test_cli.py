@@ -34,7 +34,7 @@ def test_help_imports_none_of_the_heavy_libraries():
         ("run --market omie --from 2024-02-02 --to 2024-02-01", 2, "after its end"),
         ("run --market omie --source {tmp}/nowhere", 2, "no such file"),
         ("run --market omie --source {tmp}/empty", 1, "found no omie data"),
-        ("run --market jepx", 1, "give --source PATH"),
+        ("run --market gme", 1, "GME_PASSWORD in the environment. Give --source PATH"),
         ("read {tmp}/empty --market omie", 2, "got a folder"),
         ("forecast --market omie", 1, "bidcurve run"),
         ("residual-demand --market omie --date 2024-02-01 --period 1", 1, "No day is stored"),

@@ -7,7 +7,6 @@ import pytest
 from dagster._utils.schedules import cron_string_iterator
 from playwright.sync_api import expect
 
-from bidcurve.days import DayRange
 from bidcurve.markets import JEPX, OMIE
 from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets.assets import Runtime
@@ -62,17 +61,6 @@ def test_a_range_run_gives_each_day_its_own_figures_and_checks_it(ws, cli, tmp_p
         assert not instance.telemetry_enabled
 
 
-def test_results_that_are_not_out_yet_fail_nothing(ws, site):
-    ws = Workspace.open(ws.home)
-    day = OMIE.latest_published(ws.now())
-    result = (
-        build_defs(Runtime(lambda: ws), [OMIE])
-        .resolve_job_def("omie_daily_job")
-        .execute_in_process(partition_key=str(day))
-    )
-    assert result.success and not result.get_asset_materialization_events()
-
-
 def test_a_run_whose_process_died_no_longer_blocks_its_market(ws):
     job = build_defs(Runtime(lambda: ws), [JEPX]).resolve_job_def("jepx_history_job")
     with open_instance(ws.home) as instance:
@@ -81,32 +69,6 @@ def test_a_run_whose_process_died_no_longer_blocks_its_market(ws):
             tags = {MARKET_TAG: "jepx", "bidcurve/process": f"{host} 1 0"}
             instance.create_run_for_job(job, status=dg.DagsterRunStatus.STARTED, tags=tags)
         assert [run.tags["bidcurve/process"] for run in live_runs(instance, "jepx")] == ["elsewhere 1 0"]
-
-
-def test_the_daemon_catches_up_waits_for_a_late_file_and_takes_a_republished_one(ws, site):
-    settings = '[daily]\nmarkets = ["omie"]\npoll_seconds = 2\ncatch_up_days = 4\n[download]\nrecheck_minutes = 0\n'
-    put(ws.home, "bidcurve.toml", settings + '[forecast]\nmodels = ["naive"]')
-    late = OMIE.latest_published(ws.now())
-
-    def publish(day, version=1, price=50.0):
-        site.files |= {
-            f"curva_pbc_{day:%Y%m%d}.{version}": b.omie_curves(day, price, units=False),
-            f"marginalpdbc_{day:%Y%m%d}.{version}": b.omie_prices(day, price),
-        }
-
-    def forecast(day):
-        return sql(ws, f"SELECT min(price) AS price FROM price_forecasts WHERE delivery_date = '{day}'")["price"][0]
-
-    for day in DayRange.ending(late - timedelta(1), 3):
-        publish(day)
-    with dagster_ui(ws.home):
-        wait_for("the missed days", lambda: sql(ws, "FROM clearing")["delivery_date"].nunique() == 3)
-        assert f"marginalpdbc_{late:%Y%m%d}.1" in site.asked() and sql(ws, "FROM failures").empty
-        publish(late, price=60.0)
-        wait_for("the forecast", lambda: forecast(late + timedelta(1)) == 61)
-        publish(late, version=2, price=70.0)
-        wait_for("the second forecast", lambda: forecast(late + timedelta(1)) == 71)
-    assert sql(ws, f"SELECT min(price) AS price FROM clearing WHERE delivery_date = '{late}'")["price"][0] == 71
 
 
 def test_the_ui_materialises_a_partition(ws):

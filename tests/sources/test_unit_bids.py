@@ -143,7 +143,7 @@ def test_published_curves_win_in_either_order(ws, tmp_path):
         ("DET_20250320.1", 25 * 62, "DET_20250320.1: the file is cut short"),
         ("DET_20250320.1", 100, "DET_20250320.1, line 2: expected 60 characters"),
         ("CAB_20250320.1", 96, "CAB_20250320.1: the file is cut short"),
-        ("pdbf_tot_20250320.1", None, "also needs its pdbf_tot file"),
+        ("pdbf_tot_20250320.1", None, "also needs its pdbf_tot or capacidad_inter_pbc file"),
     ],
 )
 def test_incomplete_unit_bids_are_refused(ws, tmp_path, name, keep, said):

@@ -7,6 +7,7 @@ from __future__ import annotations
 
 import logging
 from collections import defaultdict
+from collections.abc import Collection
 from datetime import date
 from pathlib import Path
 
@@ -121,10 +122,6 @@ def fetch(ws: Workspace, market: Market, days: DayRange, by_hand: bool = False) 
     return report
 
 
-def fetch_unit_codes(ws: Workspace, market: Market, day: date) -> StageReport:
-    return fetch(ws, market, DayRange.of(day))
-
-
 def fetch_drivers(ws: Workspace, market: Market, days: DayRange, by_hand: bool = False) -> StageReport:
     """Fetch drivers from each service that has a token in the environment."""
     mirror = _mirror(ws, market, by_hand)
@@ -132,6 +129,20 @@ def fetch_drivers(ws: Workspace, market: Market, days: DayRange, by_hand: bool =
     report = visit(ws, mirror, wishes)
     report.stored = sorted({day for each, own in wishes.items() for day in own if each.file(day)})
     return report
+
+
+def is_fed_by_hand(ws: Workspace, market: Market, own: Collection[date], first: date | None, last: date | None) -> bool:
+    """Whether a run should make do with the days that the user has brought, `own`, though it could download.
+
+    So it is unless the last of them was downloaded, or both dates are given and a day between them is lacking.
+    This holds for JEPX alone, where version 0.1.0 never downloaded and no credential shows that the user wants to.
+    """
+    if market.service != "jepx" or not own:
+        return False
+    mirror = _mirror(ws, market)
+    if any(each.has(max(own)) for each in publications(mirror) if each.content in _RESULTS):
+        return False
+    return not (first and last) or len(own) == len(DayRange(first, last))
 
 
 def _stored_days(ws: Workspace, market: Market) -> dict[str, set[date]]:

@@ -28,7 +28,7 @@ from bidcurve.warehouse.tables.ledger import KEPT_FILES, STAGE_DAYS
 from bidcurve.warehouse.tables.sources import BID_CONDITIONS, PRICE_ROWS, SOURCE_FILES
 
 _STAGE = "unit_bids"
-_PARTS = {"unit_offers": "CAB", "unit_steps": "DET", "flows": "pdbf_tot"}
+_PARTS = {"unit_offers": "CAB", "unit_steps": "DET", "flows": "pdbf_tot or capacidad_inter_pbc"}
 #: Below every published curve file.
 _PRECEDENCE = 100
 
