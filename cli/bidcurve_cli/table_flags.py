@@ -43,7 +43,5 @@ def with_table_flags(
         headers[role] = (*headers.get(role, ()), header)
     if zone is not None and zone.casefold() != market.coupled_zone.casefold():
         zone = "+".join(market.zone(each) for each in zone.split("+"))
-    flags = TableSettings(zone=zone, columns={**headers}, cumulative=cumulative)
-    files = {pattern: own.overridden_by(flags) for pattern, own in ws.settings.sources.files.items()}
-    sources = ws.settings.sources.overridden_by(flags).model_copy(update={"files": files})
+    sources = ws.settings.sources.with_flags(TableSettings(zone=zone, columns={**headers}, cumulative=cumulative))
     return replace(ws, settings=ws.settings.model_copy(update={"sources": sources}))

@@ -210,7 +210,7 @@ def test_a_date_that_is_merged_or_written_once_holds_for_its_periods(tmp_path):
 
 
 def test_omies_files_as_a_workbook_and_under_an_export_line(tmp_path):
-    cells = [line.split(";") for line in b.omie_curves().decode("latin-1").splitlines()[:-1]]
+    cells = [line.split(";")[:8] for line in b.omie_curves().decode("latin-1").splitlines()[:-1] if line]
     pd.DataFrame(cells).to_excel(tmp_path / "curves.xlsx", header=False, index=False)
     assert read(tmp_path / "curves.xlsx").equals(read(put(tmp_path, "curves.1", b.omie_curves())))
     issued = b.UNIT_LIST.replace(b"electricidad;", b"electricidad;Fecha Emision :05/03/2026")

@@ -5,7 +5,7 @@ from pathlib import PurePath
 from typing import Literal, Self
 from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
-from pydantic import Field, field_validator
+from pydantic import Field, PrivateAttr, field_validator
 
 from bidcurve.settings.base import Section
 
@@ -36,7 +36,8 @@ class TableSettings(Section):
 
     def overridden_by(self, other: "TableSettings") -> Self:
         """These settings, with whatever `other` says in their place."""
-        return self.model_copy(update=other.stated() | {"columns": self.columns | other.columns})
+        said = other.stated()
+        return self.model_copy(update=said | {"columns": self.columns | other.columns}) if said else self
 
 
 class SourceSettings(TableSettings):
@@ -58,6 +59,7 @@ class SourceSettings(TableSettings):
     """The most that one archive may unpack to, all its members together."""
     max_nesting: int = Field(default=4, ge=1)
     """The most archives that a file may lie within."""
+    _flags: TableSettings = PrivateAttr(TableSettings())
 
     @field_validator("encoding")
     @classmethod
@@ -67,10 +69,20 @@ class SourceSettings(TableSettings):
         except LookupError:
             raise ValueError(f"expected an encoding such as cp850, got {name!r}") from None
 
+    @property
+    def flags(self) -> TableSettings:
+        """What the command line says of tables. It wins over all the settings."""
+        return self._flags
+
+    def with_flags(self, flags: TableSettings) -> Self:
+        settings = self.model_copy()
+        settings._flags = flags
+        return settings
+
     def for_file(self, *paths: PurePath) -> Self:
         """The settings for one file, which may be known by its own path and by its place in an archive."""
-        settings = self.model_copy(update={"files": {}})
+        settings = self
         for pattern, own in self.files.items():
-            if pattern and any(PurePath(str(path).lower()).match(pattern.lower()) for path in paths):
+            if pattern.strip("./") and any(PurePath(str(path).lower()).match(pattern.lower()) for path in paths):
                 settings = settings.overridden_by(own)
-        return settings
+        return settings.overridden_by(self.flags)

@@ -14,9 +14,10 @@ import os
 import zipfile
 import zlib
 from collections.abc import Iterator
-from contextlib import ExitStack, contextmanager
+from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
+from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
@@ -28,6 +29,7 @@ from bidcurve.settings.sources import SourceSettings
 MB = 1 << 20
 #: zipfile puts no bound on what one read of an LZMA member expands to, so reads are kept small.
 _CHUNK = 1 << 15
+_SMALL = MB
 _MAX_MEMBERS = 100_000
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError, CalamineError)
 _OLE = b"\xd0\xcf\x11\xe0"
@@ -168,7 +170,7 @@ class _Unpacker:
             return
         if inner is None:
             yield file
-        for each, size in inner or ():
+        for each, size in _with_small_members(file, inner or []):
             if size is None:
                 yield each
             elif size > each.max_bytes:
@@ -219,6 +221,23 @@ class _Unpacker:
         if self.members > _MAX_MEMBERS:
             raise SourceError(file.name, None, f"holds more than {_MAX_MEMBERS:,} files")
         return sum(sizes)
+
+
+def _with_small_members(
+    archive: SourceFile, members: list[tuple[SourceFile, int | None]]
+) -> Iterator[tuple[SourceFile, int | None]]:
+    """The members, the small ones of a zip with their bytes. Opening it for each would read its whole index again."""
+    with ExitStack() as stack:
+        opened = None
+        for member, size in members:
+            kind, name = member.layers[-1]
+            if kind == "zip" and size is not None and size <= min(_SMALL, member.max_bytes):
+                # A damaged member stays unread, and gives its error when it is opened by itself.
+                with suppress(*_DAMAGE, RuntimeError, UnicodeDecodeError, SourceError):
+                    opened = opened or stack.enter_context(zipfile.ZipFile(archive._seekable(stack)))
+                    with opened.open(name) as stream:
+                        member = replace(member, content=b"".join(iter(partial(stream.read, _CHUNK), b"")))
+            yield member, size
 
 
 def _is_data(member: zipfile.ZipInfo) -> bool:

@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import re
-from dataclasses import replace
 from pathlib import Path
 
 import pandas as pd
@@ -30,11 +29,6 @@ FORMATS = {
     )
 }
 
-FORMATS |= {
-    (name := "table of " + " and ".join(kinds)): replace(TABLE, name=name, kinds=kinds, recognises=lambda head: False)
-    for kinds in (("bids",), ("prices",), ("drivers",), ("prices", "drivers"))
-}
-
 #: A file with such a name is damaged, not unrelated, if its content is unknown.
 _KNOWN_NAME = re.compile(
     r"(curva_pbc(_uof)?|marginalpdbc|cab|det|pdbf_tot|capacidad_inter_pbc)_\d{6,8}\.(\d+|zip)"
@@ -47,7 +41,7 @@ _OMIE_TITLE = re.compile("OM(IE|EL) - Mercado de electricidad", re.IGNORECASE)
 
 def settings_for(file: SourceFile, settings: SourceSettings) -> SourceSettings:
     path = file.path.absolute()
-    return settings.for_file(path, path.parent / file.name) if settings.files else settings
+    return settings.for_file(path, path.parent / file.name)
 
 
 def identify(file: SourceFile, market: Market, settings: SourceSettings) -> tuple[Format, Reading]:
@@ -61,10 +55,7 @@ def identify(file: SourceFile, market: Market, settings: SourceSettings) -> tupl
     if found is not None:
         if found.family not in ("plain", market.file_format):
             raise WrongFileError(file.name, None, f"it holds {found.name}, not data of the {market.name} market")
-        reading = Reading(head, market, settings_for(file, settings))
-        if found is TABLE:
-            found = FORMATS["table of " + " and ".join(TABLE.read(reading).rows)]
-        return found, reading
+        return found, Reading(head, market, settings_for(file, settings))
     if is_named:
         got = "a web page" if "<html" in head.text.lower() else "other content" if head.text.strip() else "nothing"
         raise SourceError(file.name, "line 1", f"its name says market data, but it holds {got}")
@@ -83,7 +74,8 @@ def _unknown(head: Head) -> str:
 
 def parse(file: SourceFile, market: Market, settings: SourceSettings) -> Parsed:
     """Read one file of any known format."""
-    return read_as(*identify(file, market, settings))
+    # A sheet would be converted once for its head, and again for its rows.
+    return read_as(*identify(file.loaded() if file.is_sheet else file, market, settings))
 
 
 def read_as(found: Format, reading: Reading) -> Parsed:

@@ -20,8 +20,10 @@ from bidcurve.sources.dates import day_in_name
 from bidcurve.sources.files import SourceFile
 from bidcurve.sources.format import Parsed
 from bidcurve.sources.registry import parse
+from bidcurve.sources.table.reader import TABLE
 from bidcurve.stages.ingest.inventory import Inventory, UsableFile, take_inventory
 from bidcurve.stages.ingest.overlap import Piece, on_days
+from bidcurve.stages.ingest.scan import already_parsed
 from bidcurve.stages.ingest.source_days import TABLES, file_rows, reading_digest, store_days
 from bidcurve.stages.ingest.unit_bids import ingest_unit_bids, unit_bid_days
 from bidcurve.stages.ingest.unit_lists import ingest_units
@@ -29,6 +31,7 @@ from bidcurve.warehouse.tables.sources import SOURCE_FILES
 
 #: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
 _BATCH_BYTES = 32 << 20
+_BATCH_DAYS = 1100
 
 #: For each day, the files to read for each kind of rows, in rising precedence.
 _Plan = dict[date, dict[str, list[UsableFile]]]
@@ -37,8 +40,8 @@ _Plan = dict[date, dict[str, list[UsableFile]]]
 def _candidates(inventory: Inventory, days: DayRange) -> _Plan:
     plan: _Plan = defaultdict(lambda: defaultdict(list))
     for entry in inventory.entries:
-        for kind in (kind for kind in entry.format.kinds if kind in TABLES):
-            for day in (day for day in entry.days if day in days):
+        for kind in (kind for kind in entry.days_by_kind if kind in TABLES):
+            for day in (day for day in entry.days_by_kind[kind] if day in days):
                 plan[day][kind].append(entry)
     for kinds in plan.values():
         if "bids" in kinds:
@@ -48,8 +51,10 @@ def _candidates(inventory: Inventory, days: DayRange) -> _Plan:
     return dict(sorted(plan.items()))
 
 
-def _load_digest(entries: Sequence[UsableFile]) -> str:
-    return digest(*(entry.sha256 for entry in entries))
+def _load_digest(market: Market, day: date, entries: Sequence[UsableFile]) -> str:
+    """A table is laid on the market's periods, so it is read again if a day's periods are set to another length."""
+    has_table = any(entry.format is TABLE for entry in entries)
+    return digest(*(entry.reading for entry in entries), *[market.period_minutes(day)] * has_table)
 
 
 def _outstanding(ws: Workspace, market: Market, plan: _Plan, report: StageReport) -> _Plan:
@@ -75,7 +80,7 @@ def _outstanding(ws: Workspace, market: Market, plan: _Plan, report: StageReport
     for day, kinds in plan.items():
         for kind, entries in kinds.items():
             have, offered = stored[day, kind], entries[-1].precedence
-            if (day, kind) in read_alike and any(row["load"] == _load_digest(entries) for row in have):
+            if (day, kind) in read_alike and any(row["load"] == _load_digest(market, day, entries) for row in have):
                 continue
             if offered is not None and any((row["precedence"] or 0) > offered for row in have):
                 outranked.append(entries[-1].file.name)
@@ -92,7 +97,7 @@ def _batches(plan: _Plan) -> Iterator[_Plan]:
     size = 0.0
     for day, kinds in plan.items():
         own = sum(entry.size / len(entry.days) for entries in kinds.values() for entry in entries)
-        if batch and (size + own > _BATCH_BYTES or len(batch) == 366):
+        if batch and (size + own > _BATCH_BYTES or len(batch) == _BATCH_DAYS):
             yield batch
             batch, size = {}, 0.0
         batch[day], size = kinds, size + own
@@ -100,8 +105,9 @@ def _batches(plan: _Plan) -> Iterator[_Plan]:
         yield batch
 
 
-def _parse(file: SourceFile, market: Market, settings: SourceSettings) -> Parsed | Failure:
+def _parse(source: tuple[SourceFile, SourceSettings], market: Market) -> Parsed | Failure:
     """One file that cannot be read, for whatever reason, must not stop the others."""
+    file, settings = source
     try:
         return parse(file, market, settings)
     except Exception as error:
@@ -121,11 +127,15 @@ class _Loader:
     def parse(self, entries: Sequence[UsableFile]) -> None:
         self.parsed = {entry: self.parsed[entry] for entry in entries if entry in self.parsed}
         fresh = [entry for entry in dict.fromkeys(entries) if entry not in self.parsed]
-        files = (entry.file.loaded() if self.ws.compute.is_remote else entry.file for entry in fresh)
-        read = partial(_parse, market=self.market, settings=self.ws.settings.sources)
-        for entry, result in zip(fresh, self.ws.compute.map(read, files) if fresh else (), strict=True):
-            self.parsed[entry] = result
-            self.report.notes += result.notes if isinstance(result, Parsed) else []
+        for entry in fresh:
+            if kept := already_parsed(entry.file, entry.sha256, self.market, entry.settings):
+                self.parsed[entry] = kept
+        unread, is_remote = [entry for entry in fresh if entry not in self.parsed], self.ws.compute.is_remote
+        sources = ((entry.file.loaded() if is_remote else entry.file, entry.settings) for entry in unread)
+        if unread:
+            self.parsed |= zip(unread, self.ws.compute.map(partial(_parse, market=self.market), sources), strict=True)
+        results = (self.parsed[entry] for entry in fresh)
+        self.report.notes += [note for result in results if isinstance(result, Parsed) for note in result.notes]
 
     def fault(self, entry: UsableFile, day: date) -> Failure | None:
         result = self.parsed[entry]
@@ -133,7 +143,7 @@ class _Loader:
             return replace(result, day=day)
         return Failure.of(day, result.cut_short[day]) if day in result.cut_short else None
 
-    def gather(self, batch: _Plan, kind: str) -> tuple[list[Piece], list[pd.DataFrame]]:
+    def gather(self, batch: _Plan, kind: str) -> tuple[list[Piece], pd.DataFrame]:
         """The rows and the file credits of the days whose files of this kind are all sound."""
         good: dict[UsableFile, list[date]] = defaultdict(list)
         for day, entries in ((day, kinds[kind]) for day, kinds in batch.items() if kind in kinds):
@@ -145,12 +155,10 @@ class _Loader:
         for entry in (entry for entry in self.order if entry in good):
             result = self.parsed[entry]
             if isinstance(result, Parsed) and len(rows := on_days(result.rows[kind], good[entry])):
-                rows = rows.assign(source_id=entry.source_id, rebuilt=False)
+                rows = rows.assign(source_id=entry.source_id, **{"rebuilt": False} if kind == "bids" else {})
                 pieces.append(Piece(entry.file.name, rows, entry.format.family != "plain", entry.precedence))
-                days = sorted(pieces[-1].days)
-                loads = [_load_digest(batch[day][kind]) for day in days]
-                credits.append(file_rows(entry, days, entry.precedence).assign(load=loads))
-        return pieces, credits
+                credits += [(entry, day, _load_digest(self.market, day, batch[day][kind])) for day in pieces[-1].days]
+        return pieces, file_rows(credits)
 
     def load(self, batch: _Plan) -> None:
         self.parse([entry for kinds in batch.values() for entries in kinds.values() for entry in entries])
@@ -158,13 +166,13 @@ class _Loader:
         if gathered:
             with self.ws.warehouse.writing(bulk="bids" in gathered) as session:
                 for kind, (pieces, files) in gathered.items():
-                    self.report.add(store_days(self.ws, session, self.market, kind, pieces, pd.concat(files)))
+                    self.report.add(store_days(self.ws, session, self.market, kind, pieces, files))
 
 
 def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
     """The files that could not be made out, unless their name puts them outside these days."""
-    named = ((day_in_name(error.file), error) for error in inventory.broken)
-    return [Failure(day, str(error), error.file) for day, error in named if day is None or day in days]
+    named = (replace(failure, day=day_in_name(failure.file or "")) for failure in inventory.broken)
+    return [failure for failure in named if failure.day is None or failure.day in days]
 
 
 def _only_drivers(plan: _Plan) -> _Plan:

@@ -2,7 +2,7 @@
 
 One rule serves files that come together and files that come one by one:
 
-- Prices and drivers replace the same period and zone.
+- Prices and drivers replace the same period and zone, but an hour's price never replaces those of its quarters.
 - An exchange's own file replaces all bids in its periods and zones, which as a rule is its whole day.
 - Any other table replaces, on its sides of its auctions, the bids of the firms or units that it names. One that
   names none stands for everybody.
@@ -18,7 +18,7 @@ from functools import cached_property
 import numpy as np
 import pandas as pd
 
-from bidcurve.arrays import Bools
+from bidcurve.arrays import Bools, Ints
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.sources.dates import distinct_days
@@ -42,11 +42,21 @@ class Piece:
         return frozenset(distinct_days(self.rows["delivery_date"].to_numpy()))
 
     @cached_property
+    def slots(self) -> frozenset[int]:
+        """A number for each of its days' periods."""
+        return frozenset(pd.unique(_slot_numbers(self.rows)).tolist())
+
+    @cached_property
     def is_of_some_bidders(self) -> bool:
         """Whether these are the bids of the firms or units that they name, and not everybody's."""
         return (
             not self.from_exchange and "firm" in self.rows and bool(self.rows[["firm", "unit"]].notna().any(axis=None))
         )
+
+
+def _slot_numbers(rows: pd.DataFrame) -> Ints:
+    numbers: Ints = 1000 * rows["delivery_date"].to_numpy("datetime64[D]").astype(np.int64) + rows["period"].to_numpy()
+    return numbers
 
 
 def is_on(rows: pd.DataFrame, days: Collection[date]) -> Bools:
@@ -88,11 +98,9 @@ def _same_bidder(rows: pd.DataFrame, later: pd.DataFrame, within: list[str]) -> 
     return found
 
 
-def covered(market: Market, kind: str, rows: pd.DataFrame, later: Piece) -> Bools:
-    """Which of `rows` the `later` piece replaces."""
-    part = PART[kind]
-    if kind != "bids":
-        return among(rows, later.rows, part)
+def covered(market: Market, rows: pd.DataFrame, later: Piece) -> Bools:
+    """Which of these bids the `later` piece replaces."""
+    part = PART["bids"]
     pairs = _shared_zones(market, rows, later.rows)
     if later.from_exchange:
         return among(rows, pairs, part)
@@ -127,17 +135,45 @@ class Overlay:
     #: An earlier piece, a later one, and the rows of the first that the second replaced.
     replaced: list[tuple[Piece, Piece, pd.DataFrame]] = field(default_factory=list)
     conflicts: dict[date, SourceError] = field(default_factory=dict)
+    #: The days on which a later piece had only coarser prices than an earlier one.
+    too_coarse: list[date] = field(default_factory=list)
 
     @classmethod
     def of(cls, market: Market, kind: str, pieces: Sequence[Piece]) -> Overlay:
         """Each piece is laid over those before it."""
+        return cls._of_bids(market, pieces) if kind == "bids" else cls._of_values(PART[kind], pieces)
+
+    @classmethod
+    def _of_values(cls, key: list[str], pieces: Sequence[Piece]) -> Overlay:
+        """One row stands for each key: the last of the finest."""
+        result = cls({piece: piece.rows for piece in pieces})
+        if sum(len(piece.days) for piece in pieces) == len(frozenset().union(*(piece.days for piece in pieces))):
+            return result
+        sizes = [len(piece.rows) for piece in pieces]
+        rows = pd.concat([piece.rows for piece in pieces if len(piece.rows)], ignore_index=True)
+        own, group = np.repeat(np.arange(len(pieces)), sizes), rows.groupby(key, observed=True, sort=False).ngroup()
+        spread = rows["spread_minutes"].fillna(0).to_numpy(int) if "spread_minutes" in rows else 0
+        best = pd.Series(own - spread * len(pieces)).groupby(group).transform("max")
+        winner = best.to_numpy() % len(pieces)
+        result.too_coarse = distinct_days(rows["delivery_date"].to_numpy()[winner < own])
+        for at, (piece, winners) in enumerate(zip(pieces, np.split(winner, np.cumsum(sizes)[:-1]), strict=True)):
+            if (winners != at).any():
+                result.left[piece] = piece.rows[winners == at]
+                result.replaced += [
+                    (piece, pieces[by], piece.rows[winners == by]) for by in np.unique(winners[winners > at])
+                ]
+        return result
+
+    @classmethod
+    def _of_bids(cls, market: Market, pieces: Sequence[Piece]) -> Overlay:
         result = cls()
         for later in pieces:
-            for earlier in [each for each in result.left if not each.days.isdisjoint(later.days)]:
+            same_days = (each for each in result.left if not each.days.isdisjoint(later.days))
+            for earlier in [each for each in same_days if not each.slots.isdisjoint(later.slots)]:
                 rows = result.left[earlier]
                 gone = is_on(rows, later.days)
                 if gone.any():
-                    gone[gone] = covered(market, kind, rows[gone], later)
+                    gone[gone] = covered(market, rows[gone], later)
                 if gone.any():
                     result.replaced.append((earlier, later, rows[gone]))
                     result.left[earlier] = rows = rows[~gone]

@@ -46,12 +46,11 @@ def incomplete_days(market: Market, frames: Sequence[pd.DataFrame]) -> dict[date
     return {day: len(periods) for day, periods in seen.items() if len(periods) < market.n_periods(day)}
 
 
-def file_rows(entry: UsableFile, days: Sequence[date], precedence: int | None) -> pd.DataFrame:
-    """The rows of `source_files` that credit a file."""
-    names = {"source_id": entry.source_id, "source_file": entry.file.name, "source_sha256": entry.sha256}
-    return pd.DataFrame(
-        {"delivery_date": pd.to_datetime(days), **names, "precedence": pd.array([precedence] * len(days), "Int32")}
-    )
+def file_rows(credits: Sequence[tuple[UsableFile, date, str]]) -> pd.DataFrame:
+    """The rows of `source_files` for each file, day and hash of that day's load."""
+    columns = ["delivery_date", "source_id", "source_file", "source_sha256", "precedence", "load"]
+    rows = [(day, e.source_id, e.file.name, e.sha256, e.precedence, load) for e, day, load in credits]
+    return pd.DataFrame(rows, columns=columns).astype({"delivery_date": "datetime64[ms]", "precedence": "Int32"})
 
 
 def _stored_piece(session: Session, market: Market, kind: str, days: list[date], pieces: Sequence[Piece]) -> Piece:
@@ -84,6 +83,10 @@ def _replacement_notes(kind: str, overlay: Overlay, stored: Piece, changed: list
             notes.append(f"{later.file} replaced {_describe(kind, rows, 'stored')}")
         elif earlier is not stored and earlier.precedence in (None, later.precedence):
             notes.append(f"{later.file} overlaps {earlier.file}, and replaced {_describe(kind, rows, 'of its')}")
+    if overlay.too_coarse:
+        notes.append(
+            f"Kept the prices of shorter periods on {name_days(overlay.too_coarse)}, and left out coarser ones"
+        )
     for later in (piece for piece in overlay.left if piece is not stored and piece.is_of_some_bidders):
         bidder = "firm" if later.rows["firm"].notna().any() else "unit"
         for rows in (rows for piece, rows in overlay.left.items() if piece is not later and piece.days & later.days):
@@ -117,8 +120,11 @@ def store_days(
     if len(frames[0]):
         earlier = session.read(SOURCE_FILES, market.name, days, stage=kind).assign(load=None)
         files = pd.concat([earlier[among(earlier, frames[0], _CREDIT)], files])
+    frames = [rows for rows in frames if len(rows)]
+    # Prices often come in a small file for each day, and converting each by itself would take longest.
+    frames = frames if kind == "bids" else [pd.concat(frames, ignore_index=True)]
     before, settings = read_marks(session, market, days, stage=kind)[kind], reading_digest(ws, market)
-    session.replace(table, market.name, days, pa.concat_tables([_uniform(kind, rows) for rows in frames if len(rows)]))
+    session.replace(table, market.name, days, pa.concat_tables([_uniform(kind, rows) for rows in frames]))
     session.replace(
         SOURCE_FILES, market.name, days, files.drop_duplicates(_CREDIT, keep="last").assign(stage=kind), stage=kind
     )
@@ -135,6 +141,6 @@ def store_days(
 
 
 def reading_digest(ws: Workspace, market: Market) -> str:
-    """A hash of the settings that can change what a file is read as."""
+    """A hash of the settings that can change what any file is read as. A table's own are in its load's hash."""
     settings = ws.settings.sources
     return digest(settings.decimal, settings.date_order, settings.encoding, market.structure)

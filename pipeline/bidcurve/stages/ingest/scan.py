@@ -1,0 +1,155 @@
+"""Looking into files on disk. Each is opened once, and what it holds is remembered until it changes."""
+
+from __future__ import annotations
+
+import contextlib
+import json
+from collections import OrderedDict
+from concurrent.futures import ThreadPoolExecutor
+from dataclasses import astuple, dataclass
+from pathlib import Path
+from threading import Lock
+from typing import Any, TypeAlias
+
+from bidcurve import __version__
+from bidcurve.errors import SourceError
+from bidcurve.export import atomic_path
+from bidcurve.markets import Market
+from bidcurve.runtime.ledger import Failure, digest
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.settings.sources import SourceSettings, TableSettings
+from bidcurve.sources.dates import distinct_days
+from bidcurve.sources.files import SourceFile, unpack
+from bidcurve.sources.format import Parsed, WrongFileError
+from bidcurve.sources.registry import identify, read_as, settings_for
+from bidcurve.sources.table.reader import TABLE
+
+#: What one file, member or sheet holds, or why it is `skipped` or `broken`, as JSON.
+Record: TypeAlias = dict[str, Any]
+
+#: Raised when the records change their form.
+_LAYOUT = 2
+_MOST_KEPT_ROWS = 2_000_000
+
+
+class _Kept:
+    """Rows that had to be read to learn a file's days, kept for the load that follows. The oldest make room."""
+
+    def __init__(self) -> None:
+        self._lock, self._rows = Lock(), 0
+        self._files: OrderedDict[str, tuple[Parsed, int]] = OrderedDict()
+
+    def put(self, key: str, parsed: Parsed) -> None:
+        self.take(key)
+        rows = sum(map(len, parsed.rows.values()))
+        with self._lock:
+            while self._files and self._rows + rows > _MOST_KEPT_ROWS:
+                self._rows -= self._files.popitem(last=False)[1][1]
+            self._files[key] = parsed, rows
+            self._rows += rows
+
+    def take(self, key: str) -> Parsed | None:
+        with self._lock:
+            parsed, rows = self._files.pop(key, (None, 0))
+            self._rows -= rows
+        return parsed
+
+
+_KEPT = _Kept()
+
+
+def _key(file: SourceFile, sha256: str, market: Market, settings: SourceSettings) -> str:
+    return digest(file.path, file.layers, sha256, market, settings_for(file, settings).digest())
+
+
+def already_parsed(file: SourceFile, sha256: str, market: Market, settings: SourceSettings) -> Parsed | None:
+    """The file's rows, if this process has just read them."""
+    return _KEPT.take(_key(file, sha256, market, settings))
+
+
+@dataclass
+class _Scanner:
+    market: Market
+    settings: SourceSettings
+    #: The flags that each table was last read with, by its hash. A run without flags uses them.
+    remembered: dict[str, dict[str, Any]]
+
+    def examine(self, file: SourceFile) -> Record:
+        file = file.loaded() if file.is_sheet else file
+        found, reading = identify(file, self.market, self.settings)
+        if not reading.head.is_markup:
+            # It is about to be read twice, and unpacking costs more than parsing.
+            reading.head.file = file = file.loaded()
+        sha256, size = file.sha256_and_size()
+        record: Record = {"format": found.name, "sha256": sha256, "size": size, "layers": file.layers}
+        if found.days is not None:
+            return record | {"days": dict.fromkeys(found.kinds, tuple(map(str, found.days(reading))))}
+
+        settings = self.settings
+        if found is TABLE:
+            record["flags"] = settings.flags.stated() or self.remembered.get(sha256, {})
+            settings = settings.with_flags(TableSettings(**record["flags"]))
+            found, reading = identify(file, self.market, settings)
+        parsed = read_as(found, reading)
+        _KEPT.put(_key(file, sha256, self.market, settings), parsed)
+        if record.get("flags"):
+            self.remembered[sha256] = record["flags"]
+        # A day that the file cannot give is still one of its days, so that the load reports it.
+        days = {
+            kind: {*distinct_days(rows["delivery_date"].to_numpy()), *parsed.cut_short}
+            if "delivery_date" in rows
+            else ()
+            for kind, rows in parsed.rows.items()
+        }
+        return record | {"days": {kind: sorted(map(str, own)) for kind, own in days.items()}}
+
+    def record(self, item: SourceFile | SourceError) -> Record:
+        """One file that cannot be read, for whatever reason, must not stop the others."""
+        try:
+            if isinstance(item, SourceError):
+                raise item
+            return self.examine(item)
+        except WrongFileError as error:
+            return {"skipped": error.args}
+        except Exception as error:
+            return {"broken": astuple(Failure.of(None, error, getattr(item, "name", None)))}
+
+    def scan(self, path: Path) -> list[Record]:
+        return [self.record(item) for item in unpack(path, self.settings)]
+
+
+def _read_json(path: Path) -> dict[str, Any]:
+    try:
+        return dict(json.loads(path.read_text("utf-8")))
+    except (OSError, ValueError, TypeError):
+        return {}
+
+
+def _write_json(path: Path, content: dict[str, Any]) -> None:
+    with contextlib.suppress(OSError), atomic_path(path) as partial:
+        partial.write_text(json.dumps(content), "utf-8")
+
+
+def scan(ws: Workspace, market: Market, paths: list[Path]) -> dict[Path, list[Record]]:
+    """What each file on disk holds."""
+    cache_path, flags_path = ws.home / "cache" / f"files-{market.name}.json", ws.home / "flags" / f"{market.name}.json"
+    settings, cache = ws.settings.sources, _read_json(cache_path)
+    context, flags = digest(__version__, _LAYOUT, market, settings.digest()), settings.flags.digest()
+    stamps = {path: digest(context, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path in paths if (s := path.stat())}
+
+    def is_known(path: Path) -> bool:
+        known = cache.get(str(path), {})
+        return known.get("stamp") == stamps[path] and known["flags"] in (None, flags)
+
+    if changed := [path for path in paths if not is_known(path)]:
+        scanner = _Scanner(market, settings, _read_json(flags_path))
+        with ws.progress("Looking at files", len(changed)) as advance, ThreadPoolExecutor(ws.compute.workers) as pool:
+            for path, records in zip(changed, pool.map(scanner.scan, changed), strict=True):
+                # Flags cannot change what an exchange's own file is read as.
+                is_fixed = all(record.get("format", TABLE.name) != TABLE.name for record in records)
+                cache[str(path)] = {"stamp": stamps[path], "flags": None if is_fixed else flags, "records": records}
+                advance(1)
+        _write_json(cache_path, {name: kept for name, kept in cache.items() if Path(name).exists()})
+        if settings.flags.stated():
+            _write_json(flags_path, scanner.remembered)
+    return {path: cache[str(path)]["records"] for path in paths}
