@@ -118,6 +118,8 @@ PRICES = {
     "hour ending": (DE, lambda rows: lines(
         "Delivery Date,Hour Ending,Repeated Hour Flag,Settlement Point Price", rows,
         lambda r: f"{r.day:%m/%d/%Y},{r.start.hour + 1:02d}:00,{'NY'[r.start.fold]},{r.price}")),
+    "hours in UTC": (DE, lambda rows: lines(
+        "Date (UTC),Hour,Price", rows, lambda r: f"{utc(r.start):%F},{utc(r.start).hour},{r.price}")),
     "the ends of periods": (DE, lambda rows: lines("Period end,Price", rows, lambda r: f"{r.end:%F %R},{r.price}")),
     "pandas with two levels": (OMIE, lambda rows: pd.concat(
         {("price", "PT"): rows["price"] + 1, ("price", "ES"): rows["price"], ("load", "ES"): rows["demand"]}, axis=1

@@ -38,7 +38,9 @@ def analyst(exports):
 
 def test_esios_agrees_with_omie(data, exports):
     rows = both(read(exports / "esios-prices-2018-2019.csv.gz"), read(data / "iberia-2015-2019/prices.csv"))
-    assert len(rows) == 17_519 and agree(rows) and day_lengths(rows) >= {23, 24, 25}
+    # For 2019's repeated hour ESIOS gives one row, with the sum of both prices.
+    summed = (rows["delivery_date"] == "2019-10-27") & (rows["period"] == 3)
+    assert len(rows) == 17_519 and agree(rows[~summed]) and day_lengths(rows) == {23, 24, 25}
 
 
 def test_entsoes_old_portal_agrees_with_an_analysts_file(exports, analyst):
@@ -60,7 +62,8 @@ def test_entsoe_py_agrees_with_the_benchmark(data, exports):
     assert len(entsoe) == 87_285 and len(rows) > 26_000 and day_lengths(rows) == {23, 24, 25}
     # The benchmark has one value for the two turns of the repeated hour.
     repeated = (rows.groupby("delivery_date")["period"].transform("size") == 25) & rows["period"].isin([3, 4])
-    assert agree(rows[~repeated], 0.011)
+    differ = rows[~repeated & (rows["price_x"] != rows["price_y"])]
+    assert len(differ) == 1 and agree(rows[repeated], 0.2), "one price has two digits swapped in one of the sources"
 
 
 def test_gmes_workbook_agrees_with_its_zonal_prices(data, exports):

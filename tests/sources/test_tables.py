@@ -195,6 +195,13 @@ def test_the_answers_are_taken(table):
     assert set(table(stamped("time,ES,PT", "25000", "6000"), name="demanda.csv").rows["drivers"]["name"]) == {"demand"}
 
 
+def test_drivers_never_share_a_name(table):
+    text = stamped("time,Wind (MW),Wind (m/s),Load A,load,X,Ice", *"123456")
+    rows = table(text, zone="ES", columns={"demand": "X", "driver": "Ice"}).rows["drivers"]
+    found = dict(zip(rows["name"], rows["value_mw"], strict=True))
+    assert found == {"wind": 1, "wind_m_s": 2, "demand_a": 3, "load": 4, "demand": 5, "ice": 6}
+
+
 def test_another_countrys_file_is_never_given_a_zone(table):
     with pytest.raises(WrongFileError):
         table(stamped("time,area,price", "BZN|FR", "5"), zone="ES")

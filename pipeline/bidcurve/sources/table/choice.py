@@ -15,7 +15,7 @@ from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.clock import Findings
 from bidcurve.sources.table.columns import Columns, flag, is_filled
 from bidcurve.sources.table.grid import Grid
-from bidcurve.sources.table.series import MW, Meaning, is_bare, meaning_of
+from bidcurve.sources.table.series import GIVEN, MW, Meaning, is_bare, meaning_of
 from bidcurve.sources.table.units import Unit
 from bidcurve.sources.table.zones import Zones
 from bidcurve.sources.text import fold
@@ -79,7 +79,8 @@ def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) 
     for (name, _, unit, currency), rows in keys.groupby(list(keys), sort=False).indices.items():
         for column in value_columns:
             role = columns.given.get(names[name]) or columns.given.get(column)
-            text = " ".join((names[name], grid.text(column), units[unit], currencies[currency]))
+            header, role = ("", None) if role == "value" else (grid.text(column), role)
+            text = " ".join((names[name], header, units[unit], currencies[currency]))
             tidy = None if role else _spelt_out(grid, columns, column, names[name], units[unit])
             meaning = tidy or meaning_of(text, role, grid.context, market)
             label = (
@@ -96,23 +97,25 @@ def _filled_rows(grid: Grid, series: Series) -> Ints:
     return series.rows[~is_missing(column.values)[column.codes[series.rows]]]
 
 
-def _best(grid: Grid, rivals: list[Series], market: Market, left_out: dict[str, str]) -> list[Series]:
-    """Of the series that claim one name in one zone: the best price, or each driver under a name of its own."""
-    if len(rivals) > len({(series.label, series.meaning.unit) for series in rivals}) == 1:
-        # The same series twice, as when two labels mean one zone. Its rows are compared as one.
-        rivals = [replace(rivals[0], rows=np.unique(np.concatenate([series.rows for series in rivals])))]
+def _distinct_drivers(rivals: list[Series], left_out: dict[str, str]) -> list[Series]:
+    """Drivers that claim one name get their headers as names, but for one that the user named."""
+    named = [each for each in rivals if each.meaning.merit == GIVEN]
+    keeps = rivals if len(rivals) == 1 else named if len(named) == 1 else []
+    names = {each.meaning.name for each in keeps}
+    chosen = list(keeps)
+    for each in (each for each in rivals if not any(each is kept for kept in keeps)):
+        if (name := fold(each.label)) in names:
+            left_out[each.label] = f"another series is the driver {name}"
+        else:
+            chosen.append(replace(each, meaning=replace(each.meaning, name=name)))
+        names.add(name)
+    return chosen
+
+
+def _best_price(grid: Grid, rivals: list[Series], market: Market, left_out: dict[str, str]) -> list[Series]:
     best = max(series.meaning.merit for series in rivals)
     top = [series for series in rivals if series.meaning.merit == best]
     first = top[0]
-    if not first.meaning.is_price:
-        renamed = [each for each in rivals if len(top) > 1 or each is not first]
-        names = [fold(each.label) for each in renamed]
-        if len(set(names)) < len(names):
-            raise grid.error(f"{first.label!r} is given in more than one unit for {first.zones[0]}: expected one")
-        own = [
-            replace(each, meaning=replace(each.meaning, name=name)) for each, name in zip(renamed, names, strict=True)
-        ]
-        return own if len(top) > 1 else [first, *(each for each in own if each.meaning.name != first.meaning.name)]
     # Where a zone was renamed, one column ends and the next begins.
     filled = [replace(each, rows=_filled_rows(grid, each)) for each in top]
     rows = np.concatenate([each.rows for each in filled])
@@ -122,13 +125,25 @@ def _best(grid: Grid, rivals: list[Series], market: Market, left_out: dict[str, 
             f"{first.label!r} and {top[1].label!r} could both be the price of {first.zones[0]}: "
             f"choose one, as in {flag('price', first.label)}"
         )
-    if (unit := first.meaning.unit) and not unit.in_currency_of(market) and best < (2,):
+    if (unit := first.meaning.unit) and not unit.in_currency_of(market) and best < GIVEN:
         raise grid.error(
             f"{first.label!r} is in {unit}, and the {market.name} market's prices are in {market.price_unit}. Set the "
             f"market's price_unit, or to take the numbers as they are pass {flag('price', first.label)}"
         )
     left_out |= {each.label: f"{first.label!r} is the price" for each in rivals if each.label != first.label}
     return filled if takes_turns else [first]
+
+
+def _settled(grid: Grid, rivals: list[Series], market: Market, left_out: dict[str, str]) -> list[Series]:
+    """What to load of the series that claim one name in one zone."""
+    if len(rivals) > len({(series.label, series.meaning.unit) for series in rivals}) == 1:
+        # The same series twice, as when two labels mean one zone. Its rows are compared as one.
+        rivals = [replace(rivals[0], rows=np.unique(np.concatenate([series.rows for series in rivals])))]
+    if rivals[0].meaning.is_price:
+        return _best_price(grid, rivals, market, left_out)
+    if len({series.label for series in rivals}) < len(rivals):
+        raise grid.error(f"{rivals[0].label!r} is given in several units for {rivals[0].zones[0]}: expected one")
+    return _distinct_drivers(rivals, left_out)
 
 
 def choose_series(
@@ -169,6 +184,6 @@ def choose_series(
             rivals[zone, meaning.name].append(replace(series, zones=(zone,)))
     if wanted and not rivals:
         raise zones.unsaid() if lacks_zone else zones.foreign()
-    chosen = [series for each in rivals.values() for series in _best(grid, each, market, left_out)]
+    chosen = [series for each in rivals.values() for series in _settled(grid, each, market, left_out)]
     used = {series.label for series in chosen}
     return chosen, {label: why for label, why in left_out.items() if label not in used}

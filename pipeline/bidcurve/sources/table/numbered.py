@@ -37,6 +37,8 @@ class NumberedRows:
     #: Whether the user said that the column holds periods.
     is_given: bool
     description: str
+    #: Whether its days are the market's, so that a last day that ends early means a file that was cut.
+    may_be_cut: bool
 
     def _lengths(self, days: Ints, last: Ints, last_filled: Ints, rows: Ints, index: Ints) -> Ints:
         """How long a `period` is on each day of a series: as long as the market's, unless the rows are hours."""
@@ -105,7 +107,13 @@ class NumberedRows:
 
         final = index[-1]
         is_whole = by_clock[final] and (stated.any() or np.sum(index == final) * lengths[-1] != DAY_MINUTES)
-        if values is not None and rows[-1] == len(self.cells) - 1 and end[final] < day_lengths[final] and not is_whole:
+        if (
+            self.may_be_cut
+            and values is not None
+            and rows[-1] == len(self.cells) - 1
+            and end[final] < day_lengths[final]
+            and not is_whole
+        ):
             expected = int(day_lengths[final] // lengths[-1])
             self.findings.faults |= cut_short_error(self.cells, as_date(days[final]), int(last[final]), expected)
 

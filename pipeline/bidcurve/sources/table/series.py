@@ -23,6 +23,8 @@ from bidcurve.sources.table.words import (
 )
 
 MW = Unit("MW")
+#: The merit of a series that the user named.
+GIVEN = (2,)
 
 
 @dataclass(frozen=True)
@@ -32,7 +34,7 @@ class Meaning:
     unit: Unit | None = None
     #: The area that its header names.
     area: str | None = None
-    #: Among prices for one zone, the highest is taken.
+    #: Among prices for one zone the highest is taken: by currency, by saying `day-ahead`, by fewest unknown words.
     merit: tuple[int, ...] = ()
     #: Whether it is known only after the auction.
     is_measured: bool = False
@@ -59,6 +61,9 @@ def _driver(found: Sequence[str], unit: Unit | None, area: str | None, name: str
     if unit and unit.is_power and set(kinds) & {"gas", "coal", "oil"} and "generation" not in kinds:
         kinds.append("generation")
     others = [word for word in found if word not in known and word not in FILLERS | PRICE and word != "1"]
+    if is_power and unit and not (unit.is_power or unit.is_energy) and not others:
+        # Wind in m/s must not take the place of wind in MW.
+        others = list(words(str(unit)))
     others += ["1"] * (kinds == ["exogenous"] and "1" in found)
     name = name or "_".join(dict.fromkeys([*kinds, *others])) or "value"
     return Meaning(name, unit or (MW if is_power else None), area, is_measured=bool(MEASURED.intersection(found)))
@@ -119,13 +124,15 @@ def meaning_of(text: str, role: str | None, context: Sequence[str], market: Mark
     area = min(areas) if len(areas) == 1 else None
     if role == "ignore":
         return _left_out("as asked")
+    if role == "driver":
+        return _driver(found, unit, area)
     if role:
         role_unit, role_words = split_unit(words(role))
         role_areas, role_words = areas_of(market).split(role_words, role)
         unit, area = role_unit or unit, min(role_areas, default=area)
-        if role_words == ["price"]:
-            return Meaning("price", unit if unit and unit.may_price_power else None, area, (2,))
-        return replace(_driver(role_words, unit, area, "_".join(role_words)), merit=(2,))
+        if set(role_words) <= PRICE:
+            return Meaning("price", unit if unit and unit.may_price_power else None, area, GIVEN)
+        return replace(_driver(role_words, unit, area, "_".join(role_words)), merit=GIVEN)
     if len(areas) > 1:
         found = [*found, *sorted(area.lower() for area in areas)]
     if meaning := _from_words(found, unit, area, market):

@@ -19,13 +19,18 @@ from bidcurve.sources.table.words import words
 _FIXED_OFFSET = re.compile(r"(?i)(?:utc|gmt) ?([+-])(\d{1,2})(?::?(\d\d))?")
 
 
+def named_clock(text: str) -> str | None:
+    """The time zone that a header such as `Time (CET/CEST)` names."""
+    return next((CLOCKS[word] for word in words(text) if word in CLOCKS and word != "z"), None)
+
+
 class StampedRows:
     def __init__(
-        self, grid: Grid, name: str, role: str, stamps: Stamps, calendar: Calendar, findings: Findings
+        self, grid: Grid, name: str, role: str, headers: str, stamps: Stamps, calendar: Calendar, findings: Findings
     ) -> None:
         self.grid, self.name, self.stamps, self.calendar, self.findings = grid, name, stamps, calendar, findings
         self.are_ends = role == "end" or stamps.are_ends
-        said = ZoneInfo("UTC") if role == "utc" else self._said_zone()
+        said = ZoneInfo("UTC") if role == "utc" else self._said_zone(headers)
         self.zone = said or calendar.market.tz
         self.instants = self._instants(stamps.wall, np.arange(len(stamps.wall)))
         has_offsets = not np.isnan(stamps.offset).any()
@@ -34,15 +39,14 @@ class StampedRows:
         if role not in ("start", "end") and not self.are_ends and not stamps.length.any():
             self._question_the_ends(may_be_utc=said is None and not has_offsets)
 
-    def _said_zone(self) -> tzinfo | None:
+    def _said_zone(self, headers: str) -> tzinfo | None:
         """The clock that the cells, the header or the settings name."""
-        text, setting = self.grid.text(self.name), self.grid.cells.settings.timezone
-        if found := _FIXED_OFFSET.search(text):
+        if found := _FIXED_OFFSET.search(headers):
             ahead = timedelta(hours=int(found[2]) % 15, minutes=int(found[3] or 0) % 60)
             # Some sites head a year of local times with the offset of its first day.
             return self.calendar.market.tz if self._shows_clock_changes() else timezone(ahead * int(f"{found[1]}1"))
-        names = [*sorted(self.stamps.clock_names), *words(text)]
-        zone = next((CLOCKS[name] for name in names if name in CLOCKS), setting)
+        in_cells = [CLOCKS[name] for name in sorted(self.stamps.clock_names)]
+        zone = in_cells[0] if in_cells else named_clock(headers) or self.grid.cells.settings.timezone
         return ZoneInfo(zone) if zone else None
 
     def _shows_clock_changes(self) -> bool:

@@ -20,7 +20,7 @@ from bidcurve.sources.table.columns import STAMP_ROLES, Columns
 from bidcurve.sources.table.counts import read_count
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.numbered import NumberedRows
-from bidcurve.sources.table.stamped import StampedRows
+from bidcurve.sources.table.stamped import StampedRows, named_clock
 from bidcurve.sources.table.stamps import DAY_MINUTES, LENGTHS, UNMARKED, is_stamp, read_days, read_stamps
 
 Times = StampedRows | NumberedRows
@@ -125,7 +125,7 @@ def _stamped(grid: Grid, columns: Columns, role: str, calendar: Calendar, findin
     stamps = replace(stamps, length=np.where(stamps.length > 0, stamps.length, _stated_lengths(cells, columns)))
     if "period" in times and role != "period" and (stamps.turn == UNMARKED).all():
         stamps = replace(stamps, turn=_turns_by_period(cells, times["period"], stamps.wall))
-    return StampedRows(grid, name, role, stamps, calendar, findings)
+    return StampedRows(grid, name, role, " ".join(times.values()), stamps, calendar, findings)
 
 
 def _numbered(grid: Grid, columns: Columns, role: str, calendar: Calendar, findings: Findings) -> NumberedRows:
@@ -150,8 +150,10 @@ def _numbered(grid: Grid, columns: Columns, role: str, calendar: Calendar, findi
             quarter += quarter.min() == 0
             cells.require(times["quarter"], quarter <= 4, "a quarter from 1 to 4")
         number, length = np.where(quarter, 4 * (number - 1) + quarter, number), np.where(quarter, 15, length)
+    if zone := named_clock(" ".join(times.values())) or (cells.settings.timezone if are_hours else None):
+        calendar, description = Calendar(replace(calendar.market, timezone=zone)), f"{description}, in {zone}"
     is_given = columns.given.get(name) == "period"
-    return NumberedRows(cells, name, calendar, findings, days, number, length, turn, is_given, description)
+    return NumberedRows(cells, name, calendar, findings, days, number, length, turn, is_given, description, not zone)
 
 
 def read_times(grid: Grid, columns: Columns, calendar: Calendar, findings: Findings) -> Times:

@@ -70,9 +70,11 @@ class _Reader:
         cells, values = self.grid.cells, _without_placeholders(values[series.rows])
         spans = self.times.spans(series.rows, values)
         if series.meaning.is_price and (spans.minutes > 60).any():
-            raise self.grid.error(
+            raise WrongFileError(
+                cells.file,
+                "header",
                 f"{series.label!r} has dates, but the hour or period is missing. If a column gives it, pass --column "
-                f"hour=HEADER; if this is a daily driver, name it, as in {flag('gas', series.label)}"
+                f"hour=HEADER; if this is a daily driver, name it, as in {flag('gas', series.label)}",
             )
         kept = without_repeats(cells, series.rows, spans, values, repr(series.label), _WHY_TWICE)
         gaps = _outside(spans.start[np.isnan(values[spans.at])], kept)

@@ -105,7 +105,7 @@ MEASURED = among("actual real reale measured observed realised realized realisie
 
 #: Series of power, which are in MW if no unit is given.
 POWER = meanings(
-    demand="demand load consumption demanda consumo carga domanda carico fabbisogno consumi last netzlast verbrauch "
+    demand="demand load consumption demanda consumo carga domanda carico fabbisogno consumi netzlast verbrauch "
     "stromverbrauch consommation",
     wind="wind eolica eolico eolien eolienne",
     solar="solar pv photovoltaic photovoltaics fotovoltaica fotovoltaico fv solare photovoltaik solaire",
@@ -124,7 +124,7 @@ OTHER_SERIES = meanings(
     temperature="temperature temp temperatura temperatur t2m",
     rain="rain precipitation precipitacion lluvia pioggia",
     radiation="radiation irradiance irradiation radiacion ghi",
-    reservoir="reservoir reservoirs embalse embalses storage",
+    reservoir="reservoir reservoirs embalse embalses",
     exogenous="exogenous exog",
 )
 #: Words that make a series of power into something else, as in `wind speed`.
