@@ -150,7 +150,7 @@ def _expected_excess(record: Timeline, day: date, zone: int) -> Floats | None:
     if not (index >= 0).any():
         return None
     rows = fill_gaps(np.where(index >= 0, index, np.nan)).astype(np.int64)
-    baselines = smoothed(record.curves.mw[Side.SELL][rows] - record.curves.mw[Side.BUY][rows])
+    baselines = smoothed(record.curves.mw[Side.SELL][rows].astype(float) - record.curves.mw[Side.BUY][rows])
     return baselines[np.maximum(np.arange(CALIBRATION_DAYS + 1) - 1 - lag, 0)]
 
 

@@ -42,7 +42,7 @@ def dependence_days(day: date) -> DayRange:
 
 def _surprises(days: DayRange, published: Floats) -> Floats:
     """What a small regression on the days before and the weekday leaves of each price: (days, slots, zones)."""
-    priced = np.isfinite(published).any(axis=(1, 2))
+    priced = np.asarray(np.isfinite(published).any(axis=(1, 2)))
     at = np.flatnonzero(priced[1:] & priced[:-1]) + 1
     if len(at) < 14:
         return published[:0]
@@ -142,12 +142,13 @@ def energy_score(paths: Floats, actual: Floats) -> float:
 def path_scores(paths: Floats, actual: Floats) -> dict[str, float]:
     """One day's energy score, and whether the paths' 80 % intervals cover each zone's mean price and its range."""
     known = np.isfinite(actual) & np.isfinite(paths[0])
-    covered: dict[str, list[bool]] = {"mean_in_80": [], "range_in_80": []}
+    covered = []
     for zone in np.flatnonzero(known.any(axis=0)):
-        for name, measure in zip(covered, (np.mean, np.ptp), strict=True):
-            low, high = np.quantile(measure(paths[:, known[:, zone], zone], axis=1), [0.1, 0.9])
-            covered[name].append(low <= measure(actual[known[:, zone], zone]) <= high)
-    shares = {name: float(np.mean(each)) for name, each in covered.items()}
+        prices = np.vstack([actual[:, zone], paths[..., zone]])[:, known[:, zone]]
+        figures = np.column_stack([prices.mean(axis=1), np.ptp(prices, axis=1)])
+        low, high = np.quantile(figures[1:], [0.1, 0.9], axis=0)
+        covered.append((low <= figures[0]) & (figures[0] <= high))
+    shares = dict(zip(("mean_in_80", "range_in_80"), np.mean(covered, axis=0), strict=True))
     return {"energy_score": energy_score(paths[:, known], actual[known]), **shares}
 
 
@@ -192,7 +193,7 @@ class CurveScenarios:
     def rows(self, period: int) -> pd.DataFrame:
         """One period's steps, as `scenario, period, zone, side, price, cumulative_mw`. Here both count from 1."""
         parts = []
-        for zone in np.flatnonzero(np.isfinite(self.shift_mw[0, period - 1])):
+        for zone in np.flatnonzero(np.isfinite(self.shift_mw[0, period - 1])).tolist():
             for side in self._steps(slice(None), period - 1, zone):
                 scenario = np.arange(1, len(side) + 1).repeat(np.diff(side.offsets))
                 keys = {"scenario": scenario, "period": period, "zone": self.zones[zone], "side": side.side.value}
