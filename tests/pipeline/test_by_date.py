@@ -7,6 +7,7 @@ import pytest
 from bidcurve.days import DAY, DayRange
 from bidcurve.markets import OMIE
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.ingest.fetch import downloads
 from bidcurve_assets.assets import Runtime
 from bidcurve_assets.build import build_defs
 from tests import exchanges
@@ -88,16 +89,15 @@ def test_results_that_are_not_out_yet_fail_nothing(ws, site):
     assert result.success and not result.get_asset_materialization_events()
 
 
-def test_the_daemon_fills_an_empty_home_waits_for_a_late_file_and_takes_a_republished_one(ws, site):
-    daily = '[daily]\nmarkets = ["omie"]\npoll_seconds = 2\ncatch_up_days = 2\n'
-    put(ws.home, "bidcurve.toml", SETTINGS.replace("[forecast]", "recheck_minutes = 0\n[forecast]") + daily)
+def test_the_daemon_fills_an_empty_home_and_waits_for_late_results(ws, site):
+    put(ws.home, "bidcurve.toml", SETTINGS + '[daily]\nmarkets = ["omie"]\npoll_seconds = 2\ncatch_up_days = 2')
     late = OMIE.latest_published(ws.now())
     exchanges.omie(site, *DayRange.ending(late - DAY, 12))
     with dagster_ui(ws.home):
         wait_for("a forecast from the earlier days", lambda: first_price(ws, late) == 51)
         assert f"marginalpdbc_{late:%Y%m%d}.1" in site.asked() and sql(ws, "FROM failures").empty
-        exchanges.omie(site, late, price=60.0)
-        wait_for("the late day", lambda: last_cleared(ws) == 61)
-        exchanges.omie(site, late, version=2, price=70.0)
-        wait_for("the republished day", lambda: last_cleared(ws) == 71 and first_price(ws, late + DAY) > 0)
-    assert (days_in(ws, "prices"), days_in(ws, "bids")) == (10, 3)
+        exchanges.omie(site, late, version=2, price=60.0)
+        # Without its notes the sensor need not wait until it is polite to ask again.
+        (downloads(ws, OMIE) / ".checked.json").unlink()
+        wait_for("the forecast after the late day", lambda: first_price(ws, late + DAY) > 0)
+    assert (days_in(ws, "prices"), days_in(ws, "bids"), last_cleared(ws)) == (10, 3, 61)

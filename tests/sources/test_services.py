@@ -83,6 +83,7 @@ def test_gme_offers_come_eight_days_late_and_a_token_may_expire(ws, site, gme_al
     assert [DAY in due_downloads(at(ws, madrid(f"2024-02-0{n} 09:00")), GME) for n in (8, 9)] == [False, True]
     site.faults["RequestData"] = [None, 401]
     load(ws, GME, DayRange.ending(DAY, 2), madrid("2024-02-09 09:00"))
+    assert rows(ws, f"SELECT DISTINCT price FROM prices WHERE delivery_date = '{DAY}' AND period = 1") == [[81.5]]
     assert len(tokens) == 2 and rows(ws, "SELECT count(DISTINCT delivery_date) FROM bids") == [[2]]
 
 
@@ -122,6 +123,14 @@ def test_an_entsoe_zone_gets_prices_and_drivers_on_its_own_periods(ws, site, cre
         ["wind", False, 120, True],
     ]
     assert "10Y1001A1001A82H" in site.requests[0][1]
+
+
+def test_settings_for_the_users_own_tables_leave_downloads_alone(ws, site, credentials):
+    put(ws.home, "bidcurve.toml", '[markets.de]\nzones = ["DE_LU"]\n[sources]\ncolumns = { price = "OT" }')
+    exchanges.entsoe(site, [DAY])
+    ws = at(ws, LATER)
+    load(ws, ws.market("de"), DayRange.of(DAY))
+    assert rows(ws, "SELECT count(*), max(price) FROM prices") == [[24, 124]]
 
 
 def test_prices_in_another_currency_are_refused(ws, site, credentials, germany):

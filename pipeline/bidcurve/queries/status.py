@@ -11,10 +11,10 @@ import pandas as pd
 from bidcurve.days import ALL_DAYS, DAY, DayRange, name_days
 from bidcurve.markets import Market
 from bidcurve.queries import checks
+from bidcurve.queries.availability import can_fetch, latest_day
 from bidcurve.queries.freshness import HISTORY_STAGES, Freshness
 from bidcurve.runtime.ledger import SOURCE_STAGES
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.ingest.fetch import can_fetch, latest_day
 from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
 from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
 

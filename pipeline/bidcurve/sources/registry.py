@@ -11,6 +11,7 @@ from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources import jepx
+from bidcurve.sources.download import saved_tables
 from bidcurve.sources.files import SourceFile, unpack
 from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError, spread_over
 from bidcurve.sources.gme import offers as gme_offers
@@ -25,6 +26,7 @@ FORMATS = {
         *(curves.UNIT_CURVES, curves.CURVES, prices.PRICES, prices.PRICES_ACROSS, units.UNITS, units.PRINTED_UNITS),
         *(unit_bids.OFFERS, unit_bids.STEPS, flows.TOTALS, flows.BORDERS),
         *(jepx.CURVES, jepx.SUMMARY, gme_offers.OFFERS, gme_prices.PRICES),
+        *saved_tables.FORMATS,
         TABLE,
     )
 }

@@ -1,6 +1,6 @@
 """Bringing a market's files into the home folder: by download, by simulation, or from the user's inbox.
 
-`status` and the sensor import this module, so it loads the HTTP client and the demo only when they are used.
+The sensor imports this module, so it loads the HTTP client and the demo only when they are used.
 """
 
 from __future__ import annotations
@@ -11,16 +11,18 @@ from collections.abc import Collection
 from datetime import date
 from pathlib import Path
 
-from bidcurve import demo
 from bidcurve.days import DAY, DayRange
-from bidcurve.european_zones import RULES, entsoe_name
 from bidcurve.markets import Market
+from bidcurve.queries.availability import can_fetch as can_fetch
+from bidcurve.queries.availability import latest_day as latest_day
+from bidcurve.queries.availability import why_not_fetchable as why_not_fetchable
 from bidcurve.runtime.ledger import StageReport, fingerprints
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.download.catalogue import driver_services, publications, result_service
+from bidcurve.sources.download.catalogue import publications
 from bidcurve.sources.download.credentials import lacking
 from bidcurve.sources.download.notes import Note
 from bidcurve.sources.download.publication import Mirror, Publication
+from bidcurve.sources.download.services import driver_services
 from bidcurve.stages.ingest.visit import describe, still_wanted, taking_turns, visit
 
 log = logging.getLogger(__name__)
@@ -41,26 +43,6 @@ def inbox(ws: Workspace, market: Market) -> Path:
 
 def home_sources(ws: Workspace, market: Market) -> list[Path]:
     return [folder for folder in (downloads(ws, market), inbox(ws, market)) if folder.is_dir()]
-
-
-def can_fetch(market: Market) -> bool:
-    """Whether the market's results can be had by date alone, with the credentials in the environment."""
-    service = result_service(market)
-    return market.simulated or (service is not None and not lacking(service))
-
-
-def why_not_fetchable(market: Market) -> str:
-    """A sentence for the user, for a market that `can_fetch` refuses."""
-    if service := result_service(market):
-        return f"To download it from {service}, set {' and '.join(lacking(service))} in the environment."
-    if all(entsoe_name(zone) in RULES for zone in market.zones):
-        return f"To download it from ENTSO-E, set ENTSOE_TOKEN, and entsoe = true under [markets.{market.name}]."
-    return f"No service is known that publishes the results of {market.name}."
-
-
-def latest_day(ws: Workspace, market: Market) -> date:
-    """The last day whose results should exist."""
-    return demo.DAYS.last if market.simulated else market.latest_published(ws.now())
 
 
 def _mirror(ws: Workspace, market: Market, by_hand: bool = False, in_bulk: bool = False) -> Mirror:

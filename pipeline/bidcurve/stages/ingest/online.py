@@ -11,10 +11,11 @@ import pandas as pd
 from bidcurve.days import DAY, DayRange
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.download.catalogue import driver_services, publications, result_service
+from bidcurve.sources.download.catalogue import publications
 from bidcurve.sources.download.credentials import lacking, without_secrets
 from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
 from bidcurve.sources.download.publication import Mirror, Publication
+from bidcurve.sources.download.services import driver_services, result_service
 from bidcurve.sources.registry import read_path
 from bidcurve.stages.ingest.visit import connect
 

@@ -15,10 +15,10 @@ import filelock
 from bidcurve.days import DayRange
 from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.download.catalogue import pause_seconds
 from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
 from bidcurve.sources.download.notes import Note, Notes
 from bidcurve.sources.download.publication import Mirror, Publication
+from bidcurve.sources.download.services import pause_seconds
 
 if TYPE_CHECKING:
     from bidcurve.sources.download.http import Fetcher
