@@ -187,7 +187,15 @@ def test_history_ends_where_the_site_has_none_and_spares_what_is_stored(ws, site
     for _ in range(2):
         assert not fetch_history(at(ws, madrid("2024-02-10 15:00")), OMIE, DayRange.of(DAY)).failures
     asked = site.asked()
-    assert len(asked) == len(set(asked)) < 400 and not any("20240131" in name for name in asked)
+    assert len(asked) == len(set(asked)) < 40 and not any("20240131" in name for name in asked)
+
+
+def test_history_goes_on_beyond_a_gap(ws, site):
+    put(ws.home, "bidcurve.toml", "[download]\nhistory_days = 28\nhistory_bid_days = 0")
+    published = [day for day in DayRange.ending(DAY, 28)][:-1]
+    del published[-9:-2]
+    exchanges.omie(site, *published)
+    assert fetch_history(at(ws, AFTER_RESULTS), OMIE, DayRange.of(DAY)).stored == published
 
 
 def test_a_range_is_narrowed_to_what_can_exist(ws, site):

@@ -141,8 +141,10 @@ class Publication(ABC):
         note = mirror.notes[key]
         if self.has(day):
             return self.may_have_changed(day, note)
-        if self.follows and not self.follows.has(day) and mirror.now < mirror.settles_at(day):
-            return False
+        if self.follows and not self.follows.has(day):
+            known_to_lack = mirror.in_bulk and mirror.notes[self.follows.key(day)].misses
+            if known_to_lack or mirror.now < mirror.settles_at(day):
+                return False
         return note.checked is None or self.may_have_come(day, note, note.checked)
 
     def ask(self, fetcher: Fetcher, days: DayRange) -> None:

@@ -27,8 +27,8 @@ log = logging.getLogger(__name__)
 
 #: After this many failures in a row a service is taken to be down.
 _GIVE_UP_AFTER = 2
-#: History is fetched backwards. After this many missing days in a row, the service is taken to have nothing older.
-_HISTORY_ENDS_AFTER = 45
+#: History is fetched backwards. In a gap, a request is made only after so many that were empty or skipped.
+_LOOKS_INTO_A_GAP = (0, 1, 3, 15, 63, 255)
 #: A forecast does without these, so their failures are only notes.
 _EXTRAS = ("unit codes", "unit list")
 
@@ -95,24 +95,42 @@ class _Visit:
         self._failures_in_a_row: dict[str, float] = defaultdict(float)
 
     def fetch(self, publication: Publication, days: Sequence[date]) -> None:
-        requests, missing_in_a_row = _requests(publication, [day for day in days if publication.wanted(day)]), 0
+        requests = _requests(publication, [day for day in days if publication.wanted(day)])
         self.advance(len(days) - sum(map(len, requests)))
-        for chunk in reversed(requests) if self.mirror.in_bulk else requests:
+        if self.mirror.in_bulk:
+            self._fetch_backwards(publication, requests)
+            return
+        for chunk in requests:
+            self._ask(publication, chunk)
             self.advance(len(chunk))
-            # An archive that came with an earlier request may have brought these days too.
-            if not any(map(publication.wanted, chunk)):
-                continue
-            if self.mirror.in_bulk and missing_in_a_row >= _HISTORY_ENDS_AFTER:
-                self._note_missing(publication, chunk)
+
+    def _fetch_backwards(self, publication: Publication, requests: list[DayRange]) -> None:
+        """Where the service has nothing, look ever further apart. On finding something, fill in what was skipped."""
+        empty_in_a_row = 0
+        skipped: list[DayRange] = []
+        for chunk in reversed(requests):
+            self.advance(len(chunk))
+            if empty_in_a_row not in _LOOKS_INTO_A_GAP and not any(map(publication.has, chunk)):
+                skipped.append(chunk)
+                empty_in_a_row += 1
                 continue
             self._ask(publication, chunk)
-            missing_in_a_row = 0 if any(map(publication.has, chunk)) else missing_in_a_row + len(chunk)
+            found = any(map(publication.has, chunk))
+            for each in skipped:
+                (self._ask if found else self._note_missing)(publication, each)
+            skipped, empty_in_a_row = [], 0 if found else empty_in_a_row + 1
+        for each in skipped:
+            self._note_missing(publication, each)
 
     def _note_missing(self, publication: Publication, days: DayRange) -> None:
-        for key in map(publication.key, days):
+        # While a service is failing, nothing is wanted of it, and nothing is known to be missing.
+        for key in {publication.key(day) for day in days if publication.wanted(day)}:
             self.mirror.notes[key] = self.mirror.notes[key].answered(self.mirror.now, found=False)
 
     def _ask(self, publication: Publication, days: DayRange) -> None:
+        # An archive that came with an earlier request may have brought these days too.
+        if not any(map(publication.wanted, days)):
+            return
         service, notes = publication.service, self.mirror.notes
         if service not in self._fetchers:
             self._fetchers[service] = self.connections.enter_context(connect(self.mirror, service))
