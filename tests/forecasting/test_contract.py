@@ -12,6 +12,7 @@ from bidcurve.forecasting import model_names
 from bidcurve.forecasting.engine import Task, days_needed, run_models
 from bidcurve.forecasting.registry import parts_of, resolve
 from bidcurve.queries.forecasts import read_forecast
+from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.stages.forecast.daily import forecast_day
 from bidcurve.stages.forecast.history import InputFingerprints, read_frames
 from tests.forecasting import toy
@@ -21,9 +22,8 @@ ENTRIES = resolve(model_names(), {})
 
 def run_all(ws, market):
     """Every model's forecast, from a record that runs on past the target."""
-    with ws.warehouse.reading() as session:
-        stored = InputFingerprints.read(session, market, days_needed(DayRange(toy.TARGET, toy.DAYS.last), 364))
-    record = read_frames(ws, stored, {"drivers", "curves", "fits"}).record(stored.days, 24)
+    stored = InputFingerprints(Freshness(ws, market), days_needed(DayRange(toy.TARGET, toy.DAYS.last), 364))
+    record = read_frames(ws, stored, {"drivers", "curves", *FIT_STAGES}).record(stored.days, 24)
     points = run_models(Task(record, 364, ENTRIES, {toy.TARGET: list(ENTRIES)}))
     return {name: point for (_, name), point in points.items()}
 

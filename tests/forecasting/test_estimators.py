@@ -115,7 +115,7 @@ def test_medians_are_by_weekday_and_slot():
 def test_asinh_survives_columns_that_are_mostly_or_always_zero():
     columns = np.column_stack([np.arange(9.0), [0] * 8 + [50], np.zeros(9)])
     scaling = Asinh.fit(columns)
-    assert scaling.spread == pytest.approx([2 / 0.6745, columns[:, 1].std(), 1])
+    assert scaling.spread == pytest.approx([2 / 0.6745, columns[:, 1].std() / 4, 1])
     np.testing.assert_allclose(scaling.invert(scaling.apply(columns)), columns, atol=1e-12)
 
 
@@ -133,8 +133,8 @@ def test_kernel_weights_agree_with_scikit_learn():
     x, y, importance = rng.normal(size=(41, 5)), rng.standard_t(2, size=(40, 3)), rng.uniform(0.3, 1, 40)
     x -= x.mean(axis=0)
     scale = (x**2).sum(axis=1).mean()
-    kernel = Matern(np.sqrt(2 * scale), nu=1.5)(x) + 0.3 * x @ x.T / scale + 0.3
-    np.testing.assert_allclose(day_kernel(x), kernel, atol=1e-7)
+    kernel = Matern(np.sqrt(2 * scale), nu=1.5)(x) + 0.4 * x @ x.T / scale + 0.3
+    np.testing.assert_allclose(day_kernel(x, scale), kernel, atol=1e-7)
     model = KernelRidge(0.4, kernel="precomputed")
     misses = np.sqrt(((y - model.fit(kernel[:-1, :-1], y, importance).predict(kernel[:-1, :-1])) ** 2).mean(axis=1))
     theirs = model.fit(kernel[:-1, :-1], y, reweighted(importance, misses)).predict(kernel[-1:, :-1])[0]

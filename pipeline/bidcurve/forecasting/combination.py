@@ -8,12 +8,17 @@ import numpy as np
 from scipy.optimize import nnls
 
 from bidcurve.arrays import Floats
+from bidcurve.days import DayRange
 from bidcurve.forecasting.point import Point, Points, calibration_days, past_points, within_limits
 from bidcurve.forecasting.registry import MEMBERS
 from bidcurve.markets import Market
 
 #: How firmly the weights hold to their priors, in days of evidence.
 _PRIOR_DAYS = 20.0
+#: The share of its prior weight that `curves` keeps where bids come late.
+_LATE_BIDS_SHARE = 0.15
+#: The days of errors with which a member gets its full prior weight.
+_TRIAL_DAYS = 7
 
 
 def combination_weights(errors: Floats, prior: Floats) -> Floats:
@@ -38,7 +43,7 @@ def combination_weights(errors: Floats, prior: Floats) -> Floats:
 def reined_in(forecasts: Floats, errors: Floats) -> Floats:
     """Members' forecasts (..., members), each kept within four typical past `errors` of their median.
 
-    One member that runs wild, as LEAR can after a spike, then cannot carry the mean with it.
+    One member that runs wild, as `curves` can where a curve is steep, then cannot carry the mean with it.
 
     >>> reined_in(np.array([[50.0, 52.0, 900.0]]), np.array([[-2.0, 2.0, 30.0]])).tolist()
     [[50.0, 52.0, 60.0]]
@@ -59,20 +64,49 @@ def _blend(forecasts: Floats, weights: Floats) -> Floats:
     return np.asarray((np.nan_to_num(forecasts) * present).sum(axis=-1) / np.where(total > 0, total, np.nan))
 
 
-def combine(market: Market, day: date, points: Points, actual: Floats) -> tuple[Point, Floats]:
-    """`best` for `day`, and what its weights would have given on the calibration days."""
-    members = {name: points[day, name] for name in MEMBERS}
-    ran = {name: point.prices for name, point in members.items() if point.prices is not None}
-    if not ran:
-        return members["best:kernel"], actual
-    past = np.stack([past_points(points, calibration_days(day), name, actual[0]) for name in ran], axis=-1)
-    errors = (actual[..., None] - past)[:, :, np.isfinite(actual).any(axis=(0, 1))]
-    weights = combination_weights(errors.reshape(len(actual), -1, len(ran)), np.array([MEMBERS[name] for name in ran]))
-    today, past = (reined_in(each, errors) for each in (np.stack(list(ran.values()), axis=-1), past))
-    shares = dict(zip(ran, weights, strict=True))
+def _priors(market: Market, errors: Floats) -> Floats:
+    """The members' weights before their errors count. One that is newer than the others has yet to earn its own."""
+    priors = np.array(
+        [
+            weight * (_LATE_BIDS_SHARE if name == "curves" and market.bid_lag_days else 1)
+            for name, weight in MEMBERS.items()
+        ]
+    )
+    record = np.isfinite(errors).any(axis=1).sum(axis=0).clip(max=_TRIAL_DAYS)
+    return np.asarray(priors * (record + 1) / (record.max() + 1))
+
+
+def _note(members: dict[str, Point], weights: Floats, zones: tuple[str, ...]) -> str:
+    """Each member's weight, averaged over the zones, or why it has none; and which zones were left out."""
     parts = [
-        f"{name.removeprefix('best:')} " + (f"{shares[name]:.2f}" if name in ran else f"left out ({point.note})")
-        for name, point in members.items()
+        f"{name.removeprefix('best:')} " + (f"left out ({point.note})" if point.prices is None else f"{weight:.2f}")
+        for (name, point), weight in zip(members.items(), weights, strict=True)
     ]
-    prices = within_limits(market, day, _blend(today, weights))
-    return Point(prices, ", ".join(parts), members[next(iter(ran))].zones), _blend(past, weights)
+    # No member needs less than the kernel, so its note names the zones that have no forecast at all.
+    kernel = members["best:kernel"]
+    notes = [", ".join(parts), kernel.note if kernel.prices is not None else ""]
+    notes += [
+        f"{name.removeprefix('best:')}: {point.note}"
+        for name, point in members.items()
+        if point.prices is not None and len(point.zones) < len(zones)
+    ]
+    return "; ".join(filter(None, notes))
+
+
+def combine(market: Market, day: date, points: Points, actual: Floats) -> tuple[Point, Floats]:
+    """`best` for `day`, and what its weights would have given on the calibration days. Each zone has its own."""
+    members = {name: points[day, name] for name in MEMBERS}
+    if all(point.prices is None for point in members.values()):
+        return members["best:kernel"], actual
+    days = DayRange(calibration_days(day).first, day)
+    forecasts = np.stack([past_points(points, days, name, actual[0]) for name in members], axis=-1)
+    zones = tuple(zone for zone in market.zones if any(zone in point.zones for point in members.values()))
+    blended, weights = np.full(forecasts.shape[:-1], np.nan), np.zeros((len(zones), len(members)))
+    for zone, own_weights in zip(zones, weights, strict=True):
+        place, ran = market.zones.index(zone), np.array([zone in point.zones for point in members.values()])
+        own = forecasts[:, :, place]
+        errors = actual[:, :, place, None] - own[:-1]
+        own_weights[ran] = combination_weights(errors[..., ran], _priors(market, errors)[ran])
+        blended[..., place] = _blend(reined_in(own[..., ran], errors[..., ran]), own_weights[ran])
+    note = _note(members, weights.mean(axis=0), zones)
+    return Point(within_limits(market, day, blended[-1]), note, zones), blended[:-1]

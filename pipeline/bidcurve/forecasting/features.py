@@ -1,4 +1,4 @@
-"""The inputs of the kernel, ridge and boosting models.
+"""Baselines, the calendar and the drivers, as the regressions see them.
 
 Everything is a deviation from a *baseline*: the exponentially weighted mean of the same slot over the last
 days. That takes out the level, which drifts with fuel prices, so what is learned in one year holds in the next.
@@ -6,6 +6,7 @@ days. That takes out the level, which drifts with fuel prices, so what is learne
 
 from __future__ import annotations
 
+import re
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -19,6 +20,9 @@ from bidcurve.markets import public_holidays
 
 #: The newest day's share in the baseline, and in the slower trend that the baseline returns to.
 BASELINE_RATE, _TREND_RATE = 0.2, 0.07
+NET_DEMAND = "net demand"
+#: The weight in a kernel of a driver that is not in MW, beside that of all those that are.
+OTHER_DRIVER_WEIGHT = 0.4
 
 
 @compiled
@@ -45,6 +49,10 @@ def volatility(series: Floats) -> Floats:
     return np.asarray(np.sqrt(recent + 0.02 * changes.mean() + 1e-12)[:, None])
 
 
+#: Columns of `_calendar_row`.
+_SATURDAY, _DAY_OFF = 5, 10
+
+
 @cache
 def _calendar_row(countries: tuple[str, ...], day: date) -> tuple[float, ...]:
     def holiday(when: date, among: tuple[str, ...] = countries[:1]) -> bool:
@@ -64,6 +72,29 @@ def _calendar_row(countries: tuple[str, ...], day: date) -> tuple[float, ...]:
     )
 
 
+def with_net_demand(known: History) -> dict[str, Floats]:
+    """The drivers, and demand less wind and sun where the names of those in MW tell which is which."""
+    words = {name: set(re.split(r"[^a-z]+", name.lower())) for name in known.mw_drivers}
+
+    def largest_first(*wanted: str) -> list[str]:
+        names = [name for name, own in words.items() if own & set(wanted) and not own & {"net", "residual"}]
+        return sorted(names, key=lambda name: -known.mw_drivers[name].mean())
+
+    demand, weather = largest_first("demand", "load"), largest_first("wind", "solar", "pv")
+    # A series such as `wind_onshore` is a part of `wind`, if that is there too.
+    weather = [name for name in weather if not any(words[other] < words[name] for other in weather)]
+    if not demand or not weather:
+        return known.drivers
+    return known.drivers | {
+        NET_DEMAND: known.mw_drivers[demand[0]] - sum(known.mw_drivers[name] for name in sorted(weather))
+    }
+
+
+def in_mw(known: History, name: str) -> bool:
+    """Whether a series of `with_net_demand` is in MW."""
+    return name == NET_DEMAND or name in known.mw_drivers
+
+
 def _hours(values: Floats, start: int, stop: int) -> Floats:
     """The columns from one hour of the day to another."""
     per_hour = values.shape[1] // 24
@@ -73,7 +104,7 @@ def _hours(values: Floats, start: int, stop: int) -> Floats:
 def block(values: Floats, weight: float) -> Floats:
     """Columns centred and scaled together, so that the block adds `weight` squared to the total variance."""
     centred = values.reshape(len(values), -1) - values.reshape(len(values), -1).mean(axis=0)
-    size = np.sqrt((centred**2).sum(axis=1).mean())
+    size = float(np.sqrt((centred**2).sum(axis=1).mean()))
     return np.asarray(centred * (weight / size if size > 1e-9 else 0.0))
 
 
@@ -137,37 +168,43 @@ class Rows:
         countries, days = self.known.market.holiday_countries, self.known.days
         return np.array([_calendar_row(countries, days[at]) for at in self.at], float)
 
-    def _drivers(self) -> dict[str, Floats]:
-        """The drivers, and demand less wind and sun where their names tell which is which."""
-        drivers = self.known.drivers
-        demand = [values for name, values in drivers.items() if name in ("demand", "load")]
-        weather = [values for name, values in drivers.items() if name.startswith(("wind", "solar"))]
-        return drivers | ({"net demand": demand[0] - sum(weather)} if demand and weather else {})
+    def kinds(self) -> Ints:
+        """0 for a working day, 1 for a Saturday, and 2 for a Sunday or holiday."""
+        calendar = self.calendar()
+        return np.where(calendar[:, _DAY_OFF] > 0, 2, calendar[:, _SATURDAY]).astype(np.int64)
+
+    def season(self) -> Floats:
+        """The place in the year, as a point on a circle."""
+        angle = 2 * np.pi * (self.known.days[0].toordinal() + self.at) / 365.25
+        return np.column_stack([np.sin(angle), np.cos(angle)])
 
     def context_blocks(self, prices: Deviations) -> list[Floats]:
         """For the kernel: the level and shape of prices, the calendar, the season and the drivers."""
         level = prices.baseline.mean(axis=1, keepdims=True)
-        angle = 2 * np.pi * (self.known.days[0].toordinal() + self.at) / 365.25
         blocks = [
             block(prices.baseline - level, 0.4),
             block(level, 0.4),
             block(np.log(prices.scale), 0.3),
             0.8 * self.calendar(),
-            0.3 * np.column_stack([np.sin(angle), np.cos(angle)]),
+            0.3 * self.season(),
         ]
-        if drivers := self._drivers():
-            # Drivers are all in MW, so they share a scale, and a large one counts for more.
-            hourly = [values.reshape(len(values), 24, -1).mean(axis=2) for values in drivers.values()]
-            values = np.stack(hourly, axis=2)
-            baseline = smoothed(values)[self.at - 1 - self.gap]
-            today, yesterday = values[self.at], values[self.at - 1]
-            blocks += [block(today - baseline, 1.5), block(yesterday - baseline, 0.75), block(today, 0.5)]
+        drivers = with_net_demand(self.known)
+        # Drivers in MW share a scale, so a large one counts for more. Each other driver has a scale of its own.
+        groups = [([name for name in drivers if in_mw(self.known, name)], 1.0)]
+        groups += [([name], OTHER_DRIVER_WEIGHT) for name in drivers if not in_mw(self.known, name)]
+        for names, weight in groups:
+            if names:
+                values = np.stack([drivers[name].reshape(len(drivers[name]), 24, -1).mean(axis=2) for name in names], 2)
+                baseline = smoothed(values)[self.at - 1 - self.gap]
+                today, yesterday = values[self.at], values[self.at - 1]
+                parts = ((today - baseline, 1.5), (yesterday - baseline, 0.75), (today, 0.5))
+                blocks += [block(part, weight * own) for part, own in parts]
         return blocks
 
     def driver_columns(self) -> list[Floats]:
         """For models of one slot: each driver on the day and on the day before, against its baseline."""
         columns = []
-        for values in self._drivers().values():
+        for values in with_net_demand(self.known).values():
             baseline = smoothed(values)[self.at - 1 - self.gap]
             today, yesterday = values[self.at] - baseline, values[self.at - 1] - baseline
             ramp = values[self.at] - values[self.at - 1, -1:]

@@ -16,16 +16,19 @@ from bidcurve.forecasting.history import History
 from bidcurve.forecasting.models.boosting import boosting
 from bidcurve.forecasting.models.curves import curves
 from bidcurve.forecasting.models.kernel import kernel
-from bidcurve.forecasting.models.lear import lear
+from bidcurve.forecasting.models.lear import lear, lear_ensemble, short_lear
 from bidcurve.forecasting.models.methods import METHODS
 from bidcurve.forecasting.models.naive import naive, naive_week
+from bidcurve.forecasting.models.network import network
 from bidcurve.forecasting.models.targets import TARGETS, makes_curves, target_model, target_reads
 from bidcurve.forecasting.prediction import Model, Prediction
 
 BEST = "best"
 
 #: The members of `best`, and their weights before any errors are known.
-MEMBERS = {"curves": 0.6, "best:kernel": 0.3, "best:boosting": 0.2, "lear": 0.07}
+MEMBERS = {"curves": 1.0, "best:network": 0.38, "best:kernel": 0.32, "best:boosting": 0.2, "best:lear": 0.1}
+#: Built-in names that give way to a user's model, which may have had the name first.
+_YIELDING = ("network", "lear-ensemble")
 
 
 @dataclass(frozen=True)
@@ -48,10 +51,14 @@ _DRIVERS = frozenset({"drivers"})
 _BUILT_IN = {
     "naive": ModelSpec(naive),
     "naive-week": ModelSpec(naive_week),
-    "lear": ModelSpec(lear, _DRIVERS),
-    "curves": ModelSpec(curves, _DRIVERS | {"curves"}, makes_curves=True),
-    "best:kernel": ModelSpec(kernel, _DRIVERS),
-    "best:boosting": ModelSpec(boosting, _DRIVERS),
+    "lear": ModelSpec(lear, _DRIVERS, version="2"),
+    "lear-ensemble": ModelSpec(lear_ensemble, _DRIVERS),
+    "curves": ModelSpec(curves, _DRIVERS | {"curves"}, makes_curves=True, version="2"),
+    "network": ModelSpec(network, _DRIVERS),
+    "best:network": ModelSpec(network, _DRIVERS),
+    "best:kernel": ModelSpec(kernel, _DRIVERS, version="2"),
+    "best:lear": ModelSpec(short_lear, _DRIVERS),
+    "best:boosting": ModelSpec(boosting, _DRIVERS, version="2"),
 } | {f"{target}/{method}": _paper_entry(target, method) for target in TARGETS for method in METHODS}
 
 
@@ -90,7 +97,7 @@ class FileModel:
 
 def custom_entry(name: str, model: Model, version: str = "") -> ModelSpec:
     """A user's model is given everything, and may return curves."""
-    if name in _BUILT_IN or name == BEST:
+    if name == BEST or (name in _BUILT_IN and name not in _YIELDING):
         raise UsageError(f"the model name {name!r} is built in; choose another")
     return ModelSpec(model, frozenset({"drivers", "curves", "step_fits", "curve_fits", "fits"}), True, version)
 

@@ -12,6 +12,8 @@ from scipy.linalg import cho_factor, cho_solve
 from bidcurve.arrays import Floats
 
 _TINY = 1e-12
+_LINEAR_SHARE = 0.4
+_MOST_DAYS = 700
 
 
 def _robust(importance: Floats, misses: Floats) -> Floats:
@@ -20,28 +22,43 @@ def _robust(importance: Floats, misses: Floats) -> Floats:
     return np.asarray(importance * np.minimum(1.0, typical / (misses + _TINY)))
 
 
-def day_kernel(inputs: Floats) -> Floats:
-    """How alike days are: a Matérn 3/2 kernel scaled to the mean distance, plus a linear and a constant one."""
-    inputs = inputs - inputs.mean(axis=0)
-    kernel = inputs @ inputs.T
+def _matern(distance: Floats) -> Floats:
+    return np.asarray((1 + distance) * np.exp(-distance))
+
+
+def day_kernel(inputs: Floats, scale: float) -> Floats:
+    """How alike days are: a Matérn 3/2 kernel, plus a linear and a constant one.
+
+    `inputs` are centred, and `scale` is the mean of their squared lengths.
+    """
+    kernel = inputs @ inputs.T / scale
     squares = np.diag(kernel).copy()
-    scale = squares.mean() + _TINY
-    distance = np.sqrt(np.maximum(squares[:, None] + squares - 2 * kernel, 0.0) * (1.5 / scale))
-    return np.asarray((1 + distance) * np.exp(-distance) + kernel * (0.3 / scale) + 0.3)
+    distance = np.sqrt(np.maximum(squares[:, None] + squares - 2 * kernel, 0.0) * 1.5)
+    return np.asarray(_matern(distance) + _LINEAR_SHARE * kernel + 0.3)
 
 
 def kernel_weights(inputs: Floats, outcomes: Floats, importance: Floats, penalty: float) -> Floats:
-    """Kernel ridge regression, with shape (days,). `outcomes` (days, slots) serve only to find outlying days."""
-    kernel = day_kernel(inputs)
+    """Kernel ridge regression, with shape (days,). `outcomes` (days, slots) serve only to find outlying days.
+
+    The cost grows with the cube of the days, so only the most important and alike take part. The precision is that
+    of `inputs`.
+    """
+    inputs = inputs - inputs.mean(axis=0)
+    scale = float((inputs**2).sum(axis=1).mean()) + _TINY
+    alike = _matern(np.sqrt(((inputs[:-1] - inputs[-1]) ** 2).sum(axis=1) * (1.5 / scale)))
+    days = np.sort(np.argsort(-alike * np.sqrt(importance), kind="stable")[:_MOST_DAYS])
+    kernel, importance = day_kernel(inputs[np.append(days, -1)], scale), importance[days]
 
     def solve(weights: Floats, right: Floats) -> Floats:
         system = kernel[:-1, :-1].copy()
         system[np.diag_indices_from(system)] += penalty / weights
-        factor = cho_factor(system.T, overwrite_a=True, check_finite=False)
-        return np.asarray(cho_solve(factor, right, check_finite=False))
+        factor = cho_factor(system.T, lower=True, overwrite_a=True, check_finite=False)
+        return np.asarray(cho_solve(factor, right.astype(kernel.dtype), check_finite=False))
 
-    residuals = solve(importance, outcomes) * (penalty / importance)[:, None]
-    return solve(_robust(importance, np.sqrt((residuals**2).mean(axis=1))), kernel[-1, :-1])
+    residuals = solve(importance, outcomes[days]) * (penalty / importance)[:, None]
+    weights = np.zeros(len(outcomes))
+    weights[days] = solve(_robust(importance, np.sqrt((residuals**2).mean(axis=1))), kernel[-1, :-1])
+    return weights
 
 
 def ridge_weights(inputs: Floats, outcomes: Floats, importance: Floats, penalty: float) -> Floats:

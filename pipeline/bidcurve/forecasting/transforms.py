@@ -47,11 +47,19 @@ class Npit:
         return np.stack([np.interp(scores[..., k], *pair) for k, pair in enumerate(knots)], axis=-1)
 
 
+def _column_medians(columns: Floats) -> Floats:
+    """As `np.median`, which is several times slower than a vectorised sort."""
+    ordered = np.sort(np.ascontiguousarray(columns.T), axis=1)
+    return np.asarray(ordered[:, (len(columns) - 1) // 2] + ordered[:, len(columns) // 2]) / 2
+
+
 @dataclass(frozen=True, eq=False)
 class Asinh:
     """asinh((x - median) / MAD) of each column, with the MAD scaled to a normal's standard deviation.
 
-    Where the MAD is zero, as for solar power at night, the standard deviation stands in, and failing that 1.
+    Where most values are alike, as for solar power at dawn or prices at a sunny noon, the MAD is next to nothing,
+    and undoing the transform would blow a small error up. So a quarter of the standard deviation is the least
+    spread, and a constant column gets 1.
     """
 
     median: Floats
@@ -59,9 +67,9 @@ class Asinh:
 
     @classmethod
     def fit(cls, columns: Floats) -> Asinh:
-        median = np.median(columns, axis=0)
-        spread = np.median(np.abs(columns - median), axis=0) / 0.6745
-        spread = np.where(spread > 0, spread, columns.std(axis=0))
+        median = _column_medians(columns)
+        spread = _column_medians(np.abs(columns - median)) / 0.6745
+        spread = np.maximum(spread, columns.std(axis=0) / 4)
         return cls(median, np.where(spread > 1e-12, spread, 1.0))
 
     def apply(self, columns: Floats) -> Floats:

@@ -15,10 +15,13 @@ DEFAULT_WINDOW = 1456
 class ForecastSettings(Section):
     """`[forecast]`: the daily forecast and backtests."""
 
-    models: tuple[str, ...] = Field(default=("best", "curves", "lear", "naive"), min_length=1)
-    """The models of the daily forecast, and of a backtest that names none. `curves` is skipped without bids."""
-    window_days: int = Field(default=364, ge=SHORTEST_WINDOW, le=LONGEST_WINDOW)
-    """Days before each forecast that its models are fitted on."""
+    models: tuple[str, ...] = Field(
+        default=("best", "curves", "lear", "naive", "step-coef/ar-dh", "linx-levels/ar-dh", "logx-levels/ar-dh"),
+        min_length=1,
+    )
+    """The models of the daily forecast, and of a backtest that names none. Without bids, curve models are skipped."""
+    window_days: int = Field(default=DEFAULT_WINDOW, ge=SHORTEST_WINDOW, le=LONGEST_WINDOW)
+    """Days before each forecast that its models are fitted on, or as many of them as are stored."""
     use_drivers: bool = True
     """Whether models may use stored forecasts of demand, wind, solar and the like."""
     model_files: dict[str, Path] = Field(default={})

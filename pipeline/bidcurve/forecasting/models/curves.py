@@ -13,13 +13,14 @@ from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import Side
 from bidcurve.forecasting.features import BASELINE_RATE, Rows, block, side_by_side, smoothed
 from bidcurve.forecasting.history import CannotForecast, History, fill_gaps
-from bidcurve.forecasting.models.kernel import FEWEST_DAYS, HALF_LIFE_DAYS, PENALTY
+from bidcurve.forecasting.models.kernel import FEWEST_DAYS
 from bidcurve.forecasting.panel import CurvePanel
 from bidcurve.forecasting.prediction import Prediction, curves_through, monotone
 from bidcurve.forecasting.smoothers import kernel_weights, ridge_weights
 from bidcurve.forecasting.transforms import principal_axes
 
 _NODES, _NODE_DAYS, _SHAPE_COMPONENTS = 16, 56, 2
+_PENALTY, _HALF_LIFE_DAYS = 0.4, 300
 _RIDGE_SHARE, _RIDGE_PENALTY, _RIDGE_HALF_LIFE_DAYS = 0.25, 30.0, 200
 
 
@@ -65,7 +66,7 @@ def _move_weights(rows: Rows, zone: int, excess: Floats, demand: Floats) -> Floa
         block(prices.last, news),
         block(prices.last[:, evening], 0.6 * news),
     ]
-    by_kernel = kernel_weights(np.hstack(blocks), moves, rows.importance(HALF_LIFE_DAYS), PENALTY)
+    by_kernel = kernel_weights(np.hstack(blocks), moves, rows.importance(_HALF_LIFE_DAYS), _PENALTY)
 
     columns = [*shift.columns(), *np.moveaxis(shape, 2, 0), *rows.calendar().T, *rows.driver_columns()]
     for other in (bought, prices):

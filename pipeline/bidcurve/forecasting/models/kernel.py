@@ -5,25 +5,59 @@ from __future__ import annotations
 import numpy as np
 
 from bidcurve.arrays import Floats
-from bidcurve.forecasting.features import Rows
+from bidcurve.forecasting.features import OTHER_DRIVER_WEIGHT, block, in_mw, with_net_demand
 from bidcurve.forecasting.history import History
+from bidcurve.forecasting.resolution import hourly, within_hours
 from bidcurve.forecasting.smoothers import kernel_weights
+from bidcurve.forecasting.training import Table, table_for
 
 FEWEST_DAYS = 7
-HALF_LIFE_DAYS = 300
-PENALTY = 0.4
+_HALF_LIFE_DAYS, _PENALTY = 800, 0.2
+
+#: How much each input counts in the likeness of two days.
+_HOURLY_WEIGHTS = {
+    "lag 1": 1.0,
+    "lag 2": 0.3,
+    "lag 7": 0.3,
+    "trend": 0.5,
+    "weekday": 0.5,
+    "day's level": 0.4,
+    "merit order 14, usual miss": 0.8,
+    "merit order 14, last miss": 0.8,
+}
+_DAILY_WEIGHTS = {"lag 1, 21 to 24": 0.5, "lag 1, 23 to 24": 0.5, "level": 0.4, "volatility": 0.3}
+_DRIVER_WEIGHTS = {"today": 1.5, "yesterday": 0.75, "level": 0.5}
+
+
+def _hourly_weights(known: History, table: Table) -> dict[str, float]:
+    """The weights of the hourly inputs. Drivers in MW share theirs by their size."""
+    weights = {name: weight for name, weight in _HOURLY_WEIGHTS.items() if name in table.hourly_names}
+    spreads = dict(zip(table.hourly_names, np.nan_to_num(table.hourly_scaling.spread, posinf=0.0), strict=True))
+    drivers = with_net_demand(known)
+    for what, weight in _DRIVER_WEIGHTS.items():
+        total = np.linalg.norm([spreads[f"{name}: {what}"] for name in drivers if in_mw(known, name)]) + 1e-12
+        for name in drivers:
+            share = spreads[f"{name}: {what}"] / total if in_mw(known, name) else OTHER_DRIVER_WEIGHT
+            weights[f"{name}: {what}"] = float(weight * share)
+    return weights
 
 
 def kernel(known: History) -> Floats:
     """Move the baseline as it moved on days that looked like this one."""
     known.require(FEWEST_DAYS)
-    forecasts = []
+    table, row = table_for(known)
+    importance, weights, moves = table.importance(row, _HALF_LIFE_DAYS), _hourly_weights(hourly(known), table), []
     for zone in range(len(known.zones)):
-        prices = known.prices[..., zone]
-        rows = Rows(known, np.append(2 + np.flatnonzero(known.observed[2:, zone]), len(prices)))
-        past = rows.deviations(prices)
-        moves = (prices[rows.at[:-1]] - past.baseline[:-1]) / past.scale[:-1]
-        inputs = np.hstack([*past.blocks(), *rows.context_blocks(past)])
-        weights = kernel_weights(inputs, moves, rows.importance(HALF_LIFE_DAYS), PENALTY)
-        forecasts.append(past.baseline[-1] + past.scale[-1] * (weights @ moves))
-    return np.column_stack(forecasts)
+        days = np.append(np.flatnonzero(importance[:, zone]), row)
+        # Days without drivers hold zeros, which must not make the others' inputs look small.
+        covered = float(np.sqrt(1 + table.calendar[days, -1].mean()))
+        by_hour, by_day = table.hourly[: row + 1, zone], table.daily[: row + 1, zone]
+        blocks = [
+            block(by_hour[..., table.hourly_names.index(name)][days], weight * (covered if ":" in name else 1))
+            for name, weight in weights.items()
+        ]
+        blocks += [block(by_day[days, table.daily_names.index(name)], own) for name, own in _DAILY_WEIGHTS.items()]
+        blocks += [0.8 * table.calendar[days, :-3], 0.3 * table.calendar[days, -3:]]
+        past = table.moves[days[:-1], zone].astype(float)
+        moves.append(kernel_weights(np.hstack(blocks), past, importance[days[:-1], zone], _PENALTY) @ past)
+    return within_hours(known, table.prices(row, np.array(moves)))

@@ -1,0 +1,73 @@
+"""A small neural network in numpy: rectified layers, a linear shortcut, and AdamW on a smoothed absolute error."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from itertools import pairwise
+
+import numpy as np
+
+from bidcurve.arrays import Singles
+
+#: The loss is |e| - c log(1 + |e| / c): absolute error, rounded off below about this c.
+ROUNDING = 0.1
+
+
+class Perceptron:
+    """A network with one output. All its weights are one vector, so a step of the optimiser is a few operations."""
+
+    def __init__(self, inputs: int, hidden: Sequence[int], rng: np.random.Generator) -> None:
+        layers = list(pairwise([inputs, *hidden, 1]))
+        self._shapes = [shape for layer in layers for shape in (layer, layer[1:])] + [(inputs, 1)]
+        self._ends = np.cumsum([np.prod(shape) for shape in self._shapes])
+        self.weights, self._averaged, self._gradient, self._momentum, self._energy = np.zeros(
+            (5, self._ends[-1]), np.float32
+        )
+        self._current, self._slopes = self._parts(self.weights), self._parts(self._gradient)
+        self._steps = 0
+        for matrix in self._current[:-1:2]:
+            matrix[:] = rng.normal(size=matrix.shape) / np.sqrt(len(matrix))
+        self._current[-3] *= 0.1
+
+    def _parts(self, vector: Singles) -> list[Singles]:
+        """Views of each layer's matrix and bias, and lastly of the shortcut."""
+        return [
+            part.reshape(shape) for part, shape in zip(np.split(vector, self._ends[:-1]), self._shapes, strict=True)
+        ]
+
+    @staticmethod
+    def _forward(x: Singles, parts: list[Singles]) -> tuple[list[Singles], Singles]:
+        layers = [x]
+        for matrix, bias in zip(parts[:-3:2], parts[1:-3:2], strict=True):
+            layer = layers[-1] @ matrix
+            layer += bias
+            layers.append(np.maximum(layer, 0, out=layer))
+        return layers, layers[-1] @ parts[-3] + parts[-2] + x @ parts[-1]
+
+    def gradient(self, x: Singles, y: Singles) -> Singles:
+        """The gradient of the mean loss at `weights`. The next call overwrites it."""
+        layers, output = self._forward(x, self._current)
+        error = output - y[:, None]
+        back = error / ((np.abs(error) + ROUNDING) * len(x))
+        np.matmul(x.T, back, out=self._slopes[-1])
+        for depth in reversed(range(len(layers))):
+            np.matmul(layers[depth].T, back, out=self._slopes[2 * depth])
+            back.sum(axis=0, out=self._slopes[2 * depth + 1])
+            if depth:
+                matrix = self._current[2 * depth].T
+                back = back * matrix if len(matrix) == 1 else back @ matrix
+                back *= layers[depth] > 0
+        return np.asarray(self._gradient)
+
+    def learn(self, x: Singles, y: Singles, rate: float, decay: float, averaging: float) -> None:
+        """One step of AdamW. Forecasts use a running mean of the weights, in which the newest have `averaging`."""
+        gradient = self.gradient(x, y)
+        self._steps += 1
+        self._momentum += 0.1 * (gradient - self._momentum)
+        self._energy += max(0.01, 1 / self._steps) * (gradient * gradient - self._energy)
+        self.weights *= 1 - rate * decay
+        self.weights -= rate * self._momentum / (np.sqrt(self._energy) + 1e-7)
+        self._averaged += max(averaging, 1 / self._steps) * (self.weights - self._averaged)
+
+    def predict(self, x: Singles) -> Singles:
+        return self._forward(x, self._parts(self._averaged))[1][:, 0]

@@ -1,0 +1,102 @@
+"""Hours, and the shape of prices within them.
+
+Most of what can be learned about a quarter-hour is the level of its hour, and hourly history is longer and four
+times cheaper to fit. So models of prices forecast hourly means, and one small regression adds the shape.
+"""
+
+from __future__ import annotations
+
+from dataclasses import replace
+
+import numpy as np
+
+from bidcurve.arrays import Floats
+from bidcurve.forecasting.history import History
+
+HOURS = 24
+
+#: The days that the shape is fitted on, and the rate at which a day's share in the usual shape falls with age.
+_SHAPE_DAYS, _SHAPE_RATE = 56, 0.1
+#: The coefficients before any day is known, in the order of `_shape_inputs`, and their weight in days.
+_PRIOR, _PRIOR_DAYS = np.array([0.5, 0.3, 0.5, 0.4, 0.4, 0.1]), 2.0
+
+
+def _hourly_means(values: Floats) -> Floats:
+    """Values (days, slots, ...) as (days, 24, ...). An hour is NaN only if all its slots are."""
+    by_hour = values.reshape(len(values), HOURS, -1, *values.shape[2:])
+    count = np.isfinite(by_hour).sum(axis=2)
+    return np.asarray(np.nansum(by_hour, axis=2) / np.where(count > 0, count, np.nan))
+
+
+def hourly(known: History) -> History:
+    """The prices and drivers of `known` as hourly means."""
+    if known.slots == HOURS:
+        return known
+
+    def make() -> History:
+        drivers = {key: _hourly_means(values) for key, values in known.zone_drivers.items()}
+        published = _hourly_means(known.published)
+        return replace(known, published=published, zone_drivers=drivers, curves=None, fits={}, _today={})
+
+    return known.shared("hourly", make)
+
+
+def _slopes_and_bends(levels: Floats, parts: int) -> Floats:
+    """Three shapes that join each hour to its neighbours, as (days, 24, parts, 3). Each has a mean of zero."""
+    steps = np.diff(levels, axis=1, prepend=levels[:, :1], append=levels[:, -1:])
+    before, after = steps[:, :-1, None], steps[:, 1:, None]
+    place = (np.arange(parts) + 0.5) / parts - 0.5
+    # The gentler of the two slopes keeps a plateau flat up to its edge.
+    gentler = np.where(before * after > 0, np.where(abs(before) < abs(after), before, after), 0.0)
+    bend = (after - before) * (place**2 - (place**2).mean()) / 2
+    return np.stack([(before + after) / 2 * place, gentler * place, bend], axis=-1)
+
+
+def _shape_inputs(levels: Floats, shapes: Floats) -> Floats:
+    """The inputs for each day of `levels` (days + 1, 24), given the `shapes` (days, 24, parts) of all but the last.
+
+    They are the slopes and bends, and what those left unexplained in the same hour: on recent days, on recent days
+    with a like price, and on the day before.
+    """
+    smooth = _slopes_and_bends(levels, shapes.shape[2])
+    rest = shapes - smooth[:-1] @ _PRIOR[:3]
+    ages = np.arange(len(levels))[:, None] - np.arange(len(shapes))
+    recent = np.where(ages > 0, (1 - _SHAPE_RATE) ** ages.clip(min=0), 0.0)
+    distance = np.abs(levels[:, None] - levels[:-1]) / (0.3 * levels[:-1].std() + 1e-9)
+    alike = np.sqrt(recent)[..., None] / (1 + distance**2)
+    past = [
+        np.einsum("ab,bhp->ahp", recent, rest) / (recent.sum(axis=1) + 0.5)[:, None, None],
+        np.einsum("abh,bhp->ahp", alike, rest) / (alike.sum(axis=1) + 0.5)[..., None],
+        np.concatenate([np.zeros_like(rest[:1]), rest]),
+    ]
+    return np.concatenate([smooth, np.stack(past, axis=-1)], axis=-1)
+
+
+def _shape(prices: Floats, forecast: Floats) -> Floats:
+    """How far each slot will lie from its hour's `forecast`, as (24, parts), from past `prices` (days, 24, parts)."""
+    # Days from before the market had such periods say nothing about their shape.
+    prices = prices[np.ptp(prices, axis=2).max(axis=1) > 0][-_SHAPE_DAYS:]
+    if not len(prices):
+        return np.asarray(_slopes_and_bends(forecast[None], prices.shape[2])[0] @ _PRIOR[:3])
+    levels = prices.mean(axis=2)
+    shapes = prices - levels[..., None]
+    inputs = _shape_inputs(np.vstack([levels, forecast]), shapes)
+    x, y = inputs[:-1].reshape(-1, len(_PRIOR)), shapes.ravel()
+    # Hours with a wide spread count for less, so that a spike sways little.
+    spread = np.abs(shapes).mean(axis=2).repeat(shapes.shape[2])
+    weighted = x / (spread + 2 * spread.mean())[:, None]
+    gram = weighted.T @ x
+    pull = _PRIOR_DAYS / len(prices) * np.trace(gram) / len(gram) + 1e-12
+    coefficients = _PRIOR + np.linalg.solve(gram + pull * np.eye(len(gram)), weighted.T @ (y - x @ _PRIOR))
+    return np.asarray(inputs[-1] @ coefficients)
+
+
+def within_hours(known: History, forecast: Floats) -> Floats:
+    """An hourly `forecast` (24, zones) at the resolution of `known`. The mean of each hour stays."""
+    if known.slots == HOURS:
+        return forecast
+    columns = []
+    for zone, levels in enumerate(forecast.T):
+        prices = known.prices[known.observed[:, zone], :, zone].reshape(-1, HOURS, known.slots // HOURS)
+        columns.append((levels[:, None] + _shape(prices, levels)).ravel())
+    return np.column_stack(columns)

@@ -1,0 +1,196 @@
+"""The table that the kernel, the networks and the trees learn from.
+
+Building it is costly, so that happens on fixed days of the calendar, and each later day adds its own row. A row
+is always made from what was known on its day. A forecast is thus the same whichever days ran before it.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Sequence
+from dataclasses import dataclass, field
+from datetime import date
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from bidcurve.arrays import Floats, Ints, Singles
+from bidcurve.days import DAY
+from bidcurve.forecasting.history import History
+from bidcurve.forecasting.inputs import Inputs, inputs_for
+from bidcurve.forecasting.resolution import HOURS, hourly
+
+_T = TypeVar("_T")
+
+REFIT_DAYS = 28
+#: A young history gains much from each day, so it is refitted sooner: (days between refits, days that it needs).
+_SCHEDULE = ((REFIT_DAYS, 84), (7, 14))
+#: The days that one row's inputs are made from. Older ones have next to no weight in them.
+_ROW_DAYS = 250
+#: The first days of a history have no yesterday to speak of.
+_FIRST_ROW = 2
+#: The weight of a day without drivers, beside one with them.
+_WEIGHT_WITHOUT_DRIVERS = 0.05
+
+
+@dataclass(frozen=True, eq=False)
+class _Scaling:
+    """asinh of the standard score of each column. What is missing, or never varied, becomes zero."""
+
+    mean: Singles
+    spread: Singles
+
+    @classmethod
+    def fit(cls, rows: Singles) -> _Scaling:
+        count = np.isfinite(rows).sum(axis=0).clip(min=1)
+        mean = np.nansum(rows, axis=0, dtype=float) / count
+        spread = np.sqrt(np.nansum((rows - mean.astype(np.float32)) ** 2, axis=0, dtype=float) / count)
+        spread = np.where(spread > 1e-6 * (1 + np.abs(mean)), spread, np.inf)
+        return cls(mean.astype(np.float32), spread.astype(np.float32))
+
+    def apply(self, values: Singles) -> Singles:
+        scores = (values - self.mean) / self.spread
+        return np.where(np.isnan(scores), np.float32(0), np.arcsinh(scores))
+
+
+def _stacked(columns: Sequence[dict[str, Floats]]) -> Singles:
+    """Each zone's columns as (rows, zones, ..., columns)."""
+    return np.moveaxis(np.array([list(own.values()) for own in columns], np.float32), (0, 1), (1, -1))
+
+
+@dataclass(eq=False)
+class Table:
+    """Scaled inputs and moves, with a row for each day from the third of the history. Arrays are (rows, zones, ...)."""
+
+    #: The day of the refit, and its row.
+    refit: date
+    refit_row: int
+    hourly_names: list[str]
+    daily_names: list[str]
+    hourly: Singles
+    daily: Singles
+    calendar: Singles
+    baseline: Floats
+    scale: Floats
+    #: The scaled moves to learn, and how much each day counts before its age does.
+    moves: Singles
+    weights: Floats
+    hourly_scaling: _Scaling
+    daily_scaling: _Scaling
+    #: The size of move at which scaling starts to bend.
+    unit: float = 1.0
+    filled: int = 0
+    _fitted: dict[Hashable, Any] = field(default_factory=dict, repr=False)
+
+    @classmethod
+    def at_refit(cls, known: History, spare_rows: int) -> Table:
+        at = np.arange(_FIRST_ROW, len(known.days))
+        inputs = [inputs_for(known, zone, at) for zone in range(len(known.zones))]
+        by_hour, by_day = _stacked([own.hourly for own in inputs]), _stacked([own.daily for own in inputs])
+        observed, shape = known.observed[_FIRST_ROW:], (len(at) + spare_rows, len(known.zones))
+        table = cls(
+            known.day,
+            len(at) - 1,
+            list(inputs[0].hourly),
+            list(inputs[0].daily),
+            np.zeros((*shape, *by_hour.shape[2:]), np.float32),
+            np.zeros((*shape, by_day.shape[2]), np.float32),
+            np.zeros((shape[0], inputs[0].calendar.shape[1]), np.float32),
+            np.zeros((*shape, HOURS)),
+            np.ones((*shape, HOURS)),
+            np.zeros((*shape, HOURS), np.float32),
+            np.zeros(shape),
+            _Scaling.fit(by_hour[:-1][observed].reshape(-1, by_hour.shape[3])),
+            _Scaling.fit(by_day[:-1][observed]),
+        )
+        table._add_inputs(inputs)
+        sizes = np.abs(table._plain_moves(known, slice(0, table.refit_row)))[observed]
+        table.unit = 1.5 * float(sizes.sum()) / max(sizes.size, 1) + 1e-12
+        table._add_outcomes(known, slice(0, table.refit_row))
+        return table
+
+    def _add_inputs(self, inputs: Sequence[Inputs]) -> None:
+        rows = slice(self.filled, self.filled + len(inputs[0].baseline))
+        self.hourly[rows] = self.hourly_scaling.apply(_stacked([own.hourly for own in inputs]))
+        self.daily[rows] = self.daily_scaling.apply(_stacked([own.daily for own in inputs]))
+        self.calendar[rows] = inputs[0].calendar
+        self.baseline[rows] = np.stack([own.baseline for own in inputs], axis=1)
+        self.scale[rows] = np.stack([own.scale for own in inputs], axis=1)
+        self.filled = rows.stop
+
+    def _plain_moves(self, known: History, rows: slice) -> Floats:
+        return np.asarray((known.prices[rows.start - rows.stop :].mT - self.baseline[rows]) / self.scale[rows])
+
+    def _add_outcomes(self, known: History, rows: slice) -> None:
+        """Fill in what happened on `rows`, which are the last days of `known`."""
+        count = rows.stop - rows.start
+        self.moves[rows] = np.arcsinh(self._plain_moves(known, rows) / self.unit)
+        cover = known.driver_cover[-1 - count : -1, None]
+        self.weights[rows] = known.observed[-count:] * (cover + (1 - cover) * _WEIGHT_WITHOUT_DRIVERS)
+
+    def add_day(self, known: History) -> None:
+        """Add the inputs of the next day, which is `known.day`, and the outcome of the day before."""
+        self._add_outcomes(known, slice(self.filled - 1, self.filled))
+        self._add_inputs([inputs_for(known, zone, np.array([len(known.prices)])) for zone in range(len(known.zones))])
+
+    def row(self, day: date) -> int:
+        return self.refit_row + (day - self.refit).days
+
+    def training_days(self) -> int:
+        """The days with prices before the refit."""
+        return int(self.weights[: self.refit_row].any(axis=1).sum()) + _FIRST_ROW
+
+    def importance(self, row: int, half_life: float) -> Floats:
+        """The weight of each earlier day and zone in a fit for `row`. It halves with age."""
+        return np.asarray(self.weights[:row] * 0.5 ** (np.arange(row, 0, -1)[:, None] / half_life))
+
+    def samples(self, places: Ints) -> Singles:
+        """The inputs of some hours, whose `places` count through (rows, zones, 24): all but the hour and the zone."""
+        days, zones = places // HOURS, self.hourly.shape[1]
+        by_hour, by_day = self.hourly.reshape(-1, self.hourly.shape[3]), self.daily.reshape(-1, self.daily.shape[2])
+        return np.hstack([by_hour[places], by_day[days], 1.5 * self.calendar[days // zones]])
+
+    def places(self, row: int) -> Ints:
+        """The places of all zones and hours of a day."""
+        size = self.moves[row].size
+        return np.arange(row * size, (row + 1) * size)
+
+    def prices(self, row: int, moves: Floats | Singles) -> Floats:
+        """Scaled `moves`, zone by zone, as prices (24, zones). None goes further than a move has gone before."""
+        seen = self.moves[:row][self.weights[:row] > 0]
+        held = moves.astype(float).reshape(-1, HOURS).clip(seen.min(initial=0), seen.max(initial=0))
+        return np.asarray((self.baseline[row] + self.scale[row] * self.unit * np.sinh(held)).T)
+
+    def fitted(self, key: Hashable, fit: Callable[[], _T]) -> _T:
+        """`fit()`, once for the life of this table."""
+        if key not in self._fitted:
+            self._fitted[key] = fit()
+        return cast(_T, self._fitted[key])
+
+
+def _at_last_refit(known: History) -> tuple[History, int]:
+    """The history as it stood at the last refit, and the days between refits."""
+    for every, needed in _SCHEDULE:
+        refit = date.fromordinal(known.day.toordinal() // every * every)
+        # The training days lie in the window of every day that uses this table.
+        training = known.earlier(refit, refit + (every - 1 - known.window_days) * DAY)
+        useful = training.observed.any(axis=1)
+        if useful.sum() >= needed and (every < REFIT_DAYS or (training.driver_cover[:-1] > 0).sum() >= needed):
+            return training, every
+    return known, 1
+
+
+def table_for(known: History) -> tuple[Table, int]:
+    """The table that holds `known.day`, and that day's row. Later rows may be filled, and must not be read."""
+    known = hourly(known)
+
+    def make() -> tuple[Table, int]:
+        training, every = _at_last_refit(known)
+        first = training.days[0]
+        key = ("table", training.day, first, every, known.zones, tuple(known.zone_drivers))
+        table = known.shared(key, lambda: Table.at_refit(training, every - 1), across_days=True)
+        while table.filled <= table.row(known.day):
+            day = table.refit + (table.filled - table.refit_row) * DAY
+            table.add_day(known.earlier(day, max(first, day - _ROW_DAYS * DAY)))
+        return table, table.row(known.day)
+
+    return known.shared("table", make)
