@@ -15,6 +15,7 @@ from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.ledger import StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.decide.offer import make_offers
+from bidcurve.stages.decide.storage import plan_storage
 from bidcurve.stages.forecast import backtest as backtests
 from bidcurve.stages.forecast.daily import forecast_coefficients, forecast_days
 from bidcurve.stages.forecast.residual import build_residual_forecast
@@ -25,6 +26,7 @@ from bidcurve.warehouse.tables.analysis import RESIDUAL_FORECASTS
 from bidcurve.warehouse.tables.forecasts import COEFFICIENT_FORECASTS, DAILY_SCORES, PRICE_FORECASTS
 from bidcurve.warehouse.tables.offers import OFFER_RESULTS
 from bidcurve.warehouse.tables.sources import DRIVERS
+from bidcurve.warehouse.tables.storage import STORAGE_PLANS
 from bidcurve_assets.declare import Context, daily_asset
 from bidcurve_assets.history import curve_fits, curves, step_fits
 
@@ -92,10 +94,16 @@ def offers(context: Context) -> StageReport:
     return _day_by_day(context, "offers", make_offers, _forecast_days(context))
 
 
+@daily_asset(table=STORAGE_PLANS, deps=[forecast], for_next_day=True)
+def storage(context: Context) -> StageReport:
+    """The next day's plans and bids, for the batteries and pumped plants in bidcurve.toml."""
+    return _day_by_day(context, "storage", plan_storage, _forecast_days(context))
+
+
 @daily_asset(table=DAILY_SCORES, deps=[step_fits, curve_fits, drivers], figures=_errors)
 def backtest(context: Context) -> StageReport:
     """The day's own forecasts, made from what was public before its auction, and their errors."""
     return backtests.backtest(context.ws, context.market, context.days)
 
 
-NEXT_DAY = (drivers, coefficient_forecasts, forecast, scores, residual_forecast, offers)
+NEXT_DAY = (drivers, coefficient_forecasts, forecast, scores, residual_forecast, offers, storage)

@@ -1,13 +1,11 @@
-"""Offers against forecast residual demand, on the small market of `test_offer_command`."""
-
-import shutil
+"""Offers against forecast residual demand."""
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from bidcurve.curves import CurveBatch, Side, StepCurve
-from bidcurve.days import DAY
+from bidcurve.days import DAY, DayRange
 from bidcurve.markets import OMIE
 from bidcurve.offering.analogues import PastAuctions
 from bidcurve.offering.firm_scenarios import FirmAuctions, firm_scenarios
@@ -15,30 +13,15 @@ from bidcurve.offering.residual import ResidualCurves
 from bidcurve.offering.response import DayBlocks
 from bidcurve.queries.offers import stored_offers
 from bidcurve.runtime.ledger import fingerprints
-from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.decide.offer import make_offers
+from bidcurve.stages.decide.outlook import make_forecasts
 from bidcurve.warehouse.tables.curves import CROSSINGS
-from tests.offering.test_offer_command import LAST, SHORT_DAY, load, simulate
-
-# The cheapest forecast will do: these tests are about what is made of it.
-SETTINGS = '[forecast]\nmodels = ["naive"]\n[offer]\nblocks = 5\nscenarios = 20\n'
-
-
-def configured(home, more=""):
-    (home / "bidcurve.toml").write_text(SETTINGS + more)
-    return Workspace.open(home)
-
-
-@pytest.fixture(scope="module")
-def loaded(tmp_path_factory):
-    ws = configured(tmp_path_factory.mktemp("loaded"))
-    load(ws, bids=simulate()[0])
-    return ws.home
+from tests.offering.small_market import LAST, SHORT_DAY, configured, load, simulate
 
 
 @pytest.fixture
-def ws(loaded, tmp_path):
-    return Workspace.open(shutil.copytree(loaded, tmp_path / "home"))
+def ws(small_ws):
+    return small_ws
 
 
 @pytest.fixture
@@ -124,8 +107,10 @@ def test_the_daily_stage_marks_the_day_only_when_every_firm_has_its_offer(ws):
         with ws.warehouse.reading() as session:
             return list(fingerprints(session, OMIE, "offers"))
 
+    assert "no forecast" in make_offers(configured(ws.home, 'firms = { omie = ["Acme"] }'), OMIE, SHORT_DAY).notes[0]
+    make_forecasts(ws, OMIE, DayRange.of(SHORT_DAY))
     partly = make_offers(configured(ws.home, 'firms = { omie = ["Acme", "Nobody"] }'), OMIE, SHORT_DAY)
-    assert partly.stored == [SHORT_DAY] and partly.failures and "was run for it first" in partly.notes[0]
+    assert partly.stored == [SHORT_DAY] and partly.failures
     assert not marked()
     again = make_offers(configured(ws.home, 'firms = { omie = ["Acme"] }'), OMIE, SHORT_DAY)
     assert again.unchanged == marked() == [SHORT_DAY] and not again.notes

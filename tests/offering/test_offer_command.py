@@ -1,65 +1,26 @@
-"""The stage and its commands, on a small market in which Acme's middle blocks often set the price."""
+"""The stage and its commands, with the network as the response."""
 
-import shutil
-from datetime import date
-
-import numpy as np
 import pandas as pd
 import pytest
 
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import DAY
 from bidcurve.markets import OMIE
 from bidcurve.queries.offers import stored_offers
 from bidcurve.runtime.ledger import StageReport
-from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.curves import build_curves
 from bidcurve.stages.decide.offer import make_offers
-from bidcurve.stages.ingest.load import ingest
 from bidcurve.warehouse.tables.offers import FIRM_BLOCKS, OFFER_RESULTS
-
-DAYS = DayRange(date(2025, 3, 10), date(2025, 3, 29))
-LAST, SHORT_DAY = DAYS.last, date(2025, 3, 30)
-SETTINGS = "[offer]\nblocks = 5\nneurons = 12\nscenarios = 20\n"
-
-
-def simulate():
-    rng, bids, drivers = np.random.default_rng(0), [], []
-    for day in DAYS:
-        own = np.array([-500, 40, 60, 200, 300]) * [1, *rng.uniform(0.8, 1.2, 2), 1, 1]
-        for period in range(1, 25):
-            demand = round(1700 + 500 * np.sin(period / 4) + rng.normal(0, 100), 1)
-            rows = [("sell", price, 400, "Acme") for price in own.round(2)]
-            rows += [("sell", price, 100, "Rival") for price in range(-10, 200, 8)]
-            bids += [(day, period, "MI", *row) for row in [*rows, ("buy", 1000, demand, "Buyer")]]
-            drivers += [(day, period, zone, demand / 2) for zone in OMIE.zones]
-    key = ["delivery_date", "period", "zone"]
-    bids = pd.DataFrame(bids, columns=[*key, "side", "price", "quantity_mw", "firm"])
-    return bids, pd.DataFrame(drivers, columns=[*key, "demand_mw"])
-
-
-def load(ws, **frames):
-    for name, frame in frames.items():
-        frame.to_csv(ws.home / f"{name}.csv", index=False)
-    assert not ingest(ws, OMIE, [ws.home / f"{name}.csv" for name in frames]).failures
-    assert not build_curves(ws, OMIE, DAYS).failures
-
-
-@pytest.fixture(scope="module")
-def loaded(tmp_path_factory):
-    ws = Workspace.open(tmp_path_factory.mktemp("loaded"))
-    bids, drivers = simulate()
-    load(ws, bids=bids, drivers=drivers)
-    return ws.home
-
-
-@pytest.fixture
-def ws(loaded, tmp_path):
-    return configured(shutil.copytree(loaded, tmp_path / "home"))
+from tests.offering import small_market
+from tests.offering.small_market import DAYS, LAST, SHORT_DAY, load, simulate
 
 
 def configured(home, more=""):
-    (home / "bidcurve.toml").write_text(SETTINGS + more)
-    return Workspace.open(home)
+    # A setting of the network's own chooses it.
+    return small_market.configured(home, "neurons = 12\n" + more)
+
+
+@pytest.fixture
+def ws(small_ws):
+    return configured(small_ws.home)
 
 
 @pytest.fixture

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any
+from typing import TYPE_CHECKING, Annotated, Any, TypeVar
 
 import typer
 
@@ -16,10 +16,11 @@ from bidcurve_cli.output import say, show_table
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bidcurve.settings.offer import OfferSettings
+    from bidcurve.settings.base import Section
 
 app = typer.Typer()
 
+_Section = TypeVar("_Section", bound="Section")
 _FLAGS = {"time_limit_seconds": "time-limit"}
 #: The columns of the study's tables that fit a terminal, with their headings.
 _BRIEF = {
@@ -61,14 +62,15 @@ Response = Annotated[
 Seed = Annotated[int | None, _setting("--seed", "N", "Seeds the network's training.", "0")]
 
 
-def _numbers(flag: str, text: str) -> tuple[float, ...]:
+def numbers(flag: str, text: str) -> tuple[float, ...]:
     try:
         return tuple(float(part) for part in text.split(","))
     except ValueError:
         raise UsageError(f"{flag}: expected numbers with commas between them, such as 0.1, got {text!r}") from None
 
 
-def _with_flags(settings: OfferSettings, **flags: object) -> OfferSettings:
+def with_flags(settings: _Section, **flags: object) -> _Section:
+    """A table of settings with the flags that were given in place of its values."""
     from pydantic import ValidationError
 
     given = {name: value for name, value in flags.items() if value is not None}
@@ -77,6 +79,8 @@ def _with_flags(settings: OfferSettings, **flags: object) -> OfferSettings:
     except ValidationError as error:
         faults = error.errors()
         fault = next((each for each in faults if not each["type"].endswith("_type")), faults[0])
+        if not fault["loc"]:
+            raise UsageError(fault["msg"].removeprefix("Value error, ")) from None
         name = str(fault["loc"][0])
         raise UsageError(f"--{_FLAGS.get(name, name.replace('_', '-'))}: {fault['msg']}, got {given[name]}") from None
 
@@ -93,7 +97,7 @@ def _brief(table: pd.DataFrame) -> pd.DataFrame:
     return table.assign(**thousands)[[name for name in table if name in headings]].rename(columns=headings)
 
 
-def _warn(warnings: list[str]) -> None:
+def warn(warnings: list[str]) -> None:
     for warning in warnings:
         say(f"Warning: {warning}", "yellow")
 
@@ -133,8 +137,8 @@ def offer(
 
     ws, found = open_market(ctx, market)
     _check_response(response, solver=solver, seed=seed)
-    shares = None if flexibility is None else _numbers("--flexibility", flexibility)
-    settings = _with_flags(
+    shares = None if flexibility is None else numbers("--flexibility", flexibility)
+    settings = with_flags(
         ws.settings.offer,
         flexibility=shares[0] if shares and len(shares) == 1 else shares,
         risk_weight=risk_weight,
@@ -163,7 +167,7 @@ def offer(
     )
     of_gain = f"{100 * row['gap_of_gain']:.2f} % of" if row["gap_of_gain"] <= 1 else "more than"
     say(f"Proven gap: {100 * row['gap']:.3f} % of the objective, {of_gain} the gain over cost.")
-    _warn(made.warnings)
+    warn(made.warnings)
     if row["flexibility"]:
         say(REMIT, "yellow")
     say(f"Written to {made.path(ws)}")
@@ -204,7 +208,7 @@ def offer_study(
     ws, found = open_market(ctx, market)
     days = DayRange(first, last)
     _check_response(response, seed=seed)
-    settings = _with_flags(
+    settings = with_flags(
         ws.settings.offer,
         cvar_level=cvar_level,
         scenarios=scenarios,
@@ -213,10 +217,10 @@ def offer_study(
         seed=seed,
         response=response,
     )
-    shares, weights = _numbers("--flexibility", flexibility), _numbers("--risk-weight", risk_weight)
-    _with_flags(settings, flexibility=shares)
+    shares, weights = numbers("--flexibility", flexibility), numbers("--risk-weight", risk_weight)
+    with_flags(settings, flexibility=shares)
     for weight in weights:
-        _with_flags(settings, risk_weight=weight)
+        with_flags(settings, risk_weight=weight)
     study = study_offers(ws, found, firm, days, settings, flexibilities=shares, risk_weights=weights, zone=zone)
     folder = ws.home / "offers" / f"study_{found.name}_{first}_{last}_{fold(study.firm)[:60]}"
     for name, frame in {"table1": study.table_1, "table2": study.table_2, "days": study.days}.items():
@@ -233,6 +237,6 @@ def offer_study(
         say(f"At flexibility {row.flexibility:g} and risk weight {row.risk_weight:g}, the gain is {row.verdict}.")
     misses = " and ".join(f"{miss:.2f} ({name})" for name, miss in study.replay_mae.items())
     say(f"With the firm at cost, the replays miss the real price by {misses} {found.price_unit} on average.")
-    _warn(study.warnings)
+    warn(study.warnings)
     say(REMIT, "yellow")
     say(f"Both tables and the daily replay are in {folder}")

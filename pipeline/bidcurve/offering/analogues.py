@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 
@@ -16,9 +17,14 @@ from bidcurve.arrays import Floats, Ints
 from bidcurve.markets import Market
 from bidcurve.offering.residual import ResidualCurves
 
-#: How fast an auction's chance falls with its distance: in price (as a share of the past prices' deviation), in
-#: hours on the clock, and in days.
-_PRICE_WIDTH, _CLOCK_WIDTH, _AGE_DAYS = 0.15, 4.0, 10.0
+
+class Likeness(NamedTuple):
+    """The distances over which an auction's chance of being drawn falls off."""
+
+    #: As a share of the deviation of the past prices.
+    price: float
+    hours: float
+    days: float
 
 
 def clock_hours(market: Market, day: date) -> Floats:
@@ -41,15 +47,17 @@ class PastAuctions:
         arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in ("price", "day", "hour"))
         return cls(ResidualCurves.joined([part.curves for part in parts]), *arrays)
 
-    def analogues(self, prices: Floats, hours: Floats, unlike: Floats | None = None) -> Ints:
+    def analogues(self, prices: Floats, hours: Floats, likeness: Likeness, unlike: Floats) -> Ints:
         """An auction for each of `prices` (scenarios, periods), drawn with a chance that falls with its distance.
 
         `unlike` (periods, auctions) adds to the distance. The draw is seeded, and a scenario keeps its luck all day.
         """
         apart = np.abs(hours[:, None] - self.hour)
-        distance = (np.minimum(apart, 24 - apart) / _CLOCK_WIDTH) ** 2 / 2 + (self.day.max() - self.day) / _AGE_DAYS
-        distance = (distance if unlike is None else distance + unlike).astype(np.float32)
-        width = np.sqrt(2) * _PRICE_WIDTH * (self.price.std() or 1.0)
+        distance = (np.minimum(apart, 24 - apart) / likeness.hours) ** 2 / 2 + (
+            self.day.max() - self.day
+        ) / likeness.days
+        distance = (distance + unlike).astype(np.float32)
+        width = np.sqrt(2) * likeness.price * (self.price.std() or 1.0)
         wanted, past = (prices / width).astype(np.float32), (self.price / width).astype(np.float32)
         # The least of distance minus Gumbel noise is a draw with chances proportional to exp(-distance).
         luck = np.random.default_rng(0).gumbel(size=(len(prices), len(past))).astype(np.float32)

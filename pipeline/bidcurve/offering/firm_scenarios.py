@@ -11,10 +11,11 @@ from scipy.special import ndtr
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import CurveBatch, Side, StepCurve
-from bidcurve.offering.analogues import PastAuctions
+from bidcurve.offering.analogues import Likeness, PastAuctions
 from bidcurve.offering.residual import ResidualScenarios
 from bidcurve.offering.response import DayBlocks
 
+_LIKENESS = Likeness(price=0.15, hours=4.0, days=10.0)
 #: The forecast is taken to expect the firm's mean offer of this many latest days.
 _USUAL_DAYS = 5
 #: How much it counts against an auction that the firm's offer in it was as unlike today's as the average one.
@@ -103,7 +104,7 @@ def firm_scenarios(
     grid = np.unique(np.append(np.quantile(seen, np.linspace(0, 1, 100)), np.linspace(seen.min(), seen.max(), 100)))
     if usual_days:
         prices = _with_todays_offer(past, usual_days[-_USUAL_DAYS:], offered.sample(grid), grid, prices, hours)
-    chosen = past.auctions.analogues(prices, hours, _UNLIKENESS * unlike / (unlike.mean() or 1.0))
+    chosen = past.auctions.analogues(prices, hours, _LIKENESS, _UNLIKENESS * unlike / (unlike.mean() or 1.0))
 
     standing, sold = np.empty((*prices.shape, blocks.mw.shape[1])), np.empty(prices.shape)
     for t, curve in enumerate(offered):

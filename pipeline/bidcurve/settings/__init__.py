@@ -19,6 +19,7 @@ from bidcurve.settings.markets import MarketSettings
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.settings.operation import CheckSettings, ComputeSettings, DailySettings
 from bidcurve.settings.sources import SourceSettings
+from bidcurve.settings.storage import StorageSettings
 
 
 class Settings(BaseSettings):
@@ -32,6 +33,7 @@ class Settings(BaseSettings):
     fitting: FitSettings = FitSettings()
     forecast: ForecastSettings = ForecastSettings()
     offer: OfferSettings = OfferSettings()
+    storage: StorageSettings = StorageSettings()
     analysis: AnalysisSettings = AnalysisSettings()
     daily: DailySettings = DailySettings()
     checks: CheckSettings = CheckSettings()

@@ -50,6 +50,10 @@ class Settled:
     level_mwh: Floats
     margin: Floats
 
+    def imbalance_mwh(self, store: Store) -> float:
+        """The day's mean energy between what cleared and what was delivered."""
+        return float(np.abs(self.cleared_mw - self.delivered_mw).sum(axis=1).mean() * store.hours)
+
 
 def penalty_prices(residual: ResidualScenarios, share: float) -> Floats:
     """What a MWh of imbalance costs in each scenario and period. It does not depend on the store's own volume."""

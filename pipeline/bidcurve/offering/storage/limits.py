@@ -2,7 +2,7 @@
 
 The auctions of a day clear apart, so one period's bids change what clears in that period alone. For each
 scenario and each volume there, the rest of the day is run to find the profit. The limits that make the most of
-those profits follow from a dynamic programme over the slices. The periods take turns, so this finds a good set
+those profits follow from a dynamic programme over the slices. Each period has one turn, so this finds a good set
 of bids and not a proven best.
 """
 
@@ -18,7 +18,7 @@ from bidcurve.offering.storage.store import Store, follow
 #: Slices on each side of 0, and limits tried for each slice.
 _SLICES, _LIMITS = 5, 16
 #: A limit must gain this many standard errors over the scenarios, or it would fit their noise.
-_STANDARD_ERRORS = 1.0
+_STANDARD_ERRORS = 1.5
 
 
 @compiled_fast
@@ -60,14 +60,8 @@ def _rising_choice(gains: Floats) -> Ints:
     return chosen
 
 
-def _edges(store: Store, plan_mw: Floats) -> Floats:
-    """Even slices on both sides of 0, and one more cut at the plan's volume."""
-    even = np.append(np.linspace(-store.charge_mw, 0, _SLICES + 1), np.linspace(0, store.discharge_mw, _SLICES + 1)[1:])
-    return np.sort(np.column_stack([np.tile(even, (len(plan_mw), 1)), plan_mw]))
-
-
 def _search(store: Store, plan_mw: Floats, residual: ResidualScenarios, penalty: float, tick: float) -> Bids:
-    edges = _edges(store, plan_mw)
+    edges = np.sort(np.column_stack([np.tile(store.volumes(_SLICES), (store.periods, 1)), plan_mw]))
     prices, fines = residual.prices_for(edges), penalty_prices(residual, penalty)
     # A slice is thin, so it is taken to clear whole if the price at its middle reaches its limit.
     middle = (prices[..., 1:] + prices[..., :-1]) / 2

@@ -51,6 +51,11 @@ class Store(NamedTuple):
         """The MWh by which the level can fall in a period."""
         return self.discharge_mw * self.hours / self.one_way
 
+    def volumes(self, slices: int) -> Floats:
+        """Rising MW that cut the power on each side of 0 into even `slices`."""
+        share = np.arange(-slices, slices + 1) / slices
+        return np.asarray(share * np.where(share < 0, self.charge_mw, self.discharge_mw))
+
     def mw_for(self, rise_mwh: Floats) -> Floats:
         """The power that raises the level by this much in a period."""
         return np.where(rise_mwh > 0, -rise_mwh / self.one_way, -rise_mwh * self.one_way) / self.hours + 0.0

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
 
@@ -16,6 +17,7 @@ from bidcurve.offering.firm_scenarios import FirmAuctions, blur_width, blurred, 
 from bidcurve.queries.firms import with_firms
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
+from bidcurve.stages.batches import batches_by_bids
 from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.blocks import Seller, at_cost
 from bidcurve.stages.decide.own_offer import OwnOffer, supply_curves
@@ -32,27 +34,26 @@ class CurveResponse:
     _bids: dict[date, tuple[pd.DataFrame, pd.DataFrame]] = field(default_factory=dict)
     _past: dict[date, FirmAuctions] = field(default_factory=dict)
 
-    def _own_bids(self, day: date) -> tuple[pd.DataFrame, pd.DataFrame]:
-        """The firm's offered and effective sales."""
-        if day not in self._bids:
-            market = self.seller.market.name
+    def _read_own_bids(self, days: Sequence[date]) -> None:
+        """Keep the firm's offered and effective sales of these days."""
+        market, todo = self.seller.market, [day for day in days if day not in self._bids]
+        for batch in batches_by_bids(self.ws, market, todo) if todo else ():
             with self.ws.warehouse.reading() as session:
-                bids, units = session.read(BID_ROWS, market, [day], side=Side.SELL.value), session.read(UNITS, market)
+                bids = session.read(BID_ROWS, market.name, batch, side=Side.SELL.value)
+                units = session.read(UNITS, market.name)
             bids = self.seller.in_zone(bids)
-            # Naming each bidder once is much quicker than naming each bid.
+            # Naming each bidder first spares naming the bids of all the others.
             bidders = bids[["unit", "firm"]].drop_duplicates().assign(quantity_mw=1.0)
             named = with_firms(self.ws, bidders.assign(stated=bidders["firm"]), units)
             ours = named[self.seller.owns(named)]
-
-            def own(rows: pd.DataFrame) -> pd.DataFrame:
-                rows = with_firms(
-                    self.ws, rows[rows["unit"].isin(ours["unit"]) | rows["firm"].isin(ours["stated"].dropna())], units
-                )
-                return rows[self.seller.owns(rows)]
-
-            offered = own(bids[bids["status"] == "offered"])
-            self._bids[day] = offered, own(effective_bids(bids)) if len(offered) else offered
-        return self._bids[day]
+            bids["ours"] = bids["unit"].isin(ours["unit"].dropna()) | bids["firm"].isin(ours["stated"].dropna())
+            offered, effective = (
+                with_firms(self.ws, rows[rows["ours"]], units).loc[self.seller.owns]
+                for rows in (bids[bids["status"] == "offered"], effective_bids(bids))
+            )
+            for day in batch:
+                on_day = (rows[rows["delivery_date"] == pd.Timestamp(day)] for rows in (offered, effective))
+                self._bids[day] = next(on_day), next(on_day)
 
     def _at_cost(self, rows: pd.DataFrame, day: date) -> CurveBatch:
         return supply_curves(at_cost(rows, self.settings.price_taker_below), self.seller.market.n_periods(day))
@@ -62,27 +63,21 @@ class CurveResponse:
         if own.costs:
             return own.costs[own.day]
         periods = np.array(self.seller.market.same_times(own.day, own.source_day)) - 1
-        return self._at_cost(self._own_bids(own.source_day)[0], own.source_day).take(periods)
+        return self._at_cost(self._bids[own.source_day][0], own.source_day).take(periods)
 
-    def _with_named_bids(self, day: date) -> FirmAuctions:
-        if day not in self._past:
-            market, (offered, effective) = self.seller.market, self._own_bids(day)
-            auctions, price = outlook.cleared_auctions(self.ws, market, self.seller.zone, day)
-            periods = auctions.keys["period"].to_numpy(np.int64) - 1
-            own = list(supply_curves(effective, market.n_periods(day)).take(periods))
-            self._past[day] = FirmAuctions(
-                outlook.past_auctions(market, day, auctions, price, own),
-                self._at_cost(offered, day).take(periods),
-                self._at_cost(effective, day).take(periods),
-            )
-        return self._past[day]
+    def _with_named_bids(self, day: date, cleared: outlook.ClearedDay) -> FirmAuctions:
+        market, (offered, effective), periods = self.seller.market, self._bids[day], cleared.periods
+        own = list(supply_curves(effective, market.n_periods(day)).take(periods))
+        past = outlook.past_auctions(market, day, cleared, own)
+        return FirmAuctions(
+            past, self._at_cost(offered, day).take(periods), self._at_cost(effective, day).take(periods)
+        )
 
-    def _with_estimate(self, day: date, supply: CurveBatch, blur: float) -> FirmAuctions:
+    def _with_estimate(self, day: date, cleared: outlook.ClearedDay, supply: CurveBatch, blur: float) -> FirmAuctions:
         """A day whose bids do not name the firm, on which it offered about `supply`."""
-        auctions, price = outlook.cleared_auctions(self.ws, self.seller.market, self.seller.zone, day)
-        supply = supply.take(auctions.keys["period"].to_numpy(np.int64) - 1)
+        supply = supply.take(cleared.periods)
         own = [blurred(curve, blur) for curve in supply]
-        return FirmAuctions(outlook.past_auctions(self.seller.market, day, auctions, price, own), supply, supply)
+        return FirmAuctions(outlook.past_auctions(self.seller.market, day, cleared, own), supply, supply)
 
     def problem(self, own: OwnOffer) -> tuple[CurveProblem, list[date], list[str]]:
         """The day's problem with every block at cost, the days whose curves it draws on, and reasons to distrust it."""
@@ -93,17 +88,18 @@ class CurveResponse:
                 f"the curves response for {day} needs curves of zone {zone} from the {outlook.OLDEST_CURVE_DAYS} days "
                 f"up to {market.last_known_bids(day)}. Load them with `bidcurve run`, or use `--response network`"
             )
-        prices, supply = outlook.forecast_prices(ws, market, zone, day, settings.scenarios), self._supply(own)
-        blur, parts, unknown = blur_width(prices), [], 0
-        named = [each for each in days if own.named and len(self._own_bids(each)[0])]
-        for each in days:
+        prices = outlook.forecast_prices(ws, market, zone, day, settings.scenarios)
+        if own.named:
+            self._read_own_bids(sorted({*days, own.source_day}))
+        named = [each for each in days if each in self._bids and len(self._bids[each][0])]
+        supply, blur, estimated = self._supply(own), blur_width(prices), {}
+        for each, cleared in outlook.cleared_days(ws, market, zone, sorted(set(days) - self._past.keys())).items():
             if each in named:
-                parts.append(self._with_named_bids(each))
-            elif each in own.costs:
-                parts.append(self._with_estimate(each, own.costs[each], blur))
+                self._past[each] = self._with_named_bids(each, cleared)
             else:
-                unknown += 1
-                parts.append(self._with_estimate(each, supply.take(np.array(market.same_times(each, day)) - 1), blur))
+                about = own.costs.get(each) or supply.take(np.array(market.same_times(each, day)) - 1)
+                estimated[each] = self._with_estimate(each, cleared, about, blur)
+        parts, unknown = [(self._past | estimated)[each] for each in days], len(estimated.keys() - own.costs.keys())
         # Today's offer is compared only with earlier ones of its kind. Bids that are carried over are no news.
         alike = own.costs.keys() - set(named) if own.costs else named if own.source_day == day else []
         residual, standing = firm_scenarios(

@@ -13,7 +13,8 @@ import pandas as pd
 from bidcurve.arrays import Floats, Ints
 from bidcurve.errors import BidcurveError, NoDataError, WarehouseError
 from bidcurve.markets import Market
-from bidcurve.runtime.ledger import Failure, StageReport, digest, record_done, record_failures
+from bidcurve.runtime.ledger import Failure, StageReport, digest, read_marks, record_done, record_failures
+from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Session
@@ -42,15 +43,19 @@ def decide_for_all(
 ) -> tuple[StageReport, list[Decision]]:
     """Store each name's decision in one transaction. One's failure spares the rest, but leaves the day undone.
 
-    `decide` is told whether a stored decision with the same inputs may stand.
+    `decide` is told whether a stored decision with the same inputs may stand, which it may not on a forced day.
     """
-    report, decisions, faults = StageReport(stage), [], []
-    reuse = True
+    report, decisions, faults = StageReport(stage), list[Decision](), list[str]()
+    if not names:
+        return report, []
+    with ws.warehouse.reading() as session:
+        mark = read_marks(session, market, [day], stage=stage)[stage].get(day)
+    reuse = mark is None or mark.version == stage_version(stage)
     for name in names:
         try:
             decisions.append(decide(name, reuse))
         except NoDataError as error:
-            report.notes.append(f"No {'offer' if stage == 'offers' else 'plan'} for {name}: {error}")
+            report.notes.append(f"Nothing is decided for {name}: {error}")
         except WarehouseError:
             raise
         except BidcurveError as error:

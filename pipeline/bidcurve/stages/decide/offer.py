@@ -22,6 +22,7 @@ from bidcurve.offering.study import too_small_to_tell
 from bidcurve.offering.variants import solve
 from bidcurve.queries.offers import OFFER_KEY, StoredOffer, read_offers
 from bidcurve.runtime.ledger import StageReport, digest
+from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.decide import outlook
@@ -32,8 +33,6 @@ from bidcurve.stages.decide.own_offer import OwnOffer
 from bidcurve.warehouse.tables.offers import OFFER_BLOCKS, OFFER_RUNS
 
 STAGE = "offers"
-#: Raise it when a change to the code alters the offer that the same inputs give.
-_VERSION = 2
 
 
 @dataclass(frozen=True, eq=False)
@@ -118,7 +117,7 @@ def _doubts(offer: Offer[BlockProblem], tick: float) -> list[str]:
 
 
 def _decide(
-    ws: Workspace, own: OwnOffer, settings: OfferSettings, need_forecast: Callable[[], None], reuse: bool = True
+    ws: Workspace, own: OwnOffer, settings: OfferSettings, *, make_forecast: bool = False, reuse: bool = True
 ) -> Decision:
     seller, day = own.seller, own.day
     market = seller.market
@@ -127,11 +126,11 @@ def _decide(
         zip(OFFER_KEY, (seller.firm, seller.zone, float(shares.max()), float(settings.risk_weight)), strict=True)
     )
     response = settings.asked_response or ("curves" if outlook.curve_days(ws, market, day, seller.zone) else "network")
-    if response == "curves":
-        need_forecast()
+    if response == "curves" and make_forecast:
+        outlook.make_forecasts(ws, market, DayRange.of(day))
     posed = (_on_curves if response == "curves" else _on_network)(ws, own, shares, settings)
     options = settings.model_dump(exclude={"firms", "costs", "zones", "response"})
-    inputs = digest(_VERSION, market, posed.inputs, options, own.origin)
+    inputs = digest(stage_version(STAGE), market, posed.inputs, options, own.origin)
     if reuse and read_offers(ws, market, [day], inputs=inputs, status=SolveStatus.OPTIMAL.value, **key):
         return Decision(key, inputs)
 
@@ -167,7 +166,7 @@ def make_offer(
     """
     settings = settings or ws.settings.offer
     own = OwnOffer.find(ws, market, firm, day, settings, zone, costs)
-    decision = _decide(ws, own, settings, lambda: outlook.make_forecasts(ws, market, DayRange.of(day)))
+    decision = _decide(ws, own, settings, make_forecast=True)
     if decision.rows:
         with ws.warehouse.writing() as session:
             decision.store(session, market, day)
@@ -175,21 +174,19 @@ def make_offer(
 
 
 def make_offers(ws: Workspace, market: Market, day: date) -> StageReport:
-    """The offers for delivery on `day` of the firms that the settings list. One firm's failure spares the rest.
+    """The offers for delivery on `day` of the firms that the settings list, from the stored forecast.
 
     In the demo market, the largest firm makes an offer if none is listed.
     """
-    settings, notes = ws.settings.offer, list[str]()
+    settings = ws.settings.offer
     firms = [firm for name, own in settings.firms.items() if name.lower() == market.name for firm in own]
     if market.simulated and not firms:
         firms = [LARGEST_FIRM]
 
     def decide(firm: str, reuse: bool) -> Decision:
-        own = OwnOffer.find(ws, market, firm, day, settings)
-        return _decide(ws, own, settings, lambda: notes.extend(outlook.forecast_if_missing(ws, market, day)), reuse)
+        return _decide(ws, OwnOffer.find(ws, market, firm, day, settings), settings, reuse=reuse)
 
     report, decisions = decide_for_all(ws, market, day, STAGE, firms, decide)
     for decision in decisions:
         _written(ws, market, day, decision)
-    report.notes += notes
     return report

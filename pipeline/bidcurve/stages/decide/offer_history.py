@@ -20,10 +20,10 @@ from bidcurve.runtime.ledger import digest
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.sources.text import fold
-from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller
-from bidcurve.warehouse.tables.curves import CLEARING
+from bidcurve.stages.decide.blocks import Seller
+from bidcurve.stages.decide.zone_prices import by_period, price_rows
 from bidcurve.warehouse.tables.offers import PRICE_RESPONSES
-from bidcurve.warehouse.tables.sources import DRIVERS, PRICES
+from bidcurve.warehouse.tables.sources import DRIVERS
 
 _T = TypeVar("_T")
 #: Raise it when a change to the code alters the network that the same days train.
@@ -33,29 +33,6 @@ _NETWORK_VERSION = 2
 def setting_of(table: Mapping[str, _T], *names: str) -> _T | None:
     """What a setting gives a firm under any of its names, however they are spelt."""
     return next((value for firm, value in table.items() if fold(firm) in map(fold, names)), None)
-
-
-def by_period(seller: Seller, rows: pd.DataFrame, column: str) -> dict[date, Floats]:
-    """Each day's values, with NaN for a period that has no row."""
-    found = {}
-    for stamp, own in rows.groupby("delivery_date"):
-        periods = np.arange(seller.market.n_periods(stamp.date())) + 1
-        found[stamp.date()] = own.set_index("period")[column].reindex(periods).to_numpy(float)
-    return found
-
-
-def _price_rows(ws: Workspace, seller: Seller, days: DayRange) -> pd.DataFrame:
-    """The zone's prices: the `published` ones, or else where its curves cross."""
-    with ws.warehouse.reading() as session:
-        published, cleared = (
-            session.read(table, seller.market.name, days, [*PERIOD_KEY, "price"], zone=seller.zone).dropna()
-            for table in (PRICES, CLEARING)
-        )
-    return pd.concat([published.assign(published=True), cleared.assign(published=False)]).drop_duplicates(PERIOD_KEY)
-
-
-def zone_prices(ws: Workspace, seller: Seller, days: DayRange) -> dict[date, Floats]:
-    return by_period(seller, _price_rows(ws, seller, days), "price")
 
 
 @dataclass(frozen=True, eq=False)
@@ -73,8 +50,8 @@ class OfferHistory:
     def read(cls, ws: Workspace, seller: Seller, blocks: Mapping[date, DayBlocks], targets: DayRange) -> OfferHistory:
         market, first = seller.market, targets.first
         days = DayRange(min([*blocks, first]) - LAGS * DAY, targets.last)
-        rows, drivers = _price_rows(ws, seller, days), ws.warehouse.read(DRIVERS, market.name, days)
-        prices = by_period(seller, rows, "price")
+        rows, drivers = price_rows(ws, market, seller.zone, days), ws.warehouse.read(DRIVERS, market.name, days)
+        prices = by_period(market, rows, "price")
         training = {day: own for day, own in sorted(blocks.items()) if day < first and day in prices}
         if len(training) < LEAST_DAYS:
             raise NoDataError(

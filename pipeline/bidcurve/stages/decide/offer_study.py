@@ -20,13 +20,15 @@ from bidcurve.offering.replay import ReplayAuction, block_auction, replay, stand
 from bidcurve.offering.response import DayBlocks, ResponseErrors, TrainingSet
 from bidcurve.offering.study import StudyDay, study_day, table_1, table_2
 from bidcurve.queries.firms import firm_bids, resolve_firm
+from bidcurve.queries.lookup import curve_days
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, at_cost, build_blocks, read_blocks
 from bidcurve.stages.decide.curve_response import CurveResponse
-from bidcurve.stages.decide.offer_history import OfferHistory, block_flexibility, by_period, setting_of, zone_prices
+from bidcurve.stages.decide.offer_history import OfferHistory, block_flexibility, setting_of
 from bidcurve.stages.decide.own_offer import OwnOffer
+from bidcurve.stages.decide.zone_prices import by_period, zone_prices
 from bidcurve.warehouse.tables.curves import CLEARING
 from bidcurve.warehouse.tables.sources import DRIVERS
 
@@ -56,9 +58,9 @@ def _demand(ws: Workspace, seller: Seller, days: DayRange, notes: list[str]) -> 
         forecast = session.read(DRIVERS, seller.market.name, days, [*PERIOD_KEY, "zone", "value_mw"], name="demand")
     rows = seller.in_zone(cleared).merge(forecast, how="left")
     if rows["value_mw"].notna().all():
-        return by_period(seller, rows.groupby(PERIOD_KEY, as_index=False)["value_mw"].sum(), "value_mw")
+        return by_period(seller.market, rows.groupby(PERIOD_KEY, as_index=False)["value_mw"].sum(), "value_mw")
     notes.append("There is no full demand forecast, so the block replay takes the cleared volume as its demand.")
-    return by_period(seller, rows.drop_duplicates(PERIOD_KEY), "volume_mw")
+    return by_period(seller.market, rows.drop_duplicates(PERIOD_KEY), "volume_mw")
 
 
 class _BlockMarket:
@@ -142,17 +144,18 @@ def study_offers(
         raise UsageError("expected at least one flexibility and one risk weight")
     name, n = resolve_firm(ws, market, firm), settings.blocks
     seller = Seller(market, name, market.zone(zone or setting_of(settings.zones, firm, name)))
+    asked_days, days = days, curve_days(ws, market, days.first, days.last)
     history_days = _DISPLACEMENT_DAYS if settings.asked_response == "curves" else settings.history_days
     span = DayRange(days.first - history_days * DAY, days.last)
     build_blocks(ws, seller, span, n, settings.price_taker_below)
     own = read_blocks(ws, seller, span, n)
-    prices = zone_prices(ws, seller, span)
+    prices = zone_prices(ws, market, seller.zone, span)
     paper = _BlockMarket(ws, seller, prices, own, days, n)
     tested = [day for day in days if day in paper.surplus]
     if not tested:
         raise NoDataError(f"no day of {days} has bids of {name} and of its rivals. Load them with `bidcurve run`")
     warnings = list(paper.notes)
-    if skipped := DayRange.runs(set(days) - set(tested)):
+    if skipped := DayRange.runs(set(asked_days) - set(tested)):
         warnings.append(f"Left out for lack of bids: {', '.join(map(str, skipped))}.")
     shares = {share: block_flexibility(share, n) for share in sorted(set(flexibilities))}
 

@@ -3,18 +3,19 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
 
-from bidcurve.arrays import Floats
+from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import Auctions
 from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.offering.analogues import PastAuctions, clock_hours
 from bidcurve.offering.residual import ResidualCurves
-from bidcurve.queries.forecasts import read_forecast, shown_runs
+from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.scenarios import price_scenarios
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import read_auctions
@@ -38,15 +39,6 @@ def make_forecasts(ws: Workspace, market: Market, days: DayRange) -> None:
     backtest(ws, market, days, [forecast_model(ws)])
 
 
-def forecast_if_missing(ws: Workspace, market: Market, day: date) -> list[str]:
-    """Make the day's forecast only if its model has never run, and then return a note that says so."""
-    with ws.warehouse.reading() as session:
-        if (shown_runs(session, market, [day])["model"] == forecast_model(ws)).any():
-            return []
-    make_forecasts(ws, market, DayRange.of(day))
-    return [f"No forecast of {day} was stored, so `{forecast_model(ws)}` was run for it first."]
-
-
 def forecast_prices(ws: Workspace, market: Market, zone: str, day: date, count: int) -> Floats:
     """Equally likely paths of the zone's price from the stored forecast, with shape (count, periods)."""
     paths = price_scenarios(ws, market, day, count, forecast_model(ws))[..., market.zones.index(zone)]
@@ -62,11 +54,11 @@ def forecast_warnings(ws: Workspace, market: Market, zone: str, day: date) -> li
     return []
 
 
-def curve_days(ws: Workspace, market: Market, day: date, zone: str, most: int = CURVE_DAYS) -> list[date]:
+def curve_days(ws: Workspace, market: Market, day: date, zone: str) -> list[date]:
     """The days whose curves the zone's scenarios for `day` draw on, oldest first."""
     window = DayRange.ending(market.last_known_bids(day), OLDEST_CURVE_DAYS)
     rows = ws.warehouse.read(CLEARING, market.name, window, ["delivery_date", "price"], zone=zone).dropna()
-    return [stamp.date() for stamp in rows["delivery_date"].unique()][-most:]
+    return [stamp.date() for stamp in rows["delivery_date"].unique()][-CURVE_DAYS:]
 
 
 def curve_warnings(market: Market, day: date, days: Sequence[date]) -> list[str]:
@@ -79,23 +71,37 @@ def curve_warnings(market: Market, day: date, days: Sequence[date]) -> list[str]
     return found
 
 
-def cleared_auctions(ws: Workspace, market: Market, zone: str, day: date) -> tuple[Auctions, Floats]:
-    """The auctions of `day` that set a price in the zone, by period, and those prices."""
+@dataclass(frozen=True, eq=False)
+class ClearedDay:
+    """The auctions of one day that set a price in a zone, by period, and those prices."""
+
+    auctions: Auctions
+    price: Floats
+
+    @property
+    def periods(self) -> Ints:
+        """The position in the day of each auction's period."""
+        return np.asarray(self.auctions.keys["period"].to_numpy(np.int64) - 1)
+
+
+def cleared_days(ws: Workspace, market: Market, zone: str, days: Sequence[date]) -> dict[date, ClearedDay]:
+    """Those of `days` on which the zone has curves that cross."""
+    if not days:
+        return {}
     with ws.warehouse.reading() as session:
-        auctions = read_auctions(session, market.name, [day])
+        auctions = read_auctions(session, market.name, days)
     auctions = auctions.take(auctions.rows_of(market, zone))
-    price = auctions.clear(market.gap_rule)["price"].to_numpy(float)
-    return auctions.take(np.isfinite(price)), price[np.isfinite(price)]
+    rows = auctions.clear(market.gap_rule).dropna(subset="price")
+    return {
+        stamp.date(): ClearedDay(auctions.take(own.index), own["price"].to_numpy(float))
+        for stamp, own in rows.groupby("delivery_date")
+    }
 
 
 def past_auctions(
-    market: Market,
-    day: date,
-    auctions: Auctions,
-    price: Floats,
-    own: Sequence[Callable[[Floats], Floats]] | None = None,
+    market: Market, day: date, cleared: ClearedDay, own: Sequence[Callable[[Floats], Floats]] | None = None
 ) -> PastAuctions:
-    """What the `cleared_auctions` of `day` left for a seller whose part of each supply curve is `own`."""
-    curves = ResidualCurves.of(auctions.demand, auctions.supply, market.limits(day)[1], own)
-    hours = clock_hours(market, day)[auctions.keys["period"].to_numpy(np.int64) - 1]
-    return PastAuctions(curves, price, np.full(len(price), day.toordinal()), hours)
+    """What the auctions of `day` left for a seller whose part of each supply curve is `own`."""
+    curves = ResidualCurves.of(cleared.auctions.demand, cleared.auctions.supply, market.limits(day)[1], own)
+    days = np.full(len(cleared.price), day.toordinal())
+    return PastAuctions(curves, cleared.price, days, clock_hours(market, day)[cleared.periods])

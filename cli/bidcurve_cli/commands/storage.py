@@ -1,0 +1,155 @@
+"""`storage` and `storage-study`."""
+
+from __future__ import annotations
+
+import sys
+from typing import TYPE_CHECKING, Annotated, Any
+
+import typer
+
+from bidcurve.days import DayRange
+from bidcurve.errors import UsageError
+from bidcurve_cli.commands.offer import numbers, warn, with_flags
+from bidcurve_cli.options import Day, First, Last, MarketName, Zone, open_market
+from bidcurve_cli.output import say, show_table
+
+if TYPE_CHECKING:
+    from bidcurve.markets import Market
+    from bidcurve.runtime.workspace import Workspace
+    from bidcurve.settings.storage import Plant
+
+app = typer.Typer()
+
+
+def _number(flag: str, metavar: str, help: str, default: str | bool = False) -> Any:
+    return typer.Option(flag, metavar=metavar, help=help, show_default=default)
+
+
+Mw = Annotated[float | None, _number("--mw", "MW", "The most that the plant can sell.")]
+Mwh = Annotated[float | None, _number("--mwh", "MWH", "The energy that its store holds.")]
+Efficiency = Annotated[float | None, _number("--efficiency", "SHARE", "The round trip's.", "0.85")]
+ChargeMw = Annotated[float | None, _number("--charge-mw", "MW", "The most that it can buy.", "--mw")]
+CycleCost = Annotated[float | None, _number("--cycle-cost", "MONEY", "The wear of emptying a full store once.", "0")]
+StartMwh = Annotated[float | None, _number("--start-mwh", "MWH", "The level when a day starts.", "0")]
+EndMwh = Annotated[float | None, _number("--end-mwh", "MWH", "The level when a day ends.", "--start-mwh")]
+PlantName = Annotated[
+    str | None, typer.Option("--plant", metavar="NAME", help="A plant of bidcurve.toml, or a name for this one.")
+]
+LimitPrices = Annotated[
+    bool | None,
+    typer.Option("--limit-prices/--no-limit-prices", help="Whether bids may carry limits.", show_default="on"),
+]
+Penalty = Annotated[
+    float | None,
+    _number("--imbalance-penalty", "SHARE", "The fine on each MWh missed, as a share of the price.", "0.3"),
+]
+
+
+def _plant(ws: Workspace, market: Market, name: str | None, **flags: object) -> tuple[str, Plant]:
+    """The plant's name and figures: those of the flags, over those in the settings."""
+    from bidcurve.settings.storage import Plant
+    from bidcurve.stages.decide.storage import configured_plants
+
+    listed = configured_plants(ws, market)
+    known = next((each for each in listed if name and each.casefold() == name.casefold()), None)
+    if known:
+        return known, with_flags(listed[known], **flags)
+    if flags["mw"] is None or flags["mwh"] is None:
+        choice = f"one of {', '.join(map(repr, listed))}" if listed else "a plant that bidcurve.toml lists"
+        raise UsageError(f"expected both --mw and --mwh, or --plant with {choice}")
+    plant = with_flags(Plant(market=market.name, mw=1, mwh=1), **flags)
+    return name or f"{plant.mw:g} MW {plant.mwh:g} MWh {market.zone(plant.zone)}", plant
+
+
+@app.command(rich_help_panel="Offers")
+def storage(
+    ctx: typer.Context,
+    market: MarketName,
+    day: Day,
+    mw: Mw = None,
+    mwh: Mwh = None,
+    efficiency: Efficiency = None,
+    charge_mw: ChargeMw = None,
+    cycle_cost: CycleCost = None,
+    start_mwh: StartMwh = None,
+    end_mwh: EndMwh = None,
+    zone: Zone = None,
+    plant: PlantName = None,
+    limit_prices: LimitPrices = None,
+    imbalance_penalty: Penalty = None,
+    bids: Annotated[bool, typer.Option("--bids", help="Print the bids instead of the plan.")] = False,
+) -> None:
+    """Print a battery's or pumped plant's plan for one day, store it, and write it and its bids as CSV."""
+    from bidcurve.offering.remit import REMIT
+    from bidcurve.stages.decide.storage import plan_plant
+
+    ws, found = open_market(ctx, market)
+    power = {"mw": mw, "charge_mw": charge_mw, "efficiency": efficiency, "cycle_cost": cycle_cost, "zone": zone}
+    name, own = _plant(ws, found, plant, mwh=mwh, start_mwh=start_mwh, end_mwh=end_mwh, **power)
+    settings = with_flags(ws.settings.storage, limit_prices=limit_prices, imbalance_penalty=imbalance_penalty)
+    made = plan_plant(ws, found, name, own, day, settings)
+    row = made.summary
+    if not bids:
+        show_table(made.periods, f"{name}: the plan, with prices in {found.price_unit}", decimals=2)
+    if bids or sys.stdout.isatty():
+        show_table(made.bids, f"{name}: the bids, with limits in {found.price_unit}", decimals=2)
+    say(
+        f"Predicted profit {row['expected_profit']:,.0f} {found.currency}, after {row['imbalance_mwh']:,.1f} MWh of "
+        f"expected imbalance. {100 * (row['profits'] < 0).mean():.0f} % of the scenarios lose money."
+    )
+    warn(row["warnings"])
+    say(REMIT, "yellow")
+    say(f"The plan is written to {made.path(ws, 'plan')}, and its {len(made.bids)} bids to {made.path(ws, 'bids')}")
+
+
+@app.command("storage-study", rich_help_panel="Offers")
+def storage_study(
+    ctx: typer.Context,
+    market: MarketName,
+    first: First,
+    last: Last,
+    mw: Mw = None,
+    mwh: Mwh = None,
+    efficiency: Efficiency = None,
+    charge_mw: ChargeMw = None,
+    cycle_cost: CycleCost = None,
+    start_mwh: StartMwh = None,
+    end_mwh: EndMwh = None,
+    zone: Zone = None,
+    plant: PlantName = None,
+    limit_prices: LimitPrices = None,
+    imbalance_penalty: Penalty = None,
+    sizes: Annotated[
+        str | None,
+        typer.Option(metavar="MW,MW,...", help="Scale the plant to each, and print how the profit per MW falls."),
+    ] = None,
+) -> None:
+    """Plan each day from what was known before it, and clear the bids against the real curves."""
+    from bidcurve.export import write_csv
+    from bidcurve.offering.remit import REMIT
+    from bidcurve.sources.text import fold
+    from bidcurve.stages.decide.storage_study import PLANS, scaled, study_storage
+
+    ws, found = open_market(ctx, market)
+    power = {"mw": mw, "charge_mw": charge_mw, "efficiency": efficiency, "cycle_cost": cycle_cost, "zone": zone}
+    name, own = _plant(ws, found, plant, mwh=mwh, start_mwh=start_mwh, end_mwh=end_mwh, **power)
+    settings = with_flags(ws.settings.storage, limit_prices=limit_prices, imbalance_penalty=imbalance_penalty)
+    plants = [own] if sizes is None else [scaled(own, size) for size in sorted(set(numbers("--sizes", sizes)))]
+    study = study_storage(ws, found, plants, DayRange(first, last), settings)
+    totals, folder = study.sizes, ws.home / "offers" / f"storage-study_{found.name}_{first}_{last}_{fold(name)[:60]}"
+    write_csv(totals, folder / "sizes.csv")
+    write_csv(study.days, folder / "days.csv")
+    title = f"{name}, {study.days['delivery_date'].nunique()} days, in {found.currency}"
+    if sizes is None:
+        show_table(totals.loc[totals["plan"].isin(PLANS), ["plan", "predicted_profit", "realised_profit"]], title, 0)
+        per_mw = totals.set_index("plan")["profit_per_mw"]
+        say(
+            f"Profit per MW: {per_mw['curves']:,.0f} {found.currency}. Knowing the curves, one owner would earn "
+            f"{per_mw['perfect']:,.0f}, and competing owners {per_mw['competing']:,.0f}. "
+            "--sizes shows how it falls as storage is added."
+        )
+    else:
+        show_table(totals, title, decimals=2)
+    warn(study.warnings)
+    say(REMIT, "yellow")
+    say(f"The totals and the daily replay are in {folder}")

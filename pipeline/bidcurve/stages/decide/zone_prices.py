@@ -1,0 +1,39 @@
+"""One zone's past prices, as an array for each day."""
+
+from __future__ import annotations
+
+from datetime import date
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Floats
+from bidcurve.days import DayRange
+from bidcurve.markets import Market
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.decide.blocks import PERIOD_KEY
+from bidcurve.warehouse.tables.curves import CLEARING
+from bidcurve.warehouse.tables.sources import PRICES
+
+
+def by_period(market: Market, rows: pd.DataFrame, column: str) -> dict[date, Floats]:
+    """Each day's values, with NaN for a period that has no row."""
+    found = {}
+    for stamp, own in rows.groupby("delivery_date"):
+        periods = np.arange(market.n_periods(stamp.date())) + 1
+        found[stamp.date()] = own.set_index("period")[column].reindex(periods).to_numpy(float)
+    return found
+
+
+def price_rows(ws: Workspace, market: Market, zone: str, days: DayRange) -> pd.DataFrame:
+    """The zone's prices: the `published` ones, or else where its curves cross."""
+    with ws.warehouse.reading() as session:
+        published, cleared = (
+            session.read(table, market.name, days, [*PERIOD_KEY, "price"], zone=zone).dropna()
+            for table in (PRICES, CLEARING)
+        )
+    return pd.concat([published.assign(published=True), cleared.assign(published=False)]).drop_duplicates(PERIOD_KEY)
+
+
+def zone_prices(ws: Workspace, market: Market, zone: str, days: DayRange) -> dict[date, Floats]:
+    return by_period(market, price_rows(ws, market, zone, days), "price")

@@ -1,0 +1,110 @@
+"""The storage stage and its commands."""
+
+import numpy as np
+import pandas as pd
+import pytest
+
+from bidcurve.days import DAY, DayRange
+from bidcurve.markets import OMIE
+from bidcurve.queries.storage import stored_plans
+from bidcurve.report.storage import storage as report_section
+from bidcurve.runtime.force import force_stages
+from bidcurve.runtime.ledger import StageReport, fingerprints
+from bidcurve.stages.decide.outlook import make_forecasts
+from bidcurve.stages.decide.storage import plan_storage
+from tests.offering.small_market import DAYS, LAST, SHORT_DAY, configured, load, simulate
+
+PLANT = '[storage.plants.Lake]\nmarket = "omie"\nmw = 200\nmwh = 800\n'
+
+
+@pytest.fixture
+def ws(small_ws):
+    return small_ws
+
+
+@pytest.fixture
+def storage(cli):
+    return lambda *flags, day=LAST: cli("storage", "--market", "omie", "--date", day, "--mw", 200, "--mwh", 800, *flags)
+
+
+def test_a_plan_is_feasible_printed_stored_and_reported(ws, storage):
+    flags = ("--efficiency", 0.81, "--charge-mw", 150, "--start-mwh", 100, "--end-mwh", 333)
+    ran = storage(*flags, day=SHORT_DAY)
+    plan, (stored,) = ran.table, stored_plans(ws, OMIE)
+    assert stored.path(ws, "plan").read_text() == ran.out and "REMIT" in ran.err and "Warning" not in ran.err
+    level = 100 + (0.9 * plan["charge_mw"] - plan["discharge_mw"] / 0.9).cumsum()
+    assert len(plan) == 23 and level.tolist() == pytest.approx(plan["level_mwh"].tolist(), abs=1e-4)
+    assert plan["level_mwh"].between(0, 800).all() and plan["level_mwh"].iloc[-1] == 333
+    assert plan["charge_mw"].max() <= 150 and plan["discharge_mw"].max() <= 200
+    assert (plan["price"] < plan["price_without"])[plan["discharge_mw"] > 50].all()
+    assert report_section(ws, OMIE)[""].headlines["Expected profit"] == f"{stored.summary['profits'].mean():,.0f}"
+
+    bids = storage(*flags, "--bids", "--no-limit-prices", day=SHORT_DAY).table.set_index("period")
+    for side, column, price in (("buy", "charge_mw", 4000), ("sell", "discharge_mw", -500)):
+        own, planned = bids[bids["side"] == side], plan.set_index("period")[column]
+        assert own["price"].eq(price).all() and own["quantity_mw"].equals(planned[planned > 0])
+
+
+def test_a_changed_future_leaves_the_plan_and_bids_as_they_were(ws, storage):
+    day, bids = LAST - 2 * DAY, simulate()[0]
+    storage(day=day)
+    (before,) = stored_plans(ws, OMIE)
+    load(ws, bids=bids.assign(price=bids["price"] + 3 * bids["period"] * (bids["delivery_date"] >= day)))
+    storage("--plant", "Again", day=day)
+    (after,) = stored_plans(ws, OMIE, plant="Again")
+    assert after.periods.equals(before.periods) and after.bids.equals(before.bids)
+
+
+def test_the_study_ranks_the_plans_and_profit_per_mw_falls_with_size(ws, cli):
+    plant = ("--mw", 600, "--mwh", 2400, "--efficiency", 1)
+    study = ("storage-study", "--market", "omie", "--from", LAST - DAY, "--to", "2100-01-01", *plant)
+    ran = cli(*study)
+    assert ran.out.startswith("plan,predicted_profit,realised_profit\n") and f"Only {LAST - DAY}" in ran.err
+    predicted, realised = (ran.table.set_index("plan")[name] for name in ("predicted_profit", "realised_profit"))
+    assert list(realised.index) == ["curves", "price-taker", "perfect"]
+    assert realised["price-taker"] < realised["curves"] < realised["perfect"] == predicted["perfect"]
+    assert predicted["price-taker"] > 1.5 * predicted["curves"]
+    per_mw = cli(*study, "--sizes", "6,600").table.pivot(index="mw", columns="plan", values="profit_per_mw")
+    assert (per_mw.loc[600] < per_mw.loc[6]).all() and per_mw.loc[600, "competing"] < per_mw.loc[600, "perfect"]
+
+
+def test_without_curves_prices_are_taken_as_given_and_it_says_so(tmp_path, cli):
+    (home := tmp_path / "prices-only").mkdir()
+    rows = [(day, period, "ES", 50 + 30 * np.sin(period / 4)) for day in DAYS for period in range(1, 25)]
+    load(configured(home), prices=pd.DataFrame(rows, columns=["delivery_date", "period", "zone", "price"]).round(2))
+    plant = ("--market", "omie", "--mw", 5000, "--mwh", 5000)
+    ran = cli("storage", *plant, "--date", LAST, home=home)
+    assert "takes prices as given" in ran.err and ran.table["price"].equals(ran.table["price_without"])
+    study = cli("storage-study", *plant, "--from", LAST, "--to", LAST, home=home)
+    assert "the replay takes prices as given" in study.err and study.table["realised_profit"].round().nunique() == 1
+
+
+def test_the_daily_stage_plans_listed_plants_once_unless_forced(ws):
+    def marked():
+        with ws.warehouse.reading() as session:
+            return list(fingerprints(session, OMIE, "storage"))
+
+    assert plan_storage(ws, OMIE, LAST) == StageReport("storage")
+    make_forecasts(ws, OMIE, DayRange.of(LAST))
+    partly = plan_storage(configured(ws.home, PLANT + PLANT.replace("Lake", "Far") + 'zone = "FR"'), OMIE, LAST)
+    assert partly.stored == [LAST] and "Far: unknown zone" in partly.failures[0].message and not marked()
+    listed = configured(ws.home, PLANT)
+    assert plan_storage(listed, OMIE, LAST).unchanged == marked() == [LAST]
+    force_stages(ws, OMIE, DayRange.of(LAST), ["storage"])
+    assert plan_storage(listed, OMIE, LAST).stored == [LAST]
+
+
+@pytest.mark.parametrize(
+    ("flags", "code", "message"),
+    [
+        (["--mw", "0"], 2, "--mw: Input should be greater"),
+        (["--mwh", "nan"], 2, "--mwh"),
+        (["--efficiency", "85"], 2, "--efficiency"),
+        (["--start-mwh", "900"], 2, "within the store's 800 MWh"),
+        (["--charge-mw", "1", "--end-mwh", "800"], 2, "cannot go from 0 to 800 MWh"),
+        (["--date", "2025-03-11"], 1, "needs more past prices"),
+    ],
+)
+def test_bad_requests_are_explained_and_store_no_plan(ws, storage, flags, code, message):
+    ran = storage(*flags)
+    assert (ran.code, ran.out) == (code, "") and message in ran.err and not stored_plans(ws, OMIE)
