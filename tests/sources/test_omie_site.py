@@ -192,7 +192,7 @@ def test_history_ends_where_the_site_has_none_and_spares_what_is_stored(ws, site
 
 def test_history_goes_on_beyond_a_gap(ws, site):
     put(ws.home, "bidcurve.toml", "[download]\nhistory_days = 28\nhistory_bid_days = 0")
-    published = [day for day in DayRange.ending(DAY, 28)][:-1]
+    published = list(DayRange.ending(DAY, 28))[:-1]
     del published[-9:-2]
     exchanges.omie(site, *published)
     assert fetch_history(at(ws, AFTER_RESULTS), OMIE, DayRange.of(DAY)).stored == published
