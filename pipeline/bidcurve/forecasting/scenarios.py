@@ -128,9 +128,9 @@ def path_rows(market: Market, paths: Floats) -> pd.DataFrame:
 def energy_score(paths: Floats, actual: Floats) -> float:
     """E|X - y| - E|X - X'| / 2 for paths (count, prices), with |.| the root mean square. Lower is better.
 
-    It is the joint form of the CRPS (Gneiting and Raftery 2007), and here has the unit of a price.
+    It is the joint form of the CRPS, and here has the unit of a price.
 
-    >>> energy_score(np.array([[0.0, 0.0], [4.0, 4.0]]), np.array([1.0, 1.0]))
+    >>> round(energy_score(np.array([[0.0, 0.0], [4.0, 4.0]]), np.array([1.0, 1.0])), 9)
     1.0
     """
     from scipy.spatial.distance import pdist
