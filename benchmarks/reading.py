@@ -9,6 +9,7 @@ import zipfile
 from datetime import date
 from pathlib import Path
 
+import pandas as pd
 from OMIEData.FileReaders.supply_demand_curve_file_reader import SupplyDemandCurvesReader
 
 from benchmarks.timing import best_time, data_folder, report
@@ -36,11 +37,15 @@ def reading(scratch: Path) -> None:
     def ours():
         return parse(SourceFile(Path(path)), OMIE, SourceSettings()).rows["bids"]
 
+    def plain():
+        return pd.read_csv(path, sep=";", encoding="latin-1", skiprows=2, decimal=",", thousands=".")
+
     if theirs()["PRICE"].tolist() != ours()["price"].tolist():
         raise SystemExit("the two readers disagree")
     slow, fast = best_time(theirs, 5), best_time(ours, 20)
     print(f"OMIEData {slow:.3f} s, bidcurve {fast:.4f} s")
     report("reading, times as fast", slow / fast, "at least 20")
+    report("times as fast as pandas, which checks nothing", best_time(plain, 20) / fast, "none")
 
 
 def market_power(scratch: Path) -> None:

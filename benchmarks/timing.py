@@ -32,11 +32,13 @@ def report(what: str, value: float, target: str) -> None:
     print(f"{what}: {value:.4g} (target: {target})", flush=True)
 
 
-def run_command(home: Path, *arguments: object) -> tuple[float, float]:
+def run_command(home: Path, *arguments: object, **environment: str) -> tuple[float, float]:
     """Run `bidcurve` in a process of its own. Returns the seconds, and the peak MB of it and its workers together."""
     start, peak = time.perf_counter(), 0
     process = psutil.Popen(
-        [sys.executable, "-m", "bidcurve_cli", "--home", home, *map(str, arguments)], stdout=subprocess.DEVNULL
+        [sys.executable, "-m", "bidcurve_cli", "--home", home, *map(str, arguments)],
+        stdout=subprocess.DEVNULL,
+        env=os.environ | environment,
     )
     while process.poll() is None:
         with contextlib.suppress(psutil.Error):

@@ -16,7 +16,7 @@ from bidcurve.markets import Market
 from bidcurve.queries.freshness import HISTORY_STAGES, Freshness
 from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days
 from bidcurve.runtime.force import force_days
-from bidcurve.runtime.ledger import StageReport, digest, record_failures
+from bidcurve.runtime.ledger import StageReport, digest, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.ingest import fetch
 from bidcurve.stages.ingest.inventory import Inventory, take_inventory
@@ -185,6 +185,9 @@ def plan_run(
     # With nothing to load, ingest still records the broken files and forgets the mended ones.
     plan.reports.append(replace(loadable, stored=[]) if loadable.stored else ingest(ws, market, plan.sources, days))
     record_failures(ws, market, "ingest", loadable.failures)
+    if sources:
+        # The user's own files stand in for those that could not be downloaded.
+        forget_failures(ws, market, "download", [day for day in found if day in days])
     failed = {failure.day for report in plan.reports for failure in report.failures}
     useful = any(not entry.days or any(day in days for day in entry.days) for entry in inventory.entries)
     if not (useful if sources else in_hand) and not failed:

@@ -6,7 +6,7 @@ import dagster as dg
 
 from bidcurve.stages import batches
 
-ANY_DAY = dg.DailyPartitionsDefinition(start_date="2020-01-01", end_date="2026-01-01")
+ANY_DAY = dg.DailyPartitionsDefinition(start_date="2020-01-01", end_offset=30)
 _COLOURS = {"MATERIALIZED": "green", "FAILED": "red", "IN_PROGRESS": "running"}
 
 
@@ -18,7 +18,7 @@ def shown(home, market, days, *assets):
             for asset in assets
         }
     return {
-        asset: {date.fromisoformat(day): _COLOURS[status.name] for day, status in own.items() if status}
+        asset: {date.fromisoformat(day): _COLOURS[status.name] for day, status in (own or {}).items() if status}
         for asset, own in found.items()
     }
 

@@ -146,8 +146,9 @@ def test_after_any_step_the_tables_equal_a_fresh_build_and_dagster_equals_the_le
             assert dagster[stage] == ledger, (step, stage)
             # A day that failed keeps its old rows, which the ledger no longer counts as current.
             current = [str(day) for day in state.current(stage)]
-            query = f"FROM {table} WHERE list_contains({current}::DATE[], delivery_date) ORDER BY ALL"
-            pd.testing.assert_frame_equal(sql(ws, query), sql(fresh, query), obj=f"{stage} after {step}")
+            for name in (table, "local_fits") if stage == "curve_fits" else (table,):
+                query = f"FROM {name} WHERE list_contains({current}::DATE[], delivery_date) ORDER BY ALL"
+                pd.testing.assert_frame_equal(sql(ws, query), sql(fresh, query), obj=f"{name} after {step}")
         for view in ("price_forecasts", "coefficient_forecasts"):
             query = f"FROM {view} WHERE delivery_date = '{world.days[-1] + timedelta(1)}' ORDER BY ALL"
             pd.testing.assert_frame_equal(sql(ws, query), sql(fresh, query), obj=f"{view} after {step}")

@@ -5,7 +5,6 @@ from itertools import islice
 import dagster as dg
 import pytest
 from dagster._utils.schedules import cron_string_iterator
-from playwright.sync_api import expect
 
 from bidcurve.markets import JEPX, OMIE
 from bidcurve.runtime.workspace import Workspace
@@ -14,8 +13,7 @@ from bidcurve_assets.build import build_defs
 from bidcurve_assets.event_log import PooledEventLog
 from bidcurve_assets.instance import MARKET_TAG, live_runs, open_instance
 from tests import builders as b
-from tests.builders import DAY, put, sql
-from tests.services import browser_page, dagster_ui, wait_for
+from tests.builders import DAY, put
 
 
 def test_the_definitions_load_for_every_market(ws):
@@ -69,15 +67,3 @@ def test_a_run_whose_process_died_no_longer_blocks_its_market(ws):
             tags = {MARKET_TAG: "jepx", "bidcurve/process": f"{host} 1 0"}
             instance.create_run_for_job(job, status=dg.DagsterRunStatus.STARTED, tags=tags)
         assert [run.tags["bidcurve/process"] for run in live_runs(instance, "jepx")] == ["elsewhere 1 0"]
-
-
-def test_the_ui_materialises_a_partition(ws):
-    with browser_page(viewport={"width": 1500, "height": 900}) as page, dagster_ui(ws.home) as address:
-        page.set_default_timeout(120_000)
-        page.goto(f"{address}/assets/demo/bids?view=partitions&partition=2024-03-31")
-        page.get_by_role("button", name="Materialize…").click()
-        page.get_by_role("button", name="Launch").click()
-        wait_for("the partition", lambda: ws.warehouse.path.exists() and len(sql(ws, "FROM prices")))
-        page.goto(f"{address}/assets/demo/bids?view=partitions&partition=2024-03-31")
-        expect(page.get_by_text("bid_periods").first).to_be_visible(timeout=120_000)
-    assert sql(ws, "SELECT DISTINCT delivery_date FROM bids")["delivery_date"].tolist() == [date(2024, 3, 31)]

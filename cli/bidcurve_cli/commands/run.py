@@ -93,7 +93,7 @@ def ui(
     # The sensor looks into new files, which can take longer than Dagster's default minute.
     environment = {"DAGSTER_SENSOR_GRPC_TIMEOUT_SECONDS": "600", "PYTHONWARNINGS": "ignore"} | os.environ
     environment |= {"BIDCURVE_HOME": str(ws.home), "DAGSTER_HOME": str(folder)}
-    say(f"Dagster's UI will be at http://{host}:{port}. Stop it with Ctrl-C.")
+    say(f"Dagster's UI will be at http://{host}:{port}. Choose Lineage to see the assets. Stop it with Ctrl-C.")
     os.chdir(folder)
     command = ["-m", "dagster", "dev", "-m", "bidcurve_assets.definitions", "--host", host, "--port", str(port)]
     if sys.platform == "win32":

@@ -1,0 +1,100 @@
+"""What people wait for, side by side with an earlier commit: python -m benchmarks.release [--commit C] [NAME ...]
+
+Both run on the same files and the same libraries, with their loops already compiled.
+"""
+
+import argparse
+import io
+import os
+import shutil
+import subprocess
+import tarfile
+import tempfile
+from collections.abc import Callable
+from dataclasses import dataclass
+from datetime import date
+from pathlib import Path
+
+import pandas as pd
+
+from benchmarks.sizes import SMALL_BIDDERS
+from benchmarks.timing import data_folder, report, run_command
+from bidcurve.days import DayRange
+from bidcurve.demo.files import write_files
+
+REPO = Path(__file__).parents[1]
+
+
+@dataclass
+class Pair:
+    """The earlier commit and the checkout, each with homes of its own."""
+
+    scratch: Path
+    earlier: Path
+
+    def run(self, home: str, *arguments: object, repeats: int = 1, settings: str = "") -> list[tuple[float, float]]:
+        """The seconds and peak MB of the earlier commit, and then of the checkout."""
+        results = []
+        for name, root in (("earlier", self.earlier), ("now", REPO)):
+            folder = self.scratch / f"{home}-{name}"
+            folder.mkdir(exist_ok=True)
+            (folder / "bidcurve.toml").write_text(settings)
+            paths = os.pathsep.join(str(root / top) for top in ("pipeline", "assets", "sql", "cli"))
+            results.append(min(run_command(folder, *arguments, PYTHONPATH=paths) for _ in range(repeats)))
+        return results
+
+
+def compare(what: str, results: list[tuple[float, float]], target: str) -> None:
+    (before, memory_before), (now, memory) = results
+    print(f"{what}: {before:.2f} s and {memory_before:.0f} MB before, {now:.2f} s and {memory:.0f} MB now")
+    report("  times as fast", before / now, target)
+
+
+def demo(pair: Pair) -> None:
+    compare("demo", pair.run("demo", "demo"), "at least 0.8")
+
+
+def prices(pair: Pair) -> None:
+    """Six years of hours, in the one layout that both read."""
+    rows = pd.read_csv(data_folder() / "epf-benchmark" / "NP.csv.gz")
+    times = pd.to_datetime(rows.iloc[:, 0])
+    table = {"delivery_date": times.dt.date, "period": times.dt.hour + 1, "zone": "NP", "price": rows.iloc[:, 1]}
+    pd.DataFrame(table).to_csv(file := pair.scratch / "prices.csv", index=False)
+    market = '[markets.np]\ntimezone = "UTC"\nzones = ["NP"]'
+    results = pair.run("prices", "run", "--market", "np", "--no-forecast", "--source", file, settings=market)
+    compare("six years of prices", results, "at least 2")
+
+
+def jepx(pair: Pair) -> None:
+    run = ("run", "--market", "jepx", "--source", data_folder() / "jepx")
+    compare("JEPX backfill", pair.run("jepx", *run, "--no-forecast"), "at least 1")
+    compare("its first forecast", pair.run("jepx", *run), "none")
+    compare("forecast", pair.run("jepx", "forecast", "--market", "jepx", repeats=3), "at least 3")
+    compare("status", pair.run("jepx", "status", repeats=3), "at least 3")
+
+
+def quarter_hours(pair: Pair) -> None:
+    write_files(
+        files := pair.scratch / "files", DayRange(date(2025, 10, 1), date(2025, 10, 31)), small_bidders=SMALL_BIDDERS
+    )
+    results = pair.run("month", "run", "--market", "demo", "--no-forecast", "--source", files)
+    compare("a month of quarter-hours", results, "at least 1.5, in no more memory")
+    shutil.rmtree(files)
+
+
+BENCHMARKS: dict[str, Callable[[Pair], None]] = {each.__name__: each for each in (demo, prices, jepx, quarter_hours)}
+
+
+if __name__ == "__main__":
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("names", nargs="*", help=f"Any of {', '.join(BENCHMARKS)}. By default, all.")
+    parser.add_argument("--commit", default="2420f2c")
+    options = parser.parse_args()
+    with tempfile.TemporaryDirectory() as folder:
+        pair = Pair(Path(folder), Path(folder) / "earlier")
+        packed = subprocess.run(["git", "-C", REPO, "archive", options.commit], capture_output=True, check=True).stdout
+        with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
+            archive.extractall(pair.earlier, filter="data")
+        pair.run("compiling", "demo")
+        for name in options.names or BENCHMARKS:
+            BENCHMARKS[name](pair)
