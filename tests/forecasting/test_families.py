@@ -59,6 +59,14 @@ def test_earlier_months_are_expressed_under_the_last_public_nodes(toy_home, mark
         np.testing.assert_allclose(levels[(earlier - toy.DAYS.first).days, 2, 0], basis.levels(curve)[0])
 
 
+@pytest.mark.parametrize("supply", [0.2, 5])
+def test_step_forecasts_do_not_cross_at_a_far_node(toy_home, market, supply):
+    known = known_to("step-coef", toy_home[0], market)
+    levels = known.fits["step-levels"] * np.array([[supply], [1]])
+    prices = target_model("step-coef", "naive", replace(known, fits=known.fits | {"step-levels": levels})).prices
+    assert known.prices.min() - 15 <= prices.min() <= prices.max() <= known.prices.max() + 15
+
+
 @pytest.mark.parametrize("target", ["linx-coef", "logx-coef", "linx-levels", "logx-levels"])
 def test_the_forecast_coefficients_cross_at_the_forecast_price(toy_home, market, target):
     forecast = target_model(target, "ar-dh", known_to(target, toy_home[0], market))

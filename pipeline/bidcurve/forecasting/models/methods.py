@@ -93,3 +93,14 @@ class Normalised:
         """The day's values in their own units, with shape (slots, groups, width)."""
         scores = self._arx() if method == "arx" else self._autoregression(method)
         return self.npit.invert(scores.reshape(self.known.slots, -1)).reshape(self.medians.shape) + self.medians
+
+
+def days_needed_by(method: str) -> int:
+    return 1 if method == "naive" else FEWEST_DAYS
+
+
+def forecast_series(known: History, name: str, series: Floats, method: str) -> Floats:
+    """The day's values of `series` by any of `METHODS`. They share the work on series of the same `name`."""
+    if method == "naive":
+        return np.asarray(series[-1])
+    return known.shared(("normalised", name), lambda: Normalised.of(known, series)).forecast(method)
