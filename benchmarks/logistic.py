@@ -1,15 +1,17 @@
 """The compiled logistic fit against a loop of bounded `scipy.optimize.least_squares`, on real curves.
 
 The loop gets the same scaled points and bounds, an exact Jacobian, and a sensible start. Its scaling is not timed.
+Both run on one core, and their times are CPU seconds.
 """
 
 import time
+import timeit
 
 import numpy as np
 from scipy.optimize import least_squares
 from scipy.special import expit
 
-from benchmarks.timing import best_time, data_folder, report
+from benchmarks.timing import data_folder, report
 from bidcurve.curves import Auctions, CurveBatch, effective_bids
 from bidcurve.fitting import fit_logx, fitting_range
 from bidcurve.fitting.logistic import LOWER, UPPER
@@ -36,12 +38,14 @@ def scipy_fit(x, y):
 
 def compare(curves: CurveBatch, low: float, high: float) -> tuple[float, float, np.ndarray]:
     fits, points = fit_logx(curves, low, high), ScaledPoints.of(curves, low, high)
-    rows, start = np.flatnonzero(~fits.is_line), time.perf_counter()
+    rows, start = np.flatnonzero(~fits.is_line), time.process_time()
     spans = (slice(points.offsets[k], points.offsets[k + 1]) for k in rows)
     theirs = (
         np.array([2 * scipy_fit(points.x[span], points.y[span]).cost for span in spans]) * points.frames[rows, 3] ** 2
     )
-    return time.perf_counter() - start, best_time(lambda: fit_logx(curves, low, high)), fits.sse[rows] / theirs
+    their_time = time.process_time() - start
+    our_time = min(timeit.repeat(lambda: fit_logx(curves, low, high, 1), timer=time.process_time, number=1, repeat=3))
+    return their_time, our_time, fits.sse[rows] / theirs
 
 
 def main() -> None:
