@@ -21,8 +21,8 @@ if __name__ == "__main__":
         page.set_viewport_size({"width": 1400, "height": 900})
         page.add_style_tag(
             content="main { display: grid; grid-template-columns: 1fr 1fr; gap: 14px; max-width: none; }"
-            "section { min-width: 0; } .simulated, section:nth-of-type(n + 3) { display: none; }"
+            "section { min-width: 0; } .simulated, section:not(#tomorrow, #curves) { display: none; }"
             ".tall { height: 320px; }"
         )
-        page.evaluate("drawCharts(); Plotly.purge('explorer'); drawCurves()")
+        page.evaluate("drawCharts(); Plotly.purge('explorer'); viewers.forEach(viewer => viewer.draw())")
         page.locator("main").screenshot(path=DOCS / "demo.png")

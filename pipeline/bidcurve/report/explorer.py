@@ -1,146 +1,127 @@
-"""The last day's curves, period by period, for the page's script to draw."""
+"""The last week's auctions, period by period, for the page's script to draw."""
 
 from __future__ import annotations
 
-import contextlib
+import math
 from datetime import date
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from bidcurve.curves import Auctions, Side, StepCurve
-from bidcurve.days import DAY
-from bidcurve.errors import NoDataError
-from bidcurve.fitting import fitting_range
+from bidcurve.curves import Auctions, CurveBatch, Side
+from bidcurve.curves.batch import AUCTION_KEY
+from bidcurve.days import DAY, DayRange
 from bidcurve.markets import Market
-from bidcurve.queries.forecasts import read_forecast_curves
+from bidcurve.queries.forecasts import shown_runs
 from bidcurve.queries.lookup import curve_days
-from bidcurve.report.figures import figure, outline
+from bidcurve.report.curve_data import CurveDay, Layer, knots, period_labels, price_window, viewer, zoom
 from bidcurve.report.parts import Panel
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.warehouse.curves import read_auctions
-from bidcurve.warehouse.fits import fits_from
+from bidcurve.warehouse.curves import batch_from, read_auctions
+from bidcurve.warehouse.fits import COEFFICIENTS
+from bidcurve.warehouse.session import Session, to_frame
 from bidcurve.warehouse.tables.curves import CROSSINGS
 from bidcurve.warehouse.tables.fits import CURVE_FITS, STEP_FITS, STEP_NODES
+from bidcurve.warehouse.tables.forecasts import FORECAST_CURVES
 from bidcurve.warehouse.tables.sources import BID_ROWS
 
-#: Knots of all the drawn curves together. It holds the file to a few MB whatever the market.
-_KNOTS = 150_000
-_SMOOTH_POINTS = 25
-
-#: Supply and demand by the name of their layer, for each (period, zone or market zone).
-_Layers = dict[tuple[int, str], dict[str, list[StepCurve]]]
-
-
-def price_window(market: Market, day: date, prices: pd.Series) -> tuple[float, float]:
-    """Prices around a day's crossings, so that the cap does not squash a chart."""
-    floor, cap = market.limits(day)
-    low, high = fitting_range(prices, floor - 100 * market.tick, cap, margin=0.6)
-    return min(low, np.nanmin([*prices, high]) - market.tick), max(high, np.nanmax([*prices, low]) + market.tick)
-
-
-def _add(layers: _Layers, name: str, keys: pd.DataFrame, place: str, supply: Any, demand: Any) -> None:
-    for period, where, *pair in zip(keys["period"], keys[place], supply, demand, strict=True):
-        layers.setdefault((period, where), {})[name] = pair
+_DAYS = 7
+#: Knots of one day's effective curves together. It holds the file to a few MB whatever the market.
+_KNOTS_A_DAY = 30_000
+_FEWEST_KNOTS, _FORECAST_KNOTS = 40, 32
+_LAYERS = {
+    "Effective": Layer(2.6),
+    "Offered": Layer(1.2, opacity=0.55),
+    "LogX fit": Layer(1.8, (7, 4)),
+    "LinX fit": Layer(1.2, (14, 5), shown=False),
+    "Step fit": Layer(1.4, (8, 3, 2, 3), shown=False),
+    "Forecast for this day": Layer(7, opacity=0.22, shown=False),
+    "Forecast for the next day": Layer(2, (2, 3)),
+}
 
 
-def _stored_layers(ws: Workspace, market: Market, day: date) -> _Layers:
-    with ws.warehouse.reading() as session:
-        offered, effective = (
-            session.read(BID_ROWS, market.name, [day], status="offered"),
-            read_auctions(session, market.name, [day]),
-        )
-        steps, nodes = session.read(STEP_FITS, market.name, [day]), session.read(STEP_NODES, market.name, [day])
-    layers: _Layers = {}
-    for name, auctions in (("Effective", effective), ("Offered", Auctions.from_bids(offered))):
-        _add(layers, name, auctions.keys, "market_zone", auctions.supply, auctions.demand)
-    if len(steps):
-        grid, own = (
-            nodes.set_index("side")["nodes"],
-            {side: steps[steps["side"] == side] for side in (Side.SELL, Side.BUY)},
-        )
-        fitted = (
-            [StepCurve(side, grid[side.value], levels) for levels in rows["levels_mw"]] for side, rows in own.items()
-        )
-        _add(layers, "Step fit", own[Side.SELL], "market_zone", *fitted)
-    return layers
+def _keys(rows: pd.DataFrame) -> list[str]:
+    return [f"{period} {name}" for period, name in zip(rows["period"], rows["market_zone"], strict=True)]
 
 
-def _forecast_layers(ws: Workspace, market: Market, day: date) -> _Layers:
-    layers: _Layers = {}
-    for name, target in (("Forecast for this day", day), ("Forecast for the next day", day + DAY)):
-        with contextlib.suppress(NoDataError):
-            keys, supply, demand = read_forecast_curves(ws, market, target)
-            own = pd.DataFrame({"shown": range(1, market.n_periods(day) + 1), "period": market.same_times(day, target)})
-            own = own.merge(keys.reset_index()).assign(period=lambda rows: rows["shown"])
-            _add(layers, name, own, "zone", supply.take(own["index"]), demand.take(own["index"]))
-    return layers
+def _add_steps(view: CurveDay, layer: str, keys: list[str], sides: tuple[CurveBatch, CurveBatch], most: int) -> None:
+    for key, supply, demand in zip(keys, *(knots(side, view.prices, most) for side in sides), strict=True):
+        view.add(key, layer, supply, demand)
 
 
-def _line(mw: np.ndarray, prices: np.ndarray) -> list[list[float]]:
-    finite = np.isfinite(mw) & np.isfinite(prices)
-    return [mw[finite].round().astype(int).tolist(), prices[finite].round(2).tolist()]
+def _add_fits(view: CurveDay, session: Session, market: Market, day: date) -> None:
+    fits, steps, nodes = (session.read(table, market.name, [day]) for table in (CURVE_FITS, STEP_FITS, STEP_NODES))
+    for model, layer in (("logx", "LogX fit"), ("linx", "LinX fit")):
+        sides: list[list[Any]] = []
+        for side, flat_price in ((Side.SELL, "range_low"), (Side.BUY, "range_high")):
+            own = fits[(fits["model"] == model) & (fits["side"] == side.value)]
+            rows = own[["flat_mw", flat_price, *COEFFICIENTS]].to_numpy(float).tolist()
+            sides.append([{"fit": [float(f"{value:.7g}") for value in row if not math.isnan(value)]} for row in rows])
+        for key, supply, demand in zip(_keys(own), *sides, strict=True):
+            view.add(key, layer, supply, demand)
+    if len(steps) and len(nodes):
+        batches = []
+        for side in (Side.SELL, Side.BUY):
+            own, prices = steps[steps["side"] == side.value], nodes.set_index("side")["nodes"][side.value]
+            levels = np.stack(own["levels_mw"])
+            # Nodes may have been chosen again since these fits were made.
+            if levels.shape[1] != len(prices):
+                return
+            batches.append(
+                CurveBatch(side, np.arange(len(own) + 1) * len(prices), np.tile(prices, len(own)), levels.ravel())
+            )
+        _add_steps(view, "Step fit", _keys(own), (batches[0], batches[1]), 4 * _FEWEST_KNOTS)
 
 
-def _smooth_points(curve: StepCurve, low: float, high: float) -> np.ndarray:
-    """MW at even steps along both axes. Even MW alone would leave few points where the curve is steep."""
-    return np.union1d(
-        np.linspace(curve(low), curve(high), _SMOOTH_POINTS), curve(np.linspace(low, high, _SMOOTH_POINTS))
-    )
+def _add_forecast(view: CurveDay, session: Session, market: Market, day: date, target: date) -> None:
+    runs = shown_runs(session, market, [target])
+    for issue in runs.loc[runs["model"] == "curves", "issue"]:
+        rows = session.read_arrow(FORECAST_CURVES, market.name, [target], model="curves", issue=int(issue))
+        shown = pd.DataFrame({"shown": range(1, market.n_periods(day) + 1), "period": market.same_times(day, target)})
+        own = shown.merge(to_frame(rows.select(["period", "zone"])).reset_index())
+        keys = [f"{period} {zone} forecast" for period, zone in zip(own["shown"], own["zone"], strict=True)]
+        supply, demand = (batch_from(rows, side).take(own["index"]) for side in (Side.SELL, Side.BUY))
+        layer = "Forecast for this day" if target == day else "Forecast for the next day"
+        _add_steps(view, layer, keys, (supply, demand), max(_KNOTS_A_DAY // (4 * len(keys) + 1), _FORECAST_KNOTS))
 
 
-def _smooth(fits: pd.DataFrame, curves: list[StepCurve], low: float, high: float) -> dict[str, list[Any]]:
-    lines = {}
-    for model, name in (("logx", "LogX fit"), ("linx", "LinX fit")):
-        if len(rows := fits[fits["model"] == model]):
-            spans = [_smooth_points(curve, low, high) for curve in curves]
-            lines[name] = [_line(mw, fits_from(rows, c.side).price_at(mw)) for mw, c in zip(spans, curves, strict=True)]
-    return lines
+def _day(session: Session, market: Market, day: date, crossings: pd.DataFrame, is_last: bool) -> CurveDay:
+    view = CurveDay(f"{day:%a} {day}", price_window(market, day, crossings["price"]))
+    effective = read_auctions(session, market.name, [day])
+    most = max(_KNOTS_A_DAY // (2 * len(effective)), _FEWEST_KNOTS) * (2 if is_last else 1)
+    _add_steps(view, "Effective", _keys(effective.keys), (effective.supply, effective.demand), most)
+    _add_fits(view, session, market, day)
+    _add_forecast(view, session, market, day, day)
+    if is_last:
+        columns = [*AUCTION_KEY, "side", "price", "quantity_mw"]
+        offered = Auctions.from_bids(session.read(BID_ROWS, market.name, [day], columns, status="offered"))
+        _add_steps(view, "Offered", _keys(offered.keys), (offered.supply, offered.demand), most)
+        _add_forecast(view, session, market, day, day + DAY)
+
+    labels, view.choices = period_labels(market, day), {zone: [] for zone in market.zones}
+    rows = effective.keys.merge(crossings, how="left", on=AUCTION_KEY)
+    for k, (key, row) in enumerate(zip(_keys(rows), rows.itertuples(), strict=True)):
+        entry = view.pairs[key]
+        entry["zoom"] = zoom(effective.supply, effective.demand, k, row.price, view.prices)
+        entry["text"] = f"{row.market_zone} does not cross"
+        if not np.isnan(row.price):
+            entry["crossings"]["Effective"] = [round(row.volume_mw), row.price]
+            entry["text"] = f"{row.market_zone} clears {row.volume_mw:,.0f} MW at {row.price:,.2f} {market.price_unit}"
+        for zone in set(market.members(row.market_zone)) & set(view.choices):
+            view.choices[zone].append({"label": labels[row.period - 1], "draw": [key, f"{row.period} {zone} forecast"]})
+    return view
 
 
 def explorer(ws: Workspace, market: Market) -> dict[str, Panel]:
-    day = curve_days(ws, market, None, None).last
-    crossings, fits = (ws.warehouse.read(table, market.name, [day]) for table in (CROSSINGS, CURVE_FITS))
-    stored, forecasts = _stored_layers(ws, market, day), _forecast_layers(ws, market, day)
-    low, high = price_window(market, day, crossings["price"])
-    most = max(_KNOTS // (4 * sum(map(len, (*stored.values(), *forecasts.values())))), 15)
-
-    def lines(layers: dict[str, list[StepCurve]]) -> dict[str, list[Any]]:
-        return {name: [_line(*outline(curve, low, high, most)) for curve in pair] for name, pair in layers.items()}
-
-    auctions, starts = {}, market.period_starts(day)
-    choices: dict[str, list[dict[str, Any]]] = {zone: [] for zone in market.zones}
-    for row in crossings.itertuples():
-        key, layers = f"{row.period} {row.market_zone}", stored[row.period, row.market_zone]
-        own = fits[(fits["period"] == row.period) & (fits["market_zone"] == row.market_zone)]
-        crossed, centre = not pd.isna(row.price), (low + high) / 2 if pd.isna(row.price) else row.price
-        near = [max(low, centre - (high - low) / 4), min(high, centre + (high - low) / 4)]
-        reach = np.concatenate([curve(near) for curve in layers["Effective"]])
-        room = 0.08 * max(np.ptp(reach), 0.05 * row.volume_mw, 1.0)
-        auctions[key] = {
-            "lines": lines(layers) | _smooth(own, layers["Effective"], low, high),
-            "crossing": [round(row.volume_mw), row.price] if crossed else None,
-            "zoom": [[reach.min() - room, reach.max() + room], near],
-            "text": f"{row.market_zone} "
-            + (
-                f"clears {row.volume_mw:,.0f} MW at {row.price:,.2f} {market.price_unit}"
-                if crossed
-                else "does not cross"
-            ),
-        }
-        for zone in set(row.zones) & set(choices):
-            label = f"{row.period}: {starts[row.period - 1]:%H:%M %Z}"
-            choices[zone].append(
-                {"label": label, "auction": key, "lines": lines(forecasts.get((row.period, zone), {}))}
-            )
-
-    peak = int(crossings["price"].fillna(-np.inf).groupby(crossings["period"]).max().argmax())
-    layout = figure("Quantity (MW)", f"Price ({market.price_unit})").to_plotly_json()["layout"]
-    lead = f"The auction for {day:%A} {day}. Supply is blue and demand orange. Tick the curves to compare."
-    return {
-        "": Panel(
-            lead,
-            explorer={"auctions": auctions, "choices": choices, "start": peak, "layout": layout, "prices": [low, high]},
-        )
-    }
+    last = curve_days(ws, market, None, None).last
+    with ws.warehouse.reading() as session:
+        crossings = session.read(CROSSINGS, market.name, DayRange.ending(last, _DAYS))
+        by_day = {stamp.date(): rows for stamp, rows in crossings.groupby("delivery_date")}
+        days = [_day(session, market, day, rows, day == last) for day, rows in by_day.items()]
+    peak = int(by_day[last]["price"].fillna(-np.inf).groupby(by_day[last]["period"]).max().argmax()) + 1
+    lead = (
+        f"The auctions of {DayRange.spanning(by_day)}. Supply is blue and demand orange. Tick the curves to compare. "
+        "Offered curves are drawn for the last day."
+    )
+    return {"": Panel(lead, viewer=viewer(market, "", _LAYERS, days, peak))}

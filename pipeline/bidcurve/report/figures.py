@@ -16,7 +16,8 @@ from bidcurve.curves import EncodedCurve, Side, StepCurve
 from bidcurve.markets import Market
 
 BLUE, ORANGE, GREEN, GREY = "#1f66b3", "#d9600f", "#178a63", "#6b7480"
-PALETTE = [BLUE, ORANGE, GREEN, "#9a4fb0", "#b38f00", "#c23b5b", "#2aa3bf", "#7a5a3a"]
+PURPLE, INK = "#9a4fb0", "#1d2530"
+PALETTE = [BLUE, ORANGE, GREEN, PURPLE, "#b38f00", "#c23b5b", "#2aa3bf", "#7a5a3a"]
 
 _AXIS = {
     "gridcolor": "#e9ecf0",
@@ -28,7 +29,7 @@ _AXIS = {
 _STYLE = go.layout.Template(
     layout={
         "colorway": PALETTE,
-        "font": {"family": "system-ui, sans-serif", "size": 12, "color": "#1d2530"},
+        "font": {"family": "system-ui, sans-serif", "size": 12, "color": INK},
         "margin": {"l": 8, "r": 14, "t": 8, "b": 8},
         "legend": {"orientation": "h", "y": 1.02, "yanchor": "bottom", "x": 0},
         "xaxis": _AXIS,

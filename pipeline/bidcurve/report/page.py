@@ -17,21 +17,29 @@ from bidcurve.errors import NoDataError
 from bidcurve.export import atomic_path
 from bidcurve.markets import Market
 from bidcurve.report.explorer import explorer
+from bidcurve.report.families import families
+from bidcurve.report.month import month
 from bidcurve.report.offer import offer
 from bidcurve.report.parts import Chart, Panel
 from bidcurve.report.power import power
 from bidcurve.report.quality import quality
+from bidcurve.report.storage import storage
 from bidcurve.report.tomorrow import tomorrow
 from bidcurve.report.track_record import track_record
+from bidcurve.report.why import why
 from bidcurve.runtime.workspace import Workspace
 
-#: Each section gives a panel for each zone, or one for all under the empty name.
+#: Each section gives a panel for each zone, or one for all under the empty name, or both.
 _SECTIONS: dict[str, Callable[[Workspace, Market], dict[str, Panel]]] = {
     "Tomorrow": tomorrow,
+    "Why": why,
+    "Forecast curves": families,
     "Curves": explorer,
+    "Last month": month,
     "Track record": track_record,
     "Market power": power,
     "Offer": offer,
+    "Storage": storage,
     "Data quality": quality,
 }
 

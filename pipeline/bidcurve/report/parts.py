@@ -44,5 +44,7 @@ class Panel:
     items: list[Chart | Listing] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     missing: list[str] = field(default_factory=list)
-    #: The curve explorer's data, which the page's script draws.
-    explorer: dict[str, Any] | None = None
+    #: How the figures were made, in small print.
+    footnote: str = ""
+    #: Curves to step through, from `curve_data.viewer`, which the page's script draws.
+    viewer: dict[str, Any] | None = None

@@ -13,7 +13,7 @@ from bidcurve.markets import Market
 from bidcurve.queries.firms import HOW_TO_GET_FIRMS
 from bidcurve.queries.lookup import curve_days
 from bidcurve.queries.residual import price_impact, stored_residual_demand
-from bidcurve.report.explorer import price_window
+from bidcurve.report.curve_data import price_window
 from bidcurve.report.figures import add_periods, clock_figure, plot_curves
 from bidcurve.report.parts import Chart, Listing, Panel
 from bidcurve.runtime.workspace import Workspace

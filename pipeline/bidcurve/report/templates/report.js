@@ -2,20 +2,11 @@
 
 const CONFIG = { responsive: true, displayModeBar: false };
 const SIDES = [["supply", "#1f66b3"], ["demand", "#d9600f"]];
-// Each layer's dashes in pixels, its width and opacity, and whether it is shown at first.
-const LAYERS = {
-  "Effective": { dash: [], width: 2.6, opacity: 1, shown: true },
-  "Offered": { dash: [], width: 1.2, opacity: 0.55, shown: true },
-  "LogX fit": { dash: [7, 4], width: 1.8, opacity: 1, shown: true },
-  "LinX fit": { dash: [14, 5], width: 1.2, opacity: 1, shown: false },
-  "Step fit": { dash: [8, 3, 2, 3], width: 1.4, opacity: 1, shown: false },
-  "Forecast for this day": { dash: [], width: 7, opacity: 0.22, shown: false },
-  "Forecast for the next day": { dash: [2, 3], width: 2, opacity: 1, shown: true },
-};
+const INK = "#1d2530";
+const FIT_POINTS = 200;
 
 const byId = (id) => document.getElementById(id);
 const zone = () => (byId("zone") ? byId("zone").value : document.querySelector("main").dataset.firstZone);
-const explorer = byId("explorer-data") && JSON.parse(byId("explorer-data").textContent);
 
 function drawCharts() {
   for (const panel of document.querySelectorAll("[data-zone]")) panel.hidden = panel.dataset.zone !== zone();
@@ -27,66 +18,125 @@ function drawCharts() {
   }
 }
 
-function drawCurves() {
-  const choice = explorer.choices[zone()][byId("period").selectedIndex];
-  if (!choice) {
-    Plotly.purge("explorer");
-    byId("crossing").textContent = `No bids of zone ${zone()} are stored for this day.`;
-    return;
-  }
-  const auction = explorer.auctions[choice.auction];
-  const lines = { ...auction.lines, ...choice.lines };
-  const traces = [];
-  for (const [name, layer] of Object.entries(LAYERS)) {
-    layer.control.hidden = !lines[name];
-    if (!lines[name] || !layer.shown) continue;
-    lines[name].forEach(([x, y], side) => {
-      const dash = layer.dash.map((length) => `${length}px`).join(",") || "solid";
-      const line = { color: SIDES[side][1], width: layer.width, dash };
-      const hovertemplate = `${name}, ${SIDES[side][0]}<br>%{x:,} MW at %{y}<extra></extra>`;
-      traces.push({ x, y, line, hovertemplate, name, mode: "lines", opacity: layer.opacity });
-    });
-  }
-  if (auction.crossing) {
-    const [x, y] = auction.crossing;
-    traces.push({ x: [x], y: [y], name: "Crossing", mode: "markers", marker: { color: "#1d2530", size: 9 } });
-  }
-  const layout = { ...structuredClone(explorer.layout), showlegend: false };
-  const [across, up] = byId("zoomed").checked ? auction.zoom : [undefined, explorer.prices];
-  Object.assign(layout.xaxis, { range: across && [...across] });
-  Object.assign(layout.yaxis, { range: [...up] });
-  Plotly.react("explorer", traces, layout, CONFIG);
-  byId("crossing").textContent = auction.text;
+function runningSums(steps, unit) {
+  let total = 0;
+  return steps.map((step) => (total += step) / unit);
 }
 
-function listPeriods() {
-  const select = byId("period");
-  const chosen = select.length ? select.selectedIndex : explorer.start;
-  select.replaceChildren(...explorer.choices[zone()].map((choice) => new Option(choice.label)));
-  select.selectedIndex = Math.min(chosen, select.length - 1);
-  drawCurves();
+// A line or a logistic across `span` MW. Its numbers are the flat part's MW and price, then the coefficients.
+function fitPoints([flatMw, flatPrice, c0, c1, c2, c3], side, [first, last]) {
+  if (c0 === undefined) return { x: [], y: [] };
+  const x = Array.from({ length: FIT_POINTS + 1 }, (_, k) => Math.round(first + ((last - first) * k) / FIT_POINTS));
+  const sloped = (mw) => c0 + c1 * (c2 === undefined ? mw : 1 / (1 + Math.exp(-c2 * (mw - c3))));
+  const limit = side === 0 ? Math.max : Math.min;
+  return { x, y: x.map((mw) => Math.round(100 * (mw <= flatMw ? flatPrice : limit(sloped(mw), flatPrice))) / 100) };
 }
 
-function listLayers() {
-  for (const [name, layer] of Object.entries(LAYERS)) {
-    layer.control = byId("layers").appendChild(document.createElement("label"));
+const knotPoints = (curve) => ({ x: runningSums(curve.mw, 1), y: runningSums(curve.cents, 100) });
+
+// An entry's ranges of MW and of prices, widened to hold all its crossings.
+function zoomOf(entry) {
+  return entry.zoom.map(([low, high], axis) => {
+    const values = Object.values(entry.crossings).map((crossing) => crossing[axis]);
+    const room = (high - low) / 10;
+    return [Math.min(low, Math.min(...values) - room), Math.max(high, Math.max(...values) + room)];
+  });
+}
+
+// Steps through supply and demand curves, by day and period. curve_data.py describes its data.
+class Viewer {
+  constructor(root) {
+    this.data = JSON.parse(root.querySelector("script").textContent);
+    for (const name of ["day", "period", "zoomed", "crossing", "layers", "explorer"]) {
+      this[name] = byId(this.data.prefix + name);
+    }
+    this.day.replaceChildren(...this.data.days.map((day) => new Option(day.label)));
+    this.day.selectedIndex = this.day.length - 1;
+    this.data.layers.forEach((layer) => this.listLayer(layer));
+    this.listPeriods();
+    for (const control of [this.day, byId("zone")]) control?.addEventListener("change", () => this.listPeriods());
+    for (const control of [this.period, this.zoomed]) control.addEventListener("change", () => this.draw());
+    for (const button of root.querySelectorAll("button")) {
+      button.addEventListener("click", () => this.move(button.dataset.moves, Number(button.dataset.by)));
+    }
+  }
+
+  get shownDay() {
+    return this.data.days[this.day.selectedIndex];
+  }
+
+  listLayer(layer) {
+    layer.control = this.layers.appendChild(document.createElement("label"));
     layer.control.innerHTML = `<input type="checkbox"> <svg width="30" height="10"><line x2="30" y1="5" y2="5"
-      stroke="#1d2530" stroke-width="${layer.width}" stroke-dasharray="${layer.dash}" opacity="${layer.opacity}"/>
-      </svg> ${name}`;
+      stroke="${layer.colour ?? INK}" stroke-width="${layer.width}" stroke-dasharray="${layer.dash}"
+      opacity="${layer.opacity}"/></svg> ${layer.name}`;
     const box = layer.control.firstChild;
     box.checked = layer.shown;
     box.addEventListener("change", () => {
       layer.shown = box.checked;
-      drawCurves();
+      this.draw();
     });
+  }
+
+  // The period stays the same from day to day, unless `place` gives another. It may count from the end.
+  listPeriods(place = this.period.length ? this.period.selectedIndex : this.data.start) {
+    this.period.replaceChildren(...this.shownDay.choices[zone()].map((choice) => new Option(choice.label)));
+    this.period.selectedIndex = place < 0 ? this.period.length + place : Math.min(place, this.period.length - 1);
+    this.draw();
+  }
+
+  move(name, by) {
+    const within = (select) => select.options[select.selectedIndex + by] !== undefined;
+    if (name === "period" && within(this.period)) {
+      this.listPeriods(this.period.selectedIndex + by);
+    } else if (within(this.day)) {
+      this.day.selectedIndex += by;
+      this.listPeriods(name === "day" ? undefined : Math.min(by, 0));
+    }
+  }
+
+  traces(layer, entry, span) {
+    const dash = layer.dash.map((length) => `${length}px`).join(",") || "solid";
+    const traces = entry.curves[layer.name].map((curve, side) => ({
+      ...(curve.fit ? fitPoints(curve.fit, side, span) : knotPoints(curve)),
+      line: { color: layer.colour ?? SIDES[side][1], width: layer.width, dash, shape: curve.shape ?? "linear" },
+      hovertemplate: `${layer.name}, ${SIDES[side][0]}<br>%{x:,} MW at %{y}<extra></extra>`,
+      name: layer.name,
+      mode: "lines",
+      opacity: layer.opacity,
+    }));
+    if (entry.crossings[layer.name]) {
+      const [x, y] = entry.crossings[layer.name];
+      traces.push({ x: [x], y: [y], name: "Crossing", mode: "markers", marker: { color: layer.colour ?? INK, size: 9 } });
+    }
+    return traces;
+  }
+
+  draw() {
+    const day = this.shownDay;
+    const choice = day.choices[zone()][this.period.selectedIndex];
+    if (!choice) {
+      Plotly.purge(this.explorer);
+      this.crossing.textContent = `No curves of zone ${zone()} are stored for this day.`;
+      return;
+    }
+    const entries = choice.draw.map((key) => day.pairs[key]).filter(Boolean);
+    const [main] = entries;
+    const reach = Object.values(main.curves).flat().filter((curve) => curve.mw).flatMap((curve) => knotPoints(curve).x);
+    const [across, up] = this.zoomed.checked ? zoomOf(main) : [[Math.min(...reach), Math.max(...reach)], day.prices];
+    const traces = this.data.layers.flatMap((layer) => {
+      const entry = entries.find((each) => each.curves[layer.name]);
+      layer.control.hidden = !entry;
+      return entry && layer.shown ? this.traces(layer, entry, across) : [];
+    });
+    const layout = { ...structuredClone(this.data.layout), showlegend: false };
+    layout.xaxis.range = this.zoomed.checked ? [...across] : undefined;
+    layout.yaxis.range = [...up];
+    Plotly.react(this.explorer, traces, layout, CONFIG);
+    this.crossing.textContent = main.text;
   }
 }
 
 drawCharts();
 byId("zone")?.addEventListener("change", drawCharts);
-if (explorer) {
-  listLayers();
-  listPeriods();
-  byId("zone")?.addEventListener("change", listPeriods);
-  for (const id of ["period", "zoomed"]) byId(id).addEventListener("change", drawCurves);
-}
+const viewers = [...document.querySelectorAll(".viewer")].map((root) => new Viewer(root));

@@ -1,0 +1,26 @@
+"""What a stored forecast is explained from."""
+
+from __future__ import annotations
+
+from datetime import date
+
+from bidcurve.days import DAY, DayRange
+from bidcurve.forecasting.clock import n_slots
+from bidcurve.forecasting.explanation import WINDOW_DAYS
+from bidcurve.forecasting.fitted import FitRows
+from bidcurve.forecasting.history import History
+from bidcurve.forecasting.timeline import TidyRows
+from bidcurve.markets import Market
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.warehouse.tables.fits import LOCAL_FITS
+from bidcurve.warehouse.tables.sources import DRIVERS, PRICES
+
+
+def known_before(ws: Workspace, market: Market, day: date) -> History:
+    """The prices, drivers and local fits that were public when the auction for `day` closed."""
+    days = DayRange(day - WINDOW_DAYS * DAY, day)
+    with ws.warehouse.reading() as session:
+        prices, fits = session.read(PRICES, market.name, days), session.read(LOCAL_FITS, market.name, days)
+        drivers = session.read(DRIVERS, market.name, days) if ws.settings.forecast.use_drivers else None
+    rows = TidyRows(market, prices, drivers, fits=FitRows(local_fits=fits))
+    return rows.record(days, n_slots(market, day)).known_for(day, WINDOW_DAYS)

@@ -1,0 +1,86 @@
+"""The forecast supply and demand of each model that crosses curves, and the prices that they give."""
+
+from __future__ import annotations
+
+import pandas as pd
+
+from bidcurve.errors import NoDataError
+from bidcurve.markets import Market
+from bidcurve.queries.forecasts import read_forecast, read_forecast_curves
+from bidcurve.report.curve_data import CurveDay, Layer, knots, period_labels, price_window, viewer, zoom
+from bidcurve.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, add_periods, clock_figure
+from bidcurve.report.parts import Chart, Panel
+from bidcurve.runtime.workspace import Workspace
+
+#: Each family's name and colour, by how its models' names start.
+_FAMILIES = {
+    "curves": ("Full curves", BLUE),
+    "step-coef/": ("Step basis", GREEN),
+    "linx-": ("LinX", ORANGE),
+    "logx-": ("LogX", PURPLE),
+}
+_KNOTS_IN_ALL, _FEWEST_KNOTS = 40_000, 48
+
+
+def _one_of_each(ws: Workspace, forecast: pd.DataFrame) -> dict[str, str]:
+    """A stored model for each family that has one. Those of the daily forecast come first."""
+    stored = list(forecast["model"].unique())
+    names = [name for name in (*ws.settings.forecast.models, *stored) if name in stored and "-price/" not in name]
+    chosen = {start: next((name for name in names if name.startswith(start)), "") for start in _FAMILIES}
+    return {start: name for start, name in chosen.items() if name}
+
+
+def _prices(market: Market, rows: pd.DataFrame, models: dict[str, str]) -> Panel:
+    if rows["price"].isna().all():
+        return Panel()
+    chart = clock_figure(market, rows["delivery_date"].iloc[0].date(), f"Price ({market.price_unit})")
+    lines = {
+        name: (_FAMILIES[start][0], {"color": _FAMILIES[start][1], "width": 1.6}) for start, name in models.items()
+    }
+    for name, (title, line) in ({"best": ("best", {"color": GREY, "width": 5})} | lines).items():
+        if len(own := rows[rows["model"] == name]):
+            add_periods(chart, own["period"], own["price"], title, line=line, opacity=0.35 if name == "best" else 1)
+    return Panel(items=[Chart("Where each family's curves cross", chart, wide=True)])
+
+
+def families(ws: Workspace, market: Market) -> dict[str, Panel]:
+    try:
+        forecast = read_forecast(ws, market)
+    except NoDataError:
+        raise NoDataError("No curves are forecast yet.") from None
+    if not (models := _one_of_each(ws, forecast)):
+        raise NoDataError(
+            "No curves are forecast. That takes a week of bids, and two for the step, LinX and LogX fits."
+        )
+    day, shown = forecast["delivery_date"].iloc[0].date(), forecast[forecast["model"].isin(models.values())]
+    view, layers = CurveDay(f"{day:%a} {day}", price_window(market, day, shown["price"])), {}
+    for start, model in models.items():
+        keys, supply, demand = read_forecast_curves(ws, market, day, model)
+        title, colour = _FAMILIES[start]
+        layers[title] = Layer(2, colour=colour)
+        most = max(_KNOTS_IN_ALL // (2 * len(keys)), _FEWEST_KNOTS)
+        drawn = (knots(side, view.prices, most, smooth=start in ("linx-", "logx-")) for side in (supply, demand))
+        rows = keys.merge(shown[shown["model"] == model], how="left", on=["period", "zone"])
+        for k, (row, *pair) in enumerate(zip(rows[["period", "zone", "price"]].itertuples(), *drawn, strict=True)):
+            entry = view.add(f"{row.period} {row.zone}", title, *pair)
+            if "zoom" not in entry:
+                entry["zoom"] = zoom(supply, demand, k, row.price, view.prices)
+            price = "no crossing" if pd.isna(row.price) else f"{row.price:,.2f}"
+            entry["text"] = " · ".join(filter(None, [entry.get("text"), f"{title} {price}"]))
+            if not pd.isna(row.price):
+                volume = min(float(supply[k](row.price)), float(demand[k](row.price)))
+                entry["crossings"][title] = [round(volume), round(row.price, 2)]
+    labels = list(enumerate(period_labels(market, day), 1))
+    for zone in market.zones:
+        keyed = ((label, f"{period} {zone}") for period, label in labels)
+        view.choices[zone] = [{"label": label, "draw": [key]} for label, key in keyed if key in view.pairs]
+
+    names = ", ".join(f"{_FAMILIES[start][0]} (`{model}`)" for start, model in models.items())
+    peak = int(shown["price"].fillna(float("-inf")).groupby(shown["period"]).max().idxmax())
+    curves = Panel(
+        f"Supply and demand for {day:%A} {day}, by {names}.", viewer=viewer(market, "forecast-", layers, [view], peak)
+    )
+    curves.footnote = "The step basis, LinX and LogX are forecast from their own past alone, without drivers."
+    if lacking := [title for start, (title, _) in _FAMILIES.items() if start not in models]:
+        curves.missing.append(f"Not forecast for this day: {', '.join(lacking)}. Fits need two weeks of public bids.")
+    return {"": curves} | {zone: _prices(market, forecast[forecast["zone"] == zone], models) for zone in market.zones}

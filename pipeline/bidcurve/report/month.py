@@ -1,0 +1,81 @@
+"""The last month's prices against their forecasts."""
+
+from __future__ import annotations
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import plotly.graph_objects as go
+
+from bidcurve.arrays import Floats
+from bidcurve.days import DAY, DayRange
+from bidcurve.errors import NoDataError
+from bidcurve.forecasting.clock import gather, n_slots, zone_index
+from bidcurve.markets import Market
+from bidcurve.queries.lookup import stored_days
+from bidcurve.report.figures import BLUE, INK, figure, label
+from bidcurve.report.parts import Chart, Panel
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.warehouse.tables.forecasts import PRICE_FORECASTS, PRICE_QUANTILES
+from bidcurve.warehouse.tables.sources import PRICES
+
+_DAYS = 31
+_BAND = (0.1, 0.9)
+_SPANS = [{"count": 3, "label": "3 days"}, {"count": 7, "label": "Week"}]
+
+
+def _chart(market: Market, days: DayRange, model: str, series: Floats) -> go.Figure:
+    """`series` holds the published prices, the forecast and the ends of its band, each over (days, slots)."""
+    chart = figure("", f"Price ({market.price_unit})", hovermode="x unified", legend_traceorder="reversed")
+    published, forecast, low, high = series
+
+    def add(values: Floats, name: str, **style: Any) -> None:
+        if np.isfinite(values).any():
+            y = [None if np.isnan(value) else value for value in values.round(2).ravel().tolist()]
+            step_ms = 86_400_000 // values.shape[1]
+            chart.add_scatter(x0=str(days.first), dx=step_ms, y=y, name=label(name), mode="lines", **style)
+
+    # A filled band would bridge the days without a forecast, so it has no height there.
+    edges = (np.where(np.isnan(end), published, end) if np.isfinite(end).any() else end for end in (low, high))
+    band = {"line_width": 0, "legendgroup": "band", "hoverinfo": "skip"}
+    add(next(edges), "80 % range", showlegend=False, **band)
+    add(next(edges), "80 % range", fill="tonexty", fillcolor="rgba(31,102,179,0.2)", **band)
+    add(forecast, f"Forecast ({model})", line={"color": BLUE, "width": 1.5})
+    add(published, "Published", line={"color": INK, "width": 1}, showlegend=True)
+    buttons = [*(span | {"step": "day"} for span in _SPANS), {"step": "all", "label": "Month"}]
+    selector = {"buttons": buttons, "x": 0, "y": -0.12, "yanchor": "top"}
+    return chart.update_xaxes(type="date", rangeselector=selector, hoverformat="%a %d %b, %H:%M")
+
+
+def month(ws: Workspace, market: Market) -> dict[str, Panel]:
+    if not (priced := stored_days(ws, market, "prices")):
+        raise NoDataError(f"No prices are stored. Load them with `bidcurve run --market {market.name}`.")
+    past = DayRange(max(priced[0], priced[-1] - (_DAYS - 1) * DAY), priced[-1])
+    days, columns = DayRange(past.first, past.last + DAY), ["delivery_date", "period", "zone", "price"]
+    with ws.warehouse.reading() as session:
+        stored = session.read(PRICE_FORECASTS, market.name, days, ["model"])["model"].value_counts()
+        model = "best" if "best" in stored or not len(stored) else str(stored.idxmax())
+        tables = [
+            session.read(PRICES, market.name, days, columns),
+            session.read(PRICE_FORECASTS, market.name, days, columns, model=model),
+        ]
+        ends = session.read(PRICE_QUANTILES, market.name, days, [*columns, "quantile"], model=model, quantile=_BAND)
+    tables += [ends[ends["quantile"] == level] for level in _BAND]
+
+    def on_the_clock(rows: pd.DataFrame) -> Floats:
+        return gather(rows["price"].to_numpy(float), zone_index(market, days, n_slots(market, days.last), rows))
+
+    panels = {}
+    for zone, series in zip(market.zones, np.moveaxis([on_the_clock(rows) for rows in tables], 3, 0), strict=True):
+        if np.isnan(series[0]).all():
+            panels[zone] = Panel(missing=[f"No prices of {zone} are stored for {past}."])
+            continue
+        panel = panels[zone] = Panel(f"{past}, zone {zone}, in local time. Drag across the chart to zoom.")
+        panel.items.append(Chart("Prices against forecasts", _chart(market, days, model, series), wide=True))
+        if (forecast_days := int(np.isfinite(series[1, :-1]).any(axis=1).sum())) < len(past) / 2:
+            panel.missing.append(
+                f"{forecast_days} of these days have a forecast. To forecast them all: "
+                f"`bidcurve backtest --market {market.name} --from {past.first} --to {past.last}`"
+            )
+    return panels
