@@ -66,6 +66,12 @@ def test_a_day_that_may_be_hours_or_quarters_is_asked_about(table):
     assert "cut short" in str(cut.cut_short[date(2025, 10, 3)])
 
 
+def test_quarter_hours_whose_later_cells_are_empty_stay_quarter_hours(table):
+    rows = numbered("2025-10-02", 96, name="wind_mw")
+    found = table(rows.assign(wind_mw=rows["wind_mw"][:20]))
+    assert found.rows["drivers"]["period"].tolist() == HOURS[:20] and not found.cut_short
+
+
 def test_a_missing_last_hour_is_told_from_24_rows_a_day(table):
     rows = pd.concat([numbered("2024-10-27", 24), numbered("2024-03-31", 23)])
     assert table(rows).rows["prices"]["price"].tolist() == [*HOURS[:23], *HOURS[:24]]
@@ -299,5 +305,6 @@ def test_a_cost_files_hours_do_not_multiply_its_capacity(tmp_path, day, periods)
     for rows in (costs("hour", HOURS[:24]), costs("period", HOURS[:24]), costs("time", [f"{day} {t}" for t in clock])):
         assert rows["period"].tolist() == list(range(1, periods + 1)) and set(rows["quantity_mw"]) == {100}
         assert rows["price"].tolist() == np.repeat(HOURS[:24], periods // 24).tolist()
-    with pytest.raises(SourceError, match="'t' seems to count the periods"):
-        costs("t", HOURS[:24])
+    for column, labels in (("t", HOURS[:24]), ("hour", ["night", "day"] * 12)):
+        with pytest.raises(SourceError, match=f"'{column}' seems to count the periods"):
+            costs(column, labels)

@@ -18,7 +18,7 @@ from bidcurve.sources.head import Head
 from bidcurve.sources.numbers import numbers
 from bidcurve.sources.table.clock import Calendar, Findings, Spans
 from bidcurve.sources.table.columns import Columns, find_columns
-from bidcurve.sources.table.grid import Grid, grid_below
+from bidcurve.sources.table.grid import Grid, grid_below, time_words
 from bidcurve.sources.table.periods import in_pieces
 from bidcurve.sources.table.stamps import is_stamp
 from bidcurve.sources.table.times import on_day, read_times
@@ -80,7 +80,10 @@ def read_costs(path: Path, market: Market, day: date, settings: SourceSettings) 
     others = [name for name in grid.headers if name not in {*names, *columns.times.values()}]
     if others := [name for name in others if name not in map(columns.keys.get, ("unit", "name"))]:
         if not columns.times.keys() - _DAY_ROLES and _counts_periods(grid, others, market.n_periods(day)):
-            cause = f"one of {', '.join(map(repr, others))} seems to count the periods: call it `hour` or `period`"
+            cause = (
+                f"one of {', '.join(map(repr, others))} seems to count the periods: call it `hour` or `period`, "
+                "and give numbers or times"
+            )
             raise grid.error(cause)
         log.warning("%s: left out %s", cells.file, ", ".join(map(repr, others)))
 
@@ -105,6 +108,7 @@ def read_costs(path: Path, market: Market, day: date, settings: SourceSettings) 
 
 
 def _counts_periods(grid: Grid, names: list[str], periods: int) -> bool:
-    """Whether a column runs from 0 or 1 through a day. Left out, it would multiply the firm's capacity."""
+    """Whether a column is named for a time, or counts through a day. Left out, it would multiply the firm's capacity."""
     runs = [{str(first + at) for at in range(count)} for first in (0, 1) for count in (24, periods)]
-    return any(set(grid.cells.columns[name].values.to_pylist()) in runs for name in names)
+    values = {name: set(grid.cells.columns[name].values.to_pylist()) - {""} for name in names}
+    return any(own in runs or (own and time_words(name)) for name, own in values.items())

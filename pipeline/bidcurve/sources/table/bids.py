@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
-from math import factorial
+from math import factorial, prod
 
 import numpy as np
 import pandas as pd
@@ -45,6 +45,13 @@ def _unit(name: str) -> Unit | None:
     return split_unit(words(name))[0]
 
 
+def _times_repeat(grid: Grid, columns: Columns) -> bool:
+    """Whether there are several rows for each time and zone, as curves have and prices with their volumes do not."""
+    names = [*columns.times.values(), *(columns.keys[role] for role in ("zone", "name") if role in columns.keys)]
+    keys = pd.DataFrame({name: grid.cells.columns[name].codes for name in names})
+    return len(keys) >= 2 * len(keys.drop_duplicates()) > 0
+
+
 def find_bid_columns(grid: Grid, columns: Columns) -> BidColumns | None:
     """The columns of a table of bids. None says that it is some other table."""
     free = [name for name in columns.values if name not in columns.given]
@@ -69,13 +76,9 @@ def find_bid_columns(grid: Grid, columns: Columns) -> BidColumns | None:
         if len(word) > 2 and word in SIDES
     }
     sided |= {side: given[side] for side in ("buy", "sell") if side in given}
-    keys = [*columns.times.values(), *(columns.keys[role] for role in ("zone", "name") if role in columns.keys)]
-    rows_a_time = len(grid.cells) / len(
-        pd.DataFrame({k: grid.cells.columns[k].codes for k in keys} or {"": [0]}).drop_duplicates()
-    )
-    if len(prices) == 1 and len(sided) == 2 and rows_a_time >= 2:
+    if len(prices) == 1 and len(sided) == 2 and _times_repeat(grid, columns):
         return BidColumns(prices[0], sided)
-    if prices and (plain or "quantity" in given or (quantities and rows_a_time >= 2)):
+    if prices and (plain or "quantity" in given or (quantities and _times_repeat(grid, columns))):
         raise grid.error(
             "the header lacks side: a table with a price and a quantity holds bids, and each must buy or sell. "
             "Pass --column side=HEADER, or --column buy=HEADER --column sell=HEADER for two columns of quantities"
@@ -120,7 +123,7 @@ def _looks_cumulative(bids: pd.DataFrame) -> bool:
     # Bids of one price can be put in any order, so only a rise from one price to the next tells anything.
     highest = sample.groupby([curve, "price"])["quantity_mw"].max()
     levels = highest.groupby(level=0).nunique().groupby(sample["side"].groupby(curve).first(), observed=True).max()
-    return not falls and np.prod([factorial(min(count, 9)) for count in levels]) >= _UNLIKELY
+    return not falls and prod(factorial(min(int(count), 9)) for count in levels) >= _UNLIKELY
 
 
 def _as_steps(grid: Grid, found: BidColumns, bids: pd.DataFrame) -> tuple[pd.DataFrame, bool]:

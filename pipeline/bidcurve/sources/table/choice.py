@@ -78,8 +78,8 @@ def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) 
     found, value_columns = [], _value_columns(grid, columns, market)
     for (name, _, unit, currency), rows in keys.groupby(list(keys), sort=False).indices.items():
         for column in value_columns:
-            role = columns.given.get(names[name]) or columns.given.get(column)
-            header, role = ("", None) if role == "value" else (grid.text(column), role)
+            given = columns.given.get(names[name]) or columns.given.get(column)
+            header, role = ("", None) if given == "value" else (grid.text(column), given)
             text = " ".join((names[name], header, units[unit], currencies[currency]))
             tidy = None if role else _spelt_out(grid, columns, column, names[name], units[unit])
             meaning = tidy or meaning_of(text, role, grid.context, market)

@@ -53,7 +53,7 @@ class NumberedRows:
             doubtful = as_hours & (last > _MOST_HOURS)
         else:
             hourly |= short & (last <= _MOST_HOURS) & hourly.any()
-            doubtful = short & ~hourly & (last_filled > 12)
+            doubtful = short & ~hourly & (last_filled > 12) & ((last <= _MOST_HOURS) | as_hours)
         for at in np.flatnonzero(doubtful & (not self.is_given)):
             cause = (
                 f"the values of {as_date(days[at])} end at period {last_filled[at]}, so they may be hours or the "

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -26,14 +27,14 @@ _OWN = re.compile(
     "delivery_date|period|zone|market_zone|side|status|price|unit|firm|kind|name|known_before_auction|.+_mw"
 )
 _OTHER_AUCTION = re.compile(r".*(intra|continuous).*|(mi|ida|crida|id)_?a?\d?|msd")
-_VALUE_ROLES = ("zone", "name", "unit", "currency", "known_before_auction", "sequence", "auction", "resolution")
-_BID_ROLES = ("zone", "market_zone", "side", "status", "unit", "firm", "kind", "auction", "resolution")
+_VALUE_ROLES = {"zone", "name", "unit", "currency", "known_before_auction", "sequence", "auction", "resolution"}
+_BID_ROLES = {"zone", "market_zone", "side", "status", "unit", "firm", "kind", "auction", "resolution"}
 
 
 def _day_ahead_rows(grid: Grid, columns: Columns, market: Market, findings: Findings) -> Grid:
     """Without the rows of other auctions: intraday ones, other markets', and ENTSO-E's second sequence."""
     others = set(BUILT_IN) - {market.name}
-    tests = {
+    tests: dict[str, Callable[[str], bool]] = {
         "auction": lambda text: bool(_OTHER_AUCTION.fullmatch(fold(text))) or text in others,
         "sequence": lambda text: bool(re.search("[2-9]", text)),
     }

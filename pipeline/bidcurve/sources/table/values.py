@@ -39,7 +39,8 @@ def _without_placeholders(values: Floats) -> Floats:
 def _outside(instants: Ints, spans: Spans) -> Ints:
     """The instants that lie in no span. An hourly series in a table of quarter-hours has empty cells, but no gaps."""
     begun = np.searchsorted(np.sort(spans.start), instants, "right")
-    return instants[begun == np.searchsorted(np.sort(spans.start + spans.minutes), instants, "right")]
+    ended = np.searchsorted(np.sort(spans.start + spans.minutes), instants, "right")
+    return instants.compress(begun == ended)
 
 
 @dataclass(frozen=True)
@@ -150,7 +151,8 @@ def read_values(grid: Grid, columns: Columns, calendar: Calendar, findings: Find
     times = read_times(grid, columns, calendar, findings)
     names = list(dict.fromkeys(series.column for series in chosen))
     values = dict(zip(names, numbers(grid.cells, *names, optional=True), strict=True))
-    reader, frames = _Reader(grid, columns, times, calendar, findings), defaultdict(list)
+    reader = _Reader(grid, columns, times, calendar, findings)
+    frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for series in chosen:
         kind, read = ("prices", reader.prices) if series.meaning.is_price else ("drivers", reader.drivers)
         if len(rows := read(series, values[series.column])):
