@@ -108,7 +108,7 @@ def read_costs(path: Path, market: Market, day: date, settings: SourceSettings) 
 
 
 def _counts_periods(grid: Grid, names: list[str], periods: int) -> bool:
-    """Whether a column is named for a time, or counts through a day. Left out, it would multiply the firm's capacity."""
+    """Whether a column is named for a time or counts through a day. Left out, it would multiply the capacity."""
     runs = [{str(first + at) for at in range(count)} for first in (0, 1) for count in (24, periods)]
     values = {name: set(grid.cells.columns[name].values.to_pylist()) - {""} for name in names}
     return any(own in runs or (own and time_words(name)) for name, own in values.items())

@@ -79,10 +79,10 @@ def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) 
     for (name, _, unit, currency), rows in keys.groupby(list(keys), sort=False).indices.items():
         for column in value_columns:
             given = columns.given.get(names[name]) or columns.given.get(column)
-            header, role = ("", None) if given == "value" else (grid.text(column), given)
+            header, said = ("", None) if given == "value" else (grid.text(column), given)
             text = " ".join((names[name], header, units[unit], currencies[currency]))
-            tidy = None if role else _spelt_out(grid, columns, column, names[name], units[unit])
-            meaning = tidy or meaning_of(text, role, grid.context, market)
+            tidy = None if said else _spelt_out(grid, columns, column, names[name], units[unit])
+            meaning = tidy or meaning_of(text, said, grid.context, market)
             label = (
                 column if not names[name] else names[name] if len(value_columns) == 1 else f"{names[name]}, {column}"
             )
