@@ -9,7 +9,7 @@ from datetime import date
 import dagster as dg
 
 from bidcurve.days import DAY, DayRange
-from bidcurve.demo.files import DAYS as DEMO_DAYS
+from bidcurve.demo import DAYS as DEMO_DAYS
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets import automation

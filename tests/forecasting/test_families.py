@@ -23,7 +23,10 @@ from tests.forecasting import toy
 def known_to(target, ws, market, day=toy.TARGET):
     """What a target's models may see, and nothing that only others read."""
     with ws.warehouse.reading() as session:
-        prices, fits = session.read(PRICES, market.name), read_fits(session, market, toy.DAYS, target_reads(target))
+        prices, fits = (
+            session.read(PRICES, market.name),
+            read_fits(session, market, dict.fromkeys(target_reads(target), toy.DAYS)),
+        )
     return TidyRows(market, prices, fits=fits).record(toy.DAYS, 24).known_for(day, 364)
 
 

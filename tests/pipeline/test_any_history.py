@@ -120,6 +120,7 @@ def test_after_any_step_the_tables_equal_a_fresh_build_and_dagster_equals_the_le
     ws, cli, tmp_path, monkeypatch, seed
 ):
     world = World(tmp_path / "files", seed, inject_faults(monkeypatch))
+    monkeypatch.setattr("bidcurve_assets.assets._Step.write_report", lambda _: None)
     steps = [
         "load",
         "correct",

@@ -84,5 +84,5 @@ def test_a_dask_cluster_gives_the_same_results_although_a_worker_is_killed(files
 
         put(tmp_path / "remote", "bidcurve.toml", f'[compute]\ndask_scheduler = "{cluster.scheduler_address}"')
         remote = everything(replace(Workspace.open(tmp_path / "remote"), progress=progress))
-        assert not victims and cluster.scheduler.n_tasks > 40
+        assert not victims and cluster.scheduler.n_tasks > len(WEEKS)
     assert remote == everything(Workspace.open(tmp_path / "local"))

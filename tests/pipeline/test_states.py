@@ -5,7 +5,6 @@ import dagster as dg
 import pytest
 
 from bidcurve.days import DayRange
-from bidcurve.demo.files import write_files
 from bidcurve.markets import OMIE
 from bidcurve.runtime import versions
 from bidcurve.runtime.workspace import Workspace
@@ -123,7 +122,10 @@ def test_a_range_of_forecast_partitions_forecasts_each_day_and_only_those_are_gr
 
 def test_forecast_coefficients_are_stored_and_the_forecast_reads_them(ws, folder, launch):
     shutil.rmtree(folder)
-    write_files(folder, DayRange.of(THIRD), small_bidders=8)
+    steps = [(side, price) for side in ("sell", "buy") for price in range(10, 90, 7)]
+    rows = "".join(f"{THIRD},{period},MI,{side},{price},100\n" for period in range(1, 25) for side, price in steps)
+    put(folder, "bids.csv", f"delivery_date,period,zone,side,price,quantity_mw\n{rows}")
+    put(ws.home, "bidcurve.toml", QUICK + "[fitting]\nprice_range = { omie = [0, 100] }")
     assert launch("history").success and launch("next_day", DayRange.of(THIRD), ["coefficient_forecasts"]).success
     rows = sql(ws, "FROM coefficient_forecasts WHERE zone = 'ES' AND period = 5 ORDER BY model, side")
     assert rows[["model", "side"]].to_numpy().tolist() == [

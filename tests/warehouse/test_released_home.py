@@ -33,7 +33,7 @@ def released(tmp_path):
         archive.extractall(tmp_path / "released", filter="data")
     folders = [str(tmp_path / "released" / top) for top in ("pipeline", "assets", "sql", "cli")]
     # A few dozen tiny curves take less time to work on than their loops take to compile.
-    return os.environ | {
+    return {name: value for name, value in os.environ.items() if not name.startswith("BIDCURVE_")} | {
         "PYTHONPATH": os.pathsep.join([*folders, os.environ.get("PYTHONPATH", "")]),
         "NUMBA_DISABLE_JIT": "1",
     }

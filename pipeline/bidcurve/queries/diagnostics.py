@@ -54,7 +54,7 @@ def diagnose(ws: Workspace, market: Market, table: str, days: DayRange = ALL_DAY
 
     stored = DayRange.spanning(prices["delivery_date"].dt.date)
     with ws.warehouse.reading() as session:
-        frames = TidyRows(market, prices, fits=read_fits(session, market, stored, {"curve_fits"}))
+        frames = TidyRows(market, prices, fits=read_fits(session, market, {"curve_fits": stored}))
     after = stored.last + DAY
     record = frames.record(DayRange(stored.first, after), n_slots(market, stored.last))
     try:

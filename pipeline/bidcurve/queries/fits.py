@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection
+from collections.abc import Mapping
 
 import numpy as np
 import pyarrow as pa
@@ -10,7 +10,6 @@ import pyarrow.compute as pc
 
 from bidcurve.forecasting.fitted import BASIS_COLUMNS, FitRows, ListRows
 from bidcurve.markets import Market
-from bidcurve.queries.freshness import FIT_STAGES
 from bidcurve.warehouse.fits import COEFFICIENTS
 from bidcurve.warehouse.session import Days, Session, to_frame
 from bidcurve.warehouse.tables.fits import CURVE_FITS, FITTED_PRICES, LOCAL_FITS, STEP_FITS, STEP_NODES
@@ -28,15 +27,15 @@ def _list_rows(rows: pa.Table, lists: list[str]) -> ListRows:
     return ListRows(to_frame(rows.drop_columns(lists)), arrays)
 
 
-def read_fits(session: Session, market: Market, days: Days, reads: Collection[str] = FIT_STAGES) -> FitRows:
-    """What those of `FIT_STAGES` that are in `reads` stored for these days. `fits` stores the crossings."""
+def read_fits(session: Session, market: Market, stages: Mapping[str, Days]) -> FitRows:
+    """What each of these stages stored for its days. `fits` stores the crossings."""
     whole = local = prices = steps = nodes = None
-    if "curve_fits" in reads:
+    if (days := stages.get("curve_fits")) is not None:
         columns = [*_AUCTION, "model", "side", *COEFFICIENTS, "flat_mw", "range_low", "range_high"]
         whole, local = session.read(CURVE_FITS, market.name, days, columns), session.read(LOCAL_FITS, market.name, days)
-    if "fits" in reads:
+    if (days := stages.get("fits")) is not None:
         prices = session.read(FITTED_PRICES, market.name, days, [*_AUCTION, "model", "price"])
-    if "step_fits" in reads:
+    if (days := stages.get("step_fits")) is not None:
         levels = session.read_arrow(STEP_FITS, market.name, days, [*_AUCTION, "side", "levels_mw"], status="fitted")
         bases = session.read_arrow(STEP_NODES, market.name, days, ["delivery_date", "side", *BASIS_COLUMNS])
         steps, nodes = _list_rows(levels, ["levels_mw"]), _list_rows(bases, BASIS_COLUMNS)

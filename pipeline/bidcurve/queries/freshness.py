@@ -47,6 +47,11 @@ class NodeSet:
     training: tuple[date, ...]
 
 
+def scored_against(prices: dict[date, str], day: date) -> str:
+    """How the inputs of a day's scores begin: with its prices, and those that the naive forecast repeats."""
+    return digest(prices.get(day), prices.get(day - DAY))
+
+
 class RunningTotals:
     """Hashes of any run of a stage's days, each in constant time."""
 
@@ -104,7 +109,11 @@ class Freshness:
             )
         if stage == "residual_forecast":
             return mark == Mark.wanted(stage, self.forecast_inputs(day), self.ws.settings.analysis.digest())
-        if stage in _AFTER_FORECAST and day not in self.current("forecast"):
+        if stage == "scores" and not mark.inputs.startswith(scored_against(self.current("prices"), day)):
+            return False
+        if stage in _AFTER_FORECAST and (
+            day not in self.current("forecast") or mark.settings != self.decided_under(stage, day)
+        ):
             return False
         return mark.version == stage_version(stage)
 
@@ -196,6 +205,13 @@ class Freshness:
         last = {"prices": day - DAY, "drivers": day}
         last |= dict.fromkeys(("bids", "curves", *FIT_STAGES), self.market.last_known_bids(day))
         return digest(*(self.totals(stage).between(ALL_DAYS.first, end) for stage, end in last.items()))
+
+    def decided_under(self, stage: str, day: date) -> str:
+        """A hash of the forecast and the settings that a day's offers or storage plans rest on."""
+        settings = self.ws.settings
+        return digest(
+            self.marks["forecast"].get(day), (settings.offer if stage == "offers" else settings.storage).digest()
+        )
 
     @cached_property
     def forecast_settings(self) -> str:

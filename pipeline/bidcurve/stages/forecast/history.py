@@ -62,9 +62,8 @@ def read_frames(ws: Workspace, stored: InputFingerprints, reads: Collection[str]
         if stored.cleared:
             prices = pd.concat([prices, session.read(CLEARING, market.name, stored.cleared, _PRICE_COLUMNS)])
         drivers = session.read(DRIVERS, market.name, days, DRIVERS.names[1:]) if "drivers" in reads else None
-        fitted = [stored.stages[stage].keys() for stage in FIT_STAGES if stage in reads]
-        # Only days that are current in every kind of fit, so that nothing stale is read.
-        fit_days = sorted(set.intersection(*map(set, fitted))) if fitted else []
-        fits = read_fits(session, market, fit_days, reads) if fit_days else None
+        # Only current days, so that nothing stale is read.
+        fitted = {stage: list(stored.stages[stage]) for stage in FIT_STAGES if stage in reads and stored.stages[stage]}
+        fits = read_fits(session, market, fitted) if fitted else None
     with_curves = list(stored.stages["curves"]) if "curves" in reads else []
     return TidyRows(market, prices, drivers, SampledAuctions.of(market, _auctions(ws, market, with_curves)), fits)

@@ -8,6 +8,7 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.forecasting.scores import summarise
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import shown_runs
+from bidcurve.queries.freshness import scored_against
 from bidcurve.queries.scores import RUN_KEY, run_errors
 from bidcurve.runtime.ledger import StageReport, digest, fingerprints, run_stage
 from bidcurve.runtime.workspace import Workspace
@@ -22,7 +23,7 @@ def score_days(ws: Workspace, market: Market, days: DayRange) -> StageReport:
         runs = shown_runs(session, market, days)
         prices = fingerprints(session, market, "prices", DayRange(days.first - DAY, days.last))
     inputs = {
-        day: digest(prices[day], prices.get(day - DAY), *own["model"], *own["issue"], *own["inputs"], *own["outcome"])
+        day: scored_against(prices, day) + digest(*own["model"], *own["issue"], *own["inputs"], *own["outcome"])
         for day, own in runs.groupby(runs["delivery_date"].dt.date)
         if day in prices
     }
