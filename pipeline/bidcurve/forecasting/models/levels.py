@@ -2,7 +2,8 @@
 
 An intercept and a slope offset each other, so small separate errors in them move the crossing far. Levels
 describe the same curves and have no such trouble. For the same reason the series are supply less demand,
-which alone decides the price, and demand.
+which alone decides the price, and demand. The first is taken as a share of the second, since a zone's market is
+many times larger when it is coupled than when it clears alone.
 """
 
 from __future__ import annotations
@@ -20,8 +21,8 @@ _QUANTILES = {"linx": [0.1, 0.9], "logx": [0.05, 0.3, 0.7, 0.95]}
 _RECENT_DAYS = 14
 #: The least distance between those prices, as a share of the fitting range.
 _APART = 0.05
-#: The least by which supply less demand rises from one level to the next.
-_LEAST_MW = 0.01
+#: From one level to the next, supply less demand rises at least by this quantile of what it has in the same slot.
+_LEAST_RISE = 0.25
 
 
 def level_prices(known: History, model: str, low: float, high: float) -> Floats:
@@ -31,11 +32,15 @@ def level_prices(known: History, model: str, low: float, high: float) -> Floats:
     return np.asarray(np.maximum.accumulate(prices - apart, axis=1) + apart)
 
 
+def _size(demand: Floats) -> Floats:
+    return np.asarray(demand.mean(axis=-1, keepdims=True).clip(min=1))
+
+
 def level_series(coefficients: Floats, prices: Floats) -> Floats:
     """From coefficients over (days, slots, zones, sides), the levels of supply less demand and of demand."""
     levels = quantities_at(coefficients, prices[:, None])
-    levels[:, :, :, 0] -= levels[:, :, :, 1]
-    return levels
+    supply, demand = levels[:, :, :, 0], levels[:, :, :, 1]
+    return np.stack([(supply - demand) / _size(demand), demand], axis=3)
 
 
 def _through(x: Floats, y: Floats, at: Floats) -> Floats:
@@ -51,12 +56,13 @@ def _with_steps(levels: Floats, steps: Floats) -> Floats:
     return np.asarray(shape + (levels - shape).mean(axis=1, keepdims=True))
 
 
-def fits_from_levels(known: History, model: str, levels: Floats, prices: Floats, low: float, high: float) -> list[Fits]:
-    """Supply and demand for each slot and zone, from one day of `level_series`."""
-    excess, demand = levels.reshape(-1, len(SIDES), prices.shape[1]).swapaxes(0, 1)
-    prices = np.tile(prices, (known.slots, 1))
+def fits_from_levels(model: str, levels: Floats, past: Floats, prices: Floats, low: float, high: float) -> list[Fits]:
+    """Supply and demand for each slot and zone, from the forecast `levels` of a `past` from `level_series`."""
+    share, demand = levels.reshape(-1, len(SIDES), prices.shape[1]).swapaxes(0, 1)
+    prices, excess = np.tile(prices, (len(levels), 1)), share * _size(demand)
+    least = np.quantile(np.diff(past[:, :, :, 0]), _LEAST_RISE, axis=0).reshape(len(share), -1) * _size(demand)
     # Supply must rise and demand must fall. Demand gives way, since moving the difference would move the price.
-    rises = np.diff(excess).clip(min=_LEAST_MW)
+    rises = np.diff(excess).clip(min=least)
     excess, demand = _with_steps(excess, rises), _with_steps(demand, np.diff(demand).clip(-rises, 0))
     # Nearly parallel curves would meet far away, on no evidence.
     reach = min(low, prices.min()), max(high, prices.max())

@@ -80,8 +80,9 @@ def _on_levels(known: History, target: str, method: str) -> Prediction:
     past = fitted_series(known, f"{model}-local", days_needed_by(method))
     low, high = _last_range(known, "local-range", len(past))
     prices = level_prices(known, model, low, high)
-    series = level_series(past, prices).reshape(*past.shape[:2], -1, prices.shape[1])
-    supply, demand = fits_from_levels(known, model, forecast_series(known, target, series, method), prices, low, high)
+    series = level_series(past, prices)
+    levels = forecast_series(known, target, series.reshape(*past.shape[:2], -1, prices.shape[1]), method)
+    supply, demand = fits_from_levels(model, levels, series, prices, low, high)
     return _crossed(known, supply, demand, known.overdue(len(past)))
 
 
