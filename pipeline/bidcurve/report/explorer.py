@@ -12,9 +12,10 @@ import pandas as pd
 from bidcurve.curves import Auctions, CurveBatch, Side
 from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.days import DAY, DayRange
+from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import shown_runs
-from bidcurve.queries.lookup import curve_days
+from bidcurve.queries.lookup import stored_days
 from bidcurve.report.curve_data import CurveDay, Layer, knots, period_labels, price_window, viewer, zoom
 from bidcurve.report.parts import Panel
 from bidcurve.runtime.workspace import Workspace
@@ -113,8 +114,16 @@ def _day(session: Session, market: Market, day: date, crossings: pd.DataFrame, i
     return view
 
 
+def last_curve_day(ws: Workspace, market: Market) -> date:
+    if not (days := stored_days(ws, market, "curves")):
+        raise NoDataError(
+            f"This takes bids, and none are stored. Load them with `bidcurve run --market {market.name}`."
+        )
+    return days[-1]
+
+
 def explorer(ws: Workspace, market: Market) -> dict[str, Panel]:
-    last = curve_days(ws, market, None, None).last
+    last = last_curve_day(ws, market)
     with ws.warehouse.reading() as session:
         crossings = session.read(CROSSINGS, market.name, DayRange.ending(last, _DAYS))
         by_day = {stamp.date(): rows for stamp, rows in crossings.groupby("delivery_date")}

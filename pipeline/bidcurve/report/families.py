@@ -76,7 +76,7 @@ def families(ws: Workspace, market: Market) -> dict[str, Panel]:
         view.choices[zone] = [{"label": label, "draw": [key]} for label, key in keyed if key in view.pairs]
 
     names = ", ".join(f"{_FAMILIES[start][0]} (`{model}`)" for start, model in models.items())
-    peak = int(shown["price"].fillna(float("-inf")).groupby(shown["period"]).max().idxmax())
+    peak = int(shown.groupby("period")["price"].median().fillna(float("-inf")).idxmax())
     curves = Panel(
         f"Supply and demand for {day:%A} {day}, by {names}.", viewer=viewer(market, "forecast-", layers, [view], peak)
     )

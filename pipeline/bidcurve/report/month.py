@@ -41,11 +41,11 @@ def _chart(market: Market, days: DayRange, model: str, series: Floats) -> go.Fig
     band = {"line_width": 0, "legendgroup": "band", "hoverinfo": "skip"}
     add(next(edges), "80 % range", showlegend=False, **band)
     add(next(edges), "80 % range", fill="tonexty", fillcolor="rgba(31,102,179,0.2)", **band)
-    add(forecast, f"Forecast ({model})", line={"color": BLUE, "width": 1.5})
-    add(published, "Published", line={"color": INK, "width": 1}, showlegend=True)
+    add(forecast, f"Forecast ({model})", line={"color": BLUE, "width": 2})
+    add(published, "Published", line={"color": INK, "width": 0.9}, showlegend=True)
     buttons = [*(span | {"step": "day"} for span in _SPANS), {"step": "all", "label": "Month"}]
-    selector = {"buttons": buttons, "x": 0, "y": -0.12, "yanchor": "top"}
-    return chart.update_xaxes(type="date", rangeselector=selector, hoverformat="%a %d %b, %H:%M")
+    selector = {"buttons": buttons, "x": 0, "y": -0.14, "yanchor": "top"}
+    return chart.update_xaxes(type="date", tickformat="%d %b", rangeselector=selector, hoverformat="%a %d %b, %H:%M")
 
 
 def month(ws: Workspace, market: Market) -> dict[str, Panel]:

@@ -58,13 +58,13 @@ def _script_json(value: object) -> Markup:
 
 
 def write_report(ws: Workspace, market: Market, path: Path) -> Path:
-    """Write the report of what is stored. A section without data says how to get it."""
-    sections = {}
+    """Write the report of what is stored. Sections without data are listed at its end, with how to get it."""
+    sections, absent = {}, {}
     for title, build in _SECTIONS.items():
         try:
             sections[title] = build(ws, market)
         except NoDataError as error:
-            sections[title] = {"": Panel(missing=[str(error)])}
+            absent[title] = str(error)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -74,6 +74,7 @@ def write_report(ws: Workspace, market: Market, path: Path) -> Path:
     page = templates.get_template("report.html").render(
         market=market,
         sections=sections,
+        absent=absent,
         made=ws.now().astimezone(market.tz),
         version=__version__,
         style=Markup((folder / "report.css").read_text("utf-8")),

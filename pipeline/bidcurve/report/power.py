@@ -11,9 +11,9 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.firms import HOW_TO_GET_FIRMS
-from bidcurve.queries.lookup import curve_days
 from bidcurve.queries.residual import price_impact, stored_residual_demand
 from bidcurve.report.curve_data import price_window
+from bidcurve.report.explorer import last_curve_day
 from bidcurve.report.figures import add_periods, clock_figure, plot_curves
 from bidcurve.report.parts import Chart, Listing, Panel
 from bidcurve.runtime.workspace import Workspace
@@ -72,7 +72,7 @@ def _zone_panel(ws: Workspace, market: Market, day: date, zone: str, measures: p
 
 
 def power(ws: Workspace, market: Market) -> dict[str, Panel]:
-    day = curve_days(ws, market, None, None).last
+    day = last_curve_day(ws, market)
     try:
         measures = read_market_power(ws, market, DayRange.of(day))
     except NoDataError:

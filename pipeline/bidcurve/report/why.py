@@ -35,14 +35,15 @@ def _name(part: str) -> str:
 def _mean_parts(market: Market, means: dict[str, float]) -> go.Figure:
     values = [*means.values(), sum(means.values())]
     colours = [_PALE if name == REMAINDER else ORANGE if value > 0 else BLUE for name, value in means.items()]
-    room = 0.25 * (max(*values, 0) - min(*values, 0)) + market.tick
-    chart = figure(f"Change in the mean price ({market.price_unit})", "")
+    room = 0.3 * (max(*values, 0) - min(*values, 0)) + market.tick
+    chart = figure(f"Change ({market.price_unit})", "")
     chart.update_xaxes(range=[min(*values, 0) - room, max(*values, 0) + room])
     return chart.update_yaxes(autorange="reversed", showgrid=False).add_bar(
         x=values,
         y=[*(label(_name(name)) for name in means), "<b>Total</b>"],
         text=[f"{value:+z,.2f}" for value in values],
         textposition="outside",
+        cliponaxis=False,
         orientation="h",
         marker_color=[*colours, INK],
         hoverinfo="skip",
@@ -72,7 +73,7 @@ def _similar_days(known: History, zone: str, found: Explanation, forecast: Float
         line = {"color": colour, "width": 2.6 if at == places[0] else 1.4}
         add_periods(chart, periods, prices[at, slots].tolist(), name, line=line)
 
-    means = prices.mean(axis=1)
+    means = prices[:, slots].mean(axis=1)
     rows = pd.DataFrame({"day": names, "price": means[places], "before": means[np.subtract(places, 1)]})
     columns = {"day": ("Day", ""), "price": ("Mean price", ",.2f"), "before": ("The day before", ",.2f")}
     for name in sorted(known.drivers, key=lambda name: -np.abs(found.parts[name]).mean())[:_DRIVERS_LISTED]:
@@ -98,7 +99,7 @@ def _zone_panel(known: History, zone: str, rows: pd.DataFrame) -> Panel:
     panel = Panel(
         f"The mean price of zone {zone} is forecast to {'rise' if change >= 0 else 'fall'} by {abs(change):,.2f} "
         f"{market.price_unit} from {known.days[-2]:%A} to {known.day:%A}. "
-        f"The largest known part is {_name(largest).lower()}, at {means[largest]:+z,.2f}."
+        f"The largest known part is {means[largest]:+z,.2f}, from {_name(largest).lower()}."
     )
     panel.items = [
         Chart("What moves the day's mean", _mean_parts(market, means)),
