@@ -19,6 +19,7 @@ _BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-=+*#@"
 _CHART_WIDTH = 48
 _STATUSES = {
     "stale-inputs": "prices of the day before were missing, so older ones stood in",
+    "out-of-range": "they lie far beyond any price of the last year, so do not trust them",
     "no-crossing": "the forecast curves do not meet",
     "no-value": "the model gave none",
 }

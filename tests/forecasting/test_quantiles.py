@@ -105,6 +105,14 @@ def test_a_steep_stretch_of_the_public_curves_widens_the_fan(market):
     np.testing.assert_array_equal(fan(public + DAY), even)
 
 
+def test_a_price_far_beyond_the_years_is_not_ok():
+    actual = np.tile(np.linspace(20, 100, 24), (57, 1))
+    forecasts = actual.copy()
+    forecasts[-1, :4] = [4000, 139, -21, np.nan]
+    rows = finished(OMIE, "curves", forecasts, actual).rows().to_pandas().query("zone == 'ES'")
+    assert rows["status"].tolist() == ["out-of-range", "ok", "out-of-range", "no-value"] + ["ok"] * 20
+
+
 def test_constant_prices_and_gaps_give_clean_quantiles():
     prices = np.full((57, 24), 40.0)
     forecasts = prices.copy()

@@ -35,7 +35,7 @@ def test_chunks_order_processes_and_the_daily_run_all_give_the_same_numbers(copy
     pd.testing.assert_frame_equal(sql(whole, EVERYTHING), sql(pieces, EVERYTHING), check_exact=True)
 
     counts = sql(whole, "SELECT model, count(*) AS n FROM price_forecasts GROUP BY ALL")
-    assert dict(counts.values) == dict.fromkeys(["best", "curves", "lear", "naive"], 2 * (7 * 24 - 1))
+    assert dict(counts.values) == dict.fromkeys(whole.settings.forecast.models, 2 * (7 * 24 - 1))
     assert sql(whole, "SELECT DISTINCT quantile FROM price_quantiles ORDER BY 1")["quantile"].tolist() == [
         round(0.05 * step, 2) for step in range(1, 20)
     ]
@@ -104,7 +104,7 @@ def test_an_issued_forecast_is_kept_whatever_runs_later(copy_home, market, toy_d
     backtest(late, market, DayRange.of(TARGET), ["naive"], window_days=30)
 
     rows = shown()
-    assert (len(rows), set(rows["price"]), set(rows["window_days"])) == (48, {11.0}, {364})
+    assert (len(rows), set(rows["price"]), set(rows["window_days"])) == (48, {11.0}, {1456})
     assert set(rows["issued_at"]) == {pd.Timestamp(datetime(2024, 4, 1, 9, tzinfo=UTC)).tz_localize(None)}
     assert len(sql(late, "FROM price_quantiles")) == 48 * 19
     assert sql(late, "SELECT issue FROM forecast_runs ORDER BY 1")["issue"].tolist() == [0, 1, 2]
@@ -221,13 +221,13 @@ def test_a_run_cut_off_just_after_storing_its_forecast_is_marked_done_by_the_nex
 
 @pytest.mark.parametrize("broken", [TARGET, TARGET - 3 * DAY], ids=["its own day", "a calibration day"])
 def test_best_is_made_again_once_a_member_that_failed_works(copy_home, market, monkeypatch, broken):
-    ws, clean, lear = copy_home(), copy_home("clean"), registry._BUILT_IN["lear"]
+    ws, clean, lear = copy_home(), copy_home("clean"), registry._BUILT_IN["best:lear"]
 
     def flaky(known):
         return 1 / 0 if known.day == broken else lear.model(known)
 
     with monkeypatch.context() as patch:
-        patch.setitem(registry._BUILT_IN, "lear", replace(lear, model=flaky))
+        patch.setitem(registry._BUILT_IN, "best:lear", replace(lear, model=flaky))
         (failure,) = forecast_day(ws, market, TARGET, ["best"]).failures
     assert failure.day == TARGET and "1 / 0" in failure.traceback and str(broken) in str(failure)
     assert len(sql(ws, "FROM failures")) == 1 and read_forecast(ws, market)["price"].notna().all()

@@ -16,7 +16,7 @@ import numpy as np
 import pyarrow as pa
 from threadpoolctl import threadpool_limits
 
-from bidcurve.arrays import Floats
+from bidcurve.arrays import Bools, Floats
 from bidcurve.curves import CurveBatch, Side
 from bidcurve.days import DAY, DayRange
 from bidcurve.forecasting.calibration import forecast_quantiles, held_above_floor
@@ -24,13 +24,13 @@ from bidcurve.forecasting.clock import n_slots, slot_of_period
 from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.features import smoothed
 from bidcurve.forecasting.history import CannotForecast, History, ShortZones, fill_gaps
-from bidcurve.forecasting.models.boosting import REFIT_DAYS
 from bidcurve.forecasting.point import CALIBRATION_DAYS, Point, Points, calibration_days, past_points, within_limits
 from bidcurve.forecasting.prediction import Prediction
 from bidcurve.forecasting.price_scale import PriceScale
 from bidcurve.forecasting.quantiles import MEDIAN, QUANTILES
 from bidcurve.forecasting.registry import BEST, ModelSpec, parts_of
 from bidcurve.forecasting.timeline import Timeline
+from bidcurve.forecasting.training import REFIT_DAYS
 from bidcurve.markets import Market
 
 #: With errors of fewer days, quantiles come from the naive forecast's errors instead.
@@ -110,16 +110,19 @@ class Forecast:
     quantiles: Floats | None = None
     #: Whether prices of the day before were missing, so that older ones stood in.
     stale: bool = False
+    #: Which prices lie far beyond all those of the last year.
+    out_of_range: Bools | None = None
 
     def rows(self) -> pa.Table:
         """`delivery_date, period, zone, model, price, status, quantiles` for each period and zone."""
-        assert self.point.prices is not None and self.quantiles is not None
+        assert self.point.prices is not None and self.quantiles is not None and self.out_of_range is not None
         slots, zones = slot_of_period(self.market, self.day), self.point.zones
         columns = [self.market.zones.index(zone) for zone in zones]
         prices = self.point.prices[slots][:, columns].ravel()
         quantiles, count = self.quantiles[slots][:, columns].ravel(), len(prices)
         offsets = np.arange(count + 1, dtype=np.int32) * len(QUANTILES)
         missing = "no-crossing" if self.point.curves else "no-value"
+        faults = {missing: np.isnan(prices), "out-of-range": self.out_of_range[slots][:, columns].ravel()}
         return pa.table(
             {
                 "delivery_date": np.full(count, np.datetime64(self.day)),
@@ -127,7 +130,7 @@ class Forecast:
                 "zone": list(zones) * len(slots),
                 "model": [self.model] * count,
                 "price": pa.array(prices, from_pandas=True),
-                "status": np.where(np.isnan(prices), missing, "stale-inputs" if self.stale else "ok"),
+                "status": np.select(list(faults.values()), list(faults), "stale-inputs" if self.stale else "ok"),
                 "quantiles": pa.ListArray.from_arrays(
                     offsets, quantiles, mask=pa.array(np.isnan(quantiles[offsets[:-1]]))
                 ),
@@ -152,6 +155,13 @@ def _expected_excess(record: Timeline, day: date, zone: int) -> Floats | None:
     rows = fill_gaps(np.where(index >= 0, index, np.nan)).astype(np.int64)
     baselines = smoothed(record.curves.mw[Side.SELL][rows].astype(float) - record.curves.mw[Side.BUY][rows])
     return baselines[np.maximum(np.arange(CALIBRATION_DAYS + 1) - 1 - lag, 0)]
+
+
+def _out_of_range(prices: Floats, year: Floats) -> Bools:
+    """Which prices lie beyond their zone's in `year` by over half of their range, and 5 % of their size."""
+    low, high = np.fmin.reduce(year, axis=(0, 1)), np.fmax.reduce(year, axis=(0, 1))
+    room = np.maximum((high - low) / 2, 0.05 * np.maximum(-low, high))
+    return np.asarray((prices < low - room) | (prices > high + room))
 
 
 def finish(record: Timeline, day: date, name: str, points: Points, window_days: int, reads_curves: bool) -> Forecast:
@@ -192,4 +202,6 @@ def finish(record: Timeline, day: date, name: str, points: Points, window_days: 
     median = quantiles[..., MEDIAN]
     prices = np.where(np.isnan(median), point.prices, median) if name == BEST else point.prices
     note = "; ".join(filter(None, dict.fromkeys(notes)))
-    return Forecast(market, day, name, replace(point, prices=prices, note=note), quantiles, stale)
+    return Forecast(
+        market, day, name, replace(point, prices=prices, note=note), quantiles, stale, _out_of_range(prices, year)
+    )
