@@ -1,11 +1,14 @@
 """The offer against curves and the storage plan on a day of 96 periods, each beside HiGHS on the same problem.
 
-The scenarios come from the demo market's auctions of the two weeks before. HiGHS gets the offer as one binary for
-each block and each of a coarser grid of prices, and the plan as one binary for each period and each move of the level.
+The scenarios come from the demo market's auctions of the two weeks before. Times are CPU seconds.
+HiGHS gets the offer as one binary for each block and each of a coarser grid of prices,
+and the plan as one binary for each period and each move of the level.
 """
 
 import argparse
 import time
+import timeit
+from collections.abc import Callable
 from dataclasses import replace
 from datetime import date, timedelta
 from functools import partial
@@ -14,7 +17,7 @@ import numpy as np
 from scipy import sparse
 from scipy.optimize import Bounds, LinearConstraint, milp
 
-from benchmarks.timing import best_time, report
+from benchmarks.timing import report
 from bidcurve.curves import Auctions, CurveBatch, Side
 from bidcurve.demo import market
 from bidcurve.fitting.blocks import fit_blocks
@@ -28,12 +31,18 @@ from bidcurve.offering.storage.bids import Bids, settle
 from bidcurve.offering.storage.plan import lattice
 from bidcurve.offering.storage.planning import perfect_plan, store_scenarios
 from bidcurve.offering.storage.store import Store
+from bidcurve.settings.offer import OfferSettings
 from bidcurve.settings.storage import Plant, StorageSettings
 from bidcurve.stages.decide.offer_history import block_flexibility
 from bidcurve.stages.decide.storage import plan_and_bid
 
 DAY = date(2025, 10, 20)
 OWN_UNITS = [plant.unit for plant in market.PLANTS if list(plant.owners) == [market.LARGEST_FIRM]]
+
+
+def best_time(work: Callable[[], object]) -> float:
+    """The fewer CPU seconds of two runs."""
+    return min(timeit.repeat(work, timer=time.process_time, repeat=2, number=1))
 
 
 def demo_day(day: date, with_firm: bool) -> tuple[PastAuctions, CurveBatch]:
@@ -56,7 +65,9 @@ def offer_problem() -> CurveProblem:
     past, supply = FirmAuctions.joined([FirmAuctions(each, own, own) for each, own in days]), demo_day(DAY, True)[1]
     fitted = fit_blocks(supply, 7)
     cost, mw = fitted.prices, fitted.mw
-    residual, standing = firm_scenarios(past, supply, DayBlocks(cost, mw), price_paths(150), clock_hours(DEMO, DAY))
+    residual, standing = firm_scenarios(
+        past, supply, DayBlocks(cost, mw), price_paths(OfferSettings().curve_scenarios), clock_hours(DEMO, DAY)
+    )
     fixed = CurveProblem(residual, standing, cost, mw, cost, cost, DEMO.tick, money_per_mw=0.25)
     return fixed.within(block_flexibility(0.15, 7), DEMO.limits(DAY))
 
@@ -80,7 +91,7 @@ def offer_by_highs(problem: CurveProblem, seconds: float, choices: int = 20) -> 
     rows = sparse.block_array([[one_each, None, None], [rise, None, None], [terms, -np.ones((n, 1)), sparse.eye(n)]])
     low = np.append(np.ones(periods * blocks), np.zeros(rise.shape[0] + n))
     gain = np.concatenate([(1 - chi) * terms.mean(axis=0), [chi], np.full(n, -chi / (problem.cvar_level * n))])
-    binary, start = np.arange(len(gain)) < size, time.perf_counter()
+    binary, start = np.arange(len(gain)) < size, time.process_time()
     found = milp(
         -gain,
         constraints=LinearConstraint(rows, low, np.where(low, 1, np.inf)),
@@ -88,7 +99,7 @@ def offer_by_highs(problem: CurveProblem, seconds: float, choices: int = 20) -> 
         bounds=Bounds(0, np.where(binary, 1, np.inf)),
         options={"time_limit": seconds, "mip_rel_gap": 1e-4},
     )
-    taken = time.perf_counter() - start
+    taken = time.process_time() - start
     prices = problem.cost if found.x is None else (grid * found.x[:size].reshape(grid.shape).round()).sum(axis=2)
     return problem.objective(problem.profits(np.maximum.accumulate(prices, axis=1))), taken
 
@@ -96,16 +107,18 @@ def offer_by_highs(problem: CurveProblem, seconds: float, choices: int = 20) -> 
 def plan_by_highs(store: Store, real: ResidualScenarios, seconds: float) -> tuple[np.ndarray, float]:
     spacing, rises = lattice(store)
     mw, periods = store.mw_for(rises * spacing), store.periods
-    most = np.append(np.full(periods - 1, round(store.mwh / spacing)), 0)
-    constraints = [
-        LinearConstraint(sparse.kron(sparse.eye(periods), np.ones((1, len(mw)))), 1, 1),
-        LinearConstraint(sparse.kron(np.tri(periods), rises[None]), 0, most),
-    ]
-    gain, start = (mw * real.prices_for(mw)[0]).ravel(), time.perf_counter()
-    options = {"time_limit": seconds, "mip_rel_gap": 1e-4}
-    found = milp(-gain, constraints=constraints, integrality=1, bounds=Bounds(0, 1), options=options)
-    plan = np.zeros(periods) if found.x is None else found.x.reshape(periods, -1).round() @ mw
-    return plan, time.perf_counter() - start
+    gain, start = np.append(mw * real.prices_for(mw)[0], np.zeros(periods)), time.process_time()
+    # After the binaries comes each period's level, in steps of the lattice.
+    each, change = sparse.eye(periods), sparse.eye(periods, k=-1) - sparse.eye(periods)
+    rows = sparse.block_array(
+        [[sparse.kron(each, np.ones((1, len(mw)))), None], [sparse.kron(each, rises[None]), change]]
+    )
+    sums, binary = np.repeat([1, 0], periods), np.arange(len(gain)) < periods * len(mw)
+    most = np.append(np.where(binary, 1, round(store.mwh / spacing))[:-1], 0)
+    options = {"time_limit": seconds, "mip_rel_gap": 1e-4, "presolve": False}
+    found = milp(-gain, constraints=(rows, sums, sums), integrality=binary, bounds=Bounds(0, most), options=options)
+    plan = np.zeros(periods) if found.x is None else found.x[binary].reshape(periods, -1).round() @ mw
+    return plan, time.process_time() - start
 
 
 def time_offers(highs_seconds: float) -> None:

@@ -51,7 +51,14 @@ def test_offering_more_than_usual_lowers_the_forecast_along_the_curve():
     blocks, prices = DayBlocks(np.zeros((1, 1)), np.array([[500.0]])), np.array([[60.0], [70]])
     past = past_of(usual, usual, [40, 60, 80])
     residual, _ = firm_scenarios(past, CurveBatch.of(Side.SELL, [more]), blocks, prices, np.array([12.0]), [0, 1, 2])
-    assert residual.prices_for(np.array([500.0]))[..., 0] == pytest.approx(prices - 10)
+    assert residual.prices_for(np.array([500.0]))[..., 0] == pytest.approx(prices - 5)
+
+
+def test_pooling_with_the_latest_prices_keeps_each_scenarios_rank():
+    past = past_of(StepCurve.sell([0], [1]), StepCurve.sell([0], [1]), [10, 10]).auctions
+    prices, noon = np.array([[80.0], [50], [70], [60]]), np.array([12.0])
+    assert (past.pooled_with(prices, noon, 0) == prices).all()
+    assert past.pooled_with(prices, noon, 0.45).ravel().tolist() == [80, 10, 60, 10]
 
 
 def test_curves_are_the_default_and_a_flag_of_the_network_chooses_it(ws, offer):

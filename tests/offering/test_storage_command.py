@@ -6,12 +6,13 @@ import pytest
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.markets import OMIE
+from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.storage import stored_plans
 from bidcurve.report.storage import storage as report_section
 from bidcurve.runtime.force import force_stages
 from bidcurve.runtime.ledger import StageReport, fingerprints
-from bidcurve.stages.decide.outlook import make_forecasts
 from bidcurve.stages.decide.storage import plan_storage
+from bidcurve.stages.forecast.daily import forecast_day
 from tests.offering.small_market import DAYS, LAST, SHORT_DAY, configured, load, simulate
 
 PLANT = '[storage.plants.Lake]\nmarket = "omie"\nmw = 200\nmwh = 800\n'
@@ -85,11 +86,12 @@ def test_the_daily_stage_plans_listed_plants_once_unless_forced(ws):
             return list(fingerprints(session, OMIE, "storage"))
 
     assert plan_storage(ws, OMIE, LAST) == StageReport("storage")
-    make_forecasts(ws, OMIE, DayRange.of(LAST))
+    forecast_day(ws, OMIE, LAST)
     partly = plan_storage(configured(ws.home, PLANT + PLANT.replace("Lake", "Far") + 'zone = "FR"'), OMIE, LAST)
     assert partly.stored == [LAST] and "Far: unknown zone" in partly.failures[0].message and not marked()
     listed = configured(ws.home, PLANT)
     assert plan_storage(listed, OMIE, LAST).unchanged == marked() == [LAST]
+    assert LAST in Freshness(listed, OMIE).current("storage")
     force_stages(ws, OMIE, DayRange.of(LAST), ["storage"])
     assert plan_storage(listed, OMIE, LAST).stored == [LAST]
 

@@ -53,7 +53,7 @@ def _setting(flag: str, metavar: str, help: str, default: str) -> Any:
 
 Firm = Annotated[str, typer.Option("--firm", metavar="NAME", help="The offering firm.")]
 CvarLevel = Annotated[float | None, _setting("--cvar-level", "SHARE", "The worst share that the CVaR averages.", "0.1")]
-Scenarios = Annotated[int | None, _setting("--scenarios", "N", "How many price scenarios.", "150")]
+Scenarios = Annotated[int | None, _setting("--scenarios", "N", "How many scenarios.", "400, or 150 for the network")]
 BlockCount = Annotated[int | None, _setting("--blocks", "N", "How many blocks summarise a curve.", "7")]
 TimeLimit = Annotated[float | None, _setting("--time-limit", "SECONDS", "Then take the best offer so far.", "60")]
 Response = Annotated[

@@ -27,6 +27,9 @@ class Likeness(NamedTuple):
     days: float
 
 
+_LATEST = Likeness(price=np.inf, hours=1.5, days=2.0)
+
+
 def clock_hours(market: Market, day: date) -> Floats:
     """The time of day at the middle of each period."""
     starts = np.array([start.hour + start.minute / 60 for start in market.period_starts(day)])
@@ -47,16 +50,32 @@ class PastAuctions:
         arrays = (np.concatenate([getattr(part, name) for part in parts]) for name in ("price", "day", "hour"))
         return cls(ResidualCurves.joined([part.curves for part in parts]), *arrays)
 
+    def pooled_with(self, prices: Floats, hours: Floats, share: float) -> Floats:
+        """Forecast `prices` (scenarios, periods), of which a `share` gives way to the latest days' at about that time.
+
+        Each scenario keeps its rank in each period.
+        """
+        n, pooled = len(prices), np.empty(prices.shape)
+        chances = np.exp(-self._distance(hours, _LATEST))
+        for t, own in enumerate(chances):
+            values = np.append(prices[:, t], self.price)
+            weights = np.append(np.full(n, (1 - share) / n), share * own / own.sum())
+            levels = (np.arange(n) + 0.5) / n
+            ordered = np.quantile(values, levels, method="inverted_cdf", weights=weights)
+            pooled[prices[:, t].argsort(kind="stable"), t] = ordered
+        return pooled
+
+    def _distance(self, hours: Floats, likeness: Likeness) -> Floats:
+        """How far each auction lies from each of tomorrow's `hours`, on the clock and in days."""
+        apart, age = np.abs(hours[:, None] - self.hour), self.day.max() - self.day
+        return np.asarray((np.minimum(apart, 24 - apart) / likeness.hours) ** 2 / 2 + age / likeness.days)
+
     def analogues(self, prices: Floats, hours: Floats, likeness: Likeness, unlike: Floats) -> Ints:
         """An auction for each of `prices` (scenarios, periods), drawn with a chance that falls with its distance.
 
         `unlike` (periods, auctions) adds to the distance. The draw is seeded, and a scenario keeps its luck all day.
         """
-        apart = np.abs(hours[:, None] - self.hour)
-        distance = (np.minimum(apart, 24 - apart) / likeness.hours) ** 2 / 2 + (
-            self.day.max() - self.day
-        ) / likeness.days
-        distance = (distance + unlike).astype(np.float32)
+        distance = (self._distance(hours, likeness) + unlike).astype(np.float32)
         width = np.sqrt(2) * likeness.price * (self.price.std() or 1.0)
         wanted, past = (prices / width).astype(np.float32), (self.price / width).astype(np.float32)
         # The least of distance minus Gumbel noise is a draw with chances proportional to exp(-distance).

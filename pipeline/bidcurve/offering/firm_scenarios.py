@@ -18,6 +18,8 @@ from bidcurve.offering.response import DayBlocks
 _LIKENESS = Likeness(price=0.15, hours=4.0, days=10.0)
 #: The forecast is taken to expect the firm's mean offer of this many latest days.
 _USUAL_DAYS = 5
+#: The share of a change in that offer that moves the price. Rivals and the forecast allow for some of it.
+_NEWS = 0.5
 #: How much it counts against an auction that the firm's offer in it was as unlike today's as the average one.
 _UNLIKENESS = 3.0
 #: A cost file's steps are spread over this share of the deviation of prices.
@@ -68,7 +70,7 @@ def _with_todays_offer(
     surplus = (past.effective.sample(grid)[same_time] - left).mean(axis=0)
     more = today - past.offered.sample(grid)[same_time].mean(axis=0)
     # A slight slope keeps both curves invertible, so that a price stays put if the offer is the usual one.
-    usual, new = np.maximum.accumulate([surplus, surplus + more], axis=2) + 1e-6 * np.arange(len(grid))
+    usual, new = np.maximum.accumulate([surplus, surplus + _NEWS * more], axis=2) + 1e-6 * np.arange(len(grid))
     return np.column_stack(
         [np.interp(np.interp(prices[:, t], grid, usual[t]), new[t], grid) for t in range(len(hours))]
     )

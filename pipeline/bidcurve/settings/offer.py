@@ -37,7 +37,7 @@ class OfferSettings(Section):
     cvar_level: float = Field(default=0.1, gt=0, le=1)
     """The share of the scenarios, worst first, that the CVaR averages."""
     scenarios: int = Field(default=150, ge=1, le=5000)
-    """How many price scenarios."""
+    """How many scenarios. Unless it is given, the curves response takes 400, as its profits are rougher."""
     solver: Literal["structured", "milp"] = "structured"
     """For the network. `milp` is the paper's formulation on HiGHS: a slow reference."""
     gap: float = Field(default=1e-4, ge=1e-7, le=1)
@@ -52,6 +52,15 @@ class OfferSettings(Section):
     """The L2 penalty on the network's weights."""
     seed: int = Field(default=0, ge=0)
     """Seeds the network's starting weights and its batches."""
+
+    def digest(self) -> str:
+        # Giving a setting its default value can still choose the response, or the number of scenarios.
+        return f"{super().digest()} {self.asked_response} {self.curve_scenarios}"
+
+    @property
+    def curve_scenarios(self) -> int:
+        """How many scenarios the curves response takes."""
+        return self.scenarios if "scenarios" in self.model_fields_set else 400
 
     @property
     def asked_response(self) -> Literal["curves", "network"] | None:

@@ -15,6 +15,7 @@ from bidcurve.offering.analogues import clock_hours
 from bidcurve.offering.curve_problem import CurveProblem
 from bidcurve.offering.firm_scenarios import FirmAuctions, blur_width, blurred, firm_scenarios
 from bidcurve.queries.firms import with_firms
+from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.batches import batches_by_bids
@@ -22,6 +23,9 @@ from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.blocks import Seller, at_cost
 from bidcurve.stages.decide.own_offer import OwnOffer, supply_curves
 from bidcurve.warehouse.tables.sources import BID_ROWS, UNITS
+
+#: A forecast that has learned from this many days counts for as much as the latest days' own prices do.
+_YOUNG_DAYS = 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -88,7 +92,7 @@ class CurveResponse:
                 f"the curves response for {day} needs curves of zone {zone} from the {outlook.OLDEST_CURVE_DAYS} days "
                 f"up to {market.last_known_bids(day)}. Load them with `bidcurve run`, or use `--response network`"
             )
-        prices = outlook.forecast_prices(ws, market, zone, day, settings.scenarios)
+        prices = outlook.forecast_prices(ws, market, zone, day, settings.curve_scenarios)
         if own.named:
             self._read_own_bids(sorted({*days, own.source_day}))
         named = [each for each in days if each in self._bids and len(self._bids[each][0])]
@@ -99,20 +103,22 @@ class CurveResponse:
             else:
                 about = own.costs.get(each) or supply.take(np.array(market.same_times(each, day)) - 1)
                 estimated[each] = self._with_estimate(each, cleared, about, blur)
-        parts, unknown = [(self._past | estimated)[each] for each in days], len(estimated.keys() - own.costs.keys())
+        past, hours = FirmAuctions.joined([(self._past | estimated)[each] for each in days]), clock_hours(market, day)
+        history = sum(each < day for each in loaded_days(ws, market))
+        prices = past.auctions.pooled_with(prices, hours, _YOUNG_DAYS / (_YOUNG_DAYS + history))
         # Today's offer is compared only with earlier ones of its kind. Bids that are carried over are no news.
         alike = own.costs.keys() - set(named) if own.costs else named if own.source_day == day else []
         residual, standing = firm_scenarios(
-            FirmAuctions.joined(parts),
+            past,
             supply,
             own.blocks,
             prices,
-            clock_hours(market, day),
+            hours,
             [each.toordinal() for each in days if each in alike],
             blur if own.costs else 0.0,
         )
         warnings = [*outlook.forecast_warnings(ws, market, zone, day), *outlook.curve_warnings(market, day, days)]
-        if unknown:
+        if unknown := len(estimated.keys() - own.costs.keys()):
             warnings.append(
                 f"What the firm offered on {unknown} of the {len(days)} days of curves is not known. It is taken to "
                 "have offered the same as now, with nothing withdrawn. Earlier days in a cost file would replace that."

@@ -13,6 +13,7 @@ import pandas as pd
 from bidcurve.arrays import Floats, Ints
 from bidcurve.errors import BidcurveError, NoDataError, WarehouseError
 from bidcurve.markets import Market
+from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.ledger import Failure, StageReport, digest, read_marks, record_done, record_failures
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
@@ -63,11 +64,13 @@ def decide_for_all(
         else:
             report.notes += [f"{name}: {warning}" for warning in decisions[-1].warnings]
     if decisions:
+        inputs = {day: digest(*(each.inputs for each in decisions))}
+        settings = Freshness(ws, market).decided_under(stage, day)
         with ws.warehouse.writing() as session:
             for decision in decisions:
                 decision.store(session, market, day)
             if len(decisions) == len(names):
-                record_done(ws, session, market, stage, {day: digest(*(each.inputs for each in decisions))})
+                record_done(ws, session, market, stage, inputs, settings)
         (report.stored if any(each.rows for each in decisions) else report.unchanged).append(day)
     if faults:
         report.failures.append(Failure(day, "; ".join(faults)))
