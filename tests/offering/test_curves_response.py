@@ -88,7 +88,7 @@ def test_a_changed_future_leaves_the_offer_as_it_was(ws, offer):
     day = LAST - 2 * DAY
     before, bids = offer("--flexibility", 0.5, day=day).out, simulate()[0]
     later = (bids["delivery_date"] > day) | ((bids["delivery_date"] == day) & (bids["firm"] != "Acme"))
-    load(ws, bids=bids.assign(price=bids["price"] + 30 * later, firm=bids["firm"].where(bids["firm"] == "Acme")))
+    load(ws, bids=bids.assign(price=bids["price"] + 30 * later))
     assert offer("--flexibility", 0.5, "--time-limit", 50, day=day).out == before
     load(ws, bids=bids.assign(price=bids["price"] + 30 * (bids["delivery_date"] == day - DAY)))
     assert offer("--flexibility", 0.5, day=day).out != before
