@@ -14,7 +14,7 @@ import numpy as np
 from numpy.typing import ArrayLike
 from scipy.special import logit
 
-from bidcurve.arrays import Floats
+from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import CurveBatch, Side
 from bidcurve.fitting.parametric import Fits
 
@@ -67,7 +67,7 @@ class Neighbourhoods:
         return np.asarray(passed[:, :-1] if curves.side == Side.SELL else passed[:, -1:] - passed[:, :-1], float)
 
 
-def _regress(side: Side, mw: Floats, weights: Floats, shapes: Floats) -> tuple[Floats, Floats, Floats]:
+def _regress(side: Side, mw: Floats, weights: Floats, shapes: Floats) -> tuple[Ints, Floats, Floats]:
     """The column of `shapes` that fits each row of `mw` best as a + b * shape, and that a and b."""
     mean_mw, means = (weights * mw).sum(axis=1), weights @ shapes
     covariances, variances = (weights * (mw - mean_mw[:, None])) @ shapes, weights @ shapes**2 - means**2

@@ -73,7 +73,7 @@ def _bid_columns(known: History, zone: int) -> Floats | None:
         fits = fitted_series(known, "linx-local", FEWEST_DAYS)[:, :, zone]
     except CannotForecast:
         return None
-    mw = _unusual(quantities_at(fits, np.median(known.prices[-FEWEST_DAYS:, :, zone])[None])[..., 0])
+    mw = _unusual(quantities_at(fits, np.full(1, np.median(known.prices[-FEWEST_DAYS:, :, zone])))[..., 0])
     columns = np.concatenate([_with_summaries(mw[..., side]) for side in range(2)], axis=2)
     return np.pad(columns, ((len(known.prices) - len(columns), 0), (0, 0), (0, 0)))
 

@@ -66,8 +66,8 @@ def month(ws: Workspace, market: Market) -> dict[str, Panel]:
     def on_the_clock(rows: pd.DataFrame) -> Floats:
         return gather(rows["price"].to_numpy(float), zone_index(market, days, n_slots(market, days.last), rows))
 
-    panels = {}
-    for zone, series in zip(market.zones, np.moveaxis([on_the_clock(rows) for rows in tables], 3, 0), strict=True):
+    panels, by_zone = {}, np.moveaxis(np.stack([on_the_clock(rows) for rows in tables]), 3, 0)
+    for zone, series in zip(market.zones, by_zone, strict=True):
         if np.isnan(series[0]).all():
             panels[zone] = Panel(missing=[f"No prices of {zone} are stored for {past}."])
             continue
