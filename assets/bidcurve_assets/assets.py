@@ -181,7 +181,7 @@ class _Step:
         if not loaded_days(self.ws, self.market):
             return
         path = write_report(self.ws, self.market, default_report_path(self.ws, self.market))
-        metadata = {"path": dg.MetadataValue.path(path), "megabytes": path.stat().st_size / 1e6}
+        metadata: dict[str, Any] = {"path": dg.MetadataValue.path(path), "megabytes": path.stat().st_size / 1e6}
         if not self.faults:
             self.context.log_event(dg.AssetMaterialization([self.market.name, REPORT], metadata=metadata))
 

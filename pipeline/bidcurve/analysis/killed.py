@@ -7,7 +7,6 @@ from __future__ import annotations
 
 import numpy as np
 import pandas as pd
-from scipy import stats
 
 from bidcurve.arrays import Floats
 from bidcurve.curves.batch import auction_of
@@ -35,6 +34,8 @@ def killed_supply(bids: pd.DataFrame, crossings: pd.DataFrame) -> Floats:
 
 def killed_regression(changes: pd.DataFrame) -> pd.DataFrame:
     """For each `period`, the line of `killed_change_mw` on `net_demand_change_mw` between comparable days."""
+    from scipy import stats
+
     rows = []
     for period, own in changes.dropna().groupby("period"):
         if len(own) >= 3 and own["net_demand_change_mw"].nunique() > 1:

@@ -18,10 +18,22 @@ from bidcurve.markets import GapRule, Market
 AUCTION_KEY = ["delivery_date", "period", "market_zone"]
 
 
+def auction_runs(rows: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
+    """The key and length of each run of rows in one auction. Bids come in long runs, so these are few."""
+    starts = np.zeros(len(rows), bool)
+    starts[:1] = True
+    for name in AUCTION_KEY:
+        values = rows[name].to_numpy() if rows[name].dtype.kind in "iuM" else pd.factorize(rows[name])[0]
+        starts[1:] |= values[1:] != values[:-1]
+    first = np.flatnonzero(starts)
+    return rows[AUCTION_KEY].iloc[first].astype({"market_zone": "str"}), np.diff(first, append=len(rows))
+
+
 def auction_of(rows: pd.DataFrame, auctions: pd.DataFrame) -> Ints:
     """For each row, the position of its auction in `auctions`, or -1."""
-    wanted, known = (pd.MultiIndex.from_frame(frame[AUCTION_KEY]) for frame in (rows, auctions))
-    return np.asarray(known.get_indexer(wanted))
+    keys, lengths = auction_runs(rows)
+    wanted, known = (pd.MultiIndex.from_frame(frame[AUCTION_KEY]) for frame in (keys, auctions))
+    return np.asarray(known.get_indexer(wanted)).repeat(lengths)
 
 
 @compiled
@@ -152,9 +164,9 @@ class Auctions:
     @classmethod
     def from_bids(cls, bids: pd.DataFrame) -> Auctions:
         """Stack every row of `bids`, which has the key columns, `side`, `price` and `quantity_mw`."""
-        groups = bids.groupby(AUCTION_KEY, sort=True, observed=True)
-        keys, auction = groups.size().index.to_frame(index=False), groups.ngroup().to_numpy()
-        keys["market_zone"] = keys["market_zone"].astype(str)
+        runs, lengths = auction_runs(bids)
+        groups = runs.groupby(AUCTION_KEY, sort=True)
+        keys, auction = groups.size().index.to_frame(index=False), groups.ngroup().to_numpy().repeat(lengths)
         price, mw = bids["price"].to_numpy(), bids["quantity_mw"].to_numpy()
         sells = (bids["side"] == Side.SELL.value).to_numpy()
         supply, demand = (

@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Bools, Floats, Ints
-from bidcurve.curves.batch import AUCTION_KEY
+from bidcurve.curves.batch import AUCTION_KEY, auction_runs
 from bidcurve.curves.conditional import is_conditional, unmatched_mw
 from bidcurve.curves.encoded import QUANTITY_TOLERANCE
 
@@ -27,7 +27,8 @@ def effective_bids(bids: pd.DataFrame) -> pd.DataFrame:
     if not matched.any():
         return bids
     sells = (bids["side"] == "sell").to_numpy()
-    curve = 2 * bids.groupby(AUCTION_KEY, sort=False, observed=True).ngroup().to_numpy() + sells
+    runs, lengths = auction_runs(bids)
+    curve = 2 * runs.groupby(AUCTION_KEY, sort=False).ngroup().to_numpy().repeat(lengths) + sells
     mw = bids["quantity_mw"].to_numpy(dtype=np.float64)
     # With purchases negated, merit order rises on both sides.
     merit = np.where(sells, 1.0, -1.0) * bids["price"].to_numpy()

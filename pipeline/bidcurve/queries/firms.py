@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import difflib
 
+import numpy as np
 import pandas as pd
 
 from bidcurve.days import DayRange
@@ -71,11 +72,33 @@ def with_firms(ws: Workspace, bids: pd.DataFrame, units: pd.DataFrame) -> pd.Dat
     """`bids` with `firm` filled in from `units`. A shared plant's bid becomes one row for each owner."""
     owners = units[["unit", "owner", "share"]]
     unowned = (1 - owners.groupby("unit")["share"].sum()).loc[lambda rest: rest > 1e-9]
-    owners = pd.concat([owners, unowned.reset_index()]).rename(columns={"unit": "_unit"})
-    rows = bids.assign(_unit=bids["unit"].where(bids["firm"].isna())).merge(owners, on="_unit", how="left")
-    rows["quantity_mw"] *= rows["share"].fillna(1.0)
-    rows["firm"] = _grouped(ws, rows["firm"].fillna(rows["owner"]))
-    return rows[bids.columns]
+    owners = pd.concat([owners, unowned.reset_index()])
+    # Bids are many and bidders few, so owners are looked up once for each pair of unit and named firm.
+    (unit, unit_names), (firm, firm_names) = (
+        pd.factorize(bids[name], use_na_sentinel=False) for name in ("unit", "firm")
+    )
+    bidder, pairs = pd.factorize(unit * len(firm_names) + firm)
+    of_unit, of_firm = np.divmod(pairs, max(len(firm_names), 1))
+    known = (
+        pd.DataFrame({"unit": unit_names[of_unit], "firm": firm_names[of_firm]})
+        .astype("str")
+        .reset_index(names="bidder")
+    )
+    known = known.assign(unit=known["unit"].where(known["firm"].isna())).merge(owners, on="unit", how="left")
+
+    owner_count = np.bincount(known["bidder"], minlength=len(pairs))
+    repeats = owner_count[bidder]
+    source = np.arange(len(bids)).repeat(repeats)
+    owner = (
+        (owner_count.cumsum() - owner_count)[bidder[source]]
+        + np.arange(len(source))
+        - (repeats.cumsum() - repeats)[source]
+    )
+    names, rows = _grouped(ws, known["firm"].fillna(known["owner"])), bids.iloc[source].reset_index(drop=True)
+    if isinstance(bids["firm"].dtype, pd.CategoricalDtype):
+        names = names.astype("category")
+    shares = known["share"].fillna(1.0).to_numpy(float)
+    return rows.assign(quantity_mw=rows["quantity_mw"] * shares[owner], firm=names.array.take(owner))
 
 
 def firm_bids(ws: Workspace, market: Market, days: Days, effective: bool = True, **equals: object) -> pd.DataFrame:

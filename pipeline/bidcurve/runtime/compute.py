@@ -22,6 +22,22 @@ class ClusterError(BidcurveError):
     """The Dask cluster cannot be used."""
 
 
+def _in_order(
+    executor: Executor, function: Callable[[_In], _Out], items: Iterable[_In], at_once: int
+) -> Iterator[_Out]:
+    pending: deque[Future[_Out]] = deque()
+    try:
+        for item in items:
+            pending.append(executor.submit(function, item))
+            if len(pending) >= at_once:
+                yield pending.popleft().result()
+        while pending:
+            yield pending.popleft().result()
+    finally:
+        for future in pending:
+            future.cancel()
+
+
 class Compute:
     def __init__(self, settings: ComputeSettings) -> None:
         self.scheduler = settings.dask_scheduler
@@ -66,14 +82,12 @@ class Compute:
         BLAS; ask for `processes` when the work is Python's own.
         """
         with self._executor(processes) as (executor, width):
-            pending: deque[Future[_Out]] = deque()
-            try:
-                for item in items:
-                    pending.append(executor.submit(function, item))
-                    if len(pending) > width:
-                        yield pending.popleft().result()
-                while pending:
-                    yield pending.popleft().result()
-            finally:
-                for future in pending:
-                    future.cancel()
+            yield from _in_order(executor, function, items, width + 1)
+
+    def overlapped(self, function: Callable[[_In], _Out], items: Iterable[_In]) -> Iterator[_Out]:
+        """Like `map`, for work that reads the warehouse: two items at a time, on threads of this process."""
+        if self.workers == 1:
+            yield from map(function, items)
+            return
+        with ThreadPoolExecutor(2) as threads:
+            yield from _in_order(threads, function, items, 2)

@@ -13,6 +13,8 @@ from collections import defaultdict
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from functools import partial
+from itertools import chain
 from typing import NamedTuple
 
 import pandas as pd
@@ -157,6 +159,21 @@ def forget_failures(ws: Workspace, market: Market, stage: str, days: list[date])
             session.delete(FAILURES, market.name, stage=stage, delivery_date=None)
 
 
+def _attempt(
+    compute: Callable[[list[date]], Mapping[Table, Rows]], days: list[date]
+) -> list[tuple[list[date], Mapping[Table, Rows] | Failure]]:
+    """The rows of a batch. If it fails, it is halved until the days at fault stand alone."""
+    try:
+        return [(days, compute(days))]
+    except (WarehouseError, ClusterError):
+        raise
+    except Exception as error:
+        if len(days) == 1:
+            return [(days, Failure.of(days[0], error))]
+    half = len(days) // 2
+    return _attempt(compute, days[:half]) + _attempt(compute, days[half:])
+
+
 def run_stage(
     ws: Workspace,
     market: Market,
@@ -169,7 +186,7 @@ def run_stage(
     """Bring a stage up to date for the days of `inputs`, which maps each to a hash of what it depends on.
 
     `compute` turns a batch of days into the rows that replace them. A batch is 31 days unless `batches`
-    says otherwise, and is one transaction. If it fails, it is halved until the days at fault stand alone.
+    says otherwise, and is one transaction. Two may be computed at once, so none may need another's rows.
     """
     if not inputs:
         return StageReport(stage)
@@ -183,28 +200,17 @@ def run_stage(
     if not todo:
         return report
 
-    def attempt(days: list[date]) -> None:
-        try:
-            results = compute(days)
-        except (WarehouseError, ClusterError):
-            raise
-        except Exception as error:
-            if len(days) == 1:
-                report.failures.append(Failure.of(days[0], error))
-                return
-        else:
-            with ws.warehouse.writing() as session:
-                for table, rows in results.items():
-                    session.replace(table, market.name, days, rows)
-                record_done(ws, session, market, stage, {day: inputs[day] for day in days}, settings)
-            report.stored += days
-            return
-        attempt(days[: len(days) // 2])
-        attempt(days[len(days) // 2 :])
-
     with ws.progress(stage.replace("_", " ").capitalize(), len(todo)) as advance:
-        for batch in batches(todo) if batches else (todo[at : at + 31] for at in range(0, len(todo), 31)):
-            attempt(batch)
-            advance(len(batch))
+        planned = batches(todo) if batches else (todo[at : at + 31] for at in range(0, len(todo), 31))
+        for days, outcome in chain.from_iterable(ws.compute.overlapped(partial(_attempt, compute), planned)):
+            if isinstance(outcome, Failure):
+                report.failures.append(outcome)
+            else:
+                with ws.warehouse.writing() as session:
+                    for table, rows in outcome.items():
+                        session.replace(table, market.name, days, rows)
+                    record_done(ws, session, market, stage, {day: inputs[day] for day in days}, settings)
+                report.stored += days
+            advance(len(days))
     record_failures(ws, market, stage, report.failures)
     return report

@@ -6,13 +6,16 @@ from collections.abc import Callable, Iterator, Mapping
 from datetime import date
 from functools import partial
 
+import pandas as pd
+
 from bidcurve.days import DayRange
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.ledger import StageReport, run_stage
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.schema import Table
-from bidcurve.warehouse.session import Rows
+from bidcurve.warehouse.session import Rows, to_frame
+from bidcurve.warehouse.tables.sources import BID_ROWS
 
 #: Bids held in memory at once. It keeps the peak the same for a month as for ten years.
 _BATCH_BIDS = 1_000_000
@@ -32,6 +35,25 @@ def batches_by_bids(ws: Workspace, market: Market, days: list[date], most: int =
             batch = []
         batch.append(day)
     yield batch
+
+
+def read_bids(ws: Workspace, market: Market, days: list[date], *more: str) -> pd.DataFrame:
+    """What effective curves are made from, and `more` columns."""
+    columns = [
+        "delivery_date",
+        "period",
+        "market_zone",
+        "side",
+        "status",
+        "price",
+        "quantity_mw",
+        "unit",
+        "kind",
+        *more,
+    ]
+    with ws.warehouse.reading() as session:
+        rows = session.read_arrow(BID_ROWS, market.name, days, columns)
+    return to_frame(rows, categories=True)
 
 
 def run_history_stage(

@@ -9,18 +9,16 @@ import pyarrow as pa
 
 from bidcurve.analysis.killed import killed_supply
 from bidcurve.curves import Auctions, effective_bids
-from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.days import DayRange
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.batches import run_history_stage
+from bidcurve.stages.batches import read_bids, run_history_stage
 from bidcurve.warehouse.curves import with_curves
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Rows
 from bidcurve.warehouse.tables.curves import CROSSINGS, CURVES
-from bidcurve.warehouse.tables.sources import BID_ROWS
 
 
 def curve_rows(market: Market, bids: pd.DataFrame) -> dict[Table, Rows]:
@@ -36,9 +34,8 @@ def curve_rows(market: Market, bids: pd.DataFrame) -> dict[Table, Rows]:
 
 def build_curves(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     """Build and cross the curves of the days whose bids are new or have changed."""
-    columns = [*AUCTION_KEY, "side", "status", "price", "quantity_mw", "unit", "kind"]
 
     def compute(batch: list[date]) -> dict[Table, Rows]:
-        return curve_rows(market, ws.warehouse.read(BID_ROWS, market.name, batch, columns))
+        return curve_rows(market, read_bids(ws, market, batch))
 
     return run_history_stage(Freshness(ws, market), "curves", days, compute)

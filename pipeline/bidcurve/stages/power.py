@@ -7,18 +7,20 @@ from datetime import date
 import pandas as pd
 
 from bidcurve.analysis import market_power
+from bidcurve.curves import effective_bids
 from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
-from bidcurve.queries.firms import HOW_TO_GET_FIRMS, firm_bids, resolve_firm
+from bidcurve.queries.firms import HOW_TO_GET_FIRMS, resolve_firm, with_firms
 from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.batches import run_history_stage
+from bidcurve.stages.batches import read_bids, run_history_stage
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Rows
 from bidcurve.warehouse.tables.analysis import MARKET_POWER
 from bidcurve.warehouse.tables.curves import CROSSINGS
+from bidcurve.warehouse.tables.sources import UNITS
 
 
 def build_market_power(ws: Workspace, market: Market, days: DayRange) -> StageReport:
@@ -26,7 +28,10 @@ def build_market_power(ws: Workspace, market: Market, days: DayRange) -> StageRe
     settings = ws.settings.analysis
 
     def compute(batch: list[date]) -> dict[Table, Rows]:
-        bids, crossings = firm_bids(ws, market, batch), ws.warehouse.read(CROSSINGS, market.name, batch)
+        bids = effective_bids(read_bids(ws, market, batch, "firm"))
+        with ws.warehouse.reading() as session:
+            units, crossings = session.read(UNITS, market.name), session.read(CROSSINGS, market.name, batch)
+        bids = with_firms(ws, bids, units)
         return {MARKET_POWER: market_power(bids, crossings, settings.bandwidth, settings.min_bandwidth)}
 
     return run_history_stage(Freshness(ws, market), "market_power", days, compute)

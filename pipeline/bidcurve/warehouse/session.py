@@ -129,6 +129,6 @@ class Session:
         self.append(table, market, rows)
 
 
-def to_frame(rows: pa.Table) -> pd.DataFrame:
-    """Arrow rows as a frame, with dates as datetime64."""
-    return rows.to_pandas(date_as_object=False)
+def to_frame(rows: pa.Table, categories: bool = False) -> pd.DataFrame:
+    """Arrow rows as a frame, with dates as datetime64. Many rows are quicker to work on with texts as `categories`."""
+    return rows.to_pandas(date_as_object=False, strings_to_categorical=categories)

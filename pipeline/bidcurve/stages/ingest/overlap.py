@@ -4,8 +4,8 @@ One rule serves files that come together and files that come one by one:
 
 - Prices and drivers replace the same period and zone, but an hour's price never replaces those of its quarters.
 - An exchange's own file replaces all bids in its periods and zones, which as a rule is its whole day.
-- Any other table replaces, on its sides of its auctions, the bids of the firms or units that it names. One that
-  names none stands for everybody.
+- Any other table replaces, on its sides of its auctions, the bids of the firms or units that it names. Where it
+  has a bid that names neither, it stands for everybody.
 """
 
 from __future__ import annotations
@@ -88,13 +88,15 @@ def _shared_zones(market: Market, rows: pd.DataFrame, later: pd.DataFrame) -> pd
 
 
 def _same_bidder(rows: pd.DataFrame, later: pd.DataFrame, within: list[str]) -> Bools:
-    """Which of `rows` are by a firm or unit that `later` has `within` the same place, or like it name none."""
+    """Which of `rows` are by a firm or unit that `later` speaks for `within` the same place."""
     found = np.zeros(len(rows), bool)
     for name in ("firm", "unit"):
         if len(named := later[later[name].notna()]):
             found |= among(rows, named, [*within, name]) & rows[name].notna().to_numpy()
     if len(unnamed := later[later["firm"].isna() & later["unit"].isna()]):
-        found |= among(rows, unnamed, within) & (rows["firm"].isna() & rows["unit"].isna()).to_numpy()
+        # A bid of nobody's stands for everybody's. An import or export stands only for its like.
+        found |= among(rows, unnamed[unnamed["kind"] != "flow"], within)
+        found |= among(rows, unnamed, within) & (rows["kind"] == "flow").to_numpy(bool)
     return found
 
 

@@ -16,7 +16,8 @@ _PRICE = Column("price", "DOUBLE", "The forecast, in the market's unit. Null if 
 _STATUS = Column(
     "status",
     "VARCHAR",
-    "`ok`; `stale-inputs` if prices of the day before were missing; `no-crossing` or `no-value` without a price.",
+    "`ok`; `stale-inputs` if prices of the day before were missing; `out-of-range` if far beyond the last year's "
+    "prices; `no-crossing` or `no-value` without a price.",
 )
 
 FORECAST_RUNS = Table(
