@@ -48,7 +48,7 @@ def best_plan(store: Store, revenue: Callable[[Floats], Floats]) -> Floats:
     """Each period's MW. `revenue` gives price * MW for each period and each of some rising volumes."""
     spacing, rises = lattice(store)
     down, start = -rises[0], round(store.start_mwh / spacing)
-    reward = revenue(store.mw_for(rises[::-1] * spacing))[:, ::-1] * store.hours
+    reward = revenue(store.mw_for(rises[::-1].astype(float) * spacing))[:, ::-1] * store.hours
     # Among equal plans, take the one that trades least.
     reward = reward + store.wear * spacing * rises.clip(max=0) - 1e-9 * spacing * np.abs(rises)
     lowest = max(start - store.periods * down, 0)

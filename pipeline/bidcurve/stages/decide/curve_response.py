@@ -30,7 +30,7 @@ _YOUNG_DAYS = 20
 
 @dataclass(frozen=True, eq=False)
 class CurveResponse:
-    """The problems of one seller. What is read of a day is read once."""
+    """The problems of one seller. What one day reads is kept for the next."""
 
     ws: Workspace
     seller: Seller
@@ -83,50 +83,54 @@ class CurveResponse:
         own = [blurred(curve, blur) for curve in supply]
         return FirmAuctions(outlook.past_auctions(self.seller.market, day, cleared, own), supply, supply)
 
+    def _read_past(self, own: OwnOffer, days: list[date], blur: float) -> tuple[FirmAuctions, list[date]]:
+        """The auctions of `days`, and those of the days on which the bids name the firm."""
+        market, supply, estimated = self.seller.market, self._supply(own), {}
+        unread = [day for day in days if day not in self._past]
+        for day, cleared in outlook.cleared_days(self.ws, market, self.seller.zone, unread).items():
+            if day in self._bids and len(self._bids[day][0]):
+                self._past[day] = self._with_named_bids(day, cleared)
+            else:
+                about = own.costs.get(day) or supply.take(np.array(market.same_times(day, own.day)) - 1)
+                estimated[day] = self._with_estimate(day, cleared, about, blur)
+        for day in [day for day in self._past if day < days[0]]:
+            del self._past[day], self._bids[day]
+        parts = self._past | estimated
+        return FirmAuctions.joined([parts[day] for day in days]), [day for day in days if day in self._past]
+
     def problem(self, own: OwnOffer) -> tuple[CurveProblem, list[date], list[str]]:
         """The day's problem with every block at cost, the days whose curves it draws on, and reasons to distrust it."""
         ws, market, zone, day, settings = self.ws, self.seller.market, self.seller.zone, own.day, self.settings
-        days = outlook.curve_days(ws, market, day, zone)
-        if not days:
+        if not (days := outlook.curve_days(ws, market, day, zone)):
             raise NoDataError(
                 f"the curves response for {day} needs curves of zone {zone} from the {outlook.OLDEST_CURVE_DAYS} days "
                 f"up to {market.last_known_bids(day)}. Load them with `bidcurve run`, or use `--response network`"
             )
-        prices = outlook.forecast_prices(ws, market, zone, day, settings.curve_scenarios)
+        prices, hours = (
+            outlook.forecast_prices(ws, market, zone, day, settings.curve_scenarios),
+            clock_hours(market, day),
+        )
         if own.named:
             self._read_own_bids(sorted({*days, own.source_day}))
-        named = [each for each in days if each in self._bids and len(self._bids[each][0])]
-        supply, blur, estimated = self._supply(own), blur_width(prices), {}
-        for each, cleared in outlook.cleared_days(ws, market, zone, sorted(set(days) - self._past.keys())).items():
-            if each in named:
-                self._past[each] = self._with_named_bids(each, cleared)
-            else:
-                about = own.costs.get(each) or supply.take(np.array(market.same_times(each, day)) - 1)
-                estimated[each] = self._with_estimate(each, cleared, about, blur)
-        past, hours = FirmAuctions.joined([(self._past | estimated)[each] for each in days]), clock_hours(market, day)
+        blur = blur_width(prices)
+        past, named = self._read_past(own, days, blur)
         history = sum(each < day for each in loaded_days(ws, market))
         prices = past.auctions.pooled_with(prices, hours, _YOUNG_DAYS / (_YOUNG_DAYS + history))
         # Today's offer is compared only with earlier ones of its kind. Bids that are carried over are no news.
-        alike = own.costs.keys() - set(named) if own.costs else named if own.source_day == day else []
-        residual, standing = firm_scenarios(
-            past,
-            supply,
-            own.blocks,
-            prices,
-            hours,
-            [each.toordinal() for each in days if each in alike],
-            blur if own.costs else 0.0,
-        )
+        if own.costs:
+            alike = [each for each in days if each in own.costs and each not in named]
+        else:
+            alike, blur = (named if own.source_day == day else []), 0.0
+        usual = [each.toordinal() for each in alike]
+        residual, standing = firm_scenarios(past, self._supply(own), own.blocks, prices, hours, usual, blur)
+
         warnings = [*outlook.forecast_warnings(ws, market, zone, day), *outlook.curve_warnings(market, day, days)]
-        if unknown := len(estimated.keys() - own.costs.keys()):
+        if unknown := len(set(days) - {*named, *own.costs}):
             warnings.append(
                 f"What the firm offered on {unknown} of the {len(days)} days of curves is not known. It is taken to "
                 "have offered the same as now, with nothing withdrawn. Earlier days in a cost file would replace that."
             )
         cost, money = own.blocks.prices, market.period_hours(day) * market.money_per_mwh
         risk = settings.risk_weight, settings.cvar_level
-        return (
-            CurveProblem(residual, standing, cost, own.blocks.mw, cost, cost, market.tick, *risk, money),
-            days,
-            warnings,
-        )
+        problem = CurveProblem(residual, standing, cost, own.blocks.mw, cost, cost, market.tick, *risk, money)
+        return problem, days, warnings
