@@ -74,6 +74,13 @@ def test_prices_that_thin_out_at_the_bottom_have_no_floor():
     assert held_above_floor(low, prices, prices) == pytest.approx(low)
 
 
+def test_a_floor_of_last_spring_holds_although_recent_prices_never_reached_it():
+    recent = np.random.default_rng(2).normal(80, 20, (56, 24))
+    spring = np.concatenate([np.linspace(-15, -1, 40), np.zeros(400)])
+    held = held_above_floor(np.array([-30.0, 10.0]), recent, np.concatenate([spring, recent.ravel()]))
+    assert held == pytest.approx([0, 10])
+
+
 def test_best_is_its_median_and_loses_a_bias_that_its_members_share():
     rng = np.random.default_rng(3)
     truth = rng.normal(60, 15, (57, 24))

@@ -87,14 +87,20 @@ def forecast_quantiles(
     return scale.prices(places[-1, :, None] + sizes[-1, :, None] * ratios)
 
 
+def _drawn_up(quantiles: Floats, floor: float, prices: Floats, low: float, high: float) -> Floats:
+    """Shrink what lies below `floor` if `prices` are closer from level `low` to `high` than they are on the whole."""
+    lower, upper, bottom, top = np.quantile(prices, [low, high, 0.05, 0.95])
+    steepness = (upper - lower) / (high - low) / (top - bottom) if top > bottom else np.inf
+    return np.where(quantiles < floor, floor + min(steepness, 1) ** 2 * (quantiles - floor), quantiles)
+
+
 def held_above_floor(quantiles: Floats, recent: Floats, year: Floats) -> Floats:
-    """Draw quantiles that lie below the lowest price of the `recent` days, or of the `year`, up towards it.
+    """Draw quantiles that lie below nearly all prices of the `recent` days up towards them.
 
     Where prices pile up at the bottom, the curve is flat there and they will go little lower. Where they thin
-    out, they may well.
+    out, they may well. The `year` shows a flat stretch that the recent days have not reached.
     """
-    for prices, low, high in ((recent, 0.05, 0.15), (year, 0.01, 0.05)):
-        lowest, lower, upper, bottom, top = np.quantile(prices[np.isfinite(prices)], [0, low, high, 0.05, 0.95])
-        steepness = (upper - lower) / (high - low) / (top - bottom) if top > bottom else np.inf
-        quantiles = np.where(quantiles < lowest, lowest + min(steepness, 1) ** 2 * (quantiles - lowest), quantiles)
-    return quantiles
+    recent, year = (prices[np.isfinite(prices)] for prices in (recent, year))
+    floor = float(np.quantile(recent, 0.01))
+    quantiles = _drawn_up(quantiles, floor, recent, 0.05, 0.15)
+    return _drawn_up(quantiles, min(floor, float(np.quantile(year, 0.03))), year, 0.03, 0.08)
