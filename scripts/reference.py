@@ -1,6 +1,9 @@
 """Write docs/tables.md and docs/settings.md from the declarations. A test fails if they are out of date."""
 
+import ast
+import inspect
 import json
+from itertools import pairwise
 from pathlib import Path
 
 from pydantic_core import to_jsonable_python
@@ -8,6 +11,7 @@ from pydantic_core import to_jsonable_python
 from bidcurve.settings import Settings
 from bidcurve.settings.base import Section
 from bidcurve.settings.markets import MarketSettings
+from bidcurve.settings.storage import Plant
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.tables import all_tables
 from scripts import python_names
@@ -57,13 +61,26 @@ def _table(table: Table) -> str:
     )
 
 
+def _field_docstrings(section: type[Section]) -> dict[str, str]:
+    """Pydantic can read them itself, but would then parse the source at every start of the command."""
+    bodies = (
+        ast.parse(inspect.getsource(each)).body[0].body for each in section.__mro__[::-1] if issubclass(each, Section)
+    )
+    return {
+        field.target.id: inspect.cleandoc(text.value.value)
+        for body in bodies
+        for field, text in pairwise(body)
+        if isinstance(field, ast.AnnAssign) and isinstance(text, ast.Expr)
+    }
+
+
 def _section(section: type[Section]) -> str:
     title, _, text = (section.__doc__ or "").partition(": ")
-    rows = []
+    rows, meanings = [], _field_docstrings(section)
     for name, field in section.model_fields.items():
         default = json.dumps(to_jsonable_python(None if field.is_required() else field.default))
         shown = "required" if field.is_required() else "unset" if field.default is None else f"`{default}`"
-        rows.append(_row(f"`{name}`", shown, field.description))
+        rows.append(_row(f"`{name}`", shown, meanings[name]))
     return "\n".join(
         [f"\n## {title}\n\n{text[:1].upper()}{text[1:]}\n\n| key | default | meaning |\n|---|---|---|", *rows, ""]
     )
@@ -74,7 +91,7 @@ def pages() -> dict[str, str]:
     sections = [type(field.default) for field in Settings.model_fields.values() if isinstance(field.default, Section)]
     return {
         "tables.md": "".join([_TABLES, "\n## Views\n", *views, "\n## Stored tables\n", *stored]),
-        "settings.md": "".join([_SETTINGS, *map(_section, [*sections, MarketSettings])]),
+        "settings.md": "".join([_SETTINGS, *map(_section, [*sections, MarketSettings, Plant])]),
         "names.md": python_names.page(),
     }
 

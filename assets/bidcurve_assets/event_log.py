@@ -9,7 +9,7 @@ and falls back to the stock storage.
 from __future__ import annotations
 
 from collections.abc import Callable, Iterator
-from contextlib import AbstractContextManager, contextmanager
+from contextlib import AbstractContextManager, contextmanager, suppress
 from functools import cached_property, partial
 from typing import Any
 
@@ -50,6 +50,17 @@ class PooledEventLog(SqliteEventLogStorage):
             self._write_waiting()
         self._waiting.append(event)
         return None
+
+    def store_asset_check_event(self, event: dg.EventLogEntry, event_id: int | None) -> None:
+        """A check has one result for a run, so it is announced once, not once for each day."""
+        # If Dagster's events have changed shape, this one is stored as it came.
+        with suppress(Exception):
+            inner: Any = event.get_dagster_event()
+            if inner.event_type == dg.DagsterEventType.ASSET_CHECK_EVALUATION_PLANNED:
+                planned = inner.event_specific_data
+                once = type(planned)(asset_key=planned.asset_key, check_name=planned.check_name)
+                event = event._replace(dagster_event=inner._replace(event_specific_data=once))
+        super().store_asset_check_event(event, event_id)
 
     def _write_waiting(self) -> None:
         if not self._waiting:

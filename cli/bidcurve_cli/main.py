@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import atexit
+import gc
 import importlib
 import os
 import pkgutil
@@ -61,6 +63,11 @@ for _name in dict.fromkeys([*(name for name in _FIRST if name in _MODULES), *_MO
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 failed, 2 wrong usage."""
+    if arguments is None:
+        # The process is the command's own. Collecting garbage among the libraries' objects, while they are imported
+        # and again at exit, would take a quarter of a short command's time.
+        gc.set_threshold(50_000)
+        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="bidcurve")
     except BrokenPipeError:

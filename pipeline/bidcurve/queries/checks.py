@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections import Counter, defaultdict
 from collections.abc import Callable
 from datetime import date, timedelta
 
@@ -9,6 +10,7 @@ import pandas as pd
 
 from bidcurve.days import DAY, DayRange, name_days
 from bidcurve.markets import Market
+from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.workspace import Workspace
 
@@ -27,13 +29,21 @@ def figures_of(query: str) -> Callable[[Workspace, Market, DayRange], pd.DataFra
 
 def all_periods_present(ws: Workspace, market: Market, days: DayRange) -> str | None:
     """Each day with bids, or with prices, has them for all periods, in every zone that had any that month."""
-    rows = daily_figures(ws, market, "zone_periods", DayRange(days.first.replace(day=1), days.last)).reset_index()
-    rows = rows.assign(zone=[market.members(place) for place in rows["place"]]).explode("zone")
-    rows = rows[rows["zone"].isin(market.zones)]
-    short: set[date] = set()
-    for _, own in rows.groupby(["kind", [f"{day:%Y-%m}" for day in rows["delivery_date"]]]):
-        counts = own.groupby(["delivery_date", "zone"])["periods"].sum().unstack(fill_value=0).min(axis="columns")
-        short |= {day for day, count in counts.items() if day in days and count < market.n_periods(day)}
+    span = DayRange(days.first.replace(day=1), days.last)
+    uncleared = [day for day in Freshness(ws, market).out_of_date("curves") if day in span] or [date.min]
+    bounds = {"first": span.first, "last": span.last, "uncleared_first": uncleared[0], "uncleared_last": uncleared[-1]}
+    periods: dict[tuple[str, date], Counter[str]] = defaultdict(Counter)
+    zones_of_month: dict[tuple[str, date], set[str]] = defaultdict(set)
+    for kind, stamp, place, count in ws.warehouse.query("zone_periods", market=market.name, **bounds).to_numpy():
+        zones, day = set(market.members(place)) & set(market.zones), stamp.date()
+        periods[kind, day].update(dict.fromkeys(zones, count))
+        zones_of_month[kind, day.replace(day=1)] |= zones
+    short = {
+        day
+        for (kind, day), counts in periods.items()
+        if day in days
+        and any(counts[zone] < market.n_periods(day) for zone in zones_of_month[kind, day.replace(day=1)])
+    }
     return f"Periods or zones are missing on {name_days(short)}" if short else None
 
 

@@ -5,8 +5,6 @@ from __future__ import annotations
 import contextlib
 import logging
 
-import httpx
-
 from bidcurve.markets import Market
 from bidcurve.runtime.ledger import digest
 from bidcurve.runtime.workspace import Workspace
@@ -20,6 +18,8 @@ def alert(ws: Workspace, market: Market, check: str, message: str) -> bool:
     sent = ws.home / "cache" / "alerts" / str(ws.now().date()) / digest(market.name, check, message)
     if url is None or market.name not in ws.settings.daily.markets or sent.exists():
         return False
+    import httpx
+
     body = {"text": f"bidcurve, {market.title}: {message}", "market": market.name, "check": check}
     # Such a URL is itself a secret, and httpx logs it.
     logging.getLogger("httpx").setLevel(logging.WARNING)

@@ -8,7 +8,7 @@ from pydantic import BaseModel, ConfigDict
 class Section(BaseModel):
     """A table in `bidcurve.toml`. A misspelt key is an error, and a field's docstring is its manual entry."""
 
-    model_config = ConfigDict(extra="forbid", frozen=True, use_attribute_docstrings=True)
+    model_config = ConfigDict(extra="forbid", frozen=True)
 
     def digest(self) -> str:
         """A short hash of the values, stored beside the results that depend on them."""

@@ -68,6 +68,14 @@ class Warehouse:
     def _locked(self, read_only: bool, **config: str) -> Iterator[duckdb.DuckDBPyConnection]:
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with lock.exclusive(self.path, self.lock_timeout):
+            if not self._current and read_only and self.path.exists():
+                # As a rule the file is current, and this one connection can tell.
+                with self._connect(self.path, read_only, **config) as connection:
+                    found = migrate.stored_format(connection, self.path)
+                    if found == max(migrate.migrations()) and not migrate.lacks_views(connection):
+                        self._current = True
+                        yield connection
+                        return
             if not self._current:
                 self._bring_up_to_date()
                 self._current = True
