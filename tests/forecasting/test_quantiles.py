@@ -89,6 +89,8 @@ def test_best_is_its_median_and_loses_a_bias_that_its_members_share():
     np.testing.assert_array_equal(best.point.prices, best.quantiles[..., 9])
     assert np.abs(best.point.prices[:, 0] - truth[-1]).mean() < 2.5
     np.testing.assert_array_equal(other.point.prices[:, 0], truth[-1] + 5)
+    arguments[0][:40] = np.nan
+    np.testing.assert_allclose(finished(OMIE, "best", *arguments).point.prices[:, 0], truth[-1] + 5)
 
 
 @pytest.mark.parametrize("market", [OMIE, GME])

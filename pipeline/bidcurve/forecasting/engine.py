@@ -35,6 +35,8 @@ from bidcurve.markets import Market
 
 #: With errors of fewer days, quantiles come from the naive forecast's errors instead.
 _FEWEST_ERROR_DAYS = 7
+#: With errors of this many days, the price of `best` is its median.
+_MEDIAN_DAYS = 21
 _YEAR_DAYS = 364
 
 
@@ -181,11 +183,12 @@ def finish(record: Timeline, day: date, name: str, points: Points, window_days: 
         return Forecast(market, day, name, point)
     members = np.stack([past_points(points, DayRange(days.first, day), part, actual[0]) for part in parts_of(name)])
 
+    error_days = np.asarray(np.isfinite(actual - past).any(axis=1)).sum(axis=0)
     quantiles, notes, stale = np.full((*point.prices.shape, len(QUANTILES)), np.nan), [point.note], False
     for zone in map(market.zones.index, point.zones):
         recent, earlier = actual[..., zone], past[..., zone]
         stale |= bool(np.isnan(recent[-1]).any())
-        own_errors = bool(np.isfinite(recent - earlier).any(axis=1).sum() >= _FEWEST_ERROR_DAYS)
+        own_errors = bool(error_days[zone] >= _FEWEST_ERROR_DAYS)
         if not own_errors:
             earlier = np.vstack([np.full(recent.shape[1], np.nan), recent[:-1]])
             if not np.isfinite(recent - earlier).any():
@@ -200,7 +203,7 @@ def finish(record: Timeline, day: date, name: str, points: Points, window_days: 
         quantiles[:, zone] = within_limits(market, day, held_above_floor(found, recent, year[..., zone]))
     # The median makes up for what the members miss alike at some prices, such as a floor.
     median = quantiles[..., MEDIAN]
-    prices = np.where(np.isnan(median), point.prices, median) if name == BEST else point.prices
+    prices = np.where(error_days >= _MEDIAN_DAYS, median, point.prices) if name == BEST else point.prices
     note = "; ".join(filter(None, dict.fromkeys(notes)))
     return Forecast(
         market, day, name, replace(point, prices=prices, note=note), quantiles, stale, _out_of_range(prices, year)
