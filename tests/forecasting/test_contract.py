@@ -13,6 +13,7 @@ from bidcurve.forecasting.engine import Task, days_needed, run_models
 from bidcurve.forecasting.registry import parts_of, resolve
 from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
+from bidcurve.queries.scenarios import curve_scenarios
 from bidcurve.stages.forecast.daily import forecast_day
 from bidcurve.stages.forecast.history import InputFingerprints, read_frames
 from tests.forecasting import toy
@@ -60,8 +61,11 @@ def test_changing_the_future_changes_no_forecast(worlds, toy_data, name):
 def test_nor_the_stored_weights_and_quantiles(worlds):
     market, homes, _ = worlds
     for ws in homes:
-        assert forecast_day(ws, market, toy.TARGET, ["best", "logx-price/ar-dh"]).stored == [toy.TARGET]
+        assert forecast_day(ws, market, toy.TARGET, ["best", "curves", "logx-price/ar-dh"]).stored == [toy.TARGET]
     first, second = (read_forecast(ws, market) for ws in homes)
     pd.testing.assert_frame_equal(first, second, check_exact=True)
     assert first.notna().all(axis=None)
     assert (np.diff(first.filter(regex=r"^q\d").to_numpy(), axis=1) >= 0).all()
+    first, second = (curve_scenarios(ws, market, toy.TARGET, 20) for ws in homes)
+    np.testing.assert_array_equal(first.prices, second.prices)
+    np.testing.assert_array_equal(first.residual_demand(), second.residual_demand())

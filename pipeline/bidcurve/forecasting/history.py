@@ -135,14 +135,10 @@ class History:
 
         Only MW are summed over the zones. Any other series that differs by zone is kept apart, as `NAME ZONE`.
         """
-        drivers = dict(self.mw_drivers)
-        for name in sorted({name for name, _ in self.not_in_mw}):
-            own = {zone: self.zone_drivers[name, zone] for each, zone in sorted(self.not_in_mw) if each == name}
-            first = next(iter(own.values()))
-            if name not in drivers and all(np.array_equal(first, other, equal_nan=True) for other in own.values()):
-                drivers[name] = _frozen(_filled_driver(first))
-            else:
-                drivers |= {f"{name} {zone}": _frozen(_filled_driver(values)) for zone, values in own.items()}
+        drivers, names = dict(self.mw_drivers), [name for name, _ in self.zone_drivers]
+        for name, zone in sorted(self.not_in_mw):
+            label = name if names.count(name) == 1 else f"{name} {zone}"
+            drivers[label] = _frozen(_filled_driver(self.zone_drivers[name, zone]))
         return drivers
 
     @cached_property

@@ -61,15 +61,16 @@ def _weekday_moves(prices: Floats, baselines: Floats, scales: Floats) -> Floats:
 def _driver_columns(known: History, at: Ints, same_kind: Ints) -> tuple[Columns, Columns]:
     hourly: Columns = {}
     daily: Columns = {}
+    covered = known.driver_cover[at] > 0
     for name, values in with_net_demand(known).items():
         baseline = smoothed(values)[at - 1]
-        level = np.where(known.driver_cover[at, None] > 0, values[at], np.nan)
-        today, yesterday = level - baseline, values[at - 1] - baseline + 0 * level
+        level = values[at]
+        today, yesterday = level - baseline, values[at - 1] - baseline
         by_hour = {
             "level": level,
             "today": today,
             "yesterday": yesterday,
-            "two days before": values[at - 2] - baseline + 0 * level,
+            "two days before": values[at - 2] - baseline,
             "change": today - yesterday,
             "change in a week": level - values[np.maximum(at - 7, 0)],
             "change from its kind": level - values[same_kind[at]],
@@ -85,8 +86,8 @@ def _driver_columns(known: History, at: Ints, same_kind: Ints) -> tuple[Columns,
             "peak": level.max(axis=1) - baseline.max(axis=1),
             "trough": level.min(axis=1) - baseline.min(axis=1),
         }
-        hourly |= {f"{name}: {what}": column for what, column in by_hour.items()}
-        daily |= {f"{name}: {what}": column for what, column in by_day.items()}
+        hourly |= {f"{name}: {what}": np.where(covered[:, None], own, np.nan) for what, own in by_hour.items()}
+        daily |= {f"{name}: {what}": np.where(covered, own, np.nan) for what, own in by_day.items()}
     return hourly, daily
 
 
@@ -133,7 +134,9 @@ def inputs_for(known: History, zone: int, at: Ints) -> Inputs:
         "next hour's baseline": _shifted(baseline, 1),
     }
     if len(known.zones) > 1:
-        guides["all zones, lag 1"] = known.prices[at - 1].mean(axis=2)
+        # Until another zone has had prices, this one's stand in for them.
+        started = np.logical_or.accumulate(known.observed)[at - 1, None]
+        guides["all zones, lag 1"] = np.where(started, known.prices[at - 1], month[0][..., None]).mean(axis=2)
     implied = _implied_prices(known, prices, at)
     hourly = {name: (values - baseline) / scale for name, values in (guides | implied).items()}
     last = hourly["lag 1"]

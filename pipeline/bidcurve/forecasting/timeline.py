@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from bidcurve.arrays import Floats
+from bidcurve.arrays import Floats, Ints
 from bidcurve.days import DAY, DayRange
 from bidcurve.forecasting.clock import gather, row_index, zone_index
 from bidcurve.forecasting.fitted import FitRows, fit_arrays
@@ -96,9 +96,24 @@ class Timeline:
         )
 
     def _driver(self, key: tuple[str, str], rows: slice) -> tuple[Floats, Floats]:
-        """A copy of a driver's values on some days, and its `in_time` on them."""
-        values, in_time = self.drivers[key][rows].copy(), self.in_time[key][rows]
+        """A driver's values on some days, and its `in_time` on them."""
+        values, in_time = self.drivers[key][rows], self.in_time[key][rows]
         return _standing_quotes(values, in_time) if key in self.not_in_mw else (values, in_time)
+
+    def _usable_drivers(self, rows: slice, recent: Ints) -> dict[tuple[str, str], Floats]:
+        """Copies of the drivers that came in time for the last of `rows`, and cover most of the `recent` ones."""
+        usable: dict[tuple[str, str], Floats] = {}
+        for key in self.drivers:
+            values, in_time = self._driver(key, rows)
+            cover = np.isfinite(values[recent]).any(axis=1).mean()
+            if in_time[-1] == 0 or np.isfinite(values[-1]).mean() <= 0.5 or cover < _DRIVER_COVER:
+                continue
+            # One gas price that is stored for several zones counts once.
+            own = self.drivers[key][rows].copy()
+            namesakes = (other for each, other in usable.items() if each[0] == key[0] and key in self.not_in_mw)
+            if not any(np.array_equal(own, other, equal_nan=True) for other in namesakes):
+                usable[key] = own
+        return usable
 
     def known_for(self, day: date, window_days: int) -> History:
         """What had been published, of the `window_days` days before `day`, when its auction closed."""
@@ -111,12 +126,8 @@ class Timeline:
         start, today = window.start + int(days_priced.argmax()), window.stop
         with_bids = slice(start, self._rows(day, self.market.last_known_bids(day)).stop)
 
-        drivers, recent = {}, np.flatnonzero(days_priced[start - window.start :])[-_DRIVER_DAYS:]
-        for key in self.drivers:
-            values, in_time = self._driver(key, slice(start, today + 1))
-            cover = np.isfinite(values[recent]).any(axis=1).mean()
-            if in_time[-1] != 0 and np.isfinite(values[-1]).mean() > 0.5 and cover >= _DRIVER_COVER:
-                drivers[key] = values
+        recent = np.flatnonzero(days_priced[start - window.start :])[-_DRIVER_DAYS:]
+        drivers = self._usable_drivers(slice(start, today + 1), recent)
         return History(
             self.market,
             day,
@@ -139,8 +150,11 @@ class Timeline:
         """A note on the drivers that `day` can use, and whether any of them may have come after its auction."""
         used = self.known_for(day, window_days).zone_drivers
         window = self._rows(day - window_days * DAY, day)
+        repeated = {key for key in self.not_in_mw if key[0] in {name for name, _ in used}}
         left_out = [
-            key for key, values in self.drivers.items() if key not in used and np.isfinite(values[window]).any()
+            key
+            for key, values in self.drivers.items()
+            if key not in used and key not in repeated and np.isfinite(values[window]).any()
         ]
         groups = {"drivers": list(used), "drivers left out as late or incomplete": left_out}
         notes = [f"{label}: {', '.join(map(' '.join, keys))}" for label, keys in groups.items() if keys]
