@@ -21,7 +21,7 @@ from bidcurve.forecasting.timeline import Timeline
 from bidcurve.forecasting.training import REFIT_DAYS
 from bidcurve.markets import GME, OMIE
 
-REFIT = date.fromordinal(date(2026, 6, 1).toordinal() // REFIT_DAYS * REFIT_DAYS)
+REFIT = date.fromordinal(date(2025, 6, 1).toordinal() // REFIT_DAYS * REFIT_DAYS)
 LAST = REFIT + 9 * DAY
 PRICE_MODELS = ["network", "best:kernel", "best:boosting", "best:lear", "lear", "lear-ensemble"]
 ENTRIES = resolve(["best", "network", "lear", "lear-ensemble"], {})
@@ -82,12 +82,12 @@ def test_a_gas_price_helps_and_stands_over_the_weekend():
 
 def test_only_megawatts_are_summed_over_the_zones():
     days = DayRange.ending(LAST, 10)
-    keys = pd.MultiIndex.from_product([pd.date_range(days.first, LAST), range(1, 97), ["ES", "PT"]])
+    keys = pd.MultiIndex.from_product([pd.date_range(days.first, LAST), range(1, 25), ["ES", "PT"]])
     rows = keys.to_frame(index=False, name=["delivery_date", "period", "zone"]).assign(known_before_auction=True)
     by_zone = rows["zone"].map({"ES": 30.0, "PT": 10.0})
     series = [("wind", None, by_zone), ("temperature", "°C", by_zone), ("gas", "EUR/MWh", 25.0)]
     drivers = pd.concat(rows.assign(name=name, unit=unit, value_mw=values) for name, unit, values in series)
-    known = Timeline.of(OMIE, days, 96, rows.assign(price=1.0)).with_drivers(drivers).known_for(LAST, 364)
+    known = Timeline.of(OMIE, days, 24, rows.assign(price=1.0)).with_drivers(drivers).known_for(LAST, 364)
     found = {name: set(values.ravel()) for name, values in known.drivers.items()}
     assert found == {"wind": {40}, "gas": {25}, "temperature ES": {30}, "temperature PT": {10}}
 
