@@ -11,7 +11,6 @@ from bidcurve.arrays import Floats, Ints, Singles
 from bidcurve.forecasting.history import CannotForecast, History
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
 from bidcurve.forecasting.resolution import HOURS, within_hours
-from bidcurve.forecasting.training import REFIT_DAYS as REFIT_DAYS
 from bidcurve.forecasting.training import Table, table_for
 
 _FEWEST_TRAINING_DAYS = 63
