@@ -10,6 +10,7 @@ from bidcurve.curves import cross
 from bidcurve.days import DayRange
 from bidcurve.forecasting import model_names
 from bidcurve.forecasting.engine import Task, days_needed, run_models
+from bidcurve.forecasting.models import day_network
 from bidcurve.forecasting.registry import parts_of, resolve
 from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
@@ -25,7 +26,9 @@ def run_all(ws, market):
     """Every model's forecast, from a record that runs on past the target."""
     stored = InputFingerprints(Freshness(ws, market), days_needed(DayRange(toy.TARGET, toy.DAYS.last), 364))
     record = read_frames(ws, stored, {"drivers", "curves", *FIT_STAGES}).record(stored.days, 24)
-    points = run_models(Task(record, 364, ENTRIES, {toy.TARGET: list(ENTRIES)}))
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(day_network, "FEWEST_TRAINING_DAYS", 56)  # the toy market has no years
+        points = run_models(Task(record, 364, ENTRIES, {toy.TARGET: list(ENTRIES)}))
     return {name: point for (_, name), point in points.items()}
 
 

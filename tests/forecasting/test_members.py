@@ -12,6 +12,7 @@ from bidcurve.forecasting import forecast_prices
 from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.engine import Task, finish, run_models
 from bidcurve.forecasting.implied import merit_order_prices, regression_prices
+from bidcurve.forecasting.models import day_network
 from bidcurve.forecasting.models.lear import lear, lear_ensemble
 from bidcurve.forecasting.perceptron import ROUNDING, Perceptron
 from bidcurve.forecasting.point import Point, calibration_days
@@ -23,7 +24,7 @@ from bidcurve.markets import GME, OMIE
 
 REFIT = date.fromordinal(date(2025, 6, 1).toordinal() // REFIT_DAYS * REFIT_DAYS)
 LAST = REFIT + 9 * DAY
-PRICE_MODELS = ["network", "best:kernel", "best:boosting", "best:lear", "lear", "lear-ensemble"]
+PRICE_MODELS = ["network", "best:day-network", "best:kernel", "best:boosting", "best:lear", "lear", "lear-ensemble"]
 ENTRIES = resolve(["best", "network", "lear", "lear-ensemble"], {})
 
 
@@ -53,7 +54,9 @@ def error(record, points, name):
 def long_run():
     """A history longer than its window, with the forecasts of the ten days from a refit on, made newest first."""
     record = simulated(160, 96)
-    return record, run(record, list(DayRange(REFIT, LAST))[::-1], window=130)
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(day_network, "FEWEST_TRAINING_DAYS", 84)
+        yield record, run(record, list(DayRange(REFIT, LAST))[::-1], window=130)
 
 
 def test_a_forecast_rests_neither_on_the_future_nor_on_which_days_ran_with_it(long_run):
@@ -153,7 +156,7 @@ def test_implied_prices_recover_a_merit_order_and_a_linear_rule():
 def test_the_networks_gradient_agrees_with_finite_differences():
     rng = np.random.default_rng(0)
     x, y = rng.normal(size=(30, 4)).astype(np.float32), rng.normal(size=30).astype(np.float32)
-    network = Perceptron(4, (5, 3), rng)
+    network = Perceptron((4, 5, 3, 1), rng)
     network.weights[:] = rng.normal(0, 0.5, len(network.weights))
 
     def loss(weights):

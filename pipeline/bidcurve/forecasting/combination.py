@@ -18,7 +18,7 @@ _PRIOR_DAYS = 20.0
 #: The share of its prior weight that `curves` keeps where bids come late.
 _LATE_BIDS_SHARE = 0.15
 #: The days of errors with which a member gets its full prior weight.
-_TRIAL_DAYS = 7
+_TRIAL_DAYS = 14
 
 
 def combination_weights(errors: Floats, prior: Floats) -> Floats:
@@ -65,15 +65,14 @@ def _blend(forecasts: Floats, weights: Floats) -> Floats:
 
 
 def _priors(market: Market, errors: Floats) -> Floats:
-    """The members' weights before their errors count. One that is newer than the others has yet to earn its own."""
-    priors = np.array(
-        [
-            weight * (_LATE_BIDS_SHARE if name == "curves" and market.bid_lag_days else 1)
-            for name, weight in MEMBERS.items()
-        ]
-    )
+    """The members' weights before their errors count.
+
+    Only the kernel is sound on the fewest days that it accepts, so each other member earns its weight by and by.
+    """
+    priors = MEMBERS | ({"curves": _LATE_BIDS_SHARE * MEMBERS["curves"]} if market.bid_lag_days else {})
     record = np.isfinite(errors).any(axis=1).sum(axis=0).clip(max=_TRIAL_DAYS)
-    return np.asarray(priors * (record + 1) / (record.max() + 1))
+    earned = np.where([name == "best:kernel" for name in priors], 1.0, (record + 1) / (_TRIAL_DAYS + 1))
+    return np.asarray(earned * list(priors.values()))
 
 
 def _note(members: dict[str, Point], weights: Floats, zones: tuple[str, ...]) -> str:

@@ -14,11 +14,12 @@ ROUNDING = 0.1
 
 
 class Perceptron:
-    """A network with one output. All its weights are one vector, so a step of the optimiser is a few operations."""
+    """A network. All its weights are one vector, so a step of the optimiser is a few operations."""
 
-    def __init__(self, inputs: int, hidden: Sequence[int], rng: np.random.Generator) -> None:
-        layers = list(pairwise([inputs, *hidden, 1]))
-        self._shapes = [shape for layer in layers for shape in (layer, layer[1:])] + [(inputs, 1)]
+    def __init__(self, sizes: Sequence[int], rng: np.random.Generator) -> None:
+        """`sizes` are the numbers of inputs, of each hidden layer's units, and of outputs."""
+        layers = list(pairwise(sizes))
+        self._shapes = [shape for layer in layers for shape in (layer, layer[1:])] + [(sizes[0], sizes[-1])]
         self._ends = np.cumsum([np.prod(shape) for shape in self._shapes])
         self.weights, self._averaged, self._gradient, self._momentum, self._energy = np.zeros(
             (5, self._ends[-1]), np.float32
@@ -47,7 +48,7 @@ class Perceptron:
     def gradient(self, x: Singles, y: Singles) -> Singles:
         """The gradient of the mean loss at `weights`. The next call overwrites it."""
         layers, output = self._forward(x, self._current)
-        error = output - y[:, None]
+        error = output - y.reshape(output.shape)
         back = error / ((np.abs(error) + ROUNDING) * len(x))
         np.matmul(x.T, back, out=self._slopes[-1])
         for depth in reversed(range(len(layers))):
@@ -70,4 +71,9 @@ class Perceptron:
         self._averaged += max(averaging, 1 / self._steps) * (self.weights - self._averaged)
 
     def predict(self, x: Singles) -> Singles:
-        return self._forward(x, self._parts(self._averaged))[1][:, 0]
+        return self._forward(x, self._parts(self._averaged))[1]
+
+
+def falling_rates(rate: float, steps: int) -> list[float]:
+    """Learning rates for a fit from scratch: they rise to about `rate` in 20 steps, and then fall."""
+    return [rate * min(float(share), step / 20) for step, share in enumerate(np.linspace(1, 0.15, steps), 1)]

@@ -15,6 +15,7 @@ from bidcurve.errors import UsageError
 from bidcurve.forecasting.history import History
 from bidcurve.forecasting.models.boosting import boosting
 from bidcurve.forecasting.models.curves import curves
+from bidcurve.forecasting.models.day_network import day_network
 from bidcurve.forecasting.models.kernel import kernel
 from bidcurve.forecasting.models.lear import lear, lear_ensemble, short_lear
 from bidcurve.forecasting.models.methods import METHODS
@@ -26,7 +27,14 @@ from bidcurve.forecasting.prediction import Model, Prediction
 BEST = "best"
 
 #: The members of `best`, and their weights before any errors are known.
-MEMBERS = {"curves": 1.0, "best:network": 0.38, "best:kernel": 0.32, "best:boosting": 0.2, "best:lear": 0.1}
+MEMBERS = {
+    "curves": 1.0,
+    "best:network": 0.38,
+    "best:kernel": 0.32,
+    "best:day-network": 0.25,
+    "best:boosting": 0.2,
+    "best:lear": 0.1,
+}
 #: Built-in names that give way to a user's model, which may have had the name first.
 _YIELDING = ("network", "lear-ensemble")
 
@@ -56,6 +64,7 @@ _BUILT_IN = {
     "curves": ModelSpec(curves, _DRIVERS | {"curves"}, makes_curves=True, version="2"),
     "network": ModelSpec(network, _DRIVERS),
     "best:network": ModelSpec(network, _DRIVERS),
+    "best:day-network": ModelSpec(day_network, _DRIVERS),
     "best:kernel": ModelSpec(kernel, _DRIVERS, version="2"),
     "best:lear": ModelSpec(short_lear, _DRIVERS),
     "best:boosting": ModelSpec(boosting, _DRIVERS, version="2"),

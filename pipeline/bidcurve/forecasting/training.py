@@ -167,7 +167,7 @@ class Table:
         return cast(_T, self._fitted[key])
 
 
-def _at_last_refit(known: History) -> tuple[History, int]:
+def at_last_refit(known: History) -> tuple[History, int]:
     """The history as it stood at the last refit, and the days between refits."""
     for every, needed in _SCHEDULE:
         refit = date.fromordinal(known.day.toordinal() // every * every)
@@ -184,7 +184,7 @@ def table_for(known: History) -> tuple[Table, int]:
     known = hourly(known)
 
     def make() -> tuple[Table, int]:
-        training, every = _at_last_refit(known)
+        training, every = at_last_refit(known)
         first = training.days[0]
         key = ("table", training.day, first, every, known.zones, tuple(known.zone_drivers))
         table = known.shared(key, lambda: Table.at_refit(training, every - 1), across_days=True)

@@ -7,7 +7,7 @@ import numpy as np
 from bidcurve.arrays import Floats, Ints, Singles
 from bidcurve.forecasting.history import CannotForecast, History
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
-from bidcurve.forecasting.perceptron import Perceptron
+from bidcurve.forecasting.perceptron import Perceptron, falling_rates
 from bidcurve.forecasting.resolution import HOURS, within_hours
 from bidcurve.forecasting.training import Table, table_for
 
@@ -34,10 +34,9 @@ class _Ensemble:
         self._table, self._labels = table, _hour_and_zone(table.moves.shape[1])
         self._rng = np.random.default_rng(table.refit.toordinal())
         width = self._inputs(table.places(0)).shape[1]
-        self._networks = [Perceptron(width, hidden, self._rng) for hidden in _HIDDEN]
+        self._networks = [Perceptron((width, *hidden, 1), self._rng) for hidden in _HIDDEN]
         steps = int(np.clip(table.training_days(), _FEWEST_STEPS, _MOST_STEPS))
-        rates = _RATE * np.minimum(np.linspace(1, 0.15, steps), np.arange(1, steps + 1) / 20)
-        self._learn(self._shares(table.refit_row, _HALF_LIFE_DAYS), rates.tolist(), _AVERAGING)
+        self._learn(self._shares(table.refit_row, _HALF_LIFE_DAYS), falling_rates(_RATE, steps), _AVERAGING)
         self._forecasts = [self._forecast(table.refit_row)]
 
     def _inputs(self, places: Ints) -> Singles:
