@@ -116,7 +116,8 @@ def test_a_zone_with_too_little_history_costs_only_its_own_forecast(days, zones)
     assert best.point.zones == zones
     assert "no forecast for PT" in best.point.note
     assert set(best.rows()["status"].to_pylist()) == {"ok"}
-    assert np.abs(best.point.prices - record.prices[-1])[:, : len(zones)].mean() < 10
+    record.prices[..., 1] = np.nan
+    np.testing.assert_array_equal(points[LAST, "lear"].prices, run(record, [LAST], ["lear"])[LAST, "lear"].prices)
 
 
 @pytest.mark.parametrize("seed", range(8))
