@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import atexit
 import gc
 import importlib
 import os
@@ -64,10 +63,8 @@ for _name in dict.fromkeys([*(name for name in _FIRST if name in _MODULES), *_MO
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 failed, 2 wrong usage."""
     if arguments is None:
-        # The process is the command's own. Collecting garbage among the libraries' objects, while they are imported
-        # and again at exit, would take a quarter of a short command's time.
+        # Looking for garbage among the libraries' objects, as they are imported, would slow every short command.
         gc.set_threshold(50_000)
-        atexit.register(gc.freeze)
     try:
         app(arguments, prog_name="bidcurve")
     except BrokenPipeError:

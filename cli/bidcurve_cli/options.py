@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import gc
 from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any
 
@@ -45,6 +46,9 @@ Zone = Annotated[str | None, typer.Option("--zone", metavar="ZONE", help="By def
 def open_workspace(ctx: typer.Context) -> Workspace:
     from bidcurve.runtime.workspace import Workspace
 
+    if not gc.get_freeze_count():
+        # The command's libraries are loaded by now. Their objects need not be searched for garbage, at exit either.
+        gc.freeze()
     ws = Workspace.open(ctx.obj, progress_bar)
     ctx.with_resource(ws.warehouse.kept_open())
     return ws
