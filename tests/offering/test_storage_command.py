@@ -96,6 +96,13 @@ def test_the_daily_stage_plans_listed_plants_once_unless_forced(ws):
     assert plan_storage(listed, OMIE, LAST).stored == [LAST]
 
 
+def test_a_failure_goes_when_its_plant_leaves_the_settings(ws):
+    assert plan_storage(configured(ws.home, PLANT + 'zone = "FR"'), OMIE, LAST).failures
+    assert Freshness(ws, OMIE).failed("storage") == {LAST}
+    plan_storage(ws, OMIE, LAST)
+    assert not Freshness(ws, OMIE).failed("storage")
+
+
 @pytest.mark.parametrize(
     ("flags", "code", "message"),
     [

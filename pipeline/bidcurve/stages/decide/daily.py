@@ -14,7 +14,15 @@ from bidcurve.arrays import Floats, Ints
 from bidcurve.errors import BidcurveError, NoDataError, WarehouseError
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import Freshness
-from bidcurve.runtime.ledger import Failure, StageReport, digest, read_marks, record_done, record_failures
+from bidcurve.runtime.ledger import (
+    Failure,
+    StageReport,
+    digest,
+    forget_failures,
+    read_marks,
+    record_done,
+    record_failures,
+)
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.schema import Table
@@ -47,8 +55,6 @@ def decide_for_all(
     `decide` is told whether a stored decision with the same inputs may stand, which it may not on a forced day.
     """
     report, decisions, faults = StageReport(stage), list[Decision](), list[str]()
-    if not names:
-        return report, []
     with ws.warehouse.reading() as session:
         mark = read_marks(session, market, [day], stage=stage)[stage].get(day)
     reuse = mark is None or mark.version == stage_version(stage)
@@ -75,4 +81,7 @@ def decide_for_all(
     if faults:
         report.failures.append(Failure(day, "; ".join(faults)))
         record_failures(ws, market, stage, report.failures)
+    else:
+        # The name that failed may have left the settings, or now merely lack data.
+        forget_failures(ws, market, stage, [day])
     return report, decisions
