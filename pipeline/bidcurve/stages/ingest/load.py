@@ -21,6 +21,7 @@ from bidcurve.sources.files import SourceFile
 from bidcurve.sources.format import Parsed
 from bidcurve.sources.registry import parse
 from bidcurve.sources.table.reader import TABLE
+from bidcurve.stages.ingest.fetch import downloads
 from bidcurve.stages.ingest.inventory import Inventory, UsableFile, take_inventory
 from bidcurve.stages.ingest.overlap import Piece, on_days
 from bidcurve.stages.ingest.scan import already_parsed
@@ -196,6 +197,13 @@ def days_to_load(ws: Workspace, market: Market, inventory: Inventory, days: DayR
     return report
 
 
+def _brought_by_user(ws: Workspace, market: Market, inventory: Inventory) -> list[date]:
+    """The days with results in files that were not downloaded."""
+    folder = downloads(ws, market)
+    own = Inventory([entry for entry in inventory.entries if not entry.file.path.is_relative_to(folder)])
+    return own.days("bids", "prices", "unit_steps")
+
+
 def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange = ALL_DAYS) -> StageReport:
     """Load what is new or changed in these files, folders and archives."""
     inventory = take_inventory(ws, market, sources)
@@ -212,5 +220,8 @@ def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRang
     seen = [day for day in inventory.days() if day in days]
     report.add(StageReport("ingest", unchanged=seen))
     forget_failures(ws, market, report.stage, [*seen, *report.stored])
+    # Such days are not asked of a service again, so no download would ever clear their failure.
+    if replaced := sorted({*report.stored} & {*_brought_by_user(ws, market, inventory)}):
+        forget_failures(ws, market, "download", replaced)
     record_failures(ws, market, report.stage, report.failures)
     return report
