@@ -27,17 +27,19 @@ def _number(flag: str, metavar: str, help: str, default: str | bool = False) -> 
 
 Mw = Annotated[float | None, _number("--mw", "MW", "The most that the plant can sell.")]
 Mwh = Annotated[float | None, _number("--mwh", "MWH", "The energy that its store holds.")]
-Efficiency = Annotated[float | None, _number("--efficiency", "SHARE", "The round trip's.", "0.85")]
+Efficiency = Annotated[
+    float | None, _number("--efficiency", "SHARE", "The share of the energy bought that can be sold again.", "0.85")
+]
 ChargeMw = Annotated[float | None, _number("--charge-mw", "MW", "The most that it can buy.", "--mw")]
-CycleCost = Annotated[float | None, _number("--cycle-cost", "MONEY", "The wear of emptying a full store once.", "0")]
-StartMwh = Annotated[float | None, _number("--start-mwh", "MWH", "The level when a day starts.", "0")]
-EndMwh = Annotated[float | None, _number("--end-mwh", "MWH", "The level when a day ends.", "--start-mwh")]
+CycleCost = Annotated[float | None, _number("--cycle-cost", "MONEY", "The cost in wear of one full cycle.", "0")]
+StartMwh = Annotated[float | None, _number("--start-mwh", "MWH", "The energy in store when a day starts.", "0")]
+EndMwh = Annotated[float | None, _number("--end-mwh", "MWH", "The energy in store when a day ends.", "--start-mwh")]
 PlantName = Annotated[
     str | None, typer.Option("--plant", metavar="NAME", help="A plant of bidcurve.toml, or a name for this one.")
 ]
 LimitPrices = Annotated[
     bool | None,
-    typer.Option("--limit-prices/--no-limit-prices", help="Whether bids may carry limits.", show_default="on"),
+    typer.Option("--limit-prices/--no-limit-prices", help="Whether bids may have a limit price.", show_default="on"),
 ]
 Penalty = Annotated[
     float | None,
