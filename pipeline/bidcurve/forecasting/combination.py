@@ -9,6 +9,7 @@ from scipy.optimize import nnls
 
 from bidcurve.arrays import Floats
 from bidcurve.days import DayRange
+from bidcurve.forecasting.history import ShortZones
 from bidcurve.forecasting.point import Point, Points, calibration_days, past_points, within_limits
 from bidcurve.forecasting.registry import MEMBERS
 from bidcurve.markets import Market
@@ -75,10 +76,15 @@ def _priors(market: Market, errors: Floats) -> Floats:
     return np.asarray(earned * list(priors.values()))
 
 
+def _reason(point: Point) -> str:
+    """Why a member could not run, without the short zones that it set aside on the way."""
+    return "; ".join(part for part in point.note.split("; ") if not part.startswith(ShortZones.OPENING))
+
+
 def _note(members: dict[str, Point], weights: Floats, zones: tuple[str, ...]) -> str:
     """Each member's weight, averaged over the zones, or why it has none; and which zones were left out."""
     parts = [
-        f"{name.removeprefix('best:')} " + (f"left out ({point.note})" if point.prices is None else f"{weight:.2f}")
+        f"{name.removeprefix('best:')} " + (f"left out ({_reason(point)})" if point.prices is None else f"{weight:.2f}")
         for (name, point), weight in zip(members.items(), weights, strict=True)
     ]
     # No member needs less than the kernel, so its note names the zones that have no forecast at all.

@@ -29,8 +29,10 @@ class CannotForecast(NoDataError):
 class ShortZones(CannotForecast):
     """A model cannot run for `zones`, and may yet run for the others."""
 
+    OPENING = "no forecast for"
+
     def __init__(self, zones: tuple[str, ...], reason: str) -> None:
-        super().__init__(f"no forecast for {', '.join(zones)}: {reason}")
+        super().__init__(f"{self.OPENING} {', '.join(zones)}: {reason}")
         self.zones = zones
 
 
