@@ -19,6 +19,7 @@ from bidcurve_assets.instance import MARKET_TAG, live_runs
 _AFTER_RESULTS = timedelta(minutes=15)
 #: Late enough for the drivers, and early enough to finish before the auction closes.
 _BEFORE_CLOSE = timedelta(minutes=10)
+_RETRY_AFTER = timedelta(hours=1)
 
 Jobs = dict[str, "dg.UnresolvedAssetJobDefinition"]
 
@@ -56,6 +57,13 @@ def schedules(runtime: Runtime, market: Market, jobs: Jobs, on: bool) -> list[dg
     ]
 
 
+def _broke_down_a_while_ago(instance: dg.DagsterInstance, job: str) -> bool:
+    """A run that was killed, or stopped by an error, leaves no failed day in the ledger to be tried again."""
+    latest = instance.get_run_records(dg.RunsFilter(job_name=job), limit=1)
+    ended = (record.end_time or 0 for record in latest if record.dagster_run.is_failure)
+    return any(datetime.now().timestamp() > end + _RETRY_AFTER.total_seconds() for end in ended)
+
+
 def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int) -> dg.SensorDefinition:
     @dg.sensor(
         name=f"{market.name}_watch",
@@ -71,6 +79,8 @@ def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int
         ws = runtime.workspace()
         with ws.warehouse.kept_open():
             due, asked = due_work(ws, market), set(json.loads(context.cursor or "[]"))
+        if _broke_down_a_while_ago(context.instance, jobs["next_day"].name):
+            asked -= {launch.key for launch in due if launch.job == "next_day"}
         launches = [launch for launch in due if launch.key not in asked]
         if any(launch.job == "history" and launch.key for launch in launches):
             # The forecast waits for the history that it rests on.

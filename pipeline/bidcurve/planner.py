@@ -237,7 +237,9 @@ def due_work(ws: Workspace, market: Market) -> list[Launch]:
         day = last + DAY
         retry = hour if any(day in state.failed(stage) for stage in ("forecast", "offers", "storage")) else ""
         seen = (state.forecast_inputs(day), state.forecast_settings, *files(DayRange.of(day)))
-        launches.append(Launch("next_day", DayRange.of(last), key=digest(day, settings, retry, *seen)))
+        launches.append(
+            Launch("next_day", DayRange.of(last), key=digest(day, settings, retry, state.cost_files, *seen))
+        )
     due = DayRange.runs(fetch.due_downloads(ws, market))
     return launches + [
         Launch("history", chunk, download=True) for run in due for chunk in run.chunks(DAEMON_CHUNK_DAYS)

@@ -153,3 +153,13 @@ def test_drivers_that_arrive_call_for_a_new_forecast(ws, site):
     put(inbox(ws, OMIE), "d.csv", b.plain_drivers([DAY + timedelta(1)]).to_csv(index=False))
     (after,) = (each for each in due_work(ws, OMIE) if not each.download)
     assert (after.job, after.days) == ("next_day", DayRange.of(DAY)) and before.key != after.key
+
+
+def test_a_changed_cost_file_calls_for_new_offers(ws, site):
+    ws = configured(ws, '[offer]\ncosts = { Acme = "costs.csv" }', datetime(2024, 2, 1, 10, 30, tzinfo=UTC))
+    load(ws, OMIE, b.omie_day(inbox(ws, OMIE)))
+    keys = set()
+    for price in (10, 10, 20):
+        put(ws.home, "costs.csv", f"price,quantity_mw\n{price},100\n")
+        keys |= {launch.key for launch in due_work(ws, OMIE) if launch.job == "next_day"}
+    assert len(keys) == 2

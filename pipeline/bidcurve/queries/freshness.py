@@ -12,6 +12,7 @@ from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
 from itertools import accumulate
+from pathlib import Path
 
 from bidcurve import __version__
 from bidcurve.days import ALL_DAYS, DAY, DayRange
@@ -208,16 +209,23 @@ class Freshness:
 
     def decided_under(self, stage: str, day: date) -> str:
         """A hash of the forecast and the settings that a day's offers or storage plans rest on."""
-        settings = self.ws.settings
-        return digest(
-            self.marks["forecast"].get(day), (settings.offer if stage == "offers" else settings.storage).digest()
-        )
+        settings, forecast = self.ws.settings, self.marks["forecast"].get(day)
+        if stage == "offers":
+            return digest(forecast, settings.offer.digest(), self.cost_files)
+        return digest(forecast, settings.storage.digest())
+
+    def _contents(self, paths: Iterable[Path]) -> str:
+        files = (self.ws.home / path.expanduser() for path in paths)
+        return digest(*(file.is_file() and file.read_bytes() for file in files))
+
+    @cached_property
+    def cost_files(self) -> str:
+        return self._contents(self.ws.settings.offer.costs.values())
 
     @cached_property
     def forecast_settings(self) -> str:
         settings = self.ws.settings.forecast
-        files = (self.ws.home / path.expanduser() for path in settings.model_files.values())
-        return digest(settings.digest(), self.market, __version__, *(f.is_file() and f.read_bytes() for f in files))
+        return digest(settings.digest(), self.market, __version__, self._contents(settings.model_files.values()))
 
     @cached_property
     def _issued_for_good(self) -> set[date]:

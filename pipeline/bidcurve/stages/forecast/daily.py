@@ -7,7 +7,7 @@ from datetime import date
 
 from bidcurve.days import DayRange
 from bidcurve.markets import Market
-from bidcurve.runtime.ledger import StageReport
+from bidcurve.runtime.ledger import StageReport, forget_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.forecast.plan import ModelSelection
 from bidcurve.stages.forecast.update import update_forecasts
@@ -17,6 +17,7 @@ def forecast_coefficients(ws: Workspace, market: Market, days: DayRange) -> Stag
     """Run those of the daily models that forecast step, LinX or LogX coefficients, and cross their curves."""
     daily, stage = ModelSelection.of(ws, market, None), "coefficient_forecasts"
     if not (names := [name for name in daily.names if daily.forecasts_coefficients(name)]):
+        forget_failures(ws, market, stage, list(days))
         return StageReport(stage)
     return update_forecasts(ws, daily.only(names), days, stage, issue=True, as_daily=True)
 
