@@ -118,14 +118,14 @@ def test_a_model_sees_only_its_window_and_cannot_alter_it(market, toy_data):
 def test_curves_that_do_not_cross_give_a_status_and_no_price(market, toy_data):
     def apart(known):
         supply, demand = (
-            [StepCurve.sell([90], [10])] * 48,
+            [StepCurve.sell([50], [10])] * 48,
             [StepCurve.buy([20], [10])] * 47 + [StepCurve.buy([95], [5])],
         )
         return Prediction.from_curves(known, CurveBatch.of(Side.SELL, supply), CurveBatch.of(Side.BUY, demand))
 
     rows = forecast_prices(market, toy_data.between(toy.TARGET, toy.TARGET).prices, models={"apart": apart})
     assert rows["status"].tolist() == ["no-crossing"] * 47 + ["ok"]
-    assert rows["price"].dropna().tolist() == [90]
+    assert rows["price"].dropna().tolist() == [50]
 
 
 def test_forecasts_stay_within_the_markets_limits(market, toy_data):

@@ -95,7 +95,7 @@ def _implied_prices(known: History, prices: Floats, at: Ints) -> Columns:
     if not known.drivers:
         return {}
     drivers, covered = np.dstack(list(known.drivers.values())), known.driver_cover > 0
-    implied = {}
+    implied: Columns = {}
     for days in _MERIT_ORDER_DAYS:
         plain, usual, last = merit_order_prices(prices, drivers, covered, at, days)
         implied |= {f"merit order {days}": plain, f"merit order {days}, last miss": last}

@@ -28,7 +28,7 @@ def _train(table: Table) -> tuple[Any, ThreadpoolController]:
 
     # Neighbouring hours say much the same, so a sample of them loses little.
     importance = table.importance(table.refit_row, _HALF_LIFE_DAYS).repeat(HOURS)
-    size = min(_MOST_SAMPLES, np.count_nonzero(importance), int(1.2 * importance.sum() / importance.max()))
+    size = min(_MOST_SAMPLES, int(np.count_nonzero(importance)), int(1.2 * importance.sum() / importance.max()))
     rng = np.random.default_rng(table.refit.toordinal())
     places = np.sort(rng.choice(len(importance), size, replace=False, p=importance / importance.sum()))
     trees = HistGradientBoostingRegressor(

@@ -57,7 +57,8 @@ def kernel(known: History) -> Floats:
             for name, weight in weights.items()
         ]
         blocks += [block(by_day[days, table.daily_names.index(name)], own) for name, own in _DAILY_WEIGHTS.items()]
-        blocks += [0.8 * table.calendar[days, :-3], 0.3 * table.calendar[days, -3:]]
+        # The calendar ends with the season and the drivers' cover, which count for less than the kind of day.
+        inputs = np.hstack([*blocks, 0.8 * table.calendar[days, :-3], 0.3 * table.calendar[days, -3:]])
         past = table.moves[days[:-1], zone].astype(float)
-        moves.append(kernel_weights(np.hstack(blocks), past, importance[days[:-1], zone], _PENALTY) @ past)
+        moves.append(kernel_weights(inputs, past, importance[days[:-1], zone], _PENALTY) @ past)
     return within_hours(known, table.prices(row, np.array(moves)))
