@@ -73,7 +73,7 @@ class _Archive(Publication):
 
     def may_have_come(self, day: date, note: Note, checked: datetime) -> bool:
         mirror, exists = self.mirror, self.path(day).exists()
-        if not exists and (mirror.retry_missing or note.arrived):
+        if not exists and note.arrived:
             return True
         wait = mirror.settings.download.recheck_minutes * MINUTE if mirror.retry_missing else WEEK
         return mirror.now >= checked + wait
