@@ -24,8 +24,9 @@ demo: install
 ui: install
 	@$(BIN)/bidcurve ui
 
+# Three workers keep two cores busy, since the daemon's and the browser's tests mostly wait.
 test: .venv/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 2 --dist worksteal
+	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

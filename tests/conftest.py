@@ -1,3 +1,4 @@
+import gc
 import io
 import os
 import subprocess
@@ -18,6 +19,8 @@ from tests.exchanges import SECRETS
 from tests.offline import loopback_only as guard
 from tests.server import Site
 
+# As in the command, garbage is looked for less often.
+gc.set_threshold(50_000)
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

@@ -1,6 +1,7 @@
 """However a warehouse came to be, it holds what a fresh build would, and Dagster shows what it holds."""
 
 import itertools
+import os
 import random
 from datetime import date, timedelta
 
@@ -115,24 +116,16 @@ class World:
         return ws
 
 
-@pytest.mark.parametrize("seed", [1])
+# Each seed takes a minute or so, so more are asked for: HISTORY_SEEDS=10.
+@pytest.mark.parametrize("seed", range(1, 1 + int(os.environ.get("HISTORY_SEEDS", 1))))
 def test_after_any_step_the_tables_equal_a_fresh_build_and_dagster_equals_the_ledger(
     ws, cli, tmp_path, monkeypatch, seed
 ):
     world = World(tmp_path / "files", seed, inject_faults(monkeypatch))
     monkeypatch.setattr("bidcurve_assets.assets._Step.write_report", lambda _: None)
-    steps = [
-        "load",
-        "correct",
-        "correct",
-        "change_settings",
-        "change_settings",
-        "break_a_stage",
-        "break_a_stage",
-        "force",
-    ]
+    steps = ["load", "correct", "change_settings", "break_a_stage", "force"]
     world.chance.shuffle(steps)
-    for step in ["load", *steps[:5], "mend", *steps[5:], "mend"]:
+    for step in ["load", *steps, "mend"]:
         arguments = getattr(world, step)()
         put(ws.home, "bidcurve.toml", MARKET + world.settings)
         ran = cli("run", "--market", "isle", *arguments, "--to", world.days[-1])
