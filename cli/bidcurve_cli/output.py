@@ -9,21 +9,25 @@ from contextlib import contextmanager
 from functools import cache
 from typing import TYPE_CHECKING
 
-from rich.console import Console
-
 if TYPE_CHECKING:
     import pandas as pd
+    from rich.console import Console
     from rich.progress import Progress
-
-_stderr = Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
 
 #: A terminal gets this many rows of a table. A pipe gets them all.
 _TERMINAL_ROWS = 400
 _WIDEST_CELL = 36
 
 
+@cache
+def _stderr() -> Console:
+    from rich.console import Console
+
+    return Console(stderr=True, markup=False, highlight=False, emoji=False, soft_wrap=True)
+
+
 def say(message: str, style: str | None = None) -> None:
-    _stderr.print(message, style=style)
+    _stderr().print(message, style=style)
 
 
 class _SayHandler(logging.Handler):
@@ -44,13 +48,13 @@ def _bars() -> Progress:
     from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeRemainingColumn
 
     columns = (TextColumn("{task.description}", markup=False), BarColumn(), MofNCompleteColumn())
-    return Progress(*columns, TimeRemainingColumn(), console=_stderr, transient=True, redirect_stdout=False)
+    return Progress(*columns, TimeRemainingColumn(), console=_stderr(), transient=True, redirect_stdout=False)
 
 
 @contextmanager
 def progress_bar(description: str, total: int) -> Iterator[Callable[[int], None]]:
     """A bar on a terminal, under any that are already running. A log file gets none."""
-    if not _stderr.is_terminal:
+    if not _stderr().is_terminal:
         yield lambda done: None
         return
     bars = _bars()
@@ -83,6 +87,7 @@ def show_table(frame: pd.DataFrame, title: str | None = None, decimals: int = 3)
         return
 
     from rich import box
+    from rich.console import Console
     from rich.table import Table
 
     console, shown = (
