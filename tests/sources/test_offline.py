@@ -10,7 +10,6 @@ from bidcurve.settings import Settings
 from bidcurve.settings.download import DownloadSettings
 from bidcurve.sources.download.errors import DownloadError
 from bidcurve.sources.download.http import Fetcher
-from tests.offline.loopback_only import OffLimitsError
 from tests.server import Site
 
 
@@ -40,7 +39,7 @@ def test_a_client_with_default_settings_reaches_no_other_host(elsewhere, tmp_pat
 )
 def test_names_are_refused_before_they_are_looked_up(event):
     # This only announces the event to the hook. No socket is made.
-    with pytest.raises(OffLimitsError):
+    with pytest.raises(PermissionError, match="may reach only"):
         sys.audit(*event)
 
 
@@ -54,5 +53,5 @@ def test_children_and_their_children_are_held_too(elsewhere, site):
 
 
 def test_a_child_without_the_guard_is_not_started():
-    with pytest.raises(OffLimitsError):
+    with pytest.raises(PermissionError, match="in PYTHONPATH"):
         subprocess.run([sys.executable, "-c", "pass"], env={"PATH": os.environ["PATH"]})
