@@ -8,6 +8,7 @@ from functools import partial
 
 import pandas as pd
 
+from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.days import DayRange
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import Freshness
@@ -39,18 +40,7 @@ def batches_by_bids(ws: Workspace, market: Market, days: list[date], most: int =
 
 def read_bids(ws: Workspace, market: Market, days: list[date], *more: str) -> pd.DataFrame:
     """What effective curves are made from, and `more` columns."""
-    columns = [
-        "delivery_date",
-        "period",
-        "market_zone",
-        "side",
-        "status",
-        "price",
-        "quantity_mw",
-        "unit",
-        "kind",
-        *more,
-    ]
+    columns = [*AUCTION_KEY, "side", "status", "price", "quantity_mw", "unit", "kind", *more]
     with ws.warehouse.reading() as session:
         rows = session.read_arrow(BID_ROWS, market.name, days, columns)
     return to_frame(rows, categories=True)

@@ -29,6 +29,11 @@ def name_and_version(basename: str) -> tuple[str, int]:
     return (found[1], int(found[2])) if found else (basename, 0)
 
 
+def source_id_of(sha256: str) -> int:
+    """The first 60 bits of a file's hash, by which stored rows name it."""
+    return int(sha256[:15], 16)
+
+
 @dataclass(frozen=True, eq=False)
 class UsableFile:
     """A file that this market can use."""
@@ -57,7 +62,7 @@ class UsableFile:
 
     @property
     def source_id(self) -> int:
-        return int(self.sha256[:15], 16)
+        return source_id_of(self.sha256)
 
     @property
     def precedence(self) -> int | None:

@@ -20,7 +20,7 @@ from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources.files import SourceFile
 from bidcurve.sources.omie.matching import rebuild
 from bidcurve.sources.registry import parse
-from bidcurve.stages.ingest.inventory import Inventory
+from bidcurve.stages.ingest.inventory import Inventory, source_id_of
 from bidcurve.stages.ingest.overlap import Piece, on_days
 from bidcurve.stages.ingest.source_days import store_days
 from bidcurve.warehouse.session import Session
@@ -83,7 +83,7 @@ class _Part:
 
     @property
     def source_id(self) -> int:
-        return int(self.sha256[:15], 16)
+        return source_id_of(self.sha256)
 
 
 def _parts(session: Session, market: Market, inventory: Inventory, days: DayRange) -> dict[date, dict[str, _Part]]:
