@@ -196,7 +196,10 @@ class History:
         return replace(self, day=day, published=published, zone_drivers=drivers, curves=None, fits={}, _today={})
 
     def shared(self, key: Hashable, make: Callable[[], _T], across_days: bool = False) -> _T:
-        """`make()`, computed once for all models of the day, or for a run of days if `key` says all it rests on."""
+        """`make()`, computed once for all models of the day, or for a run of days if `key` says all it rests on.
+
+        The result should not refer to this history: the cycle would keep each day's arrays in memory long after it.
+        """
         store = self._across_days if across_days else self._today
         if key not in store:
             store[key] = make()

@@ -12,8 +12,9 @@ from bidcurve.arrays import Floats, Ints
 
 def weekly_medians(values: Floats, weekdays: Ints) -> Floats:
     """The median of each weekday and slot, with shape (7, ...). A weekday seen under thrice takes all days'."""
-    days = [values[weekdays == weekday] for weekday in range(7)]
-    return np.stack([np.median(own if len(own) >= 3 else values, axis=0) for own in days])
+    days = (values[weekdays == weekday] for weekday in range(7))
+    enough = (own if len(own) >= 3 else values for own in days)
+    return np.stack([_column_medians(own.reshape(len(own), -1)).reshape(values.shape[1:]) for own in enough])
 
 
 @dataclass(frozen=True, eq=False)

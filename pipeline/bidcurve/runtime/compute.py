@@ -84,10 +84,13 @@ class Compute:
         with self._executor(processes) as (executor, width):
             yield from _in_order(executor, function, items, width + 1)
 
-    def overlapped(self, function: Callable[[_In], _Out], items: Iterable[_In]) -> Iterator[_Out]:
-        """Like `map`, for work that reads the warehouse: two items at a time, on threads of this process."""
+    def overlapped(self, function: Callable[[_In], _Out], items: Iterable[_In], threads: int = 2) -> Iterator[_Out]:
+        """Like `map`, on threads of this process, so it may read the warehouse. It keeps one item ahead of the caller.
+
+        With one thread, `function` sees the items one after another.
+        """
         if self.workers == 1:
             yield from map(function, items)
             return
-        with ThreadPoolExecutor(2) as threads:
-            yield from _in_order(threads, function, items, 2)
+        with ThreadPoolExecutor(threads) as executor:
+            yield from _in_order(executor, function, items, 2)

@@ -21,7 +21,7 @@ from bidcurve.warehouse.tables.sources import BID_ROWS
 #: Bids held in memory at once. It keeps the peak the same for a month as for ten years.
 _BATCH_BIDS = 1_000_000
 #: A curve takes a tenth of the memory of the bids behind it, or less.
-BIDS_AS_CURVES = 4 * _BATCH_BIDS
+BIDS_AS_CURVES = 3 * _BATCH_BIDS
 _BATCH_DAYS = 92
 
 

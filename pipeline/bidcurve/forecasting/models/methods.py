@@ -26,6 +26,13 @@ def congestion(known: History) -> Floats | None:
     return share if split.any() and not split.all() else None
 
 
+def _normalise(known: History, series: Floats) -> tuple[Floats, Npit, Floats]:
+    weekdays = (known.days[0].weekday() + np.arange(len(series))) % 7
+    medians = weekly_medians(series, weekdays)
+    npit, scores = Npit.fit((series - medians[weekdays]).reshape(*series.shape[:2], -1))
+    return scores.reshape(series.shape), npit, medians[known.day.weekday()]
+
+
 @dataclass(frozen=True, eq=False)
 class Normalised:
     """Series of shape (days, slots, groups, width), less their medians and under the NPIT.
@@ -41,10 +48,7 @@ class Normalised:
 
     @classmethod
     def of(cls, known: History, series: Floats) -> Normalised:
-        weekdays = (known.days[0].weekday() + np.arange(len(series))) % 7
-        medians = weekly_medians(series, weekdays)
-        npit, scores = Npit.fit((series - medians[weekdays]).reshape(*series.shape[:2], -1))
-        return cls(known, scores.reshape(series.shape), npit, medians[known.day.weekday()])
+        return cls(known, *_normalise(known, series))
 
     def problem(self, method: str) -> tuple[Floats, Floats, int]:
         """The arguments of `Autoregressions.fit` for `ar-t`, `ar-dh`, `var-t` or `var-dh`."""
@@ -103,4 +107,4 @@ def forecast_series(known: History, name: str, series: Floats, method: str) -> F
     """The day's values of `series` by any of `METHODS`. They share the work on series of the same `name`."""
     if method == "naive":
         return np.asarray(series[-1])
-    return known.shared(("normalised", name), lambda: Normalised.of(known, series)).forecast(method)
+    return Normalised(known, *known.shared(("normalised", name), lambda: _normalise(known, series))).forecast(method)

@@ -31,7 +31,7 @@ from bidcurve.stages.ingest.unit_lists import ingest_units
 from bidcurve.warehouse.tables.sources import SOURCE_FILES
 
 #: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
-_BATCH_BYTES = 32 << 20
+_BATCH_BYTES = 48 << 20
 _BATCH_DAYS = 1100
 
 #: For each day, the files to read for each kind of rows, in rising precedence.
@@ -116,16 +116,15 @@ def _parse(source: tuple[SourceFile, SourceSettings], market: Market) -> Parsed 
 
 
 @dataclass
-class _Loader:
+class _Reader:
     ws: Workspace
     market: Market
     #: All the files, in rising precedence.
     order: Sequence[UsableFile]
-    report: StageReport
     #: Files of many days stay parsed for as long as the next batch needs them.
     parsed: dict[UsableFile, Parsed | Failure] = field(default_factory=dict)
 
-    def parse(self, entries: Sequence[UsableFile]) -> None:
+    def parse(self, entries: Sequence[UsableFile], report: StageReport) -> None:
         self.parsed = {entry: self.parsed[entry] for entry in entries if entry in self.parsed}
         fresh = [entry for entry in dict.fromkeys(entries) if entry not in self.parsed]
         for entry in fresh:
@@ -136,7 +135,7 @@ class _Loader:
         if unread:
             self.parsed |= zip(unread, self.ws.compute.map(partial(_parse, market=self.market), sources), strict=True)
         results = (self.parsed[entry] for entry in fresh)
-        self.report.notes += [note for result in results if isinstance(result, Parsed) for note in result.notes]
+        report.notes += [note for result in results if isinstance(result, Parsed) for note in result.notes]
 
     def fault(self, entry: UsableFile, day: date) -> Failure | None:
         result = self.parsed[entry]
@@ -144,12 +143,12 @@ class _Loader:
             return replace(result, day=day)
         return Failure.of(day, result.cut_short[day]) if day in result.cut_short else None
 
-    def gather(self, batch: _Plan, kind: str) -> tuple[list[Piece], pd.DataFrame]:
+    def gather(self, batch: _Plan, kind: str, report: StageReport) -> tuple[list[Piece], pd.DataFrame]:
         """The rows and the file credits of the days whose files of this kind are all sound."""
         good: dict[UsableFile, list[date]] = defaultdict(list)
         for day, entries in ((day, kinds[kind]) for day, kinds in batch.items() if kind in kinds):
             faults = [fault for entry in entries if (fault := self.fault(entry, day))]
-            self.report.failures += faults
+            report.failures += faults
             for entry in [] if faults else entries:
                 good[entry].append(day)
         pieces, credits = [], []
@@ -161,13 +160,25 @@ class _Loader:
                 credits += [(entry, day, _load_digest(self.market, day, batch[day][kind])) for day in pieces[-1].days]
         return pieces, file_rows(credits)
 
-    def load(self, batch: _Plan) -> None:
-        self.parse([entry for kinds in batch.values() for entries in kinds.values() for entry in entries])
-        gathered = {kind: found for kind in TABLES if (found := self.gather(batch, kind))[0]}
-        if gathered:
-            with self.ws.warehouse.writing(bulk="bids" in gathered) as session:
-                for kind, (pieces, files) in gathered.items():
-                    self.report.add(store_days(self.ws, session, self.market, kind, pieces, files))
+    def read(self, batch: _Plan) -> tuple[dict[str, tuple[list[Piece], pd.DataFrame]], StageReport]:
+        """What there is to store of each kind, and the notes and failures of reading it."""
+        report = StageReport("ingest")
+        self.parse([entry for kinds in batch.values() for entries in kinds.values() for entry in entries], report)
+        return {kind: found for kind in TABLES if (found := self.gather(batch, kind, report))[0]}, report
+
+
+def _load(ws: Workspace, market: Market, inventory: Inventory, plan: _Plan, report: StageReport) -> None:
+    """Store the plan's days. One batch is read while the last is being stored."""
+    batches, reader = list(_batches(plan)), _Reader(ws, market, inventory.entries)
+    results = ws.compute.overlapped(reader.read, batches, threads=1)
+    with ws.progress("Loading", len(plan)) as advance:
+        for batch, (gathered, read) in zip(batches, results, strict=True):
+            report.add(read)
+            if gathered:
+                with ws.warehouse.writing(bulk="bids" in gathered) as session:
+                    for kind, (pieces, files) in gathered.items():
+                        report.add(store_days(ws, session, market, kind, pieces, files))
+            advance(len(batch))
 
 
 def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
@@ -182,11 +193,9 @@ def _only_drivers(plan: _Plan) -> _Plan:
 
 def ingest_drivers(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange) -> StageReport:
     """Load only the drivers of days whose auctions are yet to be forecast."""
-    inventory = take_inventory(ws, market, sources)
-    loader = _Loader(ws, market, inventory.entries, StageReport("drivers"))
-    for batch in _batches(_outstanding(ws, market, _only_drivers(_candidates(inventory, days)), loader.report)):
-        loader.load(batch)
-    return loader.report
+    inventory, report = take_inventory(ws, market, sources), StageReport("drivers")
+    _load(ws, market, inventory, _outstanding(ws, market, _only_drivers(_candidates(inventory, days)), report), report)
+    return report
 
 
 def days_to_load(ws: Workspace, market: Market, inventory: Inventory, days: DayRange = ALL_DAYS) -> StageReport:
@@ -208,13 +217,9 @@ def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRang
     """Load what is new or changed in these files, folders and archives."""
     inventory = take_inventory(ws, market, sources)
     report = StageReport("ingest", failures=_broken_files(inventory, days))
-    loader = _Loader(ws, market, inventory.entries, report)
     todo = _outstanding(ws, market, _candidates(inventory, days), report)
     report.add(ingest_units(ws, market, inventory))
-    with ws.progress("Loading", len(todo)) as advance:
-        for batch in _batches(todo):
-            loader.load(batch)
-            advance(len(batch))
+    _load(ws, market, inventory, todo, report)
     report.add(ingest_unit_bids(ws, market, inventory, days))
 
     seen = [day for day in inventory.days() if day in days]
