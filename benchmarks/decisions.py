@@ -33,7 +33,7 @@ from bidcurve.offering.storage.planning import perfect_plan, store_scenarios
 from bidcurve.offering.storage.store import Store
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.settings.storage import Plant, StorageSettings
-from bidcurve.stages.decide.offer_history import block_flexibility
+from bidcurve.stages.decide.blocks import block_flexibility
 from bidcurve.stages.decide.storage import plan_and_bid
 
 DAY = date(2025, 10, 20)

@@ -1,4 +1,4 @@
-"""Write docs/tables.md and docs/settings.md from the declarations. A test fails if they are out of date."""
+"""Write the pages of tables, settings and names from the declarations. A test fails if they are out of date."""
 
 import ast
 import inspect

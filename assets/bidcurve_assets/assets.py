@@ -21,13 +21,13 @@ from bidcurve.planner import DAEMON_CHUNK_DAYS
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.alerts import alert
-from bidcurve.runtime.force import force_stages
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.force import force_stages
 from bidcurve_assets.declare import Context, DailyAsset
 from bidcurve_assets.history import HISTORY, market_power
-from bidcurve_assets.instance import mark_process
+from bidcurve_assets.live_runs import mark_process
 from bidcurve_assets.metadata import schema_metadata
 from bidcurve_assets.next_day import NEXT_DAY, backtest, forecast
 from bidcurve_assets.states import PartitionStates

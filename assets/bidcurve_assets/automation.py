@@ -11,10 +11,11 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.markets import Market
 from bidcurve.planner import due_work
 from bidcurve.queries import checks
+from bidcurve.queries.availability import latest_day
 from bidcurve.runtime.alerts import alert
-from bidcurve.stages.ingest.fetch import latest_day
 from bidcurve_assets.assets import Runtime
-from bidcurve_assets.instance import MARKET_TAG, live_runs
+from bidcurve_assets.instance import MARKET_TAG
+from bidcurve_assets.live_runs import live_runs
 
 _AFTER_RESULTS = timedelta(minutes=15)
 #: Late enough for the drivers, and early enough to finish before the auction closes.

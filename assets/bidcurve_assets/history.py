@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from bidcurve.queries import checks
+from bidcurve.queries.availability import latest_day
 from bidcurve.queries.checks import figures_of
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.stages.curve_fits import build_curve_fits
@@ -25,7 +26,7 @@ def bids(context: Context) -> StageReport:
     """The day's bids and published prices: downloaded, or read from the inbox or the given sources."""
     ws, market, days = context.ws, context.market, context.days
     downloads = [fetch.fetch(ws, market, days)] if context.download else []
-    if context.download and market.name in ws.settings.daily.markets and fetch.latest_day(ws, market) in days:
+    if context.download and market.name in ws.settings.daily.markets and latest_day(ws, market) in days:
         # The sensor then finds those files, and loads them.
         downloads.append(fetch.fetch_history(ws, market, days, by_hand=False))
     report = ingest(ws, market, context.sources or fetch.home_sources(ws, market), days)

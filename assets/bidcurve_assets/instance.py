@@ -3,15 +3,12 @@
 from __future__ import annotations
 
 import logging
-import os
 import shutil
-import socket
 import tempfile
 from pathlib import Path
 
 import dagster as dg
 import filelock
-import psutil
 import yaml
 
 from bidcurve.errors import BidcurveError
@@ -21,7 +18,6 @@ log = logging.getLogger(__name__)
 #: The fast event log is tested on these releases of Dagster. On any other it is tried out before it is trusted.
 _TESTED_DAGSTER = "1.13."
 MARKET_TAG = "bidcurve/market"
-_PROCESS_TAG = "bidcurve/process"
 
 _CONFIG = f"""\
 telemetry:
@@ -104,34 +100,3 @@ def open_instance(home: Path) -> dg.DagsterInstance:
     except Exception as error:
         # A mistake in the file, a missing extra and a server that is down each raise a type of their own.
         raise BidcurveError(f"Dagster cannot start from {folder / 'dagster.yaml'}: {error}") from error
-
-
-def process_tag() -> dict[str, str]:
-    return {_PROCESS_TAG: f"{socket.gethostname()} {os.getpid()} {psutil.Process().create_time():.0f}"}
-
-
-def mark_process(context: dg.AssetExecutionContext) -> None:
-    """Record which process a run lives in, so that its death can be noticed."""
-    if _PROCESS_TAG not in context.run.tags:
-        context.instance.add_run_tags(context.run.run_id, process_tag())
-
-
-def _has_died(tag: str) -> bool:
-    host, pid, started = tag.split(" ")
-    try:
-        return host == socket.gethostname() and abs(psutil.Process(int(pid)).create_time() - float(started)) > 5
-    except psutil.NoSuchProcess:
-        return True
-
-
-def live_runs(instance: dg.DagsterInstance, market: str) -> list[dg.DagsterRun]:
-    """A market's unfinished runs. One whose process was killed is marked as failed, or it would block the queue."""
-    states = dg.DagsterRunStatus
-    unfinished = [states.QUEUED, states.NOT_STARTED, states.STARTING, states.STARTED, states.CANCELING]
-    live = []
-    for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags={MARKET_TAG: market})):
-        if _PROCESS_TAG in run.tags and _has_died(run.tags[_PROCESS_TAG]):
-            instance.report_run_failed(run, "Its process ended without finishing. The next run carries on from there.")
-        else:
-            live.append(run)
-    return live

@@ -19,7 +19,8 @@ from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets.assets import DaysFailed, Runtime
 from bidcurve_assets.automation import range_tags
 from bidcurve_assets.build import build_defs
-from bidcurve_assets.instance import live_runs, open_instance, process_tag
+from bidcurve_assets.instance import open_instance
+from bidcurve_assets.live_runs import live_runs, process_tag
 
 
 @dataclass(frozen=True)

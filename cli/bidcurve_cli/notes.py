@@ -34,3 +34,7 @@ def say_briefly(messages: Iterable[str], style: str | None = None) -> None:
         say(line, style)
     if len(lines) > _SHOWN:
         say(f"... and {len(lines) - _SHOWN} more", style)
+
+
+def warn(warnings: list[str]) -> None:
+    say_briefly([f"Warning: {warning}" for warning in warnings], "yellow")

@@ -13,6 +13,7 @@ from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.wording import counted
 from bidcurve_assets.mirrored import is_mirrored
 from bidcurve_cli.notes import say_briefly
 from bidcurve_cli.output import say
@@ -28,18 +29,15 @@ def _summarise(market: Market, reports: Sequence[StageReport], warnings: Sequenc
     failures = [failure for report in reports for failure in report.failures]
     loaded = days("ingest", "stored")
     unchanged = days("ingest", "unchanged") - loaded - {failure.day for failure in failures}
-    say(
-        f"Loaded {len(loaded):,} day(s)"
-        + (f" ({name_days(loaded)})" if loaded else "")
-        + f"; {len(unchanged):,} unchanged."
-    )
+    said = f"Loaded {counted(len(loaded), 'day')} ({name_days(loaded)})" if loaded else "Loaded no new day"
+    say(f"{said}; {len(unchanged):,} unchanged." if unchanged else f"{said}.")
     for day in sorted(days("forecast", "stored") | days("forecast", "unchanged")):
         say(f"The forecast for {day} is stored: bidcurve forecast --market {market.name}")
     if messages := list(dict.fromkeys(map(str, failures))):
         for traceback in list(dict.fromkeys(failure.traceback for failure in failures if failure.traceback))[:1]:
             say(traceback)
         say_briefly([f"Failed: {message}" for message in messages], "red")
-        raise BidcurveError(f"{len(messages)} failure(s). Nothing stored is lost, and `bidcurve status` lists them.")
+        raise BidcurveError(f"{counted(len(messages), 'failure')}. Nothing stored is lost. See `bidcurve status`.")
 
 
 def run_pipeline(ws: Workspace, market: Market, plan: RunPlan) -> None:

@@ -10,6 +10,7 @@ from typing import TYPE_CHECKING
 import numpy as np
 import pandas as pd
 
+from bidcurve.queries.forecasts import status_note
 from bidcurve_cli.output import say, show_table
 
 if TYPE_CHECKING:
@@ -17,12 +18,6 @@ if TYPE_CHECKING:
 
 _BARS, _ASCII_BARS = "▁▂▃▄▅▆▇█", "_.-=+*#@"
 _CHART_WIDTH = 48
-_STATUSES = {
-    "stale-inputs": "prices of the day before were missing, so older ones stood in",
-    "out-of-range": "they lie far beyond any price of the last year, so do not trust them",
-    "no-crossing": "the forecast curves do not meet",
-    "no-value": "the model gave none",
-}
 
 
 def tick_decimals(market: Market) -> int:
@@ -70,4 +65,4 @@ def show_day(market: Market, rows: pd.DataFrame) -> None:
     is_unicode = (sys.stdout.encoding or "").lower().startswith("utf")
     print(title, *_glance(series, decimals, _BARS if is_unicode else _ASCII_BARS), sep="\n")
     for (model, status), count in rows[rows["status"] != "ok"].groupby(["model", "status"]).size().items():
-        say(f"{count} price(s) of {model} have the status {status}: {_STATUSES[status]}.", "yellow")
+        say(f"{model}: {status_note(status, count)}", "yellow")

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date, datetime, timedelta
 
 from bidcurve.errors import UsageError
+from bidcurve.wording import counted
 
 DAY = timedelta(days=1)
 
@@ -92,4 +93,4 @@ def name_days(days: Iterable[date], most: int = 4) -> str:
     """
     runs = DayRange.runs(days)
     more = sum(map(len, runs[most:]))
-    return ", ".join(map(str, runs[:most])) + (f" and {more} more day{'s' * (more > 1)}" if more else "")
+    return ", ".join(map(str, runs[:most])) + (f" and {counted(more, 'more day')}" if more else "")

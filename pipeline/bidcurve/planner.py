@@ -13,11 +13,12 @@ from bidcurve.days import ALL_DAYS, DAY, DayRange, name_days
 from bidcurve.demo import DAYS as DEMO_DAYS
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
-from bidcurve.queries.freshness import HISTORY_STAGES, Freshness
+from bidcurve.queries.availability import can_fetch, latest_day, why_not_fetchable
+from bidcurve.queries.freshness import DECISION_STAGES, HISTORY_STAGES, Freshness
 from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days
-from bidcurve.runtime.force import force_days
 from bidcurve.runtime.ledger import StageReport, digest, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.force import force_days
 from bidcurve.stages.ingest import fetch
 from bidcurve.stages.ingest.inventory import Inventory, take_inventory
 from bidcurve.stages.ingest.load import days_to_load, ingest
@@ -80,7 +81,7 @@ def _to_redo(state: Freshness) -> set[date]:
 def _download(
     ws: Workspace, market: Market, first: date | None, last: date | None, forecast: bool, plan: RunPlan
 ) -> DayRange:
-    latest = fetch.latest_day(ws, market)
+    latest = latest_day(ws, market)
     end = last or max(latest, first or latest)
     days = DayRange(first or (min(DEMO_DAYS.first, end) if market.simulated else end), end)
     if first is None and last in loaded_days(ws, market):
@@ -114,10 +115,10 @@ def _nothing_found(
     if sources:
         held = f" It holds {DayRange.spanning(inventory.days())}." if inventory.days() else ""
         return NoDataError(f"found no {market.name} data{when} in {', '.join(map(str, sources))}.{held}")
-    if fetch.can_fetch(market):
+    if can_fetch(market):
         return NoDataError(f"{market.title} has no results{when}: they are not published yet, or not on its site")
     return NoDataError(
-        f"found no {market.name} data{when}. {fetch.why_not_fetchable(market)} "
+        f"found no {market.name} data{when}. {why_not_fetchable(market)} "
         f"Give --source PATH, or put them in {fetch.inbox(ws, market)}"
     )
 
@@ -129,7 +130,7 @@ def _fetch_files(
     days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
     in_files = take_inventory(ws, market, fetch.home_sources(ws, market)).days(*_RESULTS)
     own = {day for day in (*in_files, *loaded_days(ws, market)) if day in days}
-    if fetch.can_fetch(market):
+    if can_fetch(market):
         if not fetch.is_fed_by_hand(ws, market, own, first, last):
             return _download(ws, market, first, last, forecast, plan)
         log.info("Using the days that you have brought. To download others, name them with --from and --to")
@@ -168,7 +169,7 @@ def plan_run(
     if not sources:
         asked = _fetch_files(ws, market, first, last, forecast, plan)
         plan.sources = fetch.home_sources(ws, market)
-        if first and forecast and fetch.can_fetch(market) and not market.simulated:
+        if first and forecast and can_fetch(market) and not market.simulated:
             # The earlier days that were fetched for the models are loaded too.
             days = DayRange(ALL_DAYS.first, days.last)
     inventory = take_inventory(ws, market, plan.sources)
@@ -235,7 +236,7 @@ def due_work(ws: Workspace, market: Market) -> list[Launch]:
     ]
     if last is not None:
         day = last + DAY
-        retry = hour if any(day in state.failed(stage) for stage in ("forecast", "offers", "storage")) else ""
+        retry = hour if any(day in state.failed(stage) for stage in ("forecast", *DECISION_STAGES)) else ""
         seen = (state.forecast_inputs(day), state.forecast_settings, *files(DayRange.of(day)))
         launches.append(
             Launch("next_day", DayRange.of(last), key=digest(day, settings, retry, state.cost_files, *seen))

@@ -10,8 +10,9 @@ from bidcurve.curves import Auctions, Side, StepCurve
 from bidcurve.days import DayRange
 from bidcurve.fitting import Fits, PriceWeight, equilibria
 from bidcurve.markets import GME, OMIE
-from bidcurve.queries.studies import mean_curve
-from bidcurve.stages.forecast.residual import build_residual_forecast, killed_offers, residual_forecast
+from bidcurve.queries.killed_offers import killed_offers
+from bidcurve.queries.mean_curves import mean_curve
+from bidcurve.stages.forecast.residual import build_residual_forecast, residual_forecast
 from tests import builders as b
 from tests.builders import DAY, load, put, random_curves, sql
 

@@ -158,7 +158,7 @@ def test_missing_days_and_overdue_bids_are_noted(tmp_path, market, toy_data):
     assert not backtest(ws, market, DayRange(TARGET - 16 * DAY, TARGET), ["curves"]).failures
     note = sql(ws, f"FROM forecast_runs WHERE delivery_date = '{TARGET}'")["note"].item()
     assert "the last bids are of 2024-03-31" in note
-    assert "1 day(s) of the window have no prices" in note
+    assert "the window has no prices on 1 day" in note
     assert not backtest(ws, market, DayRange.of(TARGET - 15 * DAY), ["best"]).failures
 
 

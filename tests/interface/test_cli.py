@@ -61,7 +61,7 @@ def test_a_folder_with_good_bad_and_unrelated_files(ws, cli, tmp_path):
     put(folder, "sub/curva_pbc_20240202.1", b.omie_curves(date(2024, 2, 2))[:-700])
     ran = cli("run", "--market", "omie", "--source", folder)
     assert ran.code == 1 and ran.out == ""
-    for said in ("Skipped notes.txt", "curva_pbc_20240202.1, line", "Loaded 2 day(s)"):
+    for said in ("Skipped notes.txt", "curva_pbc_20240202.1, line", "Loaded 2 days"):
         assert said in ran.err
     status = cli("status")
     assert status.table.set_index("stage").loc["bids", ["days", "gaps", "failures"]].tolist() == [2, "2024-02-02", 1]
@@ -69,7 +69,7 @@ def test_a_folder_with_good_bad_and_unrelated_files(ws, cli, tmp_path):
 
     put(folder, "sub/curva_pbc_20240202.1", b.omie_curves(date(2024, 2, 2)))
     again = cli("run", "--market", "omie", "--source", folder, "--no-forecast")
-    assert again.code == 0 and "Loaded 1 day(s) (2024-02-02); 2 unchanged" in again.err
+    assert again.code == 0 and "Loaded 1 day (2024-02-02); 2 unchanged" in again.err
     assert sql(ws, "FROM failures").empty
 
 

@@ -9,9 +9,9 @@ from bidcurve.markets import OMIE
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.storage import stored_plans
 from bidcurve.report.storage import storage as report_section
-from bidcurve.runtime.force import force_stages
 from bidcurve.runtime.ledger import StageReport, fingerprints
 from bidcurve.stages.decide.storage import plan_storage
+from bidcurve.stages.force import force_stages
 from bidcurve.stages.forecast.daily import forecast_day
 from tests.offering.small_market import DAYS, LAST, SHORT_DAY, configured, load, simulate
 

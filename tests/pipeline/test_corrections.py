@@ -3,7 +3,12 @@ from datetime import date, timedelta
 import pandas as pd
 import pytest
 
+from bidcurve.days import DayRange
 from bidcurve.markets import OMIE
+from bidcurve.stages.force import force_days
+from bidcurve.stages.ingest.fetch import inbox
+from bidcurve.stages.ingest.inventory import take_inventory
+from bidcurve.stages.ingest.load import days_to_load
 from tests import builders as b
 from tests.builders import DAY, load, put, sql
 
@@ -66,6 +71,26 @@ def test_one_firms_file_cannot_split_a_zone_that_others_cleared_in(ws, tmp_path)
     (failure,) = report.failures
     assert failure.day == DAY and "north.csv" in failure.message and "clears only once" in failure.message
     assert report.stored == days[1:] and prices(ws)[:24] == [5] * 24
+
+
+def test_a_correction_outlasts_the_inbox_file_that_it_corrects_until_that_changes(ws, tmp_path):
+    def drop(price):
+        bids(inbox(ws, OMIE), "day.csv", ("sell", price, 900), ("buy", 900, 500))
+        return load(ws, OMIE, inbox(ws, OMIE))
+
+    def correct(price, periods):
+        load(ws, OMIE, bids(tmp_path, "fix.csv", ("sell", price, 900), ("buy", 900, 500), periods=periods))
+
+    drop(10)
+    correct(20, HOURS)
+    correct(30, [24])
+    assert not drop(10).stored and prices(ws) == [20] * 23 + [30]
+    assert not days_to_load(ws, OMIE, take_inventory(ws, OMIE, [inbox(ws, OMIE)])).stored
+    assert drop(11).stored and prices(ws) == [11] * 24
+    assert drop(10).stored and prices(ws) == [10] * 24
+    correct(20, HOURS)
+    force_days(ws, OMIE, DayRange.of(DAY), forecast=False)
+    assert drop(10).stored and prices(ws) == [10] * 24
 
 
 def test_a_longer_file_redoes_only_its_new_days(ws, tmp_path):

@@ -11,7 +11,8 @@ from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets.assets import Runtime
 from bidcurve_assets.build import build_defs
 from bidcurve_assets.event_log import PooledEventLog
-from bidcurve_assets.instance import MARKET_TAG, live_runs, open_instance
+from bidcurve_assets.instance import MARKET_TAG, open_instance
+from bidcurve_assets.live_runs import live_runs
 from tests import builders as b
 from tests.builders import DAY, put
 

@@ -11,7 +11,7 @@ from bidcurve.markets import GME, JEPX, OMIE
 from bidcurve.queries.firms import firm_bids
 from bidcurve.queries.lookup import zone_auctions
 from bidcurve.queries.residual import price_impact
-from bidcurve.queries.studies import two_zone_equilibria
+from bidcurve.queries.two_zones import two_zone_equilibria
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.ingest.inventory import take_inventory
 from bidcurve.stages.ingest.load import ingest

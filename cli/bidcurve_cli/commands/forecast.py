@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING, Annotated
 import typer
 
 from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.wording import counted
+from bidcurve_cli.notes import say_briefly
 from bidcurve_cli.options import First, Last, MarketName, OptionalDay, OptionalFirst, OptionalLast, open_market
 from bidcurve_cli.output import say, show_table
 
@@ -92,11 +94,9 @@ def backtest(
     ws, chosen = open_market(ctx, market)
     arguments = (ws, chosen, DayRange(first, last), _names(models), window_days)
     report = stage.backtest(*arguments)
-    say(f"Forecast {len(report.stored)} day(s); {len(report.unchanged)} were up to date.")
-    for note in report.notes:
-        say(note, "yellow")
-    for failure in report.failures[:10]:
-        say(f"{failure.day}: {failure.message}", "red")
+    say(f"Forecast {counted(len(report.stored), 'day')}; {len(report.unchanged):,} already up to date.")
+    say_briefly(report.notes, "yellow")
+    say_briefly([f"Failed: {failure}" for failure in report.failures], "red")
     _show_scores(stage.backtest_scores(*arguments), by, chosen.price_unit)
     if report.failures:
         raise typer.Exit(1)

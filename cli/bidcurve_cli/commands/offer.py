@@ -4,24 +4,23 @@ from __future__ import annotations
 
 import sys
 from pathlib import Path
-from typing import TYPE_CHECKING, Annotated, Any, TypeVar
+from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bidcurve.days import DayRange
 from bidcurve.errors import UsageError
+from bidcurve_cli.notes import warn
 from bidcurve_cli.options import Day, First, Last, MarketName, Zone, open_market
 from bidcurve_cli.output import say, show_table
+from bidcurve_cli.setting_flags import numbers, with_flags
 
 if TYPE_CHECKING:
     import pandas as pd
 
-    from bidcurve.settings.base import Section
 
 app = typer.Typer()
 
-_Section = TypeVar("_Section", bound="Section")
-_FLAGS = {"time_limit_seconds": "time-limit"}
 #: The columns of the study's tables that fit a terminal, with their headings.
 _BRIEF = {
     "approach": "approach",
@@ -62,29 +61,6 @@ Response = Annotated[
 Seed = Annotated[int | None, _setting("--seed", "N", "Seeds the network's training.", "0")]
 
 
-def numbers(flag: str, text: str) -> tuple[float, ...]:
-    try:
-        return tuple(float(part) for part in text.split(","))
-    except ValueError:
-        raise UsageError(f"{flag}: expected numbers with commas between them, such as 0.1, got {text!r}") from None
-
-
-def with_flags(settings: _Section, **flags: object) -> _Section:
-    """A table of settings with the flags that were given in place of its values."""
-    from pydantic import ValidationError
-
-    given = {name: value for name, value in flags.items() if value is not None}
-    try:
-        return settings.model_validate(settings.model_dump(exclude_unset=True) | given)
-    except ValidationError as error:
-        faults = error.errors()
-        fault = next((each for each in faults if not each["type"].endswith("_type")), faults[0])
-        if not fault["loc"]:
-            raise UsageError(fault["msg"].removeprefix("Value error, ")) from None
-        name = str(fault["loc"][0])
-        raise UsageError(f"--{_FLAGS.get(name, name.replace('_', '-'))}: {fault['msg']}, got {given[name]}") from None
-
-
 def _check_response(response: str | None, **network_flags: object) -> None:
     for name, value in network_flags.items():
         if response == "curves" and value is not None:
@@ -95,11 +71,6 @@ def _brief(table: pd.DataFrame) -> pd.DataFrame:
     headings = _BRIEF | _BRIEF_MONEY
     thousands = {name: (table[name] / 1000).round().astype(int) for name in _BRIEF_MONEY if name in table}
     return table.assign(**thousands)[[name for name in table if name in headings]].rename(columns=headings)
-
-
-def warn(warnings: list[str]) -> None:
-    for warning in warnings:
-        say(f"Warning: {warning}", "yellow")
 
 
 @app.command(rich_help_panel="Offers")

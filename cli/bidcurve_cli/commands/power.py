@@ -108,15 +108,14 @@ def killed_offers(
     zone: Zone = None,
 ) -> None:
     """Energy that was offered below the price but withdrawn by its conditions."""
+    from bidcurve.queries import killed_offers as killed
     from bidcurve.queries.lookup import curve_days
-    from bidcurve.queries.studies import income_conditions
-    from bidcurve.stages.forecast import residual as residual_forecast
 
     if regression and conditions:
         raise typer.BadParameter("give --regression or --conditions, not both")
     ws, chosen = open_market(ctx, market)
     days = curve_days(ws, chosen, first, last)
     if regression:
-        show_table(residual_forecast.regress_killed_offers(ws, chosen, days, zone))
+        show_table(killed.regress_killed_offers(ws, chosen, days, zone))
     else:
-        show_table((income_conditions if conditions else residual_forecast.killed_offers)(ws, chosen, days))
+        show_table((killed.income_conditions if conditions else killed.killed_offers)(ws, chosen, days))

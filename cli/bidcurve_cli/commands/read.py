@@ -6,8 +6,9 @@ from typing import Annotated
 import typer
 
 from bidcurve.errors import UsageError
+from bidcurve_cli.notes import say_briefly
 from bidcurve_cli.options import MarketName, open_market
-from bidcurve_cli.output import say, show_table
+from bidcurve_cli.output import show_table
 from bidcurve_cli.table_flags import Columns, Cumulative, TableZone, with_table_flags
 
 app = typer.Typer()
@@ -30,6 +31,5 @@ def read(
     ws, chosen = open_market(ctx, market)
     ws = with_table_flags(ws, chosen, zone, columns, cumulative)
     rows, notes = read_path(file, chosen, ws.settings.sources)
-    for note in notes:
-        say(note, "yellow")
+    say_briefly(notes, "yellow")
     show_table(rows)

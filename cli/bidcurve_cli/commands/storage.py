@@ -9,9 +9,10 @@ import typer
 
 from bidcurve.days import DayRange
 from bidcurve.errors import UsageError
-from bidcurve_cli.commands.offer import numbers, warn, with_flags
+from bidcurve_cli.notes import warn
 from bidcurve_cli.options import Day, First, Last, MarketName, Zone, open_market
 from bidcurve_cli.output import say, show_table
+from bidcurve_cli.setting_flags import numbers, with_flags
 
 if TYPE_CHECKING:
     from bidcurve.markets import Market

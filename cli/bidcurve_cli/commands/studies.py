@@ -42,7 +42,7 @@ def curve(
     import pandas as pd
 
     from bidcurve.curves import Side
-    from bidcurve.queries.studies import curve_difference, mean_curve
+    from bidcurve.queries.mean_curves import curve_difference, mean_curve
 
     if against_last and not against_first:
         raise typer.BadParameter("--against-to needs --against-from")
@@ -66,7 +66,7 @@ def two_zone(
     model: Annotated[Literal["linx", "logx"], typer.Option(help="The form of the fitted curves.")] = "logx",
 ) -> None:
     """Prices and flow on two zones' fitted curves, for an interconnector of your choice."""
-    from bidcurve.queries.studies import two_zone_equilibria
+    from bidcurve.queries.two_zones import two_zone_equilibria
 
     ws, chosen = open_market(ctx, market)
     show_table(two_zone_equilibria(ws, chosen, day, capacity, model))
@@ -106,7 +106,7 @@ def entrant(
 ) -> None:
     """Backtest residual demand forecasts on a new entrant's price error (Vazquez et al., section 4.2)."""
     from bidcurve.queries.lookup import curve_days
-    from bidcurve.stages.forecast.residual import backtest_residual_demand
+    from bidcurve.stages.forecast.entrant_study import backtest_residual_demand
 
     ws, chosen = open_market(ctx, market)
     show_table(backtest_residual_demand(ws, chosen, curve_days(ws, chosen, first, last), mw, zone))

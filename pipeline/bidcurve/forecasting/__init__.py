@@ -4,12 +4,12 @@ from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
+    from bidcurve.forecasting.curve_scenarios import CurveScenarios
     from bidcurve.forecasting.frames import backtest_prices, draw_scenarios, forecast_prices, score_forecasts
     from bidcurve.forecasting.history import CannotForecast, History
     from bidcurve.forecasting.prediction import Model, Prediction
     from bidcurve.forecasting.quantiles import QUANTILES
     from bidcurve.forecasting.registry import model_names
-    from bidcurve.forecasting.scenarios import CurveScenarios
     from bidcurve.forecasting.scores import Scores
 
 __all__ = [
@@ -30,7 +30,7 @@ __all__ = [
 _MODULE_OF = {
     "QUANTILES": "quantiles",
     "CannotForecast": "history",
-    "CurveScenarios": "scenarios",
+    "CurveScenarios": "curve_scenarios",
     "History": "history",
     "Model": "prediction",
     "Prediction": "prediction",

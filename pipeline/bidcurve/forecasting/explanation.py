@@ -18,7 +18,6 @@ from bidcurve.fitting.local import quantities_at
 from bidcurve.forecasting.features import smoothed
 from bidcurve.forecasting.fitted import fitted_series
 from bidcurve.forecasting.history import CannotForecast, History
-from bidcurve.markets import public_holidays
 
 CALENDAR, RECENT_PRICES, BIDS, REMAINDER = "calendar", "recent prices", "bids", "remainder"
 
@@ -48,11 +47,8 @@ class Explanation:
 def _calendar(known: History) -> Floats:
     """Whether each day is a Monday, a Friday, a Saturday, or a Sunday or holiday, with shape (days, slots, 4)."""
 
-    def kind(day: date) -> int:
-        countries = known.market.holiday_countries[:1]
-        return 6 if any(day in public_holidays(country, day.year) for country in countries) else day.weekday()
-
-    kinds = np.array([kind(day) for day in known.days])[:, None, None] == np.array([0, 4, 5, 6])
+    weekdays = [6 if known.market.is_holiday(day) else day.weekday() for day in known.days]
+    kinds = np.array(weekdays)[:, None, None] == np.array([0, 4, 5, 6])
     return np.repeat(kinds.astype(float), known.slots, axis=1)
 
 

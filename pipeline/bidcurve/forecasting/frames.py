@@ -29,6 +29,7 @@ from bidcurve.forecasting.scores import Scores, errors_of
 from bidcurve.forecasting.timeline import TidyRows
 from bidcurve.markets import Market
 from bidcurve.settings.forecast import DEFAULT_WINDOW
+from bidcurve.wording import counted
 
 Frame: TypeAlias = pd.DataFrame | pd.Series
 Models: TypeAlias = Sequence[str] | Mapping[str, Model]
@@ -136,7 +137,9 @@ def backtest_prices(
             reasons[each.model].append(_reason(each))
         else:
             tables.append(_printed(each))
-    notes = [own[-1] + (f" (and {len(own) - 1} earlier day(s))" if len(own) > 1 else "") for own in reasons.values()]
+    notes = [
+        own[-1] + (f" (and {counted(len(own) - 1, 'earlier day')})" if len(own) > 1 else "") for own in reasons.values()
+    ]
     if not tables:
         raise CannotForecast("; ".join(notes))
     for note in notes:

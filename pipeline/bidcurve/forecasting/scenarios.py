@@ -1,4 +1,4 @@
-"""Whole-day paths of prices that agree with a forecast's quantiles, and curves that cross at them.
+"""Whole-day paths of prices that agree with a forecast's quantiles, and their scores.
 
 The quantiles say which prices each period may have. What they leave open is which go together, and that comes
 from a Gaussian copula fitted to how the published prices of earlier days surprised together.
@@ -6,7 +6,6 @@ from a Gaussian copula fitted to how the published prices of earlier days surpri
 
 from __future__ import annotations
 
-from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -14,20 +13,15 @@ import pandas as pd
 from scipy.special import ndtri
 
 from bidcurve.arrays import Floats, Ints
-from bidcurve.curves import CurveBatch, Side
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.forecasting.clock import gather, n_slots, slot_of_period, zone_index
 from bidcurve.forecasting.history import fill_gaps
-from bidcurve.forecasting.panel import price_grid
 from bidcurve.forecasting.point import within_limits
-from bidcurve.forecasting.prediction import curves_through
-from bidcurve.forecasting.price_scale import mw_at
 from bidcurve.forecasting.quantiles import QUANTILE_COLUMNS, QUANTILES
 from bidcurve.markets import Market
 
 MOST_SCENARIOS = 10_000
-_SLIVER_MW = 0.001
 
 #: Earlier days whose prices show which periods and zones move together.
 _DEPENDENCE_DAYS = 120
@@ -150,67 +144,3 @@ def path_scores(paths: Floats, actual: Floats) -> dict[str, float]:
         covered.append((low <= figures[0]) & (figures[0] <= high))
     shares = dict(zip(("mean_in_80", "range_in_80"), np.mean(covered, axis=0), strict=True))
     return {"energy_score": energy_score(paths[:, known], actual[known]), **shares}
-
-
-@dataclass(frozen=True, eq=False)
-class CurveScenarios:
-    """A day's forecast curves, moved sideways in each scenario until they cross at its price.
-
-    Curves are given by their MW at the prices of `grid`, and run straight between them. A zone that has no
-    forecast curves holds NaN.
-    """
-
-    #: The price paths, with shape (scenarios, periods, zones).
-    prices: Floats
-    grid: Floats
-    #: The forecast curves, with shape (periods, zones, grid).
-    supply: Floats
-    demand: Floats
-    #: The MW of demand at any price that each scenario adds, or if negative of supply: (scenarios, periods, zones).
-    shift_mw: Floats
-    zones: tuple[str, ...]
-
-    @classmethod
-    def of(
-        cls, market: Market, day: date, paths: Floats, keys: pd.DataFrame, supply: CurveBatch, demand: CurveBatch
-    ) -> CurveScenarios:
-        """From price paths, and forecast curves whose `period` and `zone` are in `keys`."""
-        (floor, cap), grid = market.limits(day), price_grid(market)
-        grid = grid[(grid >= floor) & (grid <= cap)]
-        sold, bought = (by_period_and_zone(market, day, keys, side.sample(grid)) for side in (supply, demand))
-        return cls(paths, grid, sold, bought, mw_at(grid, sold - bought, paths), market.zones)
-
-    def residual_demand(self) -> Floats:
-        """Demand less supply at each price of `grid`, with shape (scenarios, periods, zones, grid)."""
-        return self.demand - self.supply + self.shift_mw[..., None]
-
-    def curves(self, scenario: int, zone: int = 0) -> tuple[CurveBatch, CurveBatch]:
-        """One scenario's supply and demand as steps, a pair for each period. Both arguments count from 0."""
-        if np.isnan(self.supply[:, zone]).any():
-            raise NoDataError(f"no curves were forecast for {self.zones[zone]}")
-        return self._steps(scenario, slice(None), zone)
-
-    def rows(self, period: int) -> pd.DataFrame:
-        """One period's steps, as `scenario, period, zone, side, price, cumulative_mw`. Here both count from 1."""
-        parts = []
-        for zone in np.flatnonzero(np.isfinite(self.shift_mw[0, period - 1])).tolist():
-            for side in self._steps(slice(None), period - 1, zone):
-                scenario = np.arange(1, len(side) + 1).repeat(np.diff(side.offsets))
-                keys = {"scenario": scenario, "period": period, "zone": self.zones[zone], "side": side.side.value}
-                parts.append(pd.DataFrame(keys).assign(price=side.prices, cumulative_mw=side.quantities))
-        if not parts:
-            raise NoDataError(f"period {period} has no forecast of both curves and quantiles")
-        return pd.concat(parts).sort_values("scenario", kind="stable", ignore_index=True)
-
-    def _steps(self, scenario: int | slice, period: int | slice, zone: int) -> tuple[CurveBatch, CurveBatch]:
-        price, shift = self.prices[scenario, period, zone], self.shift_mw[scenario, period, zone, None]
-        supply = self.supply[period, zone] + np.fmax(-shift, 0)
-        demand = self.demand[period, zone] + np.fmax(shift, 0)
-        volume = mw_at(self.grid, supply, price)
-        # Where both curves are level, a range of prices would clear. A sliver on each side picks the scenario's.
-        supply = supply + _SLIVER_MW * (self.grid >= price[:, None])
-        demand = demand + _SLIVER_MW * (self.grid <= price[:, None])
-        return (
-            curves_through(Side.SELL, self.grid, supply, price, volume + _SLIVER_MW),
-            curves_through(Side.BUY, self.grid, demand, price, volume + _SLIVER_MW),
-        )

@@ -8,13 +8,12 @@ import numpy as np
 import pyarrow as pa
 import pyarrow.compute as pc
 
+from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.forecasting.fitted import BASIS_COLUMNS, FitRows, ListRows
 from bidcurve.markets import Market
 from bidcurve.warehouse.fits import COEFFICIENTS
 from bidcurve.warehouse.session import Days, Session, to_frame
 from bidcurve.warehouse.tables.fits import CURVE_FITS, FITTED_PRICES, LOCAL_FITS, STEP_FITS, STEP_NODES
-
-_AUCTION = ["delivery_date", "period", "market_zone"]
 
 
 def _list_rows(rows: pa.Table, lists: list[str]) -> ListRows:
@@ -31,12 +30,12 @@ def read_fits(session: Session, market: Market, stages: Mapping[str, Days]) -> F
     """What each of these stages stored for its days. `fits` stores the crossings."""
     whole = local = prices = steps = nodes = None
     if (days := stages.get("curve_fits")) is not None:
-        columns = [*_AUCTION, "model", "side", *COEFFICIENTS, "flat_mw", "range_low", "range_high"]
+        columns = [*AUCTION_KEY, "model", "side", *COEFFICIENTS, "flat_mw", "range_low", "range_high"]
         whole, local = session.read(CURVE_FITS, market.name, days, columns), session.read(LOCAL_FITS, market.name, days)
     if (days := stages.get("fits")) is not None:
-        prices = session.read(FITTED_PRICES, market.name, days, [*_AUCTION, "model", "price"])
+        prices = session.read(FITTED_PRICES, market.name, days, [*AUCTION_KEY, "model", "price"])
     if (days := stages.get("step_fits")) is not None:
-        levels = session.read_arrow(STEP_FITS, market.name, days, [*_AUCTION, "side", "levels_mw"], status="fitted")
+        levels = session.read_arrow(STEP_FITS, market.name, days, [*AUCTION_KEY, "side", "levels_mw"], status="fitted")
         bases = session.read_arrow(STEP_NODES, market.name, days, ["delivery_date", "side", *BASIS_COLUMNS])
         steps, nodes = _list_rows(levels, ["levels_mw"]), _list_rows(bases, BASIS_COLUMNS)
     return FitRows(whole, local, prices, steps, nodes)

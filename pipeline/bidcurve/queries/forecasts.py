@@ -16,9 +16,22 @@ from bidcurve.runtime.ledger import fingerprints
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.session import Days, Session, to_frame
 from bidcurve.warehouse.tables.forecasts import FORECAST_CURVES, FORECAST_ROWS, FORECAST_RUNS
+from bidcurve.wording import counted
 
 if TYPE_CHECKING:
     from bidcurve.curves import CurveBatch
+
+_STATUSES = {
+    "stale-inputs": "Prices of the day before were missing, so older ones stood in",
+    "out-of-range": "The forecast lies far beyond any price of the last year, and should not be trusted,",
+    "no-crossing": "The forecast curves do not meet",
+    "no-value": "The model gave no value",
+}
+
+
+def status_note(status: str, prices: int) -> str:
+    """What a forecast's status other than `ok` means."""
+    return f"{_STATUSES[status]} for {counted(prices, 'price')} (status `{status}`)."
 
 
 def _check_model_names(ws: Workspace, session: Session, market: Market, names: Sequence[str]) -> None:

@@ -27,8 +27,8 @@ from bidcurve.warehouse.tables.ledger import FAILURES
 #: The stages that turn a day's bids into its curves, fits and measures, in order.
 HISTORY_STAGES = ("curves", "nodes", "step_fits", "curve_fits", "fits", "market_power")
 FIT_STAGES = ("step_fits", "curve_fits", "fits")
-_FORECAST_STAGES = ("coefficient_forecasts", "forecast", "backtest")
-_AFTER_FORECAST = ("offers", "storage")
+FORECAST_STAGES = ("coefficient_forecasts", "forecast", "backtest")
+DECISION_STAGES = ("offers", "storage")
 _FAILS_AS = {"ingest": "bids", "download": "bids"}
 
 
@@ -104,7 +104,7 @@ class Freshness:
         if stage in HISTORY_STAGES:
             wanted = self.wanted(stage)
             return mark == Mark.wanted(stage, wanted.inputs.get(day, ""), wanted.settings)
-        if stage in _FORECAST_STAGES:
+        if stage in FORECAST_STAGES:
             return mark == Mark.wanted(stage, self.forecast_inputs(day), self.forecast_settings) or (
                 stage != "backtest" and day in self._issued_for_good
             )
@@ -112,7 +112,7 @@ class Freshness:
             return mark == Mark.wanted(stage, self.forecast_inputs(day), self.ws.settings.analysis.digest())
         if stage == "scores" and not mark.inputs.startswith(scored_against(self.current("prices"), day)):
             return False
-        if stage in _AFTER_FORECAST and (
+        if stage in DECISION_STAGES and (
             day not in self.current("forecast") or mark.settings != self.decided_under(stage, day)
         ):
             return False
@@ -126,10 +126,12 @@ class Freshness:
     def out_of_date(self, stage: str) -> list[date]:
         """The days with bids that a history stage has yet to do, or did from other inputs, settings or code."""
         days = self.marks["bids"].keys() - self.current(stage).keys()
-        return sorted(self.with_firms(days) if stage == "market_power" else days)
+        return sorted(self._applies_to(stage, days))
 
-    def with_firms(self, days: Collection[date]) -> set[date]:
-        """Those of `days` on which some bid has a known firm, or had one when it was last measured."""
+    def _applies_to(self, stage: str, days: Collection[date]) -> set[date]:
+        """All of `days`, but for market power only those on which some bid has a known firm, or had one last time."""
+        if stage != "market_power":
+            return set(days)
         found = self.marks["market_power"].keys() & days
         if rest := set(days) - found:
             rows = self.ws.warehouse.query("days_with_firms", market=self.market.name, first=min(rest), last=max(rest))
@@ -195,11 +197,9 @@ class Freshness:
         """A history stage's inputs on `days`, and on the later stored days whose nodes or range those help choose."""
         later = DayRange(days.last, days.last + (self.ws.settings.fitting.training_days + 31) * DAY)
         stored = self.marks[stage] if stage in ("nodes", *FIT_STAGES) else {}
-        return {
-            day: inputs
-            for day, inputs in self.wanted(stage).inputs.items()
-            if day in days or (day in later and day in stored)
-        }
+        inputs = self.wanted(stage).inputs
+        asked = [day for day in inputs if day in days or (day in later and day in stored)]
+        return {day: inputs[day] for day in sorted(self._applies_to(stage, asked))}
 
     def forecast_inputs(self, day: date) -> str:
         """A hash of all the stored data that a forecast for `day` may see."""

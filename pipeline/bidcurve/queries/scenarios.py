@@ -10,8 +10,9 @@ import pandas as pd
 from bidcurve.arrays import Floats
 from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError
+from bidcurve.forecasting.curve_scenarios import CurveScenarios
 from bidcurve.forecasting.quantiles import readable
-from bidcurve.forecasting.scenarios import CurveScenarios, by_period_and_zone, dependence_days, path_scores, price_paths
+from bidcurve.forecasting.scenarios import by_period_and_zone, dependence_days, path_scores, price_paths
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import read_forecast, read_forecast_curves, shown_runs
 from bidcurve.runtime.workspace import Workspace

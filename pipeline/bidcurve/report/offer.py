@@ -13,6 +13,7 @@ from bidcurve.queries.offers import StoredOffer, stored_offers
 from bidcurve.report.figures import BLUE, GREY, PALETTE, add_periods, clock_figure, figure
 from bidcurve.report.parts import Chart, Panel
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.wording import counted
 
 _RESPONSES = {"curves": "forecast residual demand says", "network": "the paper's network says"}
 
@@ -71,5 +72,5 @@ def offer(ws: Workspace, market: Market) -> dict[str, Panel]:
         [*latest.warnings, REMIT],
     )
     if len(offers) > 1:
-        panel.notes.append(f"{len(offers) - 1} more offer(s) for that day are in the view `offer_results`.")
+        panel.notes.append(f"The view `offer_results` has {counted(len(offers) - 1, 'more offer')} for that day.")
     return {"": panel}

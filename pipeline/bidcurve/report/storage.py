@@ -11,6 +11,7 @@ from bidcurve.queries.storage import StoredPlan, stored_plans
 from bidcurve.report.figures import BLUE, GREY, PALETTE, add_periods, clock_figure
 from bidcurve.report.parts import Chart, Panel
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.wording import counted
 
 
 def _power(plan: StoredPlan) -> go.Figure:
@@ -62,5 +63,5 @@ def storage(ws: Workspace, market: Market) -> dict[str, Panel]:
         )
     panel = _panel(plans[0])
     if len(plans) > 1:
-        panel.notes.append(f"{len(plans) - 1} more plan(s) for that day are in the table `storage_plans`.")
+        panel.notes.append(f"The table `storage_plans` has {counted(len(plans) - 1, 'more plan')} for that day.")
     return {"": panel}

@@ -9,7 +9,7 @@ import pandas as pd
 from bidcurve.days import DAY
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
-from bidcurve.queries.forecasts import read_forecast
+from bidcurve.queries.forecasts import read_forecast, status_note
 from bidcurve.queries.lookup import stored_days
 from bidcurve.report.figures import add_periods, clock_figure, plot_forecast
 from bidcurve.report.parts import Chart, Panel
@@ -64,11 +64,7 @@ def tomorrow(ws: Workspace, market: Market) -> dict[str, Panel]:
             panel.headlines[f"{name}, at {row['start']:%H:%M %Z}"] = f"{row['price']:,.2f}"
         chart = plot_forecast(market, own, {name: prices for name, prices in actual.items() if prices.notna().any()})
         panel.items.append(Chart("Forecast prices", chart, wide=True))
-        panel.notes += [
-            f"{n} period(s) have the status `{status}`."
-            for status, n in own["status"].value_counts().items()
-            if status != "ok"
-        ]
+        panel.notes += [status_note(status, n) for status, n in own["status"].value_counts().items() if status != "ok"]
         if own["q05"].isna().all():
             panel.notes.append("There is no fan yet: it is learned from past errors, and too few days are stored.")
     return panels

@@ -16,6 +16,7 @@ from bidcurve.queries.scores import read_scores
 from bidcurve.report.figures import BLUE, GREY, ORANGE, PALETTE, add_periods, clock_figure, figure, label
 from bidcurve.report.parts import Chart, Listing, Panel
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.wording import counted
 
 _DAYS = 366
 _MODELS_DRAWN = 6
@@ -116,7 +117,7 @@ def track_record(ws: Workspace, market: Market) -> dict[str, Panel]:
         days = DayRange.spanning(errors["delivery_date"].dt.date)
         count = errors["delivery_date"].nunique()
         panel = panels[zone] = Panel(
-            f"{count:,} day(s) of {days}, zone {zone}. Errors are in {market.price_unit}.", notes=scores.notes
+            f"{counted(count, 'day')} of {days}, zone {zone}. Errors are in {market.price_unit}.", notes=scores.notes
         )
         panel.items = [
             Listing("Leaderboard", board, _LEADERBOARD),

@@ -55,7 +55,5 @@ def run_history_stage(
 ) -> StageReport:
     """Do those of `days` whose inputs are current and whose own rows are not."""
     inputs = state.todo(stage, days)
-    if stage == "market_power":
-        inputs = {day: inputs[day] for day in state.with_firms(inputs)}
     batches = partial(batches_by_bids, state.ws, state.market, most=most_bids)
     return run_stage(state.ws, state.market, stage, inputs, compute, state.wanted(stage).settings, batches)

@@ -1,1 +1,1 @@
-"""The files and the site of OMIE, the Iberian exchange."""
+"""The files of OMIE, the Iberian exchange."""

@@ -8,8 +8,10 @@ from datetime import date
 import numpy as np
 import pandas as pd
 
+from bidcurve.arrays import Floats
 from bidcurve.curves import CurveBatch, Side
 from bidcurve.days import DayRange
+from bidcurve.errors import UsageError
 from bidcurve.fitting.blocks import fit_blocks
 from bidcurve.markets import Market
 from bidcurve.offering.response import DayBlocks
@@ -95,3 +97,19 @@ def read_blocks(ws: Workspace, seller: Seller, days: DayRange, n: int, rivals: b
     key = {"firm": seller.firm, "zone": seller.zone, "n_blocks": n, "rivals": rivals}
     rows = ws.warehouse.read(FIRM_BLOCKS, seller.market.name, days, [*PERIOD_KEY, "prices", "mw"], **key)
     return blocks_by_day(seller.market, rows)
+
+
+def block_flexibility(flexibility: float | tuple[float, ...], n: int, all_free: bool = False) -> Floats:
+    """One flexibility for each of `n` blocks. As in the paper, one number spares the first and the last two.
+
+    >>> block_flexibility(0.1, 7).tolist()
+    [0.0, 0.1, 0.1, 0.1, 0.1, 0.0, 0.0]
+    """
+    if isinstance(flexibility, tuple):
+        if len(flexibility) != n:
+            raise UsageError(f"expected one flexibility, or one for each of the {n} blocks, got {len(flexibility)}")
+        return np.array(flexibility, float)
+    shares = np.full(n, float(flexibility))
+    if n >= 4 and not all_free:
+        shares[[0, -2, -1]] = 0
+    return shares

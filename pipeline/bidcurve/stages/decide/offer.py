@@ -26,9 +26,10 @@ from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.decide import outlook
+from bidcurve.stages.decide.blocks import block_flexibility
 from bidcurve.stages.decide.curve_response import CurveResponse
 from bidcurve.stages.decide.daily import Decision, decide_for_all, digest_arrays
-from bidcurve.stages.decide.offer_history import OfferHistory, block_flexibility
+from bidcurve.stages.decide.offer_history import OfferHistory
 from bidcurve.stages.decide.own_offer import OwnOffer
 from bidcurve.warehouse.tables.offers import OFFER_BLOCKS, OFFER_RUNS
 

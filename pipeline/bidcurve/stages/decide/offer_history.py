@@ -5,34 +5,26 @@ from __future__ import annotations
 from collections.abc import Mapping
 from dataclasses import dataclass
 from datetime import date
-from typing import TypeVar
 
 import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY, DayRange
-from bidcurve.errors import NoDataError, UsageError
+from bidcurve.errors import NoDataError
 from bidcurve.offering.context import LAGS, Context, build_context
 from bidcurve.offering.problem import OfferProblem
 from bidcurve.offering.response import LEAST_DAYS, DayBlocks, ResponseModel, TrainingSet
 from bidcurve.runtime.ledger import digest
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
-from bidcurve.sources.text import fold
 from bidcurve.stages.decide.blocks import Seller
 from bidcurve.stages.decide.zone_prices import by_period, price_rows
 from bidcurve.warehouse.tables.offers import PRICE_RESPONSES
 from bidcurve.warehouse.tables.sources import DRIVERS
 
-_T = TypeVar("_T")
 #: Raise it when a change to the code alters the network that the same days train.
 _NETWORK_VERSION = 2
-
-
-def setting_of(table: Mapping[str, _T], *names: str) -> _T | None:
-    """What a setting gives a firm under any of its names, however they are spelt."""
-    return next((value for firm, value in table.items() if fold(firm) in map(fold, names)), None)
 
 
 @dataclass(frozen=True, eq=False)
@@ -112,19 +104,3 @@ class OfferHistory:
             price_limits=market.limits(day),
             money_per_mw=market.period_hours(day) * market.money_per_mwh,
         )
-
-
-def block_flexibility(flexibility: float | tuple[float, ...], n: int, all_free: bool = False) -> Floats:
-    """One flexibility for each of `n` blocks. As in the paper, one number spares the first and the last two.
-
-    >>> block_flexibility(0.1, 7).tolist()
-    [0.0, 0.1, 0.1, 0.1, 0.1, 0.0, 0.0]
-    """
-    if isinstance(flexibility, tuple):
-        if len(flexibility) != n:
-            raise UsageError(f"expected one flexibility, or one for each of the {n} blocks, got {len(flexibility)}")
-        return np.array(flexibility, float)
-    shares = np.full(n, float(flexibility))
-    if n >= 4 and not all_free:
-        shares[[0, -2, -1]] = 0
-    return shares

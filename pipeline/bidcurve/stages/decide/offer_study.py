@@ -11,7 +11,7 @@ import pandas as pd
 
 from bidcurve.arrays import Floats
 from bidcurve.curves import CurveBatch, Side, StepCurve
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import DAY, DayRange, name_days
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
 from bidcurve.offering.curve_problem import CurveProblem
@@ -24,10 +24,10 @@ from bidcurve.queries.lookup import curve_days
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.decide import outlook
-from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, at_cost, build_blocks, read_blocks
+from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, at_cost, block_flexibility, build_blocks, read_blocks
 from bidcurve.stages.decide.curve_response import CurveResponse
-from bidcurve.stages.decide.offer_history import OfferHistory, block_flexibility, setting_of
-from bidcurve.stages.decide.own_offer import OwnOffer
+from bidcurve.stages.decide.offer_history import OfferHistory
+from bidcurve.stages.decide.own_offer import OwnOffer, setting_of
 from bidcurve.stages.decide.zone_prices import by_period, zone_prices
 from bidcurve.warehouse.tables.curves import CLEARING
 from bidcurve.warehouse.tables.sources import DRIVERS
@@ -155,8 +155,8 @@ def study_offers(
     if not tested:
         raise NoDataError(f"no day of {days} has bids of {name} and of its rivals. Load them with `bidcurve run`")
     warnings = list(paper.notes)
-    if skipped := DayRange.runs(set(asked_days) - set(tested)):
-        warnings.append(f"Left out for lack of bids: {', '.join(map(str, skipped))}.")
+    if skipped := set(asked_days) - set(tested):
+        warnings.append(f"Left out for lack of bids: {name_days(skipped)}.")
     shares = {share: block_flexibility(share, n) for share in sorted(set(flexibilities))}
 
     asked, curves = settings.asked_response, CurveResponse(ws, seller, settings)

@@ -20,6 +20,7 @@ from bidcurve.queries.scenarios import price_scenarios
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import read_auctions
 from bidcurve.warehouse.tables.curves import CLEARING
+from bidcurve.wording import counted
 
 #: Scenarios draw on the latest days with curves, at most this many, and none older than the second figure.
 CURVE_DAYS, OLDEST_CURVE_DAYS = 14, 28
@@ -65,7 +66,7 @@ def curve_warnings(market: Market, day: date, days: Sequence[date]) -> list[str]
     """Reasons to distrust scenarios for `day` from the curves of `days`."""
     found = []
     if len(days) < _FEW_DAYS:
-        found.append(f"Only {len(days)} recent day(s) have curves, which say little about how the price answers.")
+        found.append(f"The curves of only {counted(len(days), 'recent day')} say little about how the price answers.")
     if (market.last_known_bids(day) - days[-1]).days > STALE_DAYS:
         found.append(f"The latest curves are of {days[-1]}. `bidcurve run --market {market.name}` loads newer ones.")
     return found

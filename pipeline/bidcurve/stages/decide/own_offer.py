@@ -6,6 +6,7 @@ from collections.abc import Mapping
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
+from typing import TypeVar
 
 import numpy as np
 import pandas as pd
@@ -19,8 +20,10 @@ from bidcurve.queries.firms import firm_names, resolve_firm
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.sources.costs import read_costs
+from bidcurve.sources.text import fold
 from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, block_rows, blocks_by_day, build_blocks, read_blocks
-from bidcurve.stages.decide.offer_history import setting_of
+
+_T = TypeVar("_T")
 
 
 def supply_curves(rows: pd.DataFrame, periods: int) -> CurveBatch:
@@ -103,3 +106,8 @@ class OwnOffer:
             build_blocks(ws, self.seller, days, n, settings.price_taker_below)
             blocks = read_blocks(ws, self.seller, days, n)
         return blocks | {day: own for day, own in self.cost_blocks.items() if day < self.day}
+
+
+def setting_of(table: Mapping[str, _T], *names: str) -> _T | None:
+    """What a setting gives a firm under any of its names, however they are spelt."""
+    return next((value for firm, value in table.items() if fold(firm) in map(fold, names)), None)

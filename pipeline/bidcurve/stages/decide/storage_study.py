@@ -11,7 +11,7 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Floats
-from bidcurve.days import DayRange
+from bidcurve.days import DayRange, name_days
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
 from bidcurve.offering.analogues import PastAuctions
@@ -89,11 +89,6 @@ def scaled(plant: Plant, mw: float) -> Plant:
     )
 
 
-def _as_text(days: Sequence[date]) -> str:
-    runs = DayRange.runs(days)
-    return ", ".join(map(str, runs[:4])) + (f" and {len(runs) - 4} more spans" if len(runs) > 4 else "")
-
-
 def study_storage(
     ws: Workspace, market: Market, plants: Sequence[Plant], days: DayRange, settings: StorageSettings | None = None
 ) -> StorageStudy:
@@ -145,7 +140,7 @@ def study_storage(
         f"Without earlier curves, {PRICES_AS_GIVEN}": no_past_curves,
         "Without the day's own curves, the replay takes prices as given": no_real_curves,
     }
-    warnings = [f"{text}: {_as_text(found)}." for text, found in problems.items() if found]
+    warnings = [f"{text}: {name_days(found)}." for text, found in problems.items() if found]
     if span != days:
         warnings.insert(0, f"Only {span} has data.")
     return StorageStudy(pd.DataFrame(rows), warnings)

@@ -24,6 +24,7 @@ from bidcurve.stages.forecast.history import InputFingerprints, read_frames
 from bidcurve.stages.forecast.plan import ForecastFingerprints, ModelSelection, points_behind
 from bidcurve.stages.forecast.store import ForecastRun, issue_runs, read_points, write_points, write_runs
 from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
+from bidcurve.wording import counted
 
 #: Blocks of days whose data is read at once. It bounds memory however long the range.
 _BLOCKS_AT_ONCE = 7
@@ -62,9 +63,9 @@ def _finish(record: Timeline, hashes: ForecastFingerprints, day: date, name: str
             drivers, unstated = record.drivers_used(day, selection.window_days)
             notes.append(drivers)
         if missing := record.days_missing(day, selection.window_days):
-            notes.append(f"{missing} day(s) of the window have no prices")
+            notes.append(f"the window has no prices on {counted(missing, 'day')}")
         if cleared := sum(day - selection.window_days * DAY <= each < day for each in hashes.stored.cleared):
-            notes.append(f"crossings of the bids stand in for the published prices of {cleared} day(s)")
+            notes.append(f"crossings of the bids stand in for the published prices of {counted(cleared, 'day')}")
     failed = [key for key in points_behind(day, name) if points[key].failed]
     if earlier := [each for each, _ in failed if each < day]:
         notes.append(f"learned without {name_days(earlier)}, on which a model failed")
@@ -139,7 +140,9 @@ def _refresh_inputs(ws: Workspace, selection: ModelSelection, days: DayRange) ->
     for build in [build_curves, build_fits] if reads & {*FIT_STAGES} else [build_curves]:
         built = build(ws, selection.market, needed)
         if built.failures:
-            notes.append(f"{len(built.failures)} day(s) have no {built.stage}: `bidcurve status` says why")
+            notes.append(
+                f"The {built.stage} of {counted(len(built.failures), 'day')} failed: `bidcurve status` says why"
+            )
     return notes
 
 

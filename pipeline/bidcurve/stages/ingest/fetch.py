@@ -13,9 +13,7 @@ from pathlib import Path
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.markets import Market
-from bidcurve.queries.availability import can_fetch as can_fetch
-from bidcurve.queries.availability import latest_day as latest_day
-from bidcurve.queries.availability import why_not_fetchable as why_not_fetchable
+from bidcurve.queries.availability import latest_day
 from bidcurve.runtime.ledger import StageReport, fingerprints
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.download.catalogue import publications

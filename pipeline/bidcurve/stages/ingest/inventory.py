@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import cached_property
 from pathlib import Path
@@ -18,6 +18,7 @@ from bidcurve.sources.files import MB, SourceFile, files_under
 from bidcurve.sources.format import Format
 from bidcurve.sources.registry import FORMATS, settings_for
 from bidcurve.sources.table.reader import TABLE
+from bidcurve.stages.ingest.fetch import home_sources
 from bidcurve.stages.ingest.scan import Record, scan
 
 _VERSION = re.compile(r"(.*)\.(\d{1,2})")
@@ -76,6 +77,8 @@ class Inventory:
     #: Sound files that are nothing for this market.
     skipped: list[SourceError] = field(default_factory=list)
     broken: list[Failure] = field(default_factory=list)
+    #: Whether these are the home folder's downloads and inbox, and not sources that the user named.
+    is_of_home: bool = False
 
     def days(self, *kinds: str) -> list[date]:
         """The days for which there is a file of any of these kinds, or of any kind at all."""
@@ -96,7 +99,7 @@ def take_inventory(ws: Workspace, market: Market, sources: Sequence[Path]) -> In
     roots = [Path(source).expanduser().absolute() for source in sources]
     found = (path for root in roots for path in files_under(root))
     paths = list(dict.fromkeys(path for path in found if not any(map(path.is_relative_to, own))))
-    inventory = Inventory()
+    inventory = Inventory(is_of_home=roots == home_sources(ws, market))
     for path, records in scan(ws, market, paths).items():
         useless = path in roots and not any("format" in record for record in records)
         for record in sorted(records, key=lambda record: [*map(tuple, record.get("layers", ()))]):
@@ -126,4 +129,4 @@ def _newest_versions(inventory: Inventory) -> Inventory:
     last_copies = {entry.reading: entry for entry in ordered if current(entry.file.basename)}
     distinct = [entry for entry in ordered if last_copies.get(entry.reading) is entry]
     broken = [failure for failure in inventory.broken if current((failure.file or "").rpartition("/")[2].lower())]
-    return Inventory(distinct, inventory.skipped, broken)
+    return replace(inventory, entries=distinct, broken=broken)

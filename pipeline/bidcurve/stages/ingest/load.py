@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from functools import partial
@@ -13,97 +13,22 @@ import pandas as pd
 
 from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.markets import Market
-from bidcurve.runtime.ledger import Failure, Mark, StageReport, digest, forget_failures, read_marks, record_failures
+from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.sources import SourceSettings
-from bidcurve.sources.dates import day_in_name
+from bidcurve.sources.dates import day_in_name, distinct_days
 from bidcurve.sources.files import SourceFile
 from bidcurve.sources.format import Parsed
 from bidcurve.sources.registry import parse
-from bidcurve.sources.table.reader import TABLE
-from bidcurve.stages.ingest.fetch import downloads
+from bidcurve.stages.ingest.corrections import forget_corrections, note_correction
+from bidcurve.stages.ingest.fetch import downloads, home_sources
 from bidcurve.stages.ingest.inventory import Inventory, UsableFile, take_inventory
+from bidcurve.stages.ingest.load_plan import LoadPlan, candidates, in_batches, load_digest, only_drivers, outstanding
 from bidcurve.stages.ingest.overlap import Piece, on_days
 from bidcurve.stages.ingest.scan import already_parsed
-from bidcurve.stages.ingest.source_days import TABLES, file_rows, reading_digest, store_days
+from bidcurve.stages.ingest.source_days import TABLES, file_rows, store_days
 from bidcurve.stages.ingest.unit_bids import ingest_unit_bids, unit_bid_days
 from bidcurve.stages.ingest.unit_lists import ingest_units
-from bidcurve.warehouse.tables.sources import SOURCE_FILES
-
-#: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
-_BATCH_BYTES = 48 << 20
-_BATCH_DAYS = 1100
-
-#: For each day, the files to read for each kind of rows, in rising precedence.
-_Plan = dict[date, dict[str, list[UsableFile]]]
-
-
-def _candidates(inventory: Inventory, days: DayRange) -> _Plan:
-    plan: _Plan = defaultdict(lambda: defaultdict(list))
-    for entry in inventory.entries:
-        for kind in (kind for kind in entry.days_by_kind if kind in TABLES):
-            for day in (day for day in entry.days_by_kind[kind] if day in days):
-                plan[day][kind].append(entry)
-    for kinds in plan.values():
-        if "bids" in kinds:
-            # A lesser format of the exchange's has nothing to add, and would take as long to read.
-            best = kinds["bids"][-1].format.rank
-            kinds["bids"] = [entry for entry in kinds["bids"] if entry.format.rank in (0, best)]
-    return dict(sorted(plan.items()))
-
-
-def _load_digest(market: Market, day: date, entries: Sequence[UsableFile]) -> str:
-    """A table is laid on the market's periods, so it is read again if a day's periods are set to another length."""
-    has_table = any(entry.format is TABLE for entry in entries)
-    return digest(*(entry.reading for entry in entries), *[market.period_minutes(day)] * has_table)
-
-
-def _outstanding(ws: Workspace, market: Market, plan: _Plan, report: StageReport) -> _Plan:
-    """The part of the plan that is not stored already, from the same files or from better ones."""
-    if not plan:
-        return plan
-    with ws.warehouse.reading() as session:
-        files = session.read_arrow(SOURCE_FILES, market.name, DayRange.spanning(plan)).to_pylist()
-        marks = read_marks(session, market, DayRange.spanning(plan), stage=list(TABLES))
-    settings = reading_digest(ws, market)
-    read_alike = {
-        (day, kind)
-        for kind in TABLES
-        for day, mark in marks[kind].items()
-        if mark == Mark.wanted(kind, mark.inputs, settings)
-    }
-    stored = defaultdict(list)
-    for row in files:
-        stored[row["delivery_date"], row["stage"]].append(row)
-
-    todo: _Plan = defaultdict(dict)
-    outranked = []
-    for day, kinds in plan.items():
-        for kind, entries in kinds.items():
-            have, offered = stored[day, kind], entries[-1].precedence
-            if (day, kind) in read_alike and any(row["load"] == _load_digest(market, day, entries) for row in have):
-                continue
-            if offered is not None and any((row["precedence"] or 0) > offered for row in have):
-                outranked.append(entries[-1].file.name)
-            else:
-                todo[day][kind] = entries
-    if outranked:
-        more = f" and {len(outranked) - 1} more" if len(outranked) > 1 else ""
-        report.notes.append(f"Not loaded, as a later version or a richer file is stored: {outranked[0]}{more}")
-    return dict(todo)
-
-
-def _batches(plan: _Plan) -> Iterator[_Plan]:
-    batch: _Plan = {}
-    size = 0.0
-    for day, kinds in plan.items():
-        own = sum(entry.size / len(entry.days) for entries in kinds.values() for entry in entries)
-        if batch and (size + own > _BATCH_BYTES or len(batch) == _BATCH_DAYS):
-            yield batch
-            batch, size = {}, 0.0
-        batch[day], size = kinds, size + own
-    if batch:
-        yield batch
 
 
 def _parse(source: tuple[SourceFile, SourceSettings], market: Market) -> Parsed | Failure:
@@ -143,7 +68,7 @@ class _Reader:
             return replace(result, day=day)
         return Failure.of(day, result.cut_short[day]) if day in result.cut_short else None
 
-    def gather(self, batch: _Plan, kind: str, report: StageReport) -> tuple[list[Piece], pd.DataFrame]:
+    def gather(self, batch: LoadPlan, kind: str, report: StageReport) -> tuple[list[Piece], pd.DataFrame]:
         """The rows and the file credits of the days whose files of this kind are all sound."""
         good: dict[UsableFile, list[date]] = defaultdict(list)
         for day, entries in ((day, kinds[kind]) for day, kinds in batch.items() if kind in kinds):
@@ -157,19 +82,21 @@ class _Reader:
             if isinstance(result, Parsed) and len(rows := on_days(result.rows[kind], good[entry])):
                 rows = rows.assign(source_id=entry.source_id, **{"rebuilt": False} if kind == "bids" else {})
                 pieces.append(Piece(entry.file.name, rows, entry.format.family != "plain", entry.precedence))
-                credits += [(entry, day, _load_digest(self.market, day, batch[day][kind])) for day in pieces[-1].days]
+                credits += [(entry, day, load_digest(self.market, day, batch[day][kind])) for day in pieces[-1].days]
         return pieces, file_rows(credits)
 
-    def read(self, batch: _Plan) -> tuple[dict[str, tuple[list[Piece], pd.DataFrame]], StageReport]:
+    def read(self, batch: LoadPlan) -> tuple[dict[str, tuple[list[Piece], pd.DataFrame]], StageReport]:
         """What there is to store of each kind, and the notes and failures of reading it."""
         report = StageReport("ingest")
         self.parse([entry for kinds in batch.values() for entries in kinds.values() for entry in entries], report)
         return {kind: found for kind in TABLES if (found := self.gather(batch, kind, report))[0]}, report
 
 
-def _load(ws: Workspace, market: Market, inventory: Inventory, plan: _Plan, report: StageReport) -> None:
+def _load(ws: Workspace, market: Market, inventory: Inventory, plan: LoadPlan, report: StageReport) -> None:
     """Store the plan's days. One batch is read while the last is being stored."""
-    batches, reader = list(_batches(plan)), _Reader(ws, market, inventory.entries)
+    if not plan:
+        return
+    batches, reader = list(in_batches(plan)), _Reader(ws, market, inventory.entries)
     results = ws.compute.overlapped(reader.read, batches, threads=1)
     with ws.progress("Loading", len(plan)) as advance:
         for batch, (gathered, read) in zip(batches, results, strict=True):
@@ -177,6 +104,11 @@ def _load(ws: Workspace, market: Market, inventory: Inventory, plan: _Plan, repo
             if gathered:
                 with ws.warehouse.writing(bulk="bids" in gathered) as session:
                     for kind, (pieces, files) in gathered.items():
+                        days = distinct_days(files["delivery_date"].to_numpy())
+                        if inventory.is_of_home:
+                            forget_corrections(session, market, kind, days)
+                        elif home_sources(ws, market):
+                            note_correction(ws, session, market, kind, days)
                         report.add(store_days(ws, session, market, kind, pieces, files))
             advance(len(batch))
 
@@ -187,21 +119,18 @@ def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
     return [failure for failure in named if failure.day is None or failure.day in days]
 
 
-def _only_drivers(plan: _Plan) -> _Plan:
-    return {day: {"drivers": kinds["drivers"]} for day, kinds in plan.items() if "drivers" in kinds}
-
-
 def ingest_drivers(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange) -> StageReport:
     """Load only the drivers of days whose auctions are yet to be forecast."""
     inventory, report = take_inventory(ws, market, sources), StageReport("drivers")
-    _load(ws, market, inventory, _outstanding(ws, market, _only_drivers(_candidates(inventory, days)), report), report)
+    todo = outstanding(ws, market, only_drivers(candidates(inventory, days)), inventory.is_of_home, report)
+    _load(ws, market, inventory, todo, report)
     return report
 
 
 def days_to_load(ws: Workspace, market: Market, inventory: Inventory, days: DayRange = ALL_DAYS) -> StageReport:
     """What `ingest` would read, as `stored`, and the files that it already knows to be broken. Nothing is written."""
-    report, plan = StageReport("ingest", failures=_broken_files(inventory, days)), _candidates(inventory, days)
-    todo = {*_outstanding(ws, market, plan, report), *unit_bid_days(ws, market, inventory, days)}
+    report, plan = StageReport("ingest", failures=_broken_files(inventory, days)), candidates(inventory, days)
+    todo = {*outstanding(ws, market, plan, inventory.is_of_home, report), *unit_bid_days(ws, market, inventory, days)}
     report.add(StageReport("ingest", sorted(todo), list(plan)))
     return report
 
@@ -217,7 +146,7 @@ def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRang
     """Load what is new or changed in these files, folders and archives."""
     inventory = take_inventory(ws, market, sources)
     report = StageReport("ingest", failures=_broken_files(inventory, days))
-    todo = _outstanding(ws, market, _candidates(inventory, days), report)
+    todo = outstanding(ws, market, candidates(inventory, days), inventory.is_of_home, report)
     report.add(ingest_units(ws, market, inventory))
     _load(ws, market, inventory, todo, report)
     report.add(ingest_unit_bids(ws, market, inventory, days))

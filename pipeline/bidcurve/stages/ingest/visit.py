@@ -19,6 +19,7 @@ from bidcurve.sources.download.errors import ContentError, DownloadError, Refuse
 from bidcurve.sources.download.notes import Note, Notes
 from bidcurve.sources.download.publication import Mirror, Publication
 from bidcurve.sources.download.services import pause_seconds
+from bidcurve.wording import counted
 
 if TYPE_CHECKING:
     from bidcurve.sources.download.http import Fetcher
@@ -69,7 +70,7 @@ def describe(wishes: Wishes) -> str:
         megabytes += sum(map(each.megabytes, own))
         requests = len({each.key(chunk.first) for chunk in _requests(each, own)})
         seconds += requests * pause_seconds(each.service, each.mirror.settings.download)
-    parts = ", ".join(f"{what} for {len(own):,} day{'s' * (len(own) > 1)}" for what, own in days.items() if own)
+    parts = ", ".join(f"{what} for {counted(len(own), 'day')}" for what, own in days.items() if own)
     pauses = f", with up to {ceil(seconds / 60)} minutes of pauses between requests" if seconds > 60 else ""
     return parts and f"{parts}: about {ceil(megabytes):,} MB{pauses}"
 

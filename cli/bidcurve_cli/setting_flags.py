@@ -1,0 +1,36 @@
+"""Flags that take the place of settings, for the offer and storage commands."""
+
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, TypeVar
+
+from bidcurve.errors import UsageError
+
+if TYPE_CHECKING:
+    from bidcurve.settings.base import Section
+
+_Section = TypeVar("_Section", bound="Section")
+_FLAGS = {"time_limit_seconds": "time-limit"}
+
+
+def numbers(flag: str, text: str) -> tuple[float, ...]:
+    try:
+        return tuple(float(part) for part in text.split(","))
+    except ValueError:
+        raise UsageError(f"{flag}: expected numbers with commas between them, such as 0.1, got {text!r}") from None
+
+
+def with_flags(settings: _Section, **flags: object) -> _Section:
+    """A table of settings with the flags that were given in place of its values."""
+    from pydantic import ValidationError
+
+    given = {name: value for name, value in flags.items() if value is not None}
+    try:
+        return settings.model_validate(settings.model_dump(exclude_unset=True) | given)
+    except ValidationError as error:
+        faults = error.errors()
+        fault = next((each for each in faults if not each["type"].endswith("_type")), faults[0])
+        if not fault["loc"]:
+            raise UsageError(fault["msg"].removeprefix("Value error, ")) from None
+        name = str(fault["loc"][0])
+        raise UsageError(f"--{_FLAGS.get(name, name.replace('_', '-'))}: {fault['msg']}, got {given[name]}") from None

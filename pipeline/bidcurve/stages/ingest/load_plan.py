@@ -1,0 +1,97 @@
+"""Which files to read for which days, and in which batches."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterator, Sequence
+from datetime import date
+
+from bidcurve.days import DayRange
+from bidcurve.markets import Market
+from bidcurve.runtime.ledger import Mark, StageReport, digest, read_marks
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.sources.table.reader import TABLE
+from bidcurve.stages.ingest.corrections import corrected_loads
+from bidcurve.stages.ingest.inventory import Inventory, UsableFile
+from bidcurve.stages.ingest.source_days import TABLES, reading_digest
+from bidcurve.warehouse.tables.sources import SOURCE_FILES
+
+#: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
+_BATCH_BYTES = 48 << 20
+_BATCH_DAYS = 1100
+#: For each day, the files to read for each kind of rows, in rising precedence.
+LoadPlan = dict[date, dict[str, list[UsableFile]]]
+
+
+def candidates(inventory: Inventory, days: DayRange) -> LoadPlan:
+    plan: LoadPlan = defaultdict(lambda: defaultdict(list))
+    for entry in inventory.entries:
+        for kind in (kind for kind in entry.days_by_kind if kind in TABLES):
+            for day in (day for day in entry.days_by_kind[kind] if day in days):
+                plan[day][kind].append(entry)
+    for kinds in plan.values():
+        if "bids" in kinds:
+            # A lesser format of the exchange's has nothing to add, and would take as long to read.
+            best = kinds["bids"][-1].format.rank
+            kinds["bids"] = [entry for entry in kinds["bids"] if entry.format.rank in (0, best)]
+    return dict(sorted(plan.items()))
+
+
+def load_digest(market: Market, day: date, entries: Sequence[UsableFile]) -> str:
+    """A table is laid on the market's periods, so it is read again if a day's periods are set to another length."""
+    has_table = any(entry.format is TABLE for entry in entries)
+    return digest(*(entry.reading for entry in entries), *[market.period_minutes(day)] * has_table)
+
+
+def outstanding(ws: Workspace, market: Market, plan: LoadPlan, of_home: bool, report: StageReport) -> LoadPlan:
+    """The part of the plan that is not stored already, from the same files, better ones or a correction to them."""
+    if not plan:
+        return plan
+    with ws.warehouse.reading() as session:
+        files = session.read_arrow(SOURCE_FILES, market.name, DayRange.spanning(plan)).to_pylist()
+        marks = read_marks(session, market, DayRange.spanning(plan), stage=list(TABLES))
+        corrected = {kind: corrected_loads(session, market, kind, list(plan)) if of_home else {} for kind in TABLES}
+    settings = reading_digest(ws, market)
+    read_alike = {
+        (day, kind)
+        for kind in TABLES
+        for day, mark in marks[kind].items()
+        if mark == Mark.wanted(kind, mark.inputs, settings)
+    }
+    stored = defaultdict(list)
+    for row in files:
+        stored[row["delivery_date"], row["stage"]].append(row)
+
+    todo: LoadPlan = defaultdict(dict)
+    outranked = []
+    for day, kinds in plan.items():
+        for kind, entries in kinds.items():
+            have, offered = stored[day, kind], entries[-1].precedence
+            done = {*(row["load"] for row in have), *corrected[kind].get(day, ())}
+            if (day, kind) in read_alike and load_digest(market, day, entries) in done:
+                continue
+            if offered is not None and any((row["precedence"] or 0) > offered for row in have):
+                outranked.append(entries[-1].file.name)
+            else:
+                todo[day][kind] = entries
+    if outranked:
+        more = f" and {len(outranked) - 1} more" if len(outranked) > 1 else ""
+        report.notes.append(f"Not loaded, as a later version or a richer file is stored: {outranked[0]}{more}")
+    return dict(todo)
+
+
+def in_batches(plan: LoadPlan) -> Iterator[LoadPlan]:
+    batch: LoadPlan = {}
+    size = 0.0
+    for day, kinds in plan.items():
+        own = sum(entry.size / len(entry.days) for entries in kinds.values() for entry in entries)
+        if batch and (size + own > _BATCH_BYTES or len(batch) == _BATCH_DAYS):
+            yield batch
+            batch, size = {}, 0.0
+        batch[day], size = kinds, size + own
+    if batch:
+        yield batch
+
+
+def only_drivers(plan: LoadPlan) -> LoadPlan:
+    return {day: {"drivers": kinds["drivers"]} for day, kinds in plan.items() if "drivers" in kinds}
