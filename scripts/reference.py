@@ -3,6 +3,8 @@
 import ast
 import inspect
 import json
+from collections import Counter
+from collections.abc import Iterable
 from itertools import pairwise
 from pathlib import Path
 
@@ -12,7 +14,7 @@ from bidcurve.settings import Settings
 from bidcurve.settings.base import Section
 from bidcurve.settings.markets import MarketSettings
 from bidcurve.settings.storage import Plant
-from bidcurve.warehouse.schema import Table
+from bidcurve.warehouse.schema import Column, Table
 from bidcurve.warehouse.tables import all_tables
 from scripts import python_names
 
@@ -26,6 +28,10 @@ Quantities are in MW and prices in the market's own unit: EUR/MWh, or JPY/kWh fo
 
 The views keep their names and columns in every later version. The tables behind them keep their data, but
 may be rearranged by a migration.
+
+## Common columns
+
+Many tables have these, as a rule in their key. They are described only here.
 """
 
 _SETTINGS = """\
@@ -53,12 +59,30 @@ def _row(*cells: object) -> str:
     return "| " + " | ".join(" ".join(str(cell).split()).replace("|", "\\|") for cell in cells) + " |"
 
 
-def _table(table: Table) -> str:
-    key = f" Key: {', '.join(f'`{name}`' for name in table.key)}." if table.key else ""
-    rows = (_row(f"`{column.name}`", column.type, column.description) for column in table.columns)
-    return "\n".join(
-        [f"\n### `{table.name}`\n\n{table.description}{key}\n\n| column | type | meaning |\n|---|---|---|", *rows, ""]
-    )
+def _listing(columns: Iterable[Column]) -> str:
+    rows = [_row(f"`{column.name}`", column.type, column.description) for column in columns]
+    return "\n".join(["\n| column | type | meaning |\n|---|---|---|", *rows, ""]) if rows else ""
+
+
+def _names(names: Iterable[str]) -> str:
+    return ", ".join(f"`{name}`" for name in names)
+
+
+def _table(table: Table, common: list[Column]) -> str:
+    key = f" Key: {_names(table.key)}." if table.key else ""
+    others = [column.name for column in table.columns if column in common and column.name not in table.key]
+    also = f" Common columns: {_names(others)}." if others else ""
+    own = _listing(column for column in table.columns if column not in common)
+    return f"\n### `{table.name}`\n\n{table.description}{key}{also}\n{own}"
+
+
+def _common_columns() -> list[Column]:
+    """Those that many tables share. Where two of them have one name, the commoner."""
+    counts, found = Counter(column for table in all_tables() for column in table.columns), {}
+    for column, count in counts.most_common():
+        if count >= 4:
+            found.setdefault(column.name, column)
+    return list(found.values())
 
 
 def _field_docstrings(section: type[Section]) -> dict[str, str]:
@@ -87,10 +111,13 @@ def _section(section: type[Section]) -> str:
 
 
 def pages() -> dict[str, str]:
-    views, stored = ([_table(table) for table in all_tables() if table.is_view == kind] for kind in (True, False))
+    common = _common_columns()
+    views, stored = (
+        [_table(table, common) for table in all_tables() if table.is_view == kind] for kind in (True, False)
+    )
     sections = [type(field.default) for field in Settings.model_fields.values() if isinstance(field.default, Section)]
     return {
-        "tables.md": "".join([_TABLES, "\n## Views\n", *views, "\n## Stored tables\n", *stored]),
+        "tables.md": "".join([_TABLES, _listing(common), "\n## Views\n", *views, "\n## Stored tables\n", *stored]),
         "settings.md": "".join([_SETTINGS, *map(_section, [*sections, MarketSettings, Plant])]),
         "names.md": python_names.page(),
     }
