@@ -2,21 +2,27 @@
 
 PYTHON ?= python3
 BIN := .venv/bin
-INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --constraint constraints.txt
+INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
+# Unlike pip, this uses every core, and covers the checkout. Some packages ship files that are not meant to compile.
+COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/tests?/' .venv/lib pipeline assets sql cli || true
 
 .PHONY: install demo ui test lint docs
 
 install: .venv/.installed
 
-.venv/.installed: pyproject.toml constraints.txt
+.venv/bin/pip:
 	@$(PYTHON) -c 'import sys; sys.exit(not (3, 11) <= sys.version_info < (3, 15) and "bidcurve needs Python 3.11 to 3.14: set PYTHON")'
-	test -x $(BIN)/pip || $(PYTHON) -m venv .venv
+	$(PYTHON) -m venv .venv
+
+.venv/.installed: pyproject.toml constraints.txt | .venv/bin/pip
 	$(INSTALL) --editable .
+	@$(COMPILE)
 	@touch $@
 
-.venv/.dev: .venv/.installed
+.venv/.dev: pyproject.toml constraints.txt | .venv/bin/pip
 	$(INSTALL) --editable '.[dev]'
-	@touch $@
+	@$(COMPILE)
+	@touch .venv/.installed $@
 
 demo: install
 	@$(BIN)/bidcurve demo

@@ -42,6 +42,11 @@ os.environ["BIDCURVE_DOWNLOAD__GME_CALLS_PER_MINUTE"] = "1000"
 guard.install()
 
 
+def pytest_collection_modifyitems(items):
+    """The pipeline's tests are the longest. Left to the end, they would keep one worker busy after the others."""
+    items.sort(key=lambda item: not item.nodeid.startswith("tests/pipeline/"))
+
+
 @pytest.fixture(scope="session", autouse=True)
 def _scratch_default_home(tmp_path_factory):
     os.environ["BIDCURVE_HOME"] = str(tmp_path_factory.mktemp("default-home"))
@@ -114,9 +119,10 @@ def made_once(tmp_path_factory, name, *commands):
     home = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
     with FileLock(f"{home}.lock"):
         if not (home / "made.txt").exists():
-            printed = ""
+            # pytest's workers keep the cores busy, so more processes would only repeat the imports.
+            printed, alone = "", os.environ | {"BIDCURVE_COMPUTE__WORKERS": "1"}
             for command in commands:
-                done = subprocess.run([*BIDCURVE, "--home", home, *command], capture_output=True, text=True)
+                done = subprocess.run([*BIDCURVE, "--home", home, *command], capture_output=True, text=True, env=alone)
                 assert done.returncode == 0, done.stderr
                 printed += done.stdout + done.stderr
             (home / "made.txt").write_text(printed)

@@ -78,12 +78,22 @@ def _side_by_side(widths: list[int], room: int) -> list[list[int]]:
     return groups
 
 
-def show_table(frame: pd.DataFrame, title: str | None = None, decimals: int = 3) -> None:
-    """Print a table. Only a terminal gets the title and rounded numbers."""
+def _without_noise(frame: pd.DataFrame) -> pd.DataFrame:
+    """Floats to six decimals, or to six digits if they are below 1, as a p-value may be."""
+    shown = frame.copy()
+    for at, (_, column) in enumerate(frame.items()):
+        if column.dtype.kind == "f":
+            small = (column.abs() < 1) & (column != 0)
+            shown.isetitem(at, column.round(6).mask(small, column[small].map("{:.6g}".format).astype(float)))
+    return shown
+
+
+def show_table(frame: pd.DataFrame, title: str | None = None, decimals: int = 3, exact: bool = False) -> None:
+    """Print a table. A terminal gets the title and `decimals`. A pipe gets more of them, or with `exact` all."""
     from bidcurve.export import for_display, to_csv
 
     if not sys.stdout.isatty():
-        to_csv(frame, sys.stdout)
+        to_csv(frame if exact else _without_noise(frame), sys.stdout)
         return
 
     from rich import box

@@ -5,7 +5,6 @@ import subprocess
 from contextlib import contextmanager
 from dataclasses import replace
 
-import pytest
 from distributed import LocalCluster
 
 from bidcurve.days import DayRange
@@ -20,13 +19,6 @@ from tests.builders import BIDCURVE, load, put, sql
 WEEKS = DayRange.ending(DAYS.last, 20)
 
 
-@pytest.fixture(scope="module")
-def files(tmp_path_factory):
-    folder = tmp_path_factory.mktemp("files")
-    write_files(folder, WEEKS, small_bidders=8)
-    return folder
-
-
 def test_killed_runs_end_with_the_tables_of_a_clean_one(tmp_path):
     torture(tmp_path, kills=3, days=4, forecast=False)
     assert (
@@ -35,7 +27,10 @@ def test_killed_runs_end_with_the_tables_of_a_clean_one(tmp_path):
     )
 
 
-def test_two_runs_at_once_and_a_full_disk(cli, files, tmp_path):
+def test_two_runs_at_once_and_a_full_disk(cli, tmp_path):
+    files, days = tmp_path / "files", DayRange.ending(DAYS.last, 6)
+    write_files(files, days, small_bidders=8)
+
     def start(home, *more, **options):
         command = [*BIDCURVE, "--home", home, "run", "--market", "demo", "--source", files, "--no-forecast", *more]
         return subprocess.Popen(command, stderr=subprocess.PIPE, text=True, **options)
@@ -46,22 +41,21 @@ def test_two_runs_at_once_and_a_full_disk(cli, files, tmp_path):
     assert [process.wait() for process in both] == [0, 0], [process.stderr.read() for process in both]
     assert contents(tmp_path / "twice") == contents(tmp_path / "clean")
 
-    assert cli(*run, "--to", str(WEEKS.first), home=tmp_path / "full").code == 0
+    assert cli(*run, "--to", str(days.first), home=tmp_path / "full").code == 0
     before = contents(tmp_path / "full")
     limit = 1 << 20
     full = start(tmp_path / "full", preexec_fn=lambda: resource.setrlimit(resource.RLIMIT_FSIZE, (limit, limit)))
     message = full.communicate()[1]
     assert full.returncode == 1 and "intact" in message and "Traceback" not in message
-    assert all(
-        rows.items() <= contents(tmp_path / "full")[table].items()
-        for table, rows in before.items()
-        if table != "stage_days"
-    )
+    after = contents(tmp_path / "full")
+    assert all(rows.items() <= after[table].items() for table, rows in before.items() if table != "stage_days")
     assert cli(*run, home=tmp_path / "full").code == 0
     assert contents(tmp_path / "full") == contents(tmp_path / "clean")
 
 
-def test_a_dask_cluster_gives_the_same_results_although_a_worker_is_killed(files, tmp_path):
+def test_a_dask_cluster_gives_the_same_results_although_a_worker_is_killed(tmp_path):
+    write_files(files := tmp_path / "files", WEEKS, small_bidders=8)
+
     def everything(ws):
         assert not load(ws, DEMO, files).failures and not build_fits(ws, DEMO, WEEKS).failures
         assert not backtest(ws, DEMO, DayRange.ending(WEEKS.last, 3), ["lear", "linx-coef/ar-dh"]).failures

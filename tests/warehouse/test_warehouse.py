@@ -1,4 +1,5 @@
 import hashlib
+import multiprocessing
 import shutil
 import subprocess
 import sys
@@ -181,6 +182,23 @@ def test_a_long_query_gives_way_to_a_writer_and_still_answers(ws):
             written.set()
         assert answer.result() in ([1], [1, 2])
     assert not list(ws.home.glob(".copy-*"))
+
+
+def test_a_finished_session_leaves_the_file_free_and_a_forked_process_opens_it_too(ws):
+    with ws.warehouse.writing() as session:
+        session.connection.execute("CREATE TABLE numbers AS FROM range(300000)")
+    with ws.warehouse.reading() as session:
+        assert session.connection.execute("FROM numbers").fetchone() == (0,)
+    code = f"import duckdb; duckdb.connect({str(ws.warehouse.path)!r}).execute('DELETE FROM numbers WHERE range > 9')"
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+    def count():
+        with ws.warehouse.reading() as session:
+            sys.exit(session.connection.execute("SELECT count(*) FROM numbers").fetchone()[0])
+
+    (child := multiprocessing.get_context("fork").Process(target=count, daemon=True)).start()
+    child.join(60)
+    assert child.exitcode == 10
 
 
 def test_a_connection_that_is_kept_open_rolls_back_and_gives_way(ws, monkeypatch):

@@ -49,7 +49,9 @@ def residual_demand(
         curve, notes = residual_forecast(ws, chosen, day, period, forecast, zone, firm)
         for note in notes:
             say(note)
-    show_table(pd.DataFrame({"price": curve.prices, "quantity_mw": curve.quantities.round(6) + 0.0}), decimals=6)
+    show_table(
+        pd.DataFrame({"price": curve.prices, "quantity_mw": curve.quantities.round(6) + 0.0}), decimals=6, exact=True
+    )
 
 
 @app.command(rich_help_panel=_PANEL)

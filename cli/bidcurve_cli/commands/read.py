@@ -32,4 +32,4 @@ def read(
     ws = with_table_flags(ws, chosen, zone, columns, cumulative)
     rows, notes = read_path(file, chosen, ws.settings.sources)
     say_briefly(notes, "yellow")
-    show_table(rows)
+    show_table(rows, exact=True)

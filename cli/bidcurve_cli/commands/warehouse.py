@@ -28,7 +28,7 @@ def sql(
     rows = run_query(open_workspace(ctx).warehouse, query, printable=True)
     # Arrow's types keep a column of integers with a null in it from printing as floats.
     frame = rows.rename_columns([str(at) for at in range(rows.num_columns)]).to_pandas(types_mapper=pd.ArrowDtype)
-    show_table(frame.set_axis(rows.column_names, axis="columns"), decimals=6)
+    show_table(frame.set_axis(rows.column_names, axis="columns"), decimals=6, exact=True)
 
 
 @app.command(rich_help_panel="Pipeline")

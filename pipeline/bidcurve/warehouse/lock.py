@@ -10,7 +10,6 @@ import time
 from collections.abc import Iterator
 from pathlib import Path
 
-import duckdb
 import filelock
 
 from bidcurve.errors import WarehouseError
@@ -71,49 +70,3 @@ def _holder(note: Path) -> str:
         return note.read_text() or "another process"
     except OSError:
         return "another process"
-
-
-def _attach(
-    database: Path, read_only: bool, config: dict[str, str], row_group: int | None
-) -> duckdb.DuckDBPyConnection:
-    if row_group is None:
-        return duckdb.connect(database, read_only=read_only, config=dict(config))
-    # Only ATTACH takes this option, and it takes no bound parameter.
-    connection, path = duckdb.connect(config=dict(config)), str(database).replace("'", "''")
-    return connection.execute(f"ATTACH '{path}' AS warehouse (ROW_GROUP_SIZE {row_group}); USE warehouse")
-
-
-def _is_open_elsewhere(database: Path, error: duckdb.Error) -> bool:
-    if sys.platform != "win32":
-        return "Conflicting lock" in str(error)
-    # Windows says so in the user's language, but refuses anyone else who opens the file too.
-    try:
-        database.open("r+b").close()
-    except PermissionError:
-        return os.access(database, os.W_OK)
-    except OSError:
-        return False
-    return False
-
-
-def connect(
-    database: Path, timeout: float, read_only: bool, config: dict[str, str], row_group: int | None = None
-) -> duckdb.DuckDBPyConnection:
-    """Open the file, waiting for programs that know nothing of the lock, such as a notebook."""
-    deadline, told = time.monotonic() + timeout, False
-    while True:
-        try:
-            return _attach(database, read_only, config, row_group)
-        except duckdb.Error as error:
-            if not _is_open_elsewhere(database, error):
-                raise WarehouseError(f"cannot open {database}: {error}") from None
-            holder = str(error).split(". See also")[0].rpartition("Conflicting lock is ")[2]
-            if time.monotonic() >= deadline:
-                raise WarehouseError(
-                    f"gave up on {database} after {timeout:g} s: {holder}. "
-                    "Close that connection; give notebooks a copy from `bidcurve snapshot`."
-                ) from None
-            if not told:
-                log.info("Waiting for the warehouse, %s", holder)
-                told = True
-            time.sleep(0.1)

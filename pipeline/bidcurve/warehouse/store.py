@@ -15,20 +15,16 @@ import pandas as pd
 from bidcurve.days import ALL_DAYS
 from bidcurve.errors import WarehouseError
 from bidcurve.warehouse import lock, migrate
+from bidcurve.warehouse.connect import connect
 from bidcurve.warehouse.reuse import KeptConnection
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Days, Session
 
-# Nothing is fetched or loaded behind the user's back.
-_CONFIG = {"autoinstall_known_extensions": "false", "autoload_known_extensions": "false"}
-
-# After a write DuckDB merges small row groups in memory, in every table. A row of curves holds tens of kB, so
-# with its usual 122,880 rows a group the peak would grow for years, to several GB. Bids are better off in
-# large groups, so they are written with merging off.
-_ROW_GROUP = 4096
+# Bids are better off in large row groups, so they are written without the merging into small ones.
 _NO_MERGING = {"max_vacuum_tasks": "0"}
 
-_Mode = Literal["read", "write", "bulk", "alone"]
+_Connecting = contextlib.AbstractContextManager[duckdb.DuckDBPyConnection]
+_Mode = Literal["read", "write", "bulk"]
 
 
 class Warehouse:
@@ -39,9 +35,8 @@ class Warehouse:
         self._current = False
         self._kept: KeptConnection | None = None
 
-    def _connect(self, path: Path, read_only: bool, **config: str) -> duckdb.DuckDBPyConnection:
-        merges = not read_only and config != _NO_MERGING
-        return lock.connect(path, self.lock_timeout, read_only, _CONFIG | config, _ROW_GROUP if merges else None)
+    def _connect(self, path: Path, read_only: bool, **config: str) -> _Connecting:
+        return connect(path, self.lock_timeout, read_only, **config)
 
     def _bring_up_to_date(self) -> None:
         if not self.path.exists():
@@ -92,7 +87,7 @@ class Warehouse:
     @contextlib.contextmanager
     def _open(self, mode: _Mode, **config: str) -> Iterator[duckdb.DuckDBPyConnection]:
         opener = partial(self._locked, mode == "read", **config, **(_NO_MERGING if mode == "bulk" else {}))
-        shared = mode != "alone" and not config
+        shared = not config
         with self._errors_named():
             if self._kept and not shared:
                 self._kept.close()
@@ -131,7 +126,8 @@ class Warehouse:
 
     def copy_to(self, target: Path) -> None:
         """Copy the file, with every finished transaction in it."""
-        with self._open("alone") as connection:
+        # With an option, the connection is this session's alone, and closing it lets go of the file.
+        with self._open("write", **_NO_MERGING) as connection:
             connection.execute("CHECKPOINT")
             connection.close()
             shutil.copyfile(self.path, target)
