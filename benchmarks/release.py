@@ -1,9 +1,10 @@
 """What people wait for, side by side with an earlier commit: python -m benchmarks.release [--commit C] [NAME ...]
 
-Both run on the same files and the same libraries, with their loops already compiled.
+Both run on the same files and the same libraries, with their code already compiled.
 """
 
 import argparse
+import compileall
 import io
 import os
 import shutil
@@ -23,6 +24,7 @@ from bidcurve.days import DayRange
 from bidcurve.demo.files import write_files
 
 REPO = Path(__file__).parents[1]
+SOURCE_FOLDERS = ("pipeline", "assets", "sql", "cli")
 
 
 @dataclass
@@ -39,7 +41,7 @@ class Pair:
             folder = self.scratch / f"{home}-{name}"
             folder.mkdir(exist_ok=True)
             (folder / "bidcurve.toml").write_text(settings)
-            paths = os.pathsep.join(str(root / top) for top in ("pipeline", "assets", "sql", "cli"))
+            paths = os.pathsep.join(str(root / top) for top in SOURCE_FOLDERS)
             results.append(min(run_command(folder, *arguments, PYTHONPATH=paths) for _ in range(repeats)))
         return results
 
@@ -95,6 +97,9 @@ if __name__ == "__main__":
         packed = subprocess.run(["git", "-C", REPO, "archive", options.commit], capture_output=True, check=True).stdout
         with tarfile.open(fileobj=io.BytesIO(packed)) as archive:
             archive.extractall(pair.earlier, filter="data")
+        for top in SOURCE_FOLDERS:
+            compileall.compile_dir(pair.earlier / top, quiet=1)
+            compileall.compile_dir(REPO / top, quiet=1)
         pair.run("compiling", "demo")
         for name in options.names or BENCHMARKS:
             BENCHMARKS[name](pair)

@@ -79,12 +79,12 @@ def _side_by_side(widths: list[int], room: int) -> list[list[int]]:
 
 
 def _without_noise(frame: pd.DataFrame) -> pd.DataFrame:
-    """Floats to six decimals, or to six digits if they are below 1, as a p-value may be."""
+    """Floats to six decimals, or to eight digits where that is more, as for a p-value."""
     shown = frame.copy()
     for at, (_, column) in enumerate(frame.items()):
         if column.dtype.kind == "f":
-            small = (column.abs() < 1) & (column != 0)
-            shown.isetitem(at, column.round(6).mask(small, column[small].map("{:.6g}".format).astype(float)))
+            small = column.abs() < 100
+            shown.isetitem(at, column.round(6).mask(small, column[small].map("{:.8g}".format).astype(float)))
     return shown
 
 

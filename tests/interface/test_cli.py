@@ -2,12 +2,14 @@ import subprocess
 import sys
 from datetime import date
 
+import pandas as pd
 import pytest
 
 from bidcurve.arrays import compiled
 from bidcurve.days import DayRange
 from bidcurve.markets import OMIE
 from bidcurve.warehouse.store import Warehouse
+from bidcurve_cli.output import show_table
 from tests import builders as b
 from tests.builders import DAY, put, sql
 
@@ -117,6 +119,19 @@ def test_sql_prints_lists_and_intervals_whole(cli):
         "sql", "SELECT range(2000) AS x, INTERVAL 3 DAY AS x, NULL::INTEGER AS y, DATE '2024-02-01' AS z"
     ).table.iloc[0]
     assert row.dropna().tolist() == [str(list(range(2000))), "3 days", "2024-02-01"]
+
+
+def test_piped_figures_lose_their_rounding_noise_except_in_sql(cli, capsys):
+    show_table(pd.DataFrame({"x": [0.1 + 0.2, 1.234567891e-12, 123456789.125 + 3e-8, None]}))
+    assert capsys.readouterr().out.split() == ["x", "0.3", "1.2345679e-12", "123456789.125", '""']
+    assert cli("sql", "SELECT 0.1::DOUBLE + 0.2::DOUBLE AS x").out == "x\n0.30000000000000004\n"
+
+
+def test_two_zone_prints_ticks_and_says_why_a_period_has_no_price(demo_home, cli):
+    ran = cli("two-zone", "--market", "demo", "--date", "2024-02-27", "--capacity", 1000, home=demo_home)
+    prices = ran.table[["price_ES", "price_PT"]]
+    assert prices.equals(prices.round(2)) and 1 < (unfitted := prices["price_PT"].isna().sum()) < 12
+    assert f"In {unfitted} periods, a zone's own supply or demand has too few steps" in ran.err
 
 
 def test_a_terminal_gets_wide_tables_in_blocks_with_whole_numbers(cli, monkeypatch):

@@ -38,6 +38,7 @@ def test_a_plan_is_feasible_printed_stored_and_reported(ws, storage):
     assert plan["level_mwh"].between(0, 800).all() and plan["level_mwh"].iloc[-1] == 333
     assert plan["charge_mw"].max() <= 150 and plan["discharge_mw"].max() <= 200
     assert (plan["price"] < plan["price_without"])[plan["discharge_mw"] > 50].all()
+    assert plan[["price", "price_without"]].equals(plan[["price", "price_without"]].round(2))
     assert report_section(ws, OMIE)[""].headlines["Expected profit"] == f"{stored.summary['profits'].mean():,.0f}"
 
     bids = storage(*flags, "--bids", "--no-limit-prices", day=SHORT_DAY).table.set_index("period")

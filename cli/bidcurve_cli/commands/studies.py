@@ -6,6 +6,7 @@ from typing import Annotated, Literal
 import typer
 
 from bidcurve.days import DayRange
+from bidcurve.wording import counted
 from bidcurve_cli.options import (
     Day,
     First,
@@ -66,10 +67,17 @@ def two_zone(
     model: Annotated[Literal["linx", "logx"], typer.Option(help="The form of the fitted curves.")] = "logx",
 ) -> None:
     """Prices and flow on two zones' fitted curves, for an interconnector of your choice."""
+    from bidcurve.fitting.equilibrium import NO_FIT
     from bidcurve.queries.two_zones import two_zone_equilibria
+    from bidcurve_cli.prices import to_tick
 
     ws, chosen = open_market(ctx, market)
-    show_table(two_zone_equilibria(ws, chosen, day, capacity, model))
+    rows = two_zone_equilibria(ws, chosen, day, capacity, model)
+    show_table(to_tick(chosen, rows, [f"price_{zone}" for zone in chosen.zones]))
+    if unfitted := rows.loc[rows["status"] == NO_FIT, "period"].nunique():
+        say(
+            f"In {counted(unfitted, 'period')}, a zone's own supply or demand has too few steps to be fitted.", "yellow"
+        )
 
 
 @study.command()

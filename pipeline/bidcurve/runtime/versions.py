@@ -21,7 +21,7 @@ _VERSIONS = {
     "scores": 1,
     "residual_forecast": 1,
     "offers": 2,
-    "storage": 1,
+    "storage": 2,
 }
 
 #: The version of a day that `run --force` has marked to be redone.

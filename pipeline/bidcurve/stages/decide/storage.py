@@ -14,7 +14,7 @@ from bidcurve.days import DayRange
 from bidcurve.export import write_csv
 from bidcurve.markets import Market
 from bidcurve.offering.analogues import PastAuctions, clock_hours
-from bidcurve.offering.residual import ResidualScenarios
+from bidcurve.offering.residual import PRICE_DECIMALS, ResidualScenarios
 from bidcurve.offering.storage.bids import Bids, settle
 from bidcurve.offering.storage.limits import best_bids
 from bidcurve.offering.storage.planning import expected_plan, store_scenarios
@@ -72,6 +72,10 @@ def plan_and_bid(
     return plan, best_bids(store, plan, residual, settings.imbalance_penalty, tick)
 
 
+def _on_ticks(market: Market, prices: Floats) -> Floats:
+    return np.asarray((np.rint(prices / market.tick) * market.tick).round(PRICE_DECIMALS) + 0.0)
+
+
 def _bid_rows(market: Market, day: date, bids: Bids) -> pd.DataFrame:
     """The slices as an exchange takes them, with those of one limit merged."""
     sells, sizes = bids.edges[:, 1:] > 0, np.diff(bids.edges)
@@ -111,8 +115,8 @@ def _decide(
         "charge_mw": (-plan).clip(min=0).round(6) + 0.0,
         "discharge_mw": plan.clip(min=0).round(6),
         "level_mwh": deliver(store, plan[None])[1][0].round(6),
-        "price": settled.price.mean(axis=0).round(4),
-        "price_without": residual.prices_for(np.zeros(1)).mean(axis=(0, 2)).round(4),
+        "price": _on_ticks(market, settled.price.mean(axis=0)),
+        "price_without": _on_ticks(market, residual.prices_for(np.zeros(1)).mean(axis=(0, 2))),
     }
     rows = {
         STORAGE_PLANS: pd.DataFrame([summary | {"inputs": inputs, "made_at": ws.timestamp()}]),
