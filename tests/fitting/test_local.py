@@ -78,6 +78,19 @@ def test_local_fits_cross_near_the_price_of_a_bent_supply_and_a_vertical_demand(
     assert abs(fit_linx(supply, 0, 100).price_at([5010])[0] - 25) > 3
 
 
+@pytest.mark.parametrize("model", ["linx", "logx"])
+def test_a_fit_is_the_same_to_the_last_digit_in_any_batch(model):
+    curves, prices = random_curves(Side.SELL, 30), np.linspace(5, 95, 30)
+
+    def fit(rows):
+        near = around(prices[rows])
+        return fit_local(model, Side.SELL, near.sample(curves.take(rows)), near).coefficients
+
+    for size in (1, 3, 7):
+        parts = [fit(rows) for rows in np.split(np.arange(30), range(size, 30, size))]
+        np.testing.assert_array_equal(np.concatenate(parts), fit(np.arange(30)))
+
+
 def test_an_auction_without_a_price_has_no_fit():
     curves, near = random_curves(Side.SELL, 2), around([np.nan, 50])
     assert fit_local("logx", Side.SELL, near.sample(curves), near).status.tolist() == ["too-thin", "fitted"]

@@ -8,6 +8,7 @@ the price. With its asymptotes given, either form is then linear in its other tw
 from __future__ import annotations
 
 from dataclasses import dataclass
+from functools import partial
 from itertools import product
 
 import numpy as np
@@ -69,8 +70,11 @@ class Neighbourhoods:
 
 def _regress(side: Side, mw: Floats, weights: Floats, shapes: Floats) -> tuple[Ints, Floats, Floats]:
     """The column of `shapes` that fits each row of `mw` best as a + b * shape, and that a and b."""
-    mean_mw, means = (weights * mw).sum(axis=1), weights @ shapes
-    covariances, variances = (weights * (mw - mean_mw[:, None])) @ shapes, weights @ shapes**2 - means**2
+    # Unlike `@`, this sums each row in one order, so that a fit does not depend on the other curves of its batch.
+    weighted_sums = partial(np.einsum, "cp,ps->cs")
+    mean_mw, means = (weights * mw).sum(axis=1), weighted_sums(weights, shapes)
+    covariances = weighted_sums(weights * (mw - mean_mw[:, None]), shapes)
+    variances = weighted_sums(weights, shapes**2) - means**2
     best = (covariances**2 / variances).argmax(axis=1)
     chosen = np.arange(len(mw)), best
     sign = 1.0 if side == Side.SELL else -1.0
