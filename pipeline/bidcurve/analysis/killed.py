@@ -15,21 +15,21 @@ from bidcurve.curves.conditional import is_conditional, unmatched_mw
 
 def killed_supply(bids: pd.DataFrame, crossings: pd.DataFrame) -> Floats:
     """For each row of `crossings`, the MW offered below its price and not matched. NaN where nothing is matched."""
-    if not (bids["status"] == "matched").any():
+    if not (matched := (bids["status"] == "matched").to_numpy()).any():
         return np.full(len(crossings), np.nan)
-    sales = bids[(bids["side"] == "sell") & (bids["kind"] != "flow")].reset_index(drop=True)
-    sales["auction"] = auction_of(sales, crossings)
-    sales["clearing"] = crossings["price"].to_numpy()[sales["auction"]]
-    matched = sales["status"] == "matched"
-    unmatched, below = sales["quantity_mw"].where(~matched, -sales["quantity_mw"]), sales["price"] < sales["clearing"]
-    if (conditional := is_conditional(sales)).any():
-        rows = sales[conditional]
-        beyond = ~below.to_numpy()[conditional]
-        unmatched[conditional] = unmatched_mw(rows, rows["auction"].to_numpy(), rows["price"].to_numpy(), beyond)
+    auction, price, mw = auction_of(bids, crossings), bids["price"].to_numpy(), bids["quantity_mw"].to_numpy(float)
+    sales = ((bids["side"] == "sell") & (bids["kind"] != "flow")).to_numpy()
+    below, unmatched = price < crossings["price"].to_numpy()[auction], np.where(matched, -mw, mw)
+    rows = np.flatnonzero(sales & is_conditional(bids))
+    unmatched[rows] = unmatched_mw(bids.iloc[rows], auction[rows], price[rows], ~below[rows])
+
+    unknown = bids["kind"].isna().to_numpy()
+    killed = np.bincount(auction, unmatched * (sales & below & ~unknown), len(crossings)).clip(min=0)
     # Rows of unknown kind may hide imports, which have no offered twin, so those are netted price by price.
-    level, unmatched = sales["price"].where(sales["kind"].isna(), np.inf), unmatched.where(below, 0.0)
-    killed = unmatched.groupby([sales["auction"], level]).sum().clip(lower=0).groupby("auction").sum()
-    return np.asarray(killed.where(matched.groupby(sales["auction"]).any()).reindex(range(len(crossings))).round(6))
+    rows = np.flatnonzero(sales & below & unknown)
+    netted = pd.Series(unmatched[rows]).groupby([auction[rows], price[rows]]).sum().clip(lower=0)
+    killed += np.bincount(netted.index.get_level_values(0), netted, len(crossings))
+    return np.where(np.bincount(auction, sales & matched, len(crossings)) > 0, killed.round(6), np.nan)
 
 
 def killed_regression(changes: pd.DataFrame) -> pd.DataFrame:

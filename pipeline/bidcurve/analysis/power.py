@@ -5,16 +5,18 @@ from __future__ import annotations
 import numpy as np
 import pandas as pd
 
+from bidcurve.arrays import Bools, Floats
 from bidcurve.curves.batch import AUCTION_KEY, auction_of
 
 
-def _cleared(rows: pd.DataFrame, sells: pd.Series) -> pd.Series:
-    """Each sale's matched MW. With no matching, offers below the price clear and those at it share the rest."""
-    mw, auction = rows["quantity_mw"].where(sells, 0.0), rows["auction"]
-    matched = mw.where(rows["status"] == "matched", 0.0)
-    inside, marginal = mw.where(rows["price"] < rows["clearing"], 0.0), mw.where(rows["price"] == rows["clearing"], 0.0)
-    left = (rows["volume_mw"] - inside.groupby(auction).transform("sum")) / marginal.groupby(auction).transform("sum")
-    return matched.where(matched.groupby(auction).transform("sum") > 0, inside + marginal * left.clip(0, 1).fillna(0))
+def _cleared(matched: Floats, inside: Floats, marginal: Floats, volume: Floats) -> Floats:
+    """The MW that each seller (a column) sold in each auction (a row).
+
+    With no matching, offers `inside` the price clear, and the `marginal` ones at it share the rest of the volume.
+    """
+    with np.errstate(divide="ignore", invalid="ignore"):
+        share = np.nan_to_num((volume - inside.sum(axis=1)) / marginal.sum(axis=1)).clip(0, 1)
+    return np.where(matched.any(axis=1, keepdims=True), matched, inside + marginal * share[:, None])
 
 
 def market_power(
@@ -31,28 +33,34 @@ def market_power(
     """
     auctions = crossings.dropna(subset="price")[[*AUCTION_KEY, "price", "volume_mw"]].reset_index(drop=True)
     auctions["bandwidth"] = np.maximum(bandwidth * auctions["price"].abs(), min_bandwidth)
-    marks = auctions[["price", "volume_mw", "bandwidth"]].rename(columns={"price": "clearing"})
-    rows = bids[["side", "status", "price", "quantity_mw", "firm"]].assign(auction=auction_of(bids, auctions))
-    rows = rows[rows["auction"] >= 0].reset_index(drop=True).join(marks, on="auction")
+    auction, (firm, names) = auction_of(bids, auctions), pd.factorize(bids["firm"], sort=True)
+    # The last column is for the bids of no known firm, and the last row for those of auctions without a price.
+    shape = len(auctions) + 1, len(names) + 1
+    cell, mw = np.ravel_multi_index((auction, firm), shape, mode="wrap"), bids["quantity_mw"].to_numpy(float)
 
-    sells, mw = rows["side"] == "sell", rows["quantity_mw"]
+    def total(marked: Bools, values: Floats = mw) -> Floats:
+        # Rounding makes the sums independent of the order of the bids.
+        sums = np.bincount(cell, values * marked, shape[0] * shape[1])
+        return sums.reshape(shape)[:-1].astype(float).round(7)
+
     # Rounded, so that a bid priced exactly at an edge does not fall either way by chance.
-    low, high = ((rows["clearing"] + sign * rows["bandwidth"]).round(8) for sign in (-1, 1))
-    near = np.where(sells, rows["price"].between(low, high, "right"), rows["price"].between(low, high, "left"))
-    parts = rows[["auction", "firm"]].assign(
-        cleared_mw=_cleared(rows, sells), capacity_mw=mw.where(sells, 0.0), near_mw=mw.where(near, 0.0)
-    )
-    # Rounding makes the sums independent of the order of the bids.
-    totals = parts.drop(columns="firm").groupby("auction").sum().round(7)
-    firms = parts[sells].groupby(["auction", "firm"], as_index=False).sum().round(7)
-    whole = totals.loc[firms["auction"]].reset_index(drop=True)
-    out = auctions.loc[firms["auction"]].reset_index(drop=True).join(firms.drop(columns="near_mw"))
+    edges = ((auctions["price"] + sign * auctions["bandwidth"]).round(8) for sign in (-1, 1))
+    clearing, low, high = (np.append(values, np.nan)[auction] for values in (auctions["price"], *edges))
+    price, sells = bids["price"].to_numpy(), (bids["side"] == "sell").to_numpy()
+    capacity, near = total(sells), total(sells & (low < price) & (price <= high))
+    all_near = near.sum(axis=1) + total(~sells & (low <= price) & (price < high)).sum(axis=1)
+    parts = ((bids["status"] == "matched").to_numpy(), price < clearing, price == clearing)
+    matched, inside, marginal = (total(sells & part) for part in parts)
+    cleared = _cleared(matched, inside, marginal, auctions["volume_mw"].to_numpy())
 
-    out["share"] = out["cleared_mw"] / whole["cleared_mw"]
-    out["slope"] = (firms["near_mw"] - whole["near_mw"]) / (2 * out["bandwidth"])
+    at, seller = np.nonzero(total(sells, np.ones(len(mw)))[:, :-1])
+    out = auctions.iloc[at].reset_index(drop=True)
+    out = out.assign(firm=names[seller], cleared_mw=cleared[at, seller].round(7), capacity_mw=capacity[at, seller])
+    out["share"] = out["cleared_mw"] / cleared.sum(axis=1).round(7)[at]
+    out["slope"] = (near[at, seller] - all_near.round(7)[at]) / (2 * out["bandwidth"])
     out["elasticity"] = out["slope"] * out["price"] / out["cleared_mw"].where(out["cleared_mw"] > 0)
-    out["rsi"] = (whole["capacity_mw"] - out["capacity_mw"]) / out["volume_mw"]
+    out["rsi"] = (capacity.sum(axis=1).round(7)[at] - out["capacity_mw"]) / out["volume_mw"]
     out["pivotal"] = out["rsi"] < 1 - 1e-9
-    out["hhi"] = (100 * out["share"]).pow(2).groupby(out["auction"]).transform("sum")
-    out["unattributed_share"] = (1 - out["share"].groupby(out["auction"]).transform("sum")).clip(lower=0)
-    return out.drop(columns=["auction", "volume_mw"])
+    out["hhi"] = (100 * out["share"]).pow(2).groupby(at).transform("sum")
+    out["unattributed_share"] = (1 - out["share"].groupby(at).transform("sum")).clip(lower=0)
+    return out.drop(columns="volume_mw")

@@ -231,18 +231,31 @@ def _ends_in_a_row(body: memoryview, header: Row) -> bool:
     return header.delimiter.encode() in bytes(body[-4096:]).rstrip(b"\r\n ").splitlines()[-1]
 
 
-def _body(data: bytes, header: Row) -> tuple[memoryview, bool]:
-    """What is below the header, less a last row of nothing but delimiters, and whether there was one."""
+def _body(data: bytes, header: Row) -> tuple[int, int, bool]:
+    """Where the rows start and end, less a last row of nothing but delimiters, and whether there was one."""
     starts = [0, *(found.end() for found in islice(_LINE_END.finditer(data), header.end))]
     start = starts[-1] if len(starts) > header.end else len(data)
     closing = re.compile(rb"(?<=[\r\n])[ \"]*%b[ \"%b]*\s*\Z" % ((re.escape(header.delimiter.encode()),) * 2))
     found = closing.search(data, max(start, len(data) - 1024))
-    return memoryview(data)[start : found.start() if found else None], found is not None
+    return start, found.start() if found else len(data), found is not None
 
 
 def read_cells(head: Head, header: Row, names: Names, settings: SourceSettings) -> Cells:
     """The named columns that the header has. Blank rows, and repeats of the header, are left out."""
     return read_columns(head, header, _positions(head.file.name, header, names), settings)
+
+
+def read_distinct(head: Head, header: Row, name: str, pattern: str, settings: SourceSettings) -> Cells:
+    """One column, for its distinct values. If every line has the value of the first, only that line is read."""
+    positions, data = _positions(head.file.name, header, {name: pattern}), head.file.read()
+    (start, end, _), delimiter = _body(data, header), header.delimiter.encode()
+    second_line = data.find(b"\n", start, end) + 1
+    cells = data[start:second_line].split(delimiter)
+    if not head.is_parquet and positions[name] < len(cells) - 1:
+        value = delimiter + cells[positions[name]] + delimiter
+        if data.count(value, start, end) == data.count(b"\n", start, end) and data.endswith(b"\n", start, end):
+            head = Head(replace(head.file, content=data[:second_line]), settings.encoding)
+    return read_columns(head, header, positions, settings)
 
 
 def read_columns(head: Head, header: Row, positions: Mapping[str, int], settings: SourceSettings) -> Cells:
@@ -253,8 +266,9 @@ def read_columns(head: Head, header: Row, positions: Mapping[str, int], settings
     if head.is_parquet:
         columns, place = _parquet_columns(head, header, wanted), lambda record: f"row {record + 1}"
     else:
-        body, closed = _body(head.utf8(settings.encoding), header)
-        sealed = sealed or closed
+        data = head.utf8(settings.encoding)
+        start, end, closed = _body(data, header)
+        body, sealed = memoryview(data)[start:end], sealed or closed
         try:
             split = _split_evenly(body, header, wanted)
         except pa.ArrowInvalid:

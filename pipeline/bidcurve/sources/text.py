@@ -7,6 +7,8 @@ import re
 import unicodedata
 from functools import lru_cache
 
+import numpy as np
+
 from bidcurve.errors import SourceError
 
 _MARKS = (
@@ -78,11 +80,16 @@ def decode(data: bytes, name: str, legacy: str | None = None, whole: bool = True
     return text
 
 
+def _is_ascii(data: bytes, start: int) -> bool:
+    """As `data[start:].isascii()`, without a copy."""
+    return bool(np.frombuffer(data, np.uint8, offset=start).max(initial=0) < 128)
+
+
 def to_utf8(data: bytes, name: str, legacy: str | None = None) -> bytes:
     """The text as UTF-8, with no mark before it and no end-of-file character after it."""
     # The exchanges' files are ASCII below their header, and need not be decoded whole.
     split = data.find(b"\n", 1024, _SAMPLE) + 1
-    if not (split and unicode_encoding(data) in (None, "utf-8-sig") and data[split:].isascii()):
+    if not (split and unicode_encoding(data) in (None, "utf-8-sig") and _is_ascii(data, split)):
         split = len(data)
     return (decode(data[:split], name, legacy).lstrip("\ufeff").encode() + memoryview(data)[split:]).rstrip(b"\x1a\0")
 

@@ -10,7 +10,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidcurve.errors import SourceError
-from bidcurve.sources.cells import Cells, categories, read_cells
+from bidcurve.sources.cells import Cells, categories, read_distinct
 from bidcurve.sources.dates import DAY_FIRST, dates, distinct_days, periods
 from bidcurve.sources.format import Format, Parsed, Reading, bid_frame, check_market_zones
 from bidcurve.sources.head import Head
@@ -59,7 +59,7 @@ def _kinds(cells: Cells) -> pd.Categorical:
 
 def _days(reading: Reading) -> list[date]:
     _check_auction(reading)
-    cells = read_cells(reading.head, reading.header(_COLUMNS), {"date": _COLUMNS["date"]}, reading.settings)
+    cells = read_distinct(reading.head, reading.header(_COLUMNS), "date", _COLUMNS["date"], reading.settings)
     return distinct_days(dates(cells, "date", DAY_FIRST))
 
 

@@ -27,13 +27,15 @@ def in_pieces(spans: Spans, calendar: Calendar) -> pd.DataFrame:
 
 def without_repeats(cells: Cells, rows: Ints, spans: Spans, values: Floats, what: str, hint: str) -> Spans:
     """The spans that have a value, once each. Two values for one span are an error."""
-    table = pd.DataFrame({"start": spans.start, "minutes": spans.minutes, "value": values[spans.at]}).dropna()
-    if not table["start"].is_unique:
-        table = table.drop_duplicates()
+    kept = np.flatnonzero(~np.isnan(values[spans.at]))
+    if len(np.unique(spans.start[kept])) < len(kept):
+        table = pd.DataFrame({"start": spans.start, "minutes": spans.minutes, "value": values[spans.at]})
+        table = table.iloc[kept].drop_duplicates()
         if (twice := table.duplicated(["start", "minutes"])).any():
             cause = f"an earlier row has the same time but another value for {what}. {hint}"
             raise cells.error(int(rows[spans.at[twice.idxmax()]]), cause)
-    return Spans(*(part[table.index] for part in spans))
+        kept = table.index.to_numpy()
+    return Spans(*(part[kept] for part in spans))
 
 
 def by_period(spans: Spans, values: Floats, calendar: Calendar, findings: Findings) -> pd.DataFrame:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
@@ -67,6 +68,14 @@ class _Reader:
     def market(self) -> Market:
         return self.calendar.market
 
+    @cached_property
+    def said_known(self) -> pd.arrays.BooleanArray | None:
+        """For each row, whether the table says that it was known before the auction."""
+        if not (name := self.columns.keys.get(_TIMING)):
+            return None
+        said = self.grid.cells.choices(name, _TRUTH | {"": ""})
+        return pd.arrays.BooleanArray(said == "true", said.isna())
+
     def placed(self, series: Series, values: Floats) -> tuple[Spans, Floats]:
         cells, values = self.grid.cells, _without_placeholders(values[series.rows])
         spans = self.times.spans(series.rows, values)
@@ -110,12 +119,12 @@ class _Reader:
             label = str(unit or "") or "unknown"
         rows = by_period(spans, values, self.calendar, self.findings)
         known = pd.array([False if meaning.is_measured else None] * len(rows), "boolean")
-        if name := self.columns.keys.get(_TIMING):
-            said = np.asarray(self.grid.cells.choices(name, _TRUTH | {"": ""}), object)[series.rows[rows["at"]]]
-            known = pd.array(said == "true", "boolean")
-            known[pd.isna(said)] = None
-        columns = {"name": meaning.name, "value_mw": rows["value"], _TIMING: known, "unit": label}
-        return rows[["day", "period"]].assign(**columns)
+        if self.said_known is not None:
+            known = self.said_known[series.rows[rows["at"].to_numpy()]]
+        columns = {name: rows[name].to_numpy() for name in ("day", "period")}
+        return pd.DataFrame(
+            {**columns, "name": meaning.name, "value_mw": rows["value"].to_numpy(), _TIMING: known, "unit": label}
+        )
 
 
 def _tidy(frames: list[pd.DataFrame], key: list[str]) -> pd.DataFrame:
