@@ -4,6 +4,7 @@ import contextlib
 import os
 import subprocess
 import sys
+import threading
 import time
 from collections.abc import Callable
 from pathlib import Path
@@ -40,10 +41,12 @@ def run_command(home: Path, *arguments: object, **environment: str) -> tuple[flo
         stdout=subprocess.DEVNULL,
         env=os.environ | environment,
     )
-    while process.poll() is None:
+    # A thread sees the exit at once, which matters for a command that takes under a second.
+    (waiting := threading.Thread(target=process.wait)).start()
+    while waiting.is_alive():
         with contextlib.suppress(psutil.Error):
             peak = max(peak, sum(each.memory_info().rss for each in (process, *process.children(recursive=True))))
-        time.sleep(0.05)
+        waiting.join(0.1)
     if process.returncode:
         sys.exit(f"bidcurve {' '.join(map(str, arguments))} failed")
     return time.perf_counter() - start, peak / 1e6

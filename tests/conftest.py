@@ -1,4 +1,3 @@
-import gc
 import io
 import os
 import subprocess
@@ -14,13 +13,13 @@ from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.download import DownloadSettings
 from bidcurve.sources.download.credentials import VARIABLES
 from bidcurve_cli.main import main
+from bidcurve_cli.tuning import tune_process
 from tests.builders import BIDCURVE
 from tests.exchanges import SECRETS
 from tests.offline import loopback_only as guard
 from tests.server import Site
 
-# As in the command, garbage is looked for less often.
-gc.set_threshold(50_000)
+tune_process()
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
 

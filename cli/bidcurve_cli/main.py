@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import gc
 import importlib
 import os
 import pkgutil
@@ -16,6 +15,7 @@ from bidcurve import __version__
 from bidcurve.errors import BidcurveError, UsageError
 from bidcurve_cli import commands
 from bidcurve_cli.output import say, show_log
+from bidcurve_cli.tuning import tune_process
 
 app = typer.Typer(
     help="From the raw bids of day-ahead electricity auctions to curves, forecasts and offers.",
@@ -63,8 +63,7 @@ for _name in dict.fromkeys([*(name for name in _FIRST if name in _MODULES), *_MO
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 failed, 2 wrong usage."""
     if arguments is None:
-        # Looking for garbage among the libraries' objects, as they are imported, would slow every short command.
-        gc.set_threshold(50_000)
+        tune_process()
     try:
         app(arguments, prog_name="bidcurve")
     except BrokenPipeError:

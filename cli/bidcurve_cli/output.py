@@ -83,8 +83,7 @@ def _without_noise(frame: pd.DataFrame) -> pd.DataFrame:
     shown = frame.copy()
     for at, (_, column) in enumerate(frame.items()):
         if column.dtype.kind == "f":
-            small = column.abs() < 100
-            shown.isetitem(at, column.round(6).mask(small, column[small].map("{:.8g}".format).astype(float)))
+            shown.isetitem(at, [float(f"{x:.8g}") if abs(x) < 100 else round(x, 6) for x in column.astype(float)])
     return shown
 
 

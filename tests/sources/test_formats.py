@@ -148,3 +148,11 @@ def test_a_bad_file_names_itself_the_place_and_the_cause(tmp_path, market, conte
 def test_a_web_page_under_a_data_files_name_is_an_error(tmp_path):
     with pytest.raises(SourceError, match="holds a web page"):
         read(put(tmp_path, f"marginalpdbc_{DAY:%Y%m%d}.1", "<!doctype html><html>Not found</html>"))
+
+
+@pytest.mark.parametrize("line_end", [b"\r\n", b"\n", b"\r"])
+def test_another_day_in_the_middle_of_a_curve_file_is_loaded_too(ws, tmp_path, line_end):
+    own, other = (b.omie_curves(day).splitlines() for day in (DAY, date(2024, 2, 11)))
+    # Without their zeros, one date is the end of the other.
+    content = line_end.join([*own[:20], *other[3:-1], *own[20:], b""]).replace(b";01/02/", b";1/02/")
+    assert load(ws, OMIE, put(tmp_path, "curva_pbc_20240201.1", content)).stored == [DAY, date(2024, 2, 11)]

@@ -1,4 +1,7 @@
 SELECT DISTINCT delivery_date
 FROM curves
 WHERE market = $market AND delivery_date BETWEEN $first AND $last
-    AND (list_sort(supply_mw) <> supply_mw OR list_reverse_sort(demand_mw) <> demand_mw)
+    AND (
+        list_bool_or(list_transform(supply_mw[2:], lambda mw, before: mw < supply_mw[before]))
+        OR list_bool_or(list_transform(demand_mw[2:], lambda mw, before: mw > demand_mw[before]))
+    )

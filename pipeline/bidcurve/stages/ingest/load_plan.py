@@ -17,7 +17,7 @@ from bidcurve.stages.ingest.source_days import TABLES, reading_digest
 from bidcurve.warehouse.tables.sources import SOURCE_FILES
 
 #: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
-_BATCH_BYTES = 48 << 20
+_BATCH_BYTES = 72 << 20
 _BATCH_DAYS = 1100
 #: For each day, the files to read for each kind of rows, in rising precedence.
 LoadPlan = dict[date, dict[str, list[UsableFile]]]
