@@ -35,15 +35,16 @@ class Pair:
     earlier: Path
 
     def run(self, home: str, *arguments: object, repeats: int = 1, settings: str = "") -> list[tuple[float, float]]:
-        """The seconds and peak MB of the earlier commit, and then of the checkout."""
-        results = []
-        for name, root in (("earlier", self.earlier), ("now", REPO)):
+        """The seconds and peak MB of the earlier commit, and then of the checkout, in their median runs."""
+        results: dict[str, list[tuple[float, float]]] = {"earlier": [], "now": []}
+        # They take turns, so that a slow spell of the machine falls on both.
+        for name, root in [("earlier", self.earlier), ("now", REPO)] * repeats:
             folder = self.scratch / f"{home}-{name}"
             folder.mkdir(exist_ok=True)
             (folder / "bidcurve.toml").write_text(settings)
             paths = os.pathsep.join(str(root / top) for top in SOURCE_FOLDERS)
-            results.append(min(run_command(folder, *arguments, PYTHONPATH=paths) for _ in range(repeats)))
-        return results
+            results[name].append(run_command(folder, *arguments, PYTHONPATH=paths))
+        return [sorted(own)[repeats // 2] for own in results.values()]
 
 
 def compare(what: str, results: list[tuple[float, float]], target: str) -> None:
@@ -71,8 +72,8 @@ def jepx(pair: Pair) -> None:
     run = ("run", "--market", "jepx", "--source", data_folder() / "jepx")
     compare("JEPX backfill", pair.run("jepx", *run, "--no-forecast"), "at least 1")
     compare("its first forecast", pair.run("jepx", *run), "none")
-    compare("forecast", pair.run("jepx", "forecast", "--market", "jepx", repeats=3), "at least 3")
-    compare("status", pair.run("jepx", "status", repeats=3), "at least 3")
+    compare("forecast", pair.run("jepx", "forecast", "--market", "jepx", repeats=15), "at least 3")
+    compare("status", pair.run("jepx", "status", repeats=15), "at least 3")
 
 
 def quarter_hours(pair: Pair) -> None:

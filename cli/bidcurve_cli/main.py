@@ -15,7 +15,6 @@ from bidcurve import __version__
 from bidcurve.errors import BidcurveError, UsageError
 from bidcurve_cli import commands
 from bidcurve_cli.output import say, show_log
-from bidcurve_cli.tuning import tune_process
 
 app = typer.Typer(
     help="From the raw bids of day-ahead electricity auctions to curves, forecasts and offers.",
@@ -62,8 +61,6 @@ for _name in dict.fromkeys([*(name for name in _FIRST if name in _MODULES), *_MO
 
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 failed, 2 wrong usage."""
-    if arguments is None:
-        tune_process()
     try:
         app(arguments, prog_name="bidcurve")
     except BrokenPipeError:

@@ -26,8 +26,9 @@ def tick_decimals(market: Market) -> int:
 
 def to_tick(market: Market, rows: pd.DataFrame, columns: Sequence[str] = ("price",)) -> pd.DataFrame:
     """`rows` with these columns rounded to the market's tick."""
-    ticks = (rows[list(columns)] / market.tick).round()
-    return rows.assign(**(ticks * market.tick).round(tick_decimals(market)) + 0.0)
+    rounded, ticks = rows.copy(), np.rint(rows[list(columns)].to_numpy(float) / market.tick)
+    rounded.loc[:, list(columns)] = (ticks * market.tick).round(tick_decimals(market)) + 0.0
+    return rounded
 
 
 def _glance(series: dict[str, pd.DataFrame], decimals: int, bars: str) -> list[str]:

@@ -7,7 +7,9 @@ import pytest
 
 from bidcurve.arrays import compiled
 from bidcurve.days import DayRange
+from bidcurve.errors import UsageError
 from bidcurve.markets import OMIE
+from bidcurve.settings import Settings
 from bidcurve.warehouse.store import Warehouse
 from bidcurve_cli.output import show_table
 from tests import builders as b
@@ -169,9 +171,33 @@ def test_stored_answers_load_neither_numba_nor_the_models(demo_home):
         subprocess.run([sys.executable, "-c", code, "--home", demo_home, *command], check=True, capture_output=True)
 
 
+@pytest.mark.parametrize("code", [0, 3])
+def test_a_quick_exit_loses_no_output_thread_handler_or_code(code):
+    program = (
+        "import atexit, sys, threading\nfrom bidcurve_cli.tuning import quick_exit\nwith quick_exit():\n"
+        f"    atexit.register(print, 'handler'); threading.Timer(0.1, print, ['thread']).start(); sys.exit({code})"
+    )
+    done = subprocess.run([sys.executable, "-c", program], capture_output=True, text=True)
+    assert (done.returncode, done.stdout.split()) == (code, ["thread", "handler"])
+
+
 def test_help_lists_the_pipeline_first(cli):
     text = cli("--help").out
     assert text.index("Pipeline") < text.index("Forecasts") < text.index("Analysis")
+
+
+def test_variables_are_laid_over_the_settings_file(ws, monkeypatch):
+    path = put(ws.home, "bidcurve.toml", "[forecast]\nwindow_days = 99\nuse_drivers = true")
+    with monkeypatch.context() as bare:
+        bare.setattr("os.environ", {})
+        assert Settings.load(path) == Settings(forecast={"window_days": 99, "use_drivers": True})
+    monkeypatch.setenv("BIDCURVE_FORECAST__USE_DRIVERS", "false")
+    monkeypatch.setenv("bidcurve_forecast__models", '["naive"]')
+    found = Settings.load(path).forecast
+    assert (found.window_days, found.use_drivers, found.models) == (99, False, ("naive",))
+    monkeypatch.setenv("BIDCURVE_FIRMS", "not JSON")
+    with pytest.raises(UsageError, match="BIDCURVE_ variable"):
+        Settings.load(path)
 
 
 def test_settings_that_are_not_utf8_are_refused_with_the_line(ws, cli):

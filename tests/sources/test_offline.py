@@ -6,7 +6,7 @@ import sys
 
 import pytest
 
-from bidcurve.settings import Settings
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.download import DownloadSettings
 from bidcurve.sources.download.errors import DownloadError
 from bidcurve.sources.download.http import Fetcher
@@ -25,7 +25,7 @@ def elsewhere():
 
 
 def test_every_service_is_pointed_away_from_its_default():
-    urls = {name: url for name, url in Settings().download if name.endswith("_url")}
+    urls = {name: url for name, url in Workspace.open().settings.download if name.endswith("_url")}
     assert len(urls) == 5 and set(urls.values()) == {"offline://"}
 
 

@@ -69,7 +69,7 @@ def forecast(ctx: typer.Context, market: MarketName, day: OptionalDay = None, mo
     ws, chosen = open_market(ctx, market)
     rows = to_tick(chosen, read_forecast(ws, chosen, day, _names(models)), ["price", *QUANTILE_COLUMNS])
     if not sys.stdout.isatty():
-        show_table(rows)
+        show_table(rows, exact=True)
         return
     stored = list(rows["model"].unique())
     show_day(chosen, rows if models else rows[rows["model"] == stored[0]])

@@ -32,5 +32,5 @@ def readable(market: Market, rows: pd.DataFrame) -> pd.DataFrame:
     starts = pd.DatetimeIndex(market.period_starts(rows["delivery_date"].iloc[0].date()))
     table = rows[["delivery_date", "period", "zone", "model", "price"]].reset_index(drop=True)
     table.insert(2, "start", starts[table["period"].to_numpy(int) - 1])
-    table[QUANTILE_COLUMNS] = quantile_matrix(rows)
-    return table.assign(status=rows["status"].to_numpy())
+    quantiles = pd.DataFrame(quantile_matrix(rows), columns=QUANTILE_COLUMNS)
+    return pd.concat([table, quantiles], axis="columns").assign(status=rows["status"].to_numpy())

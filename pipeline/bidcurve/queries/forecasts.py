@@ -12,10 +12,10 @@ from bidcurve.days import ALL_DAYS, DAY
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.quantiles import readable
 from bidcurve.markets import Market
-from bidcurve.runtime.ledger import fingerprints
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.session import Days, Session, to_frame
 from bidcurve.warehouse.tables.forecasts import FORECAST_CURVES, FORECAST_ROWS, FORECAST_RUNS
+from bidcurve.warehouse.tables.ledger import STAGE_DAYS
 from bidcurve.wording import counted
 
 if TYPE_CHECKING:
@@ -52,9 +52,8 @@ def _made_runs(session: Session, market: Market, day: date | None, models: Seque
     made = runs[runs["outcome"] == "made"]
     if day is None:
         # Forecasts may be stored for days well past the data. They are not tomorrow's.
-        loaded = max(
-            [*fingerprints(session, market, "prices"), *fingerprints(session, market, "bids")], default=ALL_DAYS.first
-        )
+        days = session.read_arrow(STAGE_DAYS, market.name, columns=["delivery_date"], stage=["prices", "bids"])
+        loaded = max(days["delivery_date"].to_numpy().tolist(), default=ALL_DAYS.first)
         current = made[(made["issue"] > 0) | (made["delivery_date"] <= pd.Timestamp(loaded + DAY))]
         made = current if len(current) else made
     if len(made):

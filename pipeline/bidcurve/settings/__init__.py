@@ -2,16 +2,17 @@
 
 from __future__ import annotations
 
+import os
 import re
 import tomllib
 from pathlib import Path
 
-from pydantic import ValidationError, field_validator
-from pydantic_settings import BaseSettings, PydanticBaseSettingsSource, SettingsConfigDict, SettingsError
+from pydantic import BaseModel, ValidationError, field_validator
 
 from bidcurve.errors import UsageError
 from bidcurve.markets import BUILT_IN, Market
 from bidcurve.settings.analysis import AnalysisSettings
+from bidcurve.settings.base import Section
 from bidcurve.settings.download import DownloadSettings
 from bidcurve.settings.fitting import FitSettings
 from bidcurve.settings.forecast import ForecastSettings
@@ -22,8 +23,8 @@ from bidcurve.settings.sources import SourceSettings
 from bidcurve.settings.storage import StorageSettings
 
 
-class Settings(BaseSettings):
-    model_config = SettingsConfigDict(env_prefix="BIDCURVE_", env_nested_delimiter="__", frozen=True)
+class Settings(BaseModel):
+    model_config = Section.model_config
 
     markets: dict[str, MarketSettings] = {}
     #: Each firm's name, and the owner names that it trades under.
@@ -39,17 +40,6 @@ class Settings(BaseSettings):
     checks: CheckSettings = CheckSettings()
     compute: ComputeSettings = ComputeSettings()
 
-    @classmethod
-    def settings_customise_sources(
-        cls,
-        settings_cls: type[BaseSettings],
-        init_settings: PydanticBaseSettingsSource,
-        env_settings: PydanticBaseSettingsSource,
-        dotenv_settings: PydanticBaseSettingsSource,
-        file_secret_settings: PydanticBaseSettingsSource,
-    ) -> tuple[PydanticBaseSettingsSource, ...]:
-        return env_settings, init_settings
-
     @field_validator("markets")
     @classmethod
     def _usable_names(cls, markets: dict[str, MarketSettings]) -> dict[str, MarketSettings]:
@@ -62,13 +52,19 @@ class Settings(BaseSettings):
 
     @classmethod
     def load(cls, path: Path) -> Settings:
-        """Read `path`, which need not exist."""
+        """Read `path`, which need not exist, and the variables."""
+        prefixes = tuple(f"bidcurve_{table}" for table in cls.model_fields)
         try:
-            return cls(**(tomllib.loads(path.read_text("utf-8-sig")) if path.exists() else {}))
+            tables = tomllib.loads(path.read_text("utf-8-sig")) if path.exists() else {}
+            if not any(name.lower().startswith(prefixes) for name in os.environ):
+                return cls(**tables)
+            from bidcurve.settings.environment import with_variables
+
+            return with_variables(tables)
         except UnicodeDecodeError as error:
             line = error.object.count(b"\n", 0, error.start) + 1
             raise UsageError(f"{path}, line {line}: the text is not UTF-8. Save the file as UTF-8") from None
-        except (tomllib.TOMLDecodeError, SettingsError) as error:
+        except tomllib.TOMLDecodeError as error:
             raise UsageError(f"{path}: {error}") from None
         except ValidationError as error:
             faults = (

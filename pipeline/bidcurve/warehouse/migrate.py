@@ -22,12 +22,12 @@ def migrations() -> dict[int, Path]:
 
 def stored_format(connection: duckdb.DuckDBPyConnection, path: Path) -> int:
     """The format of an open warehouse, or 0 if it is empty. One that is too new, or foreign, is refused."""
-    tables = {name for (name,) in connection.execute("SELECT table_name FROM duckdb_tables()").fetchall()}
-    if not tables:
-        return 0
-    if "warehouse_format" not in tables:
-        raise WarehouseError(f"{path} is not a bidcurve warehouse: it has no warehouse_format table")
-    found: int = connection.execute("SELECT max(version) FROM warehouse_format").fetchall()[0][0]
+    try:
+        found: int = connection.execute("SELECT max(version) FROM warehouse_format").fetchall()[0][0]
+    except duckdb.CatalogException:
+        if not connection.execute("FROM duckdb_tables()").fetchall():
+            return 0
+        raise WarehouseError(f"{path} is not a bidcurve warehouse: it has no warehouse_format table") from None
     if found > max(migrations()):
         raise WarehouseError(
             f"{path} has format {found}, from a newer bidcurve; version {__version__} reads formats up to "
