@@ -35,7 +35,7 @@ class Pair:
     earlier: Path
 
     def run(self, home: str, *arguments: object, repeats: int = 1, settings: str = "") -> list[tuple[float, float]]:
-        """The seconds and peak MB of the earlier commit, and then of the checkout, in their median runs."""
+        """The seconds and peak MB of the earlier commit, and then of the checkout, in their quickest runs."""
         results: dict[str, list[tuple[float, float]]] = {"earlier": [], "now": []}
         # They take turns, so that a slow spell of the machine falls on both.
         for name, root in [("earlier", self.earlier), ("now", REPO)] * repeats:
@@ -44,7 +44,7 @@ class Pair:
             (folder / "bidcurve.toml").write_text(settings)
             paths = os.pathsep.join(str(root / top) for top in SOURCE_FOLDERS)
             results[name].append(run_command(folder, *arguments, PYTHONPATH=paths))
-        return [sorted(own)[repeats // 2] for own in results.values()]
+        return [min(own) for own in results.values()]
 
 
 def compare(what: str, results: list[tuple[float, float]], target: str) -> None:

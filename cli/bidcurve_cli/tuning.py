@@ -12,8 +12,9 @@ _M_ARENA_MAX = -8
 
 
 def tune_process() -> None:
-    # Looking for garbage among the libraries' objects, as they are imported, would slow every short command.
-    gc.set_threshold(50_000)
+    # Looking for garbage among the libraries' objects slows their import. A short command ends before the first look.
+    gc.set_threshold(250_000)
+    gc.callbacks.append(lambda phase, info: gc.set_threshold(50_000))
     # Otherwise pydantic reads the metadata of every installed package.
     os.environ.setdefault("PYDANTIC_DISABLE_PLUGINS", "__all__")
     # A thread that comes back from NumPy or Arrow waits this long for its turn.
