@@ -114,6 +114,6 @@ def show_table(frame: pd.DataFrame, title: str | None = None, decimals: int = 3,
         for row in cells.iloc[:, group].itertuples(index=False):
             table.add_row(*row)
         console.print(table)
-        title = "continued, in the same rows"
+        title = "continued"
     if len(frame) > _TERMINAL_ROWS:
         say(f"{_TERMINAL_ROWS} of {len(frame):,} rows shown. Pipe or redirect the output to get them all.")

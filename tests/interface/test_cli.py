@@ -143,6 +143,13 @@ def test_a_terminal_gets_wide_tables_in_blocks_with_whole_numbers(cli, monkeypat
     assert all(str(1234567.5 + n) in out for n in range(12)) and "continued" in out
 
 
+def test_a_healthy_status_fits_a_narrow_terminal(demo_home, cli, monkeypatch):
+    monkeypatch.setenv("COLUMNS", "80")
+    monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
+    out = cli("status", home=demo_home).out
+    assert "coefficient_forecasts" in out and "continued" not in out and "failures" not in out
+
+
 def test_the_demo_says_that_it_is_simulated_and_what_to_do_next(demo_home, cli):
     printed = (demo_home / "made.txt").read_text()
     assert (

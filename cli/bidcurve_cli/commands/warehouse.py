@@ -1,5 +1,6 @@
 """`sql`, `status`, `snapshot` and `report`."""
 
+import sys
 from pathlib import Path
 from typing import Annotated
 
@@ -49,7 +50,9 @@ def status(
         show_table(states := service_states(ws, [ws.market(market)] if market else ()))
         raise typer.Exit(0 if all_work(states) else 1)
     found = {each: market_status(ws, each) for each in ([ws.market(market)] if market else markets_in_use(ws))}
-    show_table(pd.concat([each.coverage for each in found.values()] or [pd.DataFrame(columns=COLUMNS)]))
+    coverage = pd.concat([each.coverage for each in found.values()] or [pd.DataFrame(columns=COLUMNS)])
+    # A terminal is spared the columns that have nothing to say.
+    show_table(coverage.loc[:, coverage.astype(bool).any()] if sys.stdout.isatty() and len(coverage) else coverage)
     if not found:
         say(f"Nothing is stored in {ws.home}. {_GET_STARTED}")
     for each, state in found.items():
