@@ -126,7 +126,7 @@ class Warehouse:
 
     def copy_to(self, target: Path) -> None:
         """Copy the file, with every finished transaction in it."""
-        # With an option, the connection is this session's alone, and closing it lets go of the file.
+        # With an option, the connection is not shared, and closing it lets go of the file.
         with self._open("write", **_NO_MERGING) as connection:
             connection.execute("CHECKPOINT")
             connection.close()
