@@ -9,6 +9,8 @@ from contextlib import contextmanager
 from functools import cached_property
 from typing import TypeVar
 
+import pyarrow as pa
+
 from bidcurve.errors import BidcurveError
 from bidcurve.settings.operation import ComputeSettings
 
@@ -93,4 +95,7 @@ class Compute:
             yield from map(function, items)
             return
         with ThreadPoolExecutor(threads) as executor:
-            yield from _in_order(executor, function, items, 2)
+            for result in _in_order(executor, function, items, 2):
+                yield result
+                # Arrow keeps what it has freed, which would add to the next stage's peak.
+                pa.default_memory_pool().release_unused()

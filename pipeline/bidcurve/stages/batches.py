@@ -22,7 +22,8 @@ from bidcurve.warehouse.tables.sources import BID_ROWS
 _BATCH_BIDS = 1_000_000
 #: A curve takes a tenth of the memory of the bids behind it, or less.
 BIDS_AS_CURVES = 3 * _BATCH_BIDS
-_BATCH_DAYS = 92
+#: Days of bids, or of what is made from them, in one batch: a quarter of the longest run that the planner makes.
+BATCH_DAYS = 46
 
 
 def batches_by_bids(ws: Workspace, market: Market, days: list[date], most: int = _BATCH_BIDS) -> Iterator[list[date]]:
@@ -31,7 +32,7 @@ def batches_by_bids(ws: Workspace, market: Market, days: list[date], most: int =
     size = dict(zip(counts["delivery_date"].dt.date, counts["bids"], strict=True))
     batch: list[date] = []
     for day in days:
-        if batch and (len(batch) == _BATCH_DAYS or sum(size.get(each, 0) for each in (*batch, day)) > most):
+        if batch and (len(batch) == BATCH_DAYS or sum(size.get(each, 0) for each in (*batch, day)) > most):
             yield batch
             batch = []
         batch.append(day)

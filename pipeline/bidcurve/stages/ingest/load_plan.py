@@ -11,6 +11,7 @@ from bidcurve.markets import Market
 from bidcurve.runtime.ledger import Mark, StageReport, digest, read_marks
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.table.reader import TABLE
+from bidcurve.stages.batches import BATCH_DAYS
 from bidcurve.stages.ingest.corrections import corrected_loads
 from bidcurve.stages.ingest.inventory import Inventory, UsableFile
 from bidcurve.stages.ingest.source_days import TABLES, reading_digest
@@ -18,7 +19,7 @@ from bidcurve.warehouse.tables.sources import SOURCE_FILES
 
 #: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
 _BATCH_BYTES = 72 << 20
-_BATCH_DAYS = 1100
+_BATCH_DAYS_WITHOUT_BIDS = 1100
 #: For each day, the files to read for each kind of rows, in rising precedence.
 LoadPlan = dict[date, dict[str, list[UsableFile]]]
 
@@ -85,7 +86,8 @@ def in_batches(plan: LoadPlan) -> Iterator[LoadPlan]:
     size = 0.0
     for day, kinds in plan.items():
         own = sum(entry.size / len(entry.days) for entries in kinds.values() for entry in entries)
-        if batch and (size + own > _BATCH_BYTES or len(batch) == _BATCH_DAYS):
+        most_days = BATCH_DAYS if "bids" in kinds else _BATCH_DAYS_WITHOUT_BIDS
+        if batch and (size + own > _BATCH_BYTES or len(batch) >= most_days):
             yield batch
             batch, size = {}, 0.0
         batch[day], size = kinds, size + own

@@ -1,0 +1,35 @@
+"""How the days to load are split, which sets a backfill's peak memory."""
+
+from datetime import date, timedelta
+from types import SimpleNamespace
+
+import pytest
+
+from bidcurve.stages.ingest.load_plan import in_batches
+
+
+def plan_of(*stretches):
+    """A plan from stretches of (days, kind of rows, megabytes a day), with one file a day."""
+    plan = {}
+    for days, kind, megabytes in stretches:
+        for _ in range(days):
+            day = date(2020, 1, 1) + timedelta(len(plan))
+            plan[day] = {kind: [SimpleNamespace(size=megabytes * 2**20, days={day})]}
+    return plan
+
+
+@pytest.mark.parametrize(
+    ("stretches", "sizes"),
+    [
+        pytest.param([(100, "bids", 0.1)], [46, 46, 8], id="small bid files"),
+        pytest.param([(5, "bids", 30)], [2, 2, 1], id="large bid files"),
+        pytest.param([(2, "bids", 100)], [1, 1], id="days larger than a batch"),
+        pytest.param([(1200, "prices", 0.001)], [1100, 100], id="prices only"),
+        pytest.param([(500, "prices", 0.001), (50, "bids", 0.1)], [500, 46, 4], id="bids after prices"),
+    ],
+)
+def test_batches_hold_every_day_once_and_stay_small(stretches, sizes):
+    plan = plan_of(*stretches)
+    batches = list(in_batches(plan))
+    assert [len(batch) for batch in batches] == sizes
+    assert [day for batch in batches for day in batch] == list(plan)
