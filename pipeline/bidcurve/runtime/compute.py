@@ -91,11 +91,8 @@ class Compute:
 
         With one thread, `function` sees the items one after another.
         """
-        if self.workers == 1:
-            yield from map(function, items)
-            return
         with ThreadPoolExecutor(threads) as executor:
-            for result in _in_order(executor, function, items, 2):
+            for result in map(function, items) if self.workers == 1 else _in_order(executor, function, items, 2):
                 yield result
                 # Arrow keeps what it has freed, which would add to the next stage's peak.
                 pa.default_memory_pool().release_unused()

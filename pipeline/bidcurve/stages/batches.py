@@ -22,7 +22,7 @@ from bidcurve.warehouse.tables.sources import BID_ROWS
 _BATCH_BIDS = 1_000_000
 #: A curve takes a tenth of the memory of the bids behind it, or less.
 BIDS_AS_CURVES = 3 * _BATCH_BIDS
-#: Days of bids, or of what is made from them, in one batch: a quarter of the longest run that the planner makes.
+#: The most days in a batch, however few their bids. The planner's runs of 183 days split into four.
 BATCH_DAYS = 46
 
 
