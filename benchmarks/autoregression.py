@@ -17,10 +17,10 @@ from threadpoolctl import threadpool_limits
 from benchmarks.timing import best_time, data_folder, report
 from bidcurve.arrays import Floats
 from bidcurve.days import DayRange
-from bidcurve.forecasting.autoregression import Autoregressions
+from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.frames import tidy_rows
+from bidcurve.forecasting.models.autoregression import Autoregressions
 from bidcurve.forecasting.models.methods import Normalised
-from bidcurve.forecasting.timeline import Timeline
 from bidcurve.markets import OMIE
 
 DAYS = [date(2017, 3, 1), date(2019, 9, 1)]

@@ -14,7 +14,7 @@ from bidcurve.curves import Auctions, EncodedCurve, StepCurve
 from bidcurve.days import ALL_DAYS, DayRange, as_day
 from bidcurve.errors import BidcurveError, NoDataError, UsageError
 from bidcurve.forecasting import CurveScenarios, Scores
-from bidcurve.forecasting.scenarios import path_rows
+from bidcurve.forecasting.uncertainty.scenarios import path_rows
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.lookup import zone_auctions

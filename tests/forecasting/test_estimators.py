@@ -11,12 +11,12 @@ from sklearn.preprocessing import StandardScaler
 from statsmodels.tsa.api import VAR
 from statsmodels.tsa.ar_model import AutoReg, ar_select_order
 
-from bidcurve.forecasting.autoregression import Autoregressions
-from bidcurve.forecasting.features import Rows, smoothed
-from bidcurve.forecasting.lasso import lasso_forecast
+from bidcurve.forecasting.data.features import Rows, smoothed
+from bidcurve.forecasting.models.autoregression import Autoregressions
 from bidcurve.forecasting.models.curves import day_weights
-from bidcurve.forecasting.smoothers import day_kernel, kernel_weights, ridge_weights
-from bidcurve.forecasting.transforms import Asinh, Npit, weekly_medians
+from bidcurve.forecasting.models.lasso import lasso_forecast
+from bidcurve.forecasting.models.smoothers import day_kernel, kernel_weights, ridge_weights
+from bidcurve.forecasting.models.transforms import Asinh, Npit, weekly_medians
 
 
 def simulated_var(seed, width, n, steps):

@@ -7,8 +7,8 @@ import numpy as np
 import pytest
 
 from bidcurve.days import DAY
-from bidcurve.forecasting.explanation import explain
-from bidcurve.forecasting.history import CannotForecast, History
+from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.evaluation.explanation import explain
 from bidcurve.markets import OMIE
 
 SUNDAY = date(2024, 10, 20)

@@ -9,10 +9,10 @@ import pytest
 from bidcurve.curves import Side, cross
 from bidcurve.days import DAY
 from bidcurve.fitting import Fits, PriceWeight, StepBasis, equilibria
-from bidcurve.forecasting.fitted import SIDES, step_series
-from bidcurve.forecasting.history import CannotForecast
+from bidcurve.forecasting.data.fitted import SIDES, step_series
+from bidcurve.forecasting.data.history import CannotForecast
+from bidcurve.forecasting.data.timeline import TidyRows
 from bidcurve.forecasting.models.targets import target_model, target_reads
-from bidcurve.forecasting.timeline import TidyRows
 from bidcurve.queries.fits import read_fits
 from bidcurve.stages.fits import build_fits
 from bidcurve.warehouse.tables.fits import STEP_FITS, STEP_NODES

@@ -10,16 +10,16 @@ import pytest
 from bidcurve.days import DAY, DayRange
 from bidcurve.forecasting import forecast_prices
 from bidcurve.forecasting.combination import combine
+from bidcurve.forecasting.data.implied import merit_order_prices, regression_prices
+from bidcurve.forecasting.data.resolution import within_hours
+from bidcurve.forecasting.data.timeline import Timeline
+from bidcurve.forecasting.data.training import REFIT_DAYS
 from bidcurve.forecasting.engine import Task, finish, run_models
-from bidcurve.forecasting.implied import merit_order_prices, regression_prices
 from bidcurve.forecasting.models import day_network
 from bidcurve.forecasting.models.lear import lear, lear_ensemble
-from bidcurve.forecasting.perceptron import ROUNDING, Perceptron
+from bidcurve.forecasting.models.perceptron import ROUNDING, Perceptron
 from bidcurve.forecasting.point import Point, calibration_days
 from bidcurve.forecasting.registry import MEMBERS, resolve
-from bidcurve.forecasting.resolution import within_hours
-from bidcurve.forecasting.timeline import Timeline
-from bidcurve.forecasting.training import REFIT_DAYS
 from bidcurve.markets import GME, OMIE
 
 REFIT = date.fromordinal(date(2025, 6, 1).toordinal() // REFIT_DAYS * REFIT_DAYS)

@@ -12,9 +12,9 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import BidcurveError, UsageError
 from bidcurve.forecasting import CannotForecast, Prediction, forecast_prices
 from bidcurve.forecasting.combination import combination_weights
+from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.engine import Task, run_models
 from bidcurve.forecasting.registry import resolve
-from bidcurve.forecasting.timeline import Timeline
 from bidcurve.markets import JEPX, OMIE
 from tests.forecasting import toy
 

@@ -9,13 +9,13 @@ import pytest
 from bidcurve.curves import Side
 from bidcurve.days import DAY, DayRange
 from bidcurve.forecasting import QUANTILES
-from bidcurve.forecasting.calibration import forecast_quantiles, held_above_floor
+from bidcurve.forecasting.data.panel import CurvePanel
+from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.engine import finish
-from bidcurve.forecasting.panel import CurvePanel
 from bidcurve.forecasting.point import Point
-from bidcurve.forecasting.price_scale import PriceScale
 from bidcurve.forecasting.registry import parts_of
-from bidcurve.forecasting.timeline import Timeline
+from bidcurve.forecasting.uncertainty.calibration import forecast_quantiles, held_above_floor
+from bidcurve.forecasting.uncertainty.price_scale import PriceScale
 from bidcurve.markets import GME, OMIE
 
 LAST = date(2024, 6, 1)

@@ -13,8 +13,8 @@ from bidcurve import MarketData, StepCurve, cross
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.forecasting import QUANTILES, draw_scenarios
-from bidcurve.forecasting.quantiles import QUANTILE_COLUMNS
-from bidcurve.forecasting.scenarios import energy_score, path_scores, price_paths
+from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS
+from bidcurve.forecasting.uncertainty.scenarios import energy_score, path_scores, price_paths
 from bidcurve.markets import JEPX, OMIE
 from tests.forecasting import toy
 

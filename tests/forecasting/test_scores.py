@@ -8,7 +8,7 @@ from statsmodels.tsa.stattools import adfuller
 from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting import QUANTILES, Scores
-from bidcurve.forecasting.scores import diebold_mariano, errors_of
+from bidcurve.forecasting.evaluation.scores import diebold_mariano, errors_of
 from bidcurve.queries.diagnostics import diagnose
 from tests.forecasting.toy import sql
 

@@ -62,7 +62,7 @@ def _show_scores(scores: Scores, by: By, unit: str) -> None:
 @app.command(rich_help_panel="Forecasts")
 def forecast(ctx: typer.Context, market: MarketName, day: OptionalDay = None, models: Models = None) -> None:
     """Print the stored forecast, with its quantiles."""
-    from bidcurve.forecasting.quantiles import QUANTILE_COLUMNS
+    from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS
     from bidcurve.queries.forecasts import read_forecast
     from bidcurve_cli.prices import show_day, to_tick
 

@@ -30,7 +30,7 @@ def scenarios(
     ] = None,
 ) -> None:
     """Print equally likely paths of a day's prices, which agree with the stored forecast's quantiles."""
-    from bidcurve.forecasting.scenarios import path_rows
+    from bidcurve.forecasting.uncertainty.scenarios import path_rows
     from bidcurve.queries.lookup import check_period
     from bidcurve.queries.scenarios import curve_scenarios, forecast_date, price_scenarios
     from bidcurve_cli.prices import tick_decimals, to_tick

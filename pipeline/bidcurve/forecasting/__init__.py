@@ -3,14 +3,16 @@
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
+from bidcurve.forecasting import moved
+
 if TYPE_CHECKING:
-    from bidcurve.forecasting.curve_scenarios import CurveScenarios
+    from bidcurve.forecasting.data.history import CannotForecast, History
+    from bidcurve.forecasting.evaluation.scores import Scores
     from bidcurve.forecasting.frames import backtest_prices, draw_scenarios, forecast_prices, score_forecasts
-    from bidcurve.forecasting.history import CannotForecast, History
-    from bidcurve.forecasting.prediction import Model, Prediction
-    from bidcurve.forecasting.quantiles import QUANTILES
+    from bidcurve.forecasting.models.prediction import Model, Prediction
     from bidcurve.forecasting.registry import model_names
-    from bidcurve.forecasting.scores import Scores
+    from bidcurve.forecasting.uncertainty.curve_scenarios import CurveScenarios
+    from bidcurve.forecasting.uncertainty.quantiles import QUANTILES
 
 __all__ = [
     "QUANTILES",
@@ -28,19 +30,21 @@ __all__ = [
 ]
 
 _MODULE_OF = {
-    "QUANTILES": "quantiles",
-    "CannotForecast": "history",
-    "CurveScenarios": "curve_scenarios",
-    "History": "history",
-    "Model": "prediction",
-    "Prediction": "prediction",
-    "Scores": "scores",
+    "QUANTILES": "uncertainty.quantiles",
+    "CannotForecast": "data.history",
+    "CurveScenarios": "uncertainty.curve_scenarios",
+    "History": "data.history",
+    "Model": "models.prediction",
+    "Prediction": "models.prediction",
+    "Scores": "evaluation.scores",
     "backtest_prices": "frames",
     "draw_scenarios": "frames",
     "forecast_prices": "frames",
     "model_names": "registry",
     "score_forecasts": "frames",
 }
+
+moved.install()
 
 
 def __getattr__(name: str) -> Any:

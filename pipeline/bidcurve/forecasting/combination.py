@@ -9,7 +9,7 @@ from scipy.optimize import nnls
 
 from bidcurve.arrays import Floats
 from bidcurve.days import DayRange
-from bidcurve.forecasting.history import ShortZones
+from bidcurve.forecasting.data.history import ShortZones
 from bidcurve.forecasting.point import Point, Points, calibration_days, past_points, within_limits
 from bidcurve.forecasting.registry import MEMBERS
 from bidcurve.markets import Market

@@ -19,18 +19,18 @@ from threadpoolctl import threadpool_limits
 from bidcurve.arrays import Bools, Floats
 from bidcurve.curves import CurveBatch, Side
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.calibration import forecast_quantiles, held_above_floor
-from bidcurve.forecasting.clock import n_slots, slot_of_period
 from bidcurve.forecasting.combination import combine
-from bidcurve.forecasting.features import smoothed
-from bidcurve.forecasting.history import CannotForecast, History, ShortZones, fill_gaps
+from bidcurve.forecasting.data.clock import n_slots, slot_of_period
+from bidcurve.forecasting.data.features import smoothed
+from bidcurve.forecasting.data.history import CannotForecast, History, ShortZones, fill_gaps
+from bidcurve.forecasting.data.timeline import Timeline
+from bidcurve.forecasting.data.training import REFIT_DAYS
+from bidcurve.forecasting.models.prediction import Prediction
 from bidcurve.forecasting.point import CALIBRATION_DAYS, Point, Points, calibration_days, past_points, within_limits
-from bidcurve.forecasting.prediction import Prediction
-from bidcurve.forecasting.price_scale import PriceScale
-from bidcurve.forecasting.quantiles import MEDIAN, QUANTILES
 from bidcurve.forecasting.registry import BEST, ModelSpec, parts_of
-from bidcurve.forecasting.timeline import Timeline
-from bidcurve.forecasting.training import REFIT_DAYS
+from bidcurve.forecasting.uncertainty.calibration import forecast_quantiles, held_above_floor
+from bidcurve.forecasting.uncertainty.price_scale import PriceScale
+from bidcurve.forecasting.uncertainty.quantiles import MEDIAN, QUANTILES
 from bidcurve.markets import Market
 
 #: With errors of fewer days, quantiles come from the naive forecast's errors instead.

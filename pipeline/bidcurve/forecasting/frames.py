@@ -16,17 +16,17 @@ import pandas as pd
 from bidcurve.curves import Auctions, effective_bids
 from bidcurve.days import DAY, DayRange, as_day
 from bidcurve.errors import BidcurveError, NoDataError, UsageError
-from bidcurve.forecasting.clock import n_slots
+from bidcurve.forecasting.data.clock import n_slots
+from bidcurve.forecasting.data.history import CannotForecast
+from bidcurve.forecasting.data.panel import SampledAuctions
+from bidcurve.forecasting.data.timeline import TidyRows
 from bidcurve.forecasting.engine import Forecast, Task, blocks_of, days_needed, finish, run_models
-from bidcurve.forecasting.history import CannotForecast
-from bidcurve.forecasting.panel import SampledAuctions
+from bidcurve.forecasting.evaluation.scores import Scores, errors_of
+from bidcurve.forecasting.models.prediction import Model
 from bidcurve.forecasting.point import Point, calibration_days
-from bidcurve.forecasting.prediction import Model
-from bidcurve.forecasting.quantiles import QUANTILE_COLUMNS, readable
 from bidcurve.forecasting.registry import custom_entry, parts_of, resolve
-from bidcurve.forecasting.scenarios import path_rows, price_paths
-from bidcurve.forecasting.scores import Scores, errors_of
-from bidcurve.forecasting.timeline import TidyRows
+from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS, readable
+from bidcurve.forecasting.uncertainty.scenarios import path_rows, price_paths
 from bidcurve.markets import Market
 from bidcurve.settings.forecast import DEFAULT_WINDOW
 from bidcurve.wording import counted

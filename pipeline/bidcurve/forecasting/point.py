@@ -11,7 +11,7 @@ import numpy as np
 from bidcurve.arrays import Floats
 from bidcurve.curves import CurveBatch
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.clock import resample
+from bidcurve.forecasting.data.clock import resample
 from bidcurve.markets import Market
 
 

@@ -12,7 +12,7 @@ from typing import cast
 
 from bidcurve.arrays import Floats
 from bidcurve.errors import UsageError
-from bidcurve.forecasting.history import History
+from bidcurve.forecasting.data.history import History
 from bidcurve.forecasting.models.boosting import boosting
 from bidcurve.forecasting.models.curves import curves
 from bidcurve.forecasting.models.day_network import day_network
@@ -21,8 +21,8 @@ from bidcurve.forecasting.models.lear import lear, lear_ensemble, short_lear
 from bidcurve.forecasting.models.methods import METHODS
 from bidcurve.forecasting.models.naive import naive, naive_week
 from bidcurve.forecasting.models.network import network
+from bidcurve.forecasting.models.prediction import Model, Prediction
 from bidcurve.forecasting.models.targets import TARGETS, makes_curves, target_model, target_reads
-from bidcurve.forecasting.prediction import Model, Prediction
 
 BEST = "best"
 

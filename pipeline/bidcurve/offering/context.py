@@ -10,7 +10,7 @@ import pandas as pd
 
 from bidcurve.arrays import Bools, Floats
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.clock import n_slots, row_index, slot_of_period
+from bidcurve.forecasting.data.clock import n_slots, row_index, slot_of_period
 from bidcurve.markets import Market
 
 LAGS = 7

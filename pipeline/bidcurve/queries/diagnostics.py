@@ -6,10 +6,11 @@ import pandas as pd
 
 from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
-from bidcurve.forecasting import CannotForecast, diagnostics
-from bidcurve.forecasting.clock import n_slots
-from bidcurve.forecasting.scores import errors_of
-from bidcurve.forecasting.timeline import TidyRows
+from bidcurve.forecasting import CannotForecast
+from bidcurve.forecasting.data.clock import n_slots
+from bidcurve.forecasting.data.timeline import TidyRows
+from bidcurve.forecasting.evaluation import diagnostics
+from bidcurve.forecasting.evaluation.scores import errors_of
 from bidcurve.markets import Market
 from bidcurve.queries.fits import read_fits
 from bidcurve.runtime.workspace import Workspace

@@ -5,11 +5,11 @@ from __future__ import annotations
 from datetime import date
 
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.clock import n_slots
-from bidcurve.forecasting.explanation import WINDOW_DAYS
-from bidcurve.forecasting.fitted import FitRows
-from bidcurve.forecasting.history import History
-from bidcurve.forecasting.timeline import TidyRows
+from bidcurve.forecasting.data.clock import n_slots
+from bidcurve.forecasting.data.fitted import FitRows
+from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.data.timeline import TidyRows
+from bidcurve.forecasting.evaluation.explanation import WINDOW_DAYS
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.fits import LOCAL_FITS

@@ -9,7 +9,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidcurve.curves.batch import AUCTION_KEY
-from bidcurve.forecasting.fitted import BASIS_COLUMNS, FitRows, ListRows
+from bidcurve.forecasting.data.fitted import BASIS_COLUMNS, FitRows, ListRows
 from bidcurve.markets import Market
 from bidcurve.warehouse.fits import COEFFICIENTS
 from bidcurve.warehouse.session import Days, Session, to_frame

@@ -10,7 +10,7 @@ import pandas as pd
 
 from bidcurve.days import ALL_DAYS, DAY
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.quantiles import readable
+from bidcurve.forecasting.uncertainty.quantiles import readable
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.session import Days, Session, to_frame

@@ -10,9 +10,9 @@ import pandas as pd
 from bidcurve.arrays import Floats
 from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.curve_scenarios import CurveScenarios
-from bidcurve.forecasting.quantiles import readable
-from bidcurve.forecasting.scenarios import by_period_and_zone, dependence_days, path_scores, price_paths
+from bidcurve.forecasting.uncertainty.curve_scenarios import CurveScenarios
+from bidcurve.forecasting.uncertainty.quantiles import readable
+from bidcurve.forecasting.uncertainty.scenarios import by_period_and_zone, dependence_days, path_scores, price_paths
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import read_forecast, read_forecast_curves, shown_runs
 from bidcurve.runtime.workspace import Workspace

@@ -8,7 +8,7 @@ import pandas as pd
 
 from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.scores import Scores, errors_of
+from bidcurve.forecasting.evaluation.scores import Scores, errors_of
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import shown_runs
 from bidcurve.runtime.ledger import fingerprints

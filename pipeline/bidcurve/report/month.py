@@ -11,7 +11,7 @@ import plotly.graph_objects as go
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.clock import gather, n_slots, zone_index
+from bidcurve.forecasting.data.clock import gather, n_slots, zone_index
 from bidcurve.markets import Market
 from bidcurve.queries.lookup import stored_days
 from bidcurve.report.figures import BLUE, INK, figure, label

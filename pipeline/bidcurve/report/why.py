@@ -8,9 +8,9 @@ import plotly.graph_objects as go
 
 from bidcurve.arrays import Floats
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.clock import slot_of_period
-from bidcurve.forecasting.explanation import BIDS, CALENDAR, RECENT_PRICES, REMAINDER, Explanation, explain
-from bidcurve.forecasting.history import CannotForecast, History
+from bidcurve.forecasting.data.clock import slot_of_period
+from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.evaluation.explanation import BIDS, CALENDAR, RECENT_PRICES, REMAINDER, Explanation, explain
 from bidcurve.markets import Market
 from bidcurve.queries.explanation import known_before
 from bidcurve.queries.forecasts import read_forecast

@@ -1,1 +1,1 @@
-"""The built-in models. Each is a function of a `History`."""
+"""One file for each model, and the estimators that they share."""

@@ -8,10 +8,10 @@ import numpy as np
 from threadpoolctl import ThreadpoolController
 
 from bidcurve.arrays import Floats, Ints, Singles
-from bidcurve.forecasting.history import CannotForecast, History
+from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.data.resolution import HOURS, within_hours
+from bidcurve.forecasting.data.training import Table, table_for
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
-from bidcurve.forecasting.resolution import HOURS, within_hours
-from bidcurve.forecasting.training import Table, table_for
 
 _FEWEST_TRAINING_DAYS = 63
 _MOST_SAMPLES, _HALF_LIFE_DAYS = 16_000, 1500

@@ -11,13 +11,13 @@ import numpy as np
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import Side
-from bidcurve.forecasting.features import BASELINE_RATE, Rows, block, side_by_side, smoothed
-from bidcurve.forecasting.history import CannotForecast, History, fill_gaps
+from bidcurve.forecasting.data.features import BASELINE_RATE, Rows, block, side_by_side, smoothed
+from bidcurve.forecasting.data.history import CannotForecast, History, fill_gaps
+from bidcurve.forecasting.data.panel import CurvePanel
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
-from bidcurve.forecasting.panel import CurvePanel
-from bidcurve.forecasting.prediction import Prediction, curves_through, monotone
-from bidcurve.forecasting.smoothers import kernel_weights, ridge_weights
-from bidcurve.forecasting.transforms import principal_axes
+from bidcurve.forecasting.models.prediction import Prediction, curves_through, monotone
+from bidcurve.forecasting.models.smoothers import kernel_weights, ridge_weights
+from bidcurve.forecasting.models.transforms import principal_axes
 
 _NODES, _NODE_DAYS, _SHAPE_COMPONENTS = 16, 56, 2
 _PENALTY, _HALF_LIFE_DAYS = 0.4, 300

@@ -10,13 +10,13 @@ import numpy as np
 
 from bidcurve.arrays import Floats, Ints, Singles
 from bidcurve.days import DAY
-from bidcurve.forecasting.features import Rows, smoothed
-from bidcurve.forecasting.history import CannotForecast, History
+from bidcurve.forecasting.data.features import Rows, smoothed
+from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.data.resolution import HOURS, hourly, within_hours
+from bidcurve.forecasting.data.training import at_last_refit
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
-from bidcurve.forecasting.perceptron import Perceptron, falling_rates
-from bidcurve.forecasting.resolution import HOURS, hourly, within_hours
-from bidcurve.forecasting.training import at_last_refit
-from bidcurve.forecasting.transforms import Asinh
+from bidcurve.forecasting.models.perceptron import Perceptron, falling_rates
+from bidcurve.forecasting.models.transforms import Asinh
 
 FEWEST_TRAINING_DAYS = 1000
 #: Each network's hidden layers and weight decay.

@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from bidcurve.arrays import Floats
-from bidcurve.forecasting.features import OTHER_DRIVER_WEIGHT, block, in_mw, with_net_demand
-from bidcurve.forecasting.history import History
-from bidcurve.forecasting.resolution import hourly, within_hours
-from bidcurve.forecasting.smoothers import kernel_weights
-from bidcurve.forecasting.training import Table, table_for
+from bidcurve.forecasting.data.features import OTHER_DRIVER_WEIGHT, block, in_mw, with_net_demand
+from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.data.resolution import hourly, within_hours
+from bidcurve.forecasting.data.training import Table, table_for
+from bidcurve.forecasting.models.smoothers import kernel_weights
 
 FEWEST_DAYS = 7
 _HALF_LIFE_DAYS, _PENALTY = 800, 0.2

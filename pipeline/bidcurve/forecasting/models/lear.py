@@ -9,10 +9,10 @@ import numpy as np
 
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY
-from bidcurve.forecasting.history import CannotForecast, History
-from bidcurve.forecasting.lasso import lasso_forecast
-from bidcurve.forecasting.resolution import hourly, within_hours
-from bidcurve.forecasting.transforms import Asinh
+from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.data.resolution import hourly, within_hours
+from bidcurve.forecasting.models.lasso import lasso_forecast
+from bidcurve.forecasting.models.transforms import Asinh
 
 _PRICE_LAGS, _DRIVER_LAGS = (1, 2, 3, 7), (0, 1, 7)
 _FEWEST_ROWS = 7

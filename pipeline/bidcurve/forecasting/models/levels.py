@@ -13,8 +13,8 @@ import numpy as np
 from bidcurve.arrays import Floats
 from bidcurve.fitting import Fits
 from bidcurve.fitting.local import Neighbourhoods, fit_local, quantities_at
-from bidcurve.forecasting.fitted import SIDES
-from bidcurve.forecasting.history import History
+from bidcurve.forecasting.data.fitted import SIDES
+from bidcurve.forecasting.data.history import History
 
 #: Levels are taken at these quantiles of recent prices: as many as the model has coefficients.
 _QUANTILES = {"linx": [0.1, 0.9], "logx": [0.05, 0.3, 0.7, 0.95]}

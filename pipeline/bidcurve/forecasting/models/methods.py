@@ -7,10 +7,10 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidcurve.arrays import Floats
-from bidcurve.forecasting.autoregression import Autoregressions, affordable_lags
-from bidcurve.forecasting.history import CannotForecast, History
-from bidcurve.forecasting.lasso import lasso_forecast
-from bidcurve.forecasting.transforms import Npit, weekly_medians
+from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.models.autoregression import Autoregressions, affordable_lags
+from bidcurve.forecasting.models.lasso import lasso_forecast
+from bidcurve.forecasting.models.transforms import Npit, weekly_medians
 
 METHODS = ("naive", "ar-t", "ar-dh", "var-t", "var-dh", "arx")
 _WEEK = 7

@@ -6,7 +6,7 @@ import numpy as np
 
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY
-from bidcurve.forecasting.history import CannotForecast, History
+from bidcurve.forecasting.data.history import CannotForecast, History
 
 
 def _repeat(known: History, back: int) -> Floats:

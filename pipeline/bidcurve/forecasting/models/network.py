@@ -5,11 +5,11 @@ from __future__ import annotations
 import numpy as np
 
 from bidcurve.arrays import Floats, Ints, Singles
-from bidcurve.forecasting.history import CannotForecast, History
+from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.data.resolution import HOURS, within_hours
+from bidcurve.forecasting.data.training import Table, table_for
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
-from bidcurve.forecasting.perceptron import Perceptron, falling_rates
-from bidcurve.forecasting.resolution import HOURS, within_hours
-from bidcurve.forecasting.training import Table, table_for
+from bidcurve.forecasting.models.perceptron import Perceptron, falling_rates
 
 _HIDDEN = ((64, 32), (64, 32), (96, 48), (48, 48, 32), (64, 32))
 _FEWEST_TRAINING_DAYS = 21

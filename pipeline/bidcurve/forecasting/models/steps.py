@@ -9,12 +9,12 @@ import numpy as np
 from bidcurve.arrays import Floats
 from bidcurve.curves import Side
 from bidcurve.fitting import PriceWeight, StepBasis, choose_nodes
-from bidcurve.forecasting.fitted import SIDES, step_series
-from bidcurve.forecasting.history import History
+from bidcurve.forecasting.data.fitted import SIDES, step_series
+from bidcurve.forecasting.data.history import History
 from bidcurve.forecasting.models.curves import public_curves
 from bidcurve.forecasting.models.methods import days_needed_by, forecast_series
-from bidcurve.forecasting.prediction import Prediction, monotone
-from bidcurve.forecasting.transforms import principal_axes
+from bidcurve.forecasting.models.prediction import Prediction, monotone
+from bidcurve.forecasting.models.transforms import principal_axes
 
 _STEP_COMPONENTS, _RECENT_DAYS = 4, 28
 #: Where no step fits are stored: how many nodes there are, and the days that they are chosen from.

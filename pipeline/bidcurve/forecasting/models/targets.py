@@ -6,13 +6,13 @@ import numpy as np
 
 from bidcurve.curves import Side
 from bidcurve.fitting import Fits, equilibria
-from bidcurve.forecasting.fitted import fitted_series
-from bidcurve.forecasting.history import History
+from bidcurve.forecasting.data.fitted import fitted_series
+from bidcurve.forecasting.data.history import History
 from bidcurve.forecasting.models.levels import fits_from_levels, level_prices, level_series
 from bidcurve.forecasting.models.methods import days_needed_by, forecast_series
 from bidcurve.forecasting.models.naive import naive
+from bidcurve.forecasting.models.prediction import Prediction, curves_through
 from bidcurve.forecasting.models.steps import step_model
-from bidcurve.forecasting.prediction import Prediction, curves_through
 
 TARGETS = ("price", "linx-price", "logx-price", "linx-coef", "logx-coef", "linx-levels", "logx-levels", "step-coef")
 

@@ -9,8 +9,8 @@ import pandas as pd
 
 from bidcurve.curves import Auctions
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.panel import SampledAuctions
-from bidcurve.forecasting.timeline import TidyRows
+from bidcurve.forecasting.data.panel import SampledAuctions
+from bidcurve.forecasting.data.timeline import TidyRows
 from bidcurve.markets import Market
 from bidcurve.queries.fits import read_fits
 from bidcurve.queries.freshness import FIT_STAGES, Freshness, RunningTotals

@@ -5,7 +5,7 @@ from __future__ import annotations
 from datetime import date
 
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.scores import summarise
+from bidcurve.forecasting.evaluation.scores import summarise
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import shown_runs
 from bidcurve.queries.freshness import scored_against

@@ -12,7 +12,7 @@ import pyarrow as pa
 
 from bidcurve import __version__
 from bidcurve.curves import Side
-from bidcurve.forecasting.clock import slot_of_period
+from bidcurve.forecasting.data.clock import slot_of_period
 from bidcurve.forecasting.engine import Forecast
 from bidcurve.forecasting.point import Point, Points
 from bidcurve.markets import Market

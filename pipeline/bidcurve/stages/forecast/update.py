@@ -11,10 +11,10 @@ from functools import cache
 import pandas as pd
 
 from bidcurve.days import DAY, DayRange, name_days
-from bidcurve.forecasting.clock import n_slots
+from bidcurve.forecasting.data.clock import n_slots
+from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.engine import Task, blocks_of, days_needed, finish, run_models
 from bidcurve.forecasting.point import Points
-from bidcurve.forecasting.timeline import Timeline
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, out_of_date, record_done, record_failures
 from bidcurve.runtime.workspace import Workspace

@@ -11,7 +11,7 @@ from dataclasses import replace
 import numpy as np
 
 from bidcurve.arrays import Floats
-from bidcurve.forecasting.history import History
+from bidcurve.forecasting.data.history import History
 
 HOURS = 24
 

@@ -11,10 +11,10 @@ import pandas as pd
 from bidcurve.arrays import Floats
 from bidcurve.curves import CurveBatch, Side
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.panel import price_grid
-from bidcurve.forecasting.prediction import curves_through
-from bidcurve.forecasting.price_scale import mw_at
-from bidcurve.forecasting.scenarios import by_period_and_zone
+from bidcurve.forecasting.data.panel import price_grid
+from bidcurve.forecasting.models.prediction import curves_through
+from bidcurve.forecasting.uncertainty.price_scale import mw_at
+from bidcurve.forecasting.uncertainty.scenarios import by_period_and_zone
 from bidcurve.markets import Market
 
 _SLIVER_MW = 0.001

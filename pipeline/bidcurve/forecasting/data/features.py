@@ -15,7 +15,7 @@ import numpy as np
 
 from bidcurve.arrays import Floats, Ints, compiled
 from bidcurve.days import DAY
-from bidcurve.forecasting.history import History
+from bidcurve.forecasting.data.history import History
 from bidcurve.markets import public_holidays
 
 #: The newest day's share in the baseline, and in the slower trend that the baseline returns to.

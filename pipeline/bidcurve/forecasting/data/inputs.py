@@ -11,9 +11,9 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidcurve.arrays import Floats, Ints
-from bidcurve.forecasting.features import Rows, smoothed, volatility, with_net_demand
-from bidcurve.forecasting.history import History
-from bidcurve.forecasting.implied import merit_order_prices, regression_prices
+from bidcurve.forecasting.data.features import Rows, smoothed, volatility, with_net_demand
+from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.data.implied import merit_order_prices, regression_prices
 
 Columns = dict[str, Floats]
 

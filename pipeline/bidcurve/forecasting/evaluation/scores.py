@@ -13,9 +13,9 @@ from scipy.special import stdtr
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.clock import n_slots, slot_of_period
-from bidcurve.forecasting.quantiles import QUANTILES, quantile_matrix
-from bidcurve.forecasting.timeline import Timeline
+from bidcurve.forecasting.data.clock import n_slots, slot_of_period
+from bidcurve.forecasting.data.timeline import Timeline
+from bidcurve.forecasting.uncertainty.quantiles import QUANTILES, quantile_matrix
 from bidcurve.markets import Market
 
 _KEY = ["delivery_date", "period", "zone"]

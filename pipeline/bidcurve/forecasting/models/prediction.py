@@ -12,7 +12,7 @@ from scipy.optimize import isotonic_regression
 
 from bidcurve.arrays import Floats
 from bidcurve.curves import Auctions, CurveBatch, Side
-from bidcurve.forecasting.history import History
+from bidcurve.forecasting.data.history import History
 
 
 @dataclass(frozen=True, eq=False)

@@ -13,7 +13,7 @@ import numpy as np
 from bidcurve.arrays import Bools, Floats, Ints
 from bidcurve.days import DAY
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.panel import CurvePanel
+from bidcurve.forecasting.data.panel import CurvePanel
 from bidcurve.markets import Market
 
 _T = TypeVar("_T")

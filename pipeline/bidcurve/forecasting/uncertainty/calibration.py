@@ -9,9 +9,9 @@ import numpy as np
 from scipy.ndimage import uniform_filter1d
 
 from bidcurve.arrays import Floats
-from bidcurve.forecasting.features import smoothed
-from bidcurve.forecasting.price_scale import PriceScale
-from bidcurve.forecasting.quantiles import MEDIAN, QUANTILES
+from bidcurve.forecasting.data.features import smoothed
+from bidcurve.forecasting.uncertainty.price_scale import PriceScale
+from bidcurve.forecasting.uncertainty.quantiles import MEDIAN, QUANTILES
 
 #: What an error's expected size is made of: recent errors at that time of day, all errors at that time of day,
 #: how far the members disagree, and how far the forecast is from the day before's price.

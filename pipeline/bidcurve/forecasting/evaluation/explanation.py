@@ -15,9 +15,9 @@ from scipy.ndimage import gaussian_filter1d
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.fitting.local import quantities_at
-from bidcurve.forecasting.features import smoothed
-from bidcurve.forecasting.fitted import fitted_series
-from bidcurve.forecasting.history import CannotForecast, History
+from bidcurve.forecasting.data.features import smoothed
+from bidcurve.forecasting.data.fitted import fitted_series
+from bidcurve.forecasting.data.history import CannotForecast, History
 
 CALENDAR, RECENT_PRICES, BIDS, REMAINDER = "calendar", "recent prices", "bids", "remainder"
 

@@ -15,9 +15,9 @@ import numpy as np
 
 from bidcurve.arrays import Floats, Ints, Singles
 from bidcurve.days import DAY
-from bidcurve.forecasting.history import History
-from bidcurve.forecasting.inputs import Inputs, inputs_for
-from bidcurve.forecasting.resolution import HOURS, hourly
+from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.data.inputs import Inputs, inputs_for
+from bidcurve.forecasting.data.resolution import HOURS, hourly
 
 _T = TypeVar("_T")
 

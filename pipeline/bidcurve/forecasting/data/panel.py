@@ -13,7 +13,7 @@ from numpy.typing import NDArray
 from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import Auctions, Side
 from bidcurve.days import DayRange
-from bidcurve.forecasting.clock import zone_index
+from bidcurve.forecasting.data.clock import zone_index
 from bidcurve.markets import Market
 
 

@@ -15,10 +15,10 @@ from scipy.special import ndtri
 from bidcurve.arrays import Floats, Ints
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
-from bidcurve.forecasting.clock import gather, n_slots, slot_of_period, zone_index
-from bidcurve.forecasting.history import fill_gaps
+from bidcurve.forecasting.data.clock import gather, n_slots, slot_of_period, zone_index
+from bidcurve.forecasting.data.history import fill_gaps
 from bidcurve.forecasting.point import within_limits
-from bidcurve.forecasting.quantiles import QUANTILE_COLUMNS, QUANTILES
+from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS, QUANTILES
 from bidcurve.markets import Market
 
 MOST_SCENARIOS = 10_000

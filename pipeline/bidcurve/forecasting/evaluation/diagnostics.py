@@ -10,11 +10,11 @@ import pandas as pd
 from scipy import stats
 
 from bidcurve.arrays import Floats
-from bidcurve.forecasting.autoregression import Autoregressions
-from bidcurve.forecasting.fitted import fitted_series
-from bidcurve.forecasting.history import CannotForecast, History
+from bidcurve.forecasting.data.fitted import fitted_series
+from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.models.autoregression import Autoregressions
 from bidcurve.forecasting.models.methods import FEWEST_DAYS, Normalised
-from bidcurve.forecasting.transforms import weekly_medians
+from bidcurve.forecasting.models.transforms import weekly_medians
 from bidcurve.markets import Market
 
 _KEY = ["delivery_date", "period", "zone"]

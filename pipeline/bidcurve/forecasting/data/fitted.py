@@ -12,8 +12,8 @@ from bidcurve.curves import Side
 from bidcurve.days import DayRange
 from bidcurve.fitting import PriceWeight, StepBasis
 from bidcurve.fitting.parametric import COEFFICIENTS_OF
-from bidcurve.forecasting.clock import gather, zone_index
-from bidcurve.forecasting.history import CannotForecast, History, fill_gaps
+from bidcurve.forecasting.data.clock import gather, zone_index
+from bidcurve.forecasting.data.history import CannotForecast, History, fill_gaps
 from bidcurve.markets import Market
 
 #: The order of the sides on an array's axis of sides.

@@ -12,10 +12,10 @@ import pandas as pd
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.clock import gather, row_index, zone_index
-from bidcurve.forecasting.fitted import FitRows, fit_arrays
-from bidcurve.forecasting.history import MOST_OVERDUE, CannotForecast, History
-from bidcurve.forecasting.panel import CurvePanel, SampledAuctions
+from bidcurve.forecasting.data.clock import gather, row_index, zone_index
+from bidcurve.forecasting.data.fitted import FitRows, fit_arrays
+from bidcurve.forecasting.data.history import MOST_OVERDUE, CannotForecast, History
+from bidcurve.forecasting.data.panel import CurvePanel, SampledAuctions
 from bidcurve.markets import Market
 
 #: A driver is used if it covers this share of the last so many days with prices.

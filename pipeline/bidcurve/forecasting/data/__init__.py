@@ -1,0 +1,1 @@
+"""What models learn from: the timeline, what is known at an origin, clocks and features."""

@@ -1,0 +1,1 @@
+"""Scores, statistical tests and explanations of forecasts."""
