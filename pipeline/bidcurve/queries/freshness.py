@@ -6,18 +6,17 @@ code would leave, given the current days of the stages before it. So nothing dow
 
 from __future__ import annotations
 
-from bisect import bisect_right
 from collections.abc import Collection, Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cached_property
-from itertools import accumulate
 from pathlib import Path
 
 from bidcurve import __version__
-from bidcurve.days import ALL_DAYS, DAY, DayRange
+from bidcurve.days import DAY, DayRange
 from bidcurve.markets import Market
 from bidcurve.queries.firms import ownership_digest
+from bidcurve.queries.known import KnownHashes, RunningTotals
 from bidcurve.runtime.ledger import SOURCE_STAGES, Mark, digest, read_marks
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
@@ -53,18 +52,6 @@ def scored_against(prices: dict[date, str], day: date) -> str:
     return digest(prices.get(day), prices.get(day - DAY))
 
 
-class RunningTotals:
-    """Hashes of any run of a stage's days, each in constant time."""
-
-    def __init__(self, fingerprints: dict[date, str]) -> None:
-        self._days = sorted(fingerprints)
-        self._totals = [0, *accumulate(int(digest(day, fingerprints[day]), 16) for day in self._days)]
-
-    def between(self, first: date, last: date) -> int:
-        start, stop = bisect_right(self._days, first - DAY), bisect_right(self._days, last)
-        return self._totals[max(start, stop)] - self._totals[start]
-
-
 class Freshness:
     """A market's ledger at one moment."""
 
@@ -73,6 +60,7 @@ class Freshness:
         with ws.warehouse.reading() as session:
             self.marks = read_marks(session, market)
             self._failures = session.read_arrow(FAILURES, market.name, columns=["stage", "delivery_date"]).to_pylist()
+        self.known = KnownHashes(ws, market, self.current)
         self._wanted: dict[str, Wanted] = {}
         self._current: dict[str, dict[date, str]] = {}
         self._totals: dict[str, RunningTotals] = {}
@@ -203,9 +191,7 @@ class Freshness:
 
     def forecast_inputs(self, day: date) -> str:
         """A hash of all the stored data that a forecast for `day` may see."""
-        last = {"prices": day - DAY, "drivers": day}
-        last |= dict.fromkeys(("bids", "curves", *FIT_STAGES), self.market.last_known_bids(day))
-        return digest(*(self.totals(stage).between(ALL_DAYS.first, end) for stage, end in last.items()))
+        return self.known.at(day, ("prices", "drivers", "bids", "curves", *FIT_STAGES))
 
     def decided_under(self, stage: str, day: date) -> str:
         """A hash of the forecast and the settings that a day's offers or storage plans rest on."""

@@ -124,7 +124,7 @@ class _Reader:
         columns = {name: rows[name].to_numpy() for name in ("day", "period")}
         return pd.DataFrame(
             {**columns, "name": meaning.name, "value_mw": rows["value"].to_numpy(), _TIMING: known, "unit": label}
-        )
+        ).assign(issued_at=pd.NaT)
 
 
 def _tidy(frames: list[pd.DataFrame], key: list[str]) -> pd.DataFrame:

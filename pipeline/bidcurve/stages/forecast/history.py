@@ -13,7 +13,8 @@ from bidcurve.forecasting.data.panel import SampledAuctions
 from bidcurve.forecasting.data.timeline import TidyRows
 from bidcurve.markets import Market
 from bidcurve.queries.fits import read_fits
-from bidcurve.queries.freshness import FIT_STAGES, Freshness, RunningTotals
+from bidcurve.queries.freshness import FIT_STAGES, Freshness
+from bidcurve.queries.known import RunningTotals
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import read_auctions
 from bidcurve.warehouse.tables.curves import CLEARING

@@ -24,7 +24,11 @@ from bidcurve.markets import Market
 from bidcurve.sources.dates import distinct_days
 
 _SLOT = ["delivery_date", "period", "zone"]
-PART = {"prices": _SLOT, "drivers": [*_SLOT, "name"], "bids": ["delivery_date", "period", "market_zone", "side"]}
+PART = {
+    "prices": _SLOT,
+    "drivers": [*_SLOT, "name", "issued_at"],
+    "bids": ["delivery_date", "period", "market_zone", "side"],
+}
 
 
 @dataclass(frozen=True, eq=False)
@@ -153,7 +157,10 @@ class Overlay:
             return result
         sizes = [len(piece.rows) for piece in pieces]
         rows = pd.concat([piece.rows for piece in pieces if len(piece.rows)], ignore_index=True)
-        own, group = np.repeat(np.arange(len(pieces)), sizes), rows.groupby(key, observed=True, sort=False).ngroup()
+        own, group = (
+            np.repeat(np.arange(len(pieces)), sizes),
+            rows.groupby(key, observed=True, sort=False, dropna=False).ngroup(),
+        )
         spread = rows["spread_minutes"].fillna(0).to_numpy(int) if "spread_minutes" in rows else 0
         best = pd.Series(own - spread * len(pieces)).groupby(group).transform("max")
         winner = best.to_numpy() % len(pieces)

@@ -18,16 +18,16 @@ from bidcurve.sources.dates import distinct_days
 from bidcurve.stages.ingest.inventory import UsableFile
 from bidcurve.stages.ingest.overlap import PART, Overlay, Piece, among, on_days
 from bidcurve.warehouse.session import Session
-from bidcurve.warehouse.tables.sources import BID_ROWS, DRIVERS, PRICE_ROWS, SOURCE_FILES
+from bidcurve.warehouse.tables.sources import BID_ROWS, DRIVER_ROWS, PRICE_ROWS, SOURCE_FILES
 
-TABLES = {"prices": PRICE_ROWS, "drivers": DRIVERS, "bids": BID_ROWS}
+TABLES = {"prices": PRICE_ROWS, "drivers": DRIVER_ROWS, "bids": BID_ROWS}
 _CREDIT = ["delivery_date", "source_id"]
 
 
 def _uniform(kind: str, rows: pd.DataFrame) -> pa.Table:
     """Rows with the same types whichever reader made them, so that many files go in with one insert."""
     types = {"DATE": pa.date32(), "SMALLINT": pa.int16(), "BIGINT": pa.int64(), "DOUBLE": pa.float64()}
-    types |= {"BOOLEAN": pa.bool_(), "VARCHAR": pa.dictionary(pa.int32(), pa.string())}
+    types |= {"BOOLEAN": pa.bool_(), "TIMESTAMP": pa.timestamp("us"), "VARCHAR": pa.dictionary(pa.int32(), pa.string())}
     columns = {}
     for column in TABLES[kind].columns[1:]:
         values = rows[column.name].astype("category") if column.type == "VARCHAR" else rows[column.name]

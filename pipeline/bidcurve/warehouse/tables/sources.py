@@ -81,30 +81,44 @@ PRICES = Table(
     is_view=True,
 )
 
+_DRIVER = (
+    *DAILY,
+    PERIOD,
+    ZONE,
+    Column("name", "VARCHAR", "The series, such as `demand`, `wind` or `solar`."),
+    Column("value_mw", "DOUBLE", "The value, in `unit`."),
+    Column(
+        "known_before_auction",
+        "BOOLEAN",
+        "Whether it is published before the day's auction closes. Null: the source does not say.",
+        nullable=True,
+    ),
+    _SOURCE_ID,
+    Column(
+        "unit",
+        "VARCHAR",
+        "`MW` or null for power, the only series that may be summed. Else such as `EUR/t`, or `unknown`.",
+        nullable=True,
+    ),
+)
+
+DRIVER_ROWS = Table(
+    "driver_rows",
+    "Every issue of every driver. The `drivers` view has one value for each period.",
+    (*DAILY_KEY, "period", "zone", "name", "issued_at"),
+    (
+        *_DRIVER,
+        Column("issued_at", "TIMESTAMP", "When it was issued, in UTC. Null: the source does not say.", nullable=True),
+    ),
+)
+
 DRIVERS = Table(
     "drivers",
-    "Forecasts of demand, wind and solar, fuel prices and the like, for each period of the market.",
+    "Forecasts of demand, wind and solar, fuel prices and the like. Each period has the last issue that its auction "
+    "could know, or else the first.",
     (*DAILY_KEY, "period", "zone", "name"),
-    (
-        *DAILY,
-        PERIOD,
-        ZONE,
-        Column("name", "VARCHAR", "The series, such as `demand`, `wind` or `solar`."),
-        Column("value_mw", "DOUBLE", "The value, in `unit`."),
-        Column(
-            "known_before_auction",
-            "BOOLEAN",
-            "Whether it is published before the day's auction closes. Null: the source does not say.",
-            nullable=True,
-        ),
-        _SOURCE_ID,
-        Column(
-            "unit",
-            "VARCHAR",
-            "`MW` or null for power, the only series that may be summed. Else such as `EUR/t`, or `unknown`.",
-            nullable=True,
-        ),
-    ),
+    _DRIVER,
+    is_view=True,
 )
 
 BID_CONDITIONS = Table(

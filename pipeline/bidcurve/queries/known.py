@@ -1,0 +1,59 @@
+"""Hashes of what was known at an origin. They tell whether a forecast, and all that rests on it, is current."""
+
+from __future__ import annotations
+
+from bisect import bisect_right
+from collections import defaultdict
+from collections.abc import Callable, Iterable
+from datetime import date
+from itertools import accumulate
+
+from bidcurve.days import ALL_DAYS, DAY
+from bidcurve.forecasting.data.known import first_auction, issued_by, known_from
+from bidcurve.markets import Market
+from bidcurve.runtime.ledger import digest
+from bidcurve.runtime.workspace import Workspace
+
+
+class RunningTotals:
+    """Hashes of any run of a stage's days, each in constant time."""
+
+    def __init__(self, fingerprints: dict[date, str]) -> None:
+        self._days = sorted(fingerprints)
+        self._totals = [0, *accumulate(int(digest(day, fingerprints[day]), 16) for day in self._days)]
+
+    def between(self, first: date, last: date) -> int:
+        start, stop = bisect_right(self._days, first - DAY), bisect_right(self._days, last)
+        return self._totals[max(start, stop)] - self._totals[start]
+
+
+class KnownHashes:
+    """Hashes a market's stored data as it was known at any origin. `current` gives a stage's current fingerprints."""
+
+    def __init__(self, ws: Workspace, market: Market, current: Callable[[str], dict[date, str]]) -> None:
+        self._ws, self._market, self._current = ws, market, current
+        self._totals: dict[str, RunningTotals] = {}
+
+    def at(self, origin: date, stages: Iterable[str], first: date = ALL_DAYS.first) -> str:
+        """Hash what these stages held, from the day `first` on, when the auction for the day `origin` closed."""
+        return digest(*(self._total(stage, origin, first) for stage in stages))
+
+    def _total(self, stage: str, origin: date, first: date) -> int:
+        if stage not in self._totals:
+            self._totals[stage] = RunningTotals(self._drivers() if stage == "drivers" else self._current(stage))
+        if stage == "drivers":
+            # An issue may come long before its delivery day, so even the oldest can lie within the window.
+            return self._totals[stage].between(ALL_DAYS.first, origin)
+        last = origin - DAY if stage == "prices" else self._market.last_known_bids(origin)
+        return self._totals[stage].between(first, last)
+
+    def _drivers(self) -> dict[date, str]:
+        """Hash the drivers by the first auction that knew them, so that a new issue leaves earlier origins current."""
+        if not self._current("drivers"):
+            return {}
+        rows = issued_by(self._ws.warehouse.query("driver_hashes", market=self._market.name), self._ws.timestamp())
+        totals: dict[date, int] = defaultdict(int)
+        days = first_auction(self._market, known_from(self._market, rows)).tolist()
+        for day, value in zip(days, rows["hash"], strict=True):
+            totals[day] += int(value)
+        return {day: str(total) for day, total in totals.items()}
