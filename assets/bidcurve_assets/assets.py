@@ -145,6 +145,8 @@ class _Step:
         self.runtime.reports.append(report)
         for note in report.notes:
             self.context.log.info(note)
+        for warning in report.warnings:
+            self.context.log.warning(warning)
         return report
 
     def note_faults(self, asset: DailyAsset, report: StageReport, failed: set[date]) -> None:

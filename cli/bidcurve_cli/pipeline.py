@@ -25,6 +25,8 @@ def _summarise(market: Market, reports: Sequence[StageReport], warnings: Sequenc
 
     for stage in dict.fromkeys(report.stage for report in reports):
         say_briefly([note for report in reports if report.stage == stage for note in report.notes], None)
+    for warning in dict.fromkeys(warning for report in reports for warning in report.warnings):
+        say(f"Warning: {warning}", "yellow")
     say_briefly([f"Check: {warning}" for warning in warnings], "yellow")
     failures = [failure for report in reports for failure in report.failures]
     loaded = days("ingest", "stored")

@@ -67,12 +67,15 @@ class StageReport:
     unchanged: list[date] = field(default_factory=list)
     failures: list[Failure] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
+    #: Reasons to trust a stored result less, such as drivers that a forecast could not use. They fail nothing.
+    warnings: list[str] = field(default_factory=list)
 
     def add(self, other: StageReport) -> None:
         """Take in what a part of the same work did. A day is unchanged only if no part stored or failed it."""
         self.stored = sorted({*self.stored, *other.stored})
         self.failures = list(dict.fromkeys(self.failures + other.failures))
         self.notes += other.notes
+        self.warnings = list(dict.fromkeys(self.warnings + other.warnings))
         self.unchanged = sorted({*self.unchanged, *other.unchanged} - {*self.stored, *(f.day for f in self.failures)})
 
 
