@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cache
 from typing import Literal, TypeVar
@@ -75,10 +75,18 @@ class Market:
     simulated: bool = False
     #: Where its results are downloaded from.
     service: Service | None = None
+    #: The clock on which times are shown to people. Stored results are hashed with the market's repr, and this field
+    #: changes none of them, so it stays out of the repr and out of comparisons.
+    display_timezone: str | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
     def tz(self) -> ZoneInfo:
         return ZoneInfo(self.timezone)
+
+    @property
+    def display_tz(self) -> ZoneInfo:
+        """The clock on which times are shown to people. By default it is the auction's."""
+        return ZoneInfo(self.display_timezone or self.timezone)
 
     @property
     def structure(self) -> str:
@@ -109,6 +117,10 @@ class Market:
         """The local time at which each period starts. Period 1 is first."""
         start, step = self._midnight(day), timedelta(minutes=self.period_minutes(day))
         return [(start + index * step).astimezone(self.tz) for index in range(self.n_periods(day))]
+
+    def display_starts(self, day: date) -> list[datetime]:
+        """The start of each period on the display clock, where the day may begin before or after midnight."""
+        return [start.astimezone(self.display_tz) for start in self.period_starts(day)]
 
     def closes_at(self, day: date) -> datetime:
         """When the auction for delivery on `day` closes."""

@@ -5,9 +5,11 @@ from __future__ import annotations
 import os
 import re
 import tomllib
+from dataclasses import replace
 from pathlib import Path
+from typing import Any
 
-from pydantic import BaseModel, ValidationError, field_validator
+from pydantic import BaseModel, SerializerFunctionWrapHandler, ValidationError, field_serializer, field_validator
 
 from bidcurve.errors import UsageError
 from bidcurve.markets import BUILT_IN, Market
@@ -40,12 +42,28 @@ class Settings(BaseModel):
     checks: CheckSettings = CheckSettings()
     compute: ComputeSettings = ComputeSettings()
 
+    @field_validator("markets", mode="before")
+    @classmethod
+    def _complete_built_in_tables(cls, tables: Any) -> Any:
+        """Let a built-in market's table set only its display clock, and fill in the keys that every table needs."""
+        if not isinstance(tables, dict):
+            return tables
+        completed = dict(tables)
+        for name in BUILT_IN.keys() & tables.keys():
+            if not isinstance(tables[name], dict) or tables[name].keys() - {"display_timezone"}:
+                raise ValueError(f"{name!r} is built in; choose another name, or set only its display_timezone")
+            completed[name] = tables[name] | {"timezone": BUILT_IN[name].timezone, "zones": BUILT_IN[name].zones}
+        return completed
+
+    @field_serializer("markets", mode="wrap")
+    def _without_built_in_tables(self, markets: dict[str, MarketSettings], dump: SerializerFunctionWrapHandler) -> Any:
+        """Leave the built-in markets out of dumps, which are hashed. Their tables change only what is shown."""
+        return dump({name: table for name, table in markets.items() if name not in BUILT_IN})
+
     @field_validator("markets")
     @classmethod
     def _usable_names(cls, markets: dict[str, MarketSettings]) -> dict[str, MarketSettings]:
         for name in markets:
-            if name in BUILT_IN:
-                raise ValueError(f"{name!r} is built in; choose another name")
             if not re.fullmatch(r"[a-z][a-z0-9_]*", name):
                 raise ValueError(f"expected a name of lower-case letters, digits and '_', got {name!r}")
         return markets
@@ -76,7 +94,12 @@ class Settings(BaseModel):
 
     def all_markets(self) -> dict[str, Market]:
         """The built-in markets and the user's, by name."""
-        return BUILT_IN | {name: market.market(name) for name, market in self.markets.items()}
+        return BUILT_IN | {
+            name: replace(BUILT_IN[name], display_timezone=table.display_timezone)
+            if name in BUILT_IN
+            else table.market(name)
+            for name, table in self.markets.items()
+        }
 
     def market(self, name: str) -> Market:
         known = self.all_markets()

@@ -17,6 +17,9 @@ class MarketSettings(Section):
 
     timezone: str = CENTRAL_EUROPE
     """An IANA name, such as `Europe/Oslo`. Periods count from its midnight. Only ENTSO-E's zones can do without."""
+    display_timezone: str | None = Field(default=None, exclude=True)
+    """The clock on which times are shown, such as `Europe/Helsinki`. Delivery days and periods still follow `timezone`,
+    and nothing is computed again. This is the only setting that a built-in market takes, as in `[markets.omie]`."""
     zones: tuple[str, ...] = Field(min_length=1)
     """The bidding zones, as the files spell them."""
     coupled_zone: str = "ALL"
@@ -47,11 +50,12 @@ class MarketSettings(Section):
     """Download prices and drivers from ENTSO-E, and follow the zones' own rules where no setting here says otherwise.
     By default it is on if `timezone` is left out."""
 
-    @field_validator("timezone")
+    @field_validator("timezone", "display_timezone")
     @classmethod
-    def _known_timezone(cls, name: str) -> str:
+    def _known_timezone(cls, name: str | None) -> str | None:
         try:
-            ZoneInfo(name)
+            if name is not None:
+                ZoneInfo(name)
         except (ZoneInfoNotFoundError, ValueError, OSError):
             raise ValueError(f"expected an IANA time zone such as Europe/Oslo, got {name!r}") from None
         return name
@@ -129,4 +133,5 @@ class MarketSettings(Section):
             bid_lag_days=self.bid_lag_days,
             unit_lag_days=self.bid_lag_days,
             holiday_countries=self.holiday_countries,
+            display_timezone=self.display_timezone,
         )
