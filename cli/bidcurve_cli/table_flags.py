@@ -20,7 +20,7 @@ Columns = Annotated[
         "--column",
         metavar="ROLE=HEADER",
         help="What a table's column holds, such as price=OT. A role is price, time, utc, end, date, hour, period, "
-        "zone, side, quantity, ignore, or a driver's name. Repeatable.",
+        "issued, zone, side, quantity, ignore, or a driver's name. Repeatable.",
     ),
 ]
 Cumulative = Annotated[

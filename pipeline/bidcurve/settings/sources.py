@@ -16,7 +16,7 @@ class TableSettings(Section):
     zone: str | None = None
     """The zone of a table that names none, as `--zone` gives it."""
     columns: dict[str, str | tuple[str, ...]] = Field(default={})
-    """Each role's header or headers, such as `{ price = "OT" }`, as `--column` gives them."""
+    """Each role's header or headers, such as `{ price = "OT", issued = "Run" }`, as `--column` gives them."""
     cumulative: bool | None = None
     """Whether the quantities of bids are running totals, as `--cumulative` and `--steps` say."""
     timezone: str | None = None

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,12 +14,15 @@ from bidcurve.markets import Market
 from bidcurve.sources.numbers import is_missing
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.clock import Findings
-from bidcurve.sources.table.columns import Columns, flag, is_filled
+from bidcurve.sources.table.columns import ISSUED, Columns, flag, is_filled
 from bidcurve.sources.table.grid import Grid
-from bidcurve.sources.table.series import GIVEN, MW, Meaning, is_bare, meaning_of
+from bidcurve.sources.table.series import GIVEN, MW, Meaning, is_bare, marked_if_measured, meaning_of
 from bidcurve.sources.table.units import Unit
+from bidcurve.sources.table.words import words
 from bidcurve.sources.table.zones import Zones
 from bidcurve.sources.text import fold
+
+PRICE_FORECAST = "a price forecast, issued before the auction closed"
 
 
 @dataclass(frozen=True)
@@ -83,6 +87,8 @@ def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) 
             text = " ".join((names[name], header, units[unit], currencies[currency]))
             tidy = None if said else _spelt_out(grid, columns, column, names[name], units[unit])
             meaning = tidy or meaning_of(text, said, grid.context, market)
+            # However the series came by its name, its own header still says whether it was measured.
+            meaning = marked_if_measured(meaning, words(f"{names[name]} {grid.text(column)}"))
             label = (
                 column if not names[name] else names[name] if len(value_columns) == 1 else f"{names[name]}, {column}"
             )
@@ -147,9 +153,12 @@ def _settled(grid: Grid, rivals: list[Series], market: Market, left_out: dict[st
 
 
 def choose_series(
-    grid: Grid, columns: Columns, market: Market, findings: Findings
+    grid: Grid, columns: Columns, market: Market, findings: Findings, precedes_auction: Callable[[Ints], bool]
 ) -> tuple[list[Series], dict[str, str]]:
-    """The series to load, and why each of the others is left out."""
+    """The series to load, and why each of the others is left out.
+
+    `precedes_auction` says whether any of some rows was issued before its auction closed.
+    """
     labelled = [areas_of(market).of_label(text) for text in _labels(grid, columns, "zone")[0]]
     found = _all_series(grid, columns, market, labelled)
     # ENTSO-E's old portal names the zone in a header of its own, with nothing below it.
@@ -160,6 +169,12 @@ def choose_series(
         if not each.meaning.name and len(_filled_rows(grid, each))
     }
     wanted = [each for each in found if each.meaning.name and len(_filled_rows(grid, each))]
+    if ISSUED in columns.keys:
+        forecasts = {
+            each.label for each in wanted if each.meaning.is_price and precedes_auction(_filled_rows(grid, each))
+        }
+        left_out |= dict.fromkeys(sorted(forecasts), PRICE_FORECAST)
+        wanted = [each for each in wanted if each.label not in forecasts]
     whole = headed.pop() if len(headed) == 1 and not any(each.meaning.area for each in wanted) else None
     if not wanted and any(each.meaning.name for each in found) and not left_out:
         raise grid.error("every value is missing")

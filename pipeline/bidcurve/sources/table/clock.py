@@ -5,6 +5,7 @@ Instants are minutes since 1970 in UTC, and days are days since 1970.
 
 from __future__ import annotations
 
+from collections.abc import Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
@@ -117,6 +118,24 @@ class ClockReader:
     rows: Ints
     #: Null for bids, of which any number may share a time.
     values: Floats | None
+    #: Each row's issue, if the series has issue times. Every issue goes through the repeated hour by itself.
+    issues: Ints | None = None
+
+    def _by_issue(self, at: Ints, wall: Ints) -> Iterator[tuple[Ints, int]]:
+        """Group the rows that show one time by their issue, and give the direction in which each issue's rows run."""
+        if self.issues is None:
+            yield at, _direction(wall)
+            return
+        alone = []
+        for issue in np.unique(self.issues[at]):
+            own, times = at[self.issues[at] == issue], wall[self.issues == issue]
+            if len(times) == 1:
+                alone.append(own)
+            else:
+                yield own, _direction(times)
+        if alone:
+            # Where every row has its own issue time, as a meter's readings do, the rows make one series.
+            yield np.concatenate(alone), 1
 
     def spans(self, wall: Ints, instants: tuple[Ints, Ints], turn: Ints, minutes: Ints) -> Spans:
         first, last = instants
@@ -126,12 +145,11 @@ class ClockReader:
         plain = np.flatnonzero((first == last) & ~skipped)
         at, start = [plain], [first[plain]]
         repeated = np.flatnonzero(first != last)
-        direction = _direction(wall) if len(repeated) else 1
         for shown in np.unique(wall[repeated]):
-            own = repeated[wall[repeated] == shown]
-            for chosen, instant in zip(self._turns(own, turn[own], shown, direction), instants, strict=True):
-                at.append(chosen)
-                start.append(instant[chosen])
+            for own, direction in self._by_issue(repeated[wall[repeated] == shown], wall):
+                for chosen, instant in zip(self._turns(own, turn[own], shown, direction), instants, strict=True):
+                    at.append(chosen)
+                    start.append(instant[chosen])
         order = np.argsort(np.concatenate(at), kind="stable")
         placed = np.concatenate(at)[order]
         return Spans(placed, np.concatenate(start)[order], minutes[placed])

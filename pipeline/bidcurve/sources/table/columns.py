@@ -10,18 +10,33 @@ from functools import partial
 import numpy as np
 
 from bidcurve.markets import Market
+from bidcurve.sources.cells import TextColumn
 from bidcurve.sources.numbers import is_missing, is_number
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.counts import read_count
 from bidcurve.sources.table.grid import Grid, time_words
+from bidcurve.sources.table.issue_headers import CLEARLY, names_an_issue
 from bidcurve.sources.table.stamps import is_stamp, read_time, spaced_intervals, split_stamp
-from bidcurve.sources.table.words import LABELS, NOT_DELIVERY, OTHER_SERIES, POWER, PRICE, SIDES, bare_words, words
+from bidcurve.sources.table.words import (
+    LABELS,
+    NOT_DELIVERY,
+    OTHER_SERIES,
+    POWER,
+    PRICE,
+    SIDES,
+    TIME,
+    bare_words,
+    words,
+)
 from bidcurve.sources.text import fold
 
 STAMP_ROLES = ("time", "start", "utc", "end")
 TIME_ROLES = (*STAMP_ROLES, "date", "year", "month", "day", "hour", "period", "quarter", "minute")
 _SYNONYMS = {"delivery_date": "date", "timestamp": "time", "datetime": "time", "prices": "price", "area": "zone"}
 _SYNONYMS |= dict.fromkeys(("quantity_mw", "volume", "volume_mw"), "quantity") | {"skip": "ignore"}
+#: The roles of a row's issue time, and of its time of day where that has a column of its own.
+ISSUED, ISSUED_CLOCK = "issued", "issue_time_of_day"
+_SYNONYMS |= dict.fromkeys(("issue", "issued_at", "issue_time"), ISSUED)
 _SAMPLE = 60
 
 
@@ -90,7 +105,63 @@ def _given(grid: Grid, columns: Columns) -> dict[str, str]:
             columns.given[name] = role
             if role in TIME_ROLES or role in LABELS:
                 columns.keys[role] = name
+            elif role == ISSUED:
+                columns.keys[ISSUED_CLOCK if columns.keys.get(ISSUED, name) != name else ISSUED] = name
+    if ISSUED_CLOCK in columns.keys and _holds_stamps(grid, columns.keys[ISSUED_CLOCK]):
+        day, clock = columns.keys[ISSUED_CLOCK], columns.keys[ISSUED]
+        if _holds_stamps(grid, clock):
+            raise grid.error(f"{clock!r} and {day!r} are both given as the issue time: expected one of them")
+        columns.keys |= {ISSUED: day, ISSUED_CLOCK: clock}
     return unplaced
+
+
+def _holds_stamps(grid: Grid, name: str) -> bool:
+    return _mostly([is_stamp(text, True) for text in _sample(grid, name)])
+
+
+def _has_times_of_day(grid: Grid, name: str) -> bool:
+    return any(split_stamp(text)[1].strip("0:") for text in _sample(grid, name))
+
+
+def _holds_clock_times(grid: Grid, name: str) -> bool:
+    """Bare numbers count as hours only under a header such as `issue hour`, since a run may also be numbered."""
+    says_time = any(TIME.get(word) in ("time", "hour") for word in words(name))
+    sample = _sample(grid, name)
+    return _mostly([says_time and len(text) <= 4 if text.isdigit() else read_time(text) is not None for text in sample])
+
+
+def _repeats_the_delivery_time(grid: Grid, name: str, times: dict[str, str]) -> bool:
+    """Return whether a column such as `forecast_time` only gives the delivery time again, perhaps on another clock."""
+
+    def days(column: TextColumn) -> list[str]:
+        return [split_stamp(text)[0] for text in column.values.take(column.codes[: 4 * _SAMPLE]).to_pylist()]
+
+    own = grid.cells.columns[name]
+    others = [grid.cells.columns[other] for other in times.values()]
+    alike = [column for column in others if abs(len(column.values) - len(own.values)) <= len(own.values) // 20]
+    return any(_mostly([a == b for a, b in zip(days(own), days(column), strict=True)]) for column in alike)
+
+
+def _issue_keys(grid: Grid, columns: Columns) -> dict[str, str]:
+    """Find the issue time by its header. A column is not taken if the table needs it for its delivery days."""
+    sureness = {name: names_an_issue(grid.text(name)) for name in grid.headers if name not in columns.given}
+    named = [name for name in sureness if sureness[name]]
+    stamped = [name for name in named if _holds_stamps(grid, name)]
+    clocks = [name for name in named if sureness[name] == CLEARLY and _holds_clock_times(grid, name)]
+
+    def merit(name: str) -> tuple[int, bool, bool]:
+        return sureness[name], _has_times_of_day(grid, name), "utc" in words(name)
+
+    for name in sorted(stamped, key=merit, reverse=True):
+        keys = {ISSUED: name}
+        if clocks and not _has_times_of_day(grid, name):
+            keys[ISSUED_CLOCK] = clocks[0]
+        times = _time_keys(grid, Columns(columns.keys | keys, given=columns.given | {name: ISSUED}))
+        has_days = "day" in times or any(_holds_stamps(grid, other) for other in times.values())
+        if has_days and (sureness[name] == CLEARLY or not _repeats_the_delivery_time(grid, name, times)):
+            return keys
+    # An export of drivers that have no issue times still has the column.
+    return {ISSUED: "issued_at"} if "issued_at" in named and not is_filled(grid, "issued_at") else {}
 
 
 def _header_times(grid: Grid, name: str) -> set[str]:
@@ -121,6 +192,9 @@ def _time_keys(grid: Grid, columns: Columns) -> dict[str, str]:
     """The best account of time that the table gives. Timestamps come first, as they leave the least open."""
     keys = columns.times
     said = {name: _header_times(grid, name) for name in grid.headers if name not in columns.given}
+    if ISSUED in columns.keys:
+        # A second column of issue times, such as one on the local clock, is no delivery time either.
+        said = {name: own for name, own in said.items() if names_an_issue(grid.text(name)) != CLEARLY}
     forms = {name: _form(grid, name, own) for name, own in said.items()}
 
     def best(form: str) -> str | None:
@@ -203,6 +277,10 @@ def _may_hold_values(grid: Grid, name: str) -> bool:
 def find_columns(grid: Grid, market: Market) -> Columns:
     columns = Columns()
     unplaced = _given(grid, columns)
+    if ISSUED not in columns.keys:
+        issue_keys = _issue_keys(grid, columns)
+        columns.keys |= issue_keys
+        columns.given |= dict.fromkeys(issue_keys.values(), ISSUED)
     times = _time_keys(grid, columns)
     columns.keys = {role: name for role, name in columns.keys.items() if role not in TIME_ROLES} | times
     free = [name for name in grid.headers if name not in columns.given and name not in times.values()]

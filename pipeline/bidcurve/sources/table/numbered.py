@@ -5,10 +5,12 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+import pandas as pd
 
 from bidcurve.arrays import Bools, Floats, Ints
 from bidcurve.sources.cells import Cells
 from bidcurve.sources.format import cut_short_error
+from bidcurve.sources.issues import NO_ISSUE
 from bidcurve.sources.table.clock import Calendar, ClockReader, Findings, Spans, as_date, instants_of
 from bidcurve.sources.table.columns import flag
 from bidcurve.sources.table.stamps import DAY_MINUTES, UNMARKED
@@ -62,7 +64,7 @@ class NumberedRows:
             self.findings.faults[as_date(days[at])] = self.cells.error(int(rows[index == at][-1]), cause)
         return np.where(hourly, 60, own)
 
-    def _on_the_clock(self, days: Ints, end: Ints, filled_end: Ints, rows: Ints, index: Ints) -> Bools:
+    def _on_the_clock(self, days: Ints, end: Ints, filled_end: Ints, rows: Ints, index: Ints, issues: Ints) -> Bools:
         """The days of a clock change whose rows are numbered as on any other day, and not counted from midnight."""
         length = self.calendar.lengths(days)
         marked = np.bincount(index, self.turn[rows] != UNMARKED, len(days)) > 0
@@ -72,7 +74,8 @@ class NumberedRows:
         for at in np.flatnonzero(autumn):
             own = self.number[rows][index == at]
             longer_elsewhere = np.isin(self.number[self.day == days[at]], own.max() * length[at] // DAY_MINUTES).any()
-            autumn[at] = len(set(own)) < len(own) or not (counted or longer_elsewhere)
+            repeats = len(set(zip(own, issues[index == at], strict=True))) < len(own)
+            autumn[at] = repeats or not (counted or longer_elsewhere)
         found: Bools = spring | autumn | (marked & (length > DAY_MINUTES))
         return found
 
@@ -91,16 +94,26 @@ class NumberedRows:
             )
         self.cells.refuse(self.name, np.arange(len(self.cells)) == rows[at], expected)
 
-    def spans(self, rows: Ints, values: Floats | None) -> Spans:
+    def days(self, rows: Ints) -> Ints:
+        """Return the delivery day of each of these rows."""
+        return self.day[rows]
+
+    def spans(self, rows: Ints, values: Floats | None, issues: Ints | None = None) -> Spans:
         """The times of one series' rows. Without `values` they are bids, many to a period."""
         filled = np.ones(len(rows), bool) if values is None else ~np.isnan(values)
         days, index = np.unique(self.day[rows], return_inverse=True)
         number, stated = self.number[rows], self.length[rows]
         last, last_filled = _highest(index, number, len(days)), _highest(index, number * filled, len(days))
         lengths = np.where(stated > 0, stated, self._lengths(days, last, last_filled, rows, index)[index])
+        issued = np.full(len(rows), NO_ISSUE) if issues is None else issues
+        if issues is not None:
+            # An issue in the market's periods may end after 24 of them, and those are not the hours of a whole day.
+            highest = pd.Series(number * filled).groupby(issued).transform("max").to_numpy()
+            has_periods = (highest > _MOST_HOURS) & (stated == 0) & (issued != NO_ISSUE)
+            lengths = np.where(has_periods, self.calendar.period_minutes(days)[index], lengths)
         ends = number * lengths
         end, filled_end = _highest(index, ends, len(days)), _highest(index, ends * filled, len(days))
-        by_clock = self._on_the_clock(days, end, filled_end, rows, index) & (values is not None or stated.any())
+        by_clock = self._on_the_clock(days, end, filled_end, rows, index, issued) & (values is not None or stated.any())
         day_lengths = self.calendar.lengths(days)
         limit = np.where(by_clock, DAY_MINUTES, day_lengths)[index]
         self._check_range(rows, filled & ((number < 1) | (ends > limit)), lengths)
@@ -110,6 +123,7 @@ class NumberedRows:
         if (
             self.may_be_cut
             and values is not None
+            and issued[-1] == NO_ISSUE
             and rows[-1] == len(self.cells) - 1
             and end[final] < day_lengths[final]
             and not is_whole
@@ -121,6 +135,6 @@ class NumberedRows:
         first = self.calendar.midnights(days)[index] + ends - lengths
         wall, second = self.day[rows] * DAY_MINUTES + ends - lengths, first.copy()
         first[on_clock], second[on_clock] = instants_of(wall[on_clock], self.calendar.market.tz)
-        reader = ClockReader(self.cells, self.findings, rows, values)
+        reader = ClockReader(self.cells, self.findings, rows, values, issues)
         spans = reader.spans(wall, (first, second), self.turn[rows], lengths)
         return Spans(*(part[inside[spans.at]] for part in spans))

@@ -14,7 +14,7 @@ from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError
 from bidcurve.sources.head import Head
 from bidcurve.sources.table.bids import find_bid_columns, read_bids
 from bidcurve.sources.table.clock import Calendar, Findings
-from bidcurve.sources.table.columns import Columns, find_columns, flag
+from bidcurve.sources.table.columns import ISSUED, ISSUED_CLOCK, Columns, find_columns, flag
 from bidcurve.sources.table.grid import Grid, find_heading, read_grid
 from bidcurve.sources.table.times import read_times, with_times
 from bidcurve.sources.table.values import read_values
@@ -24,10 +24,11 @@ from bidcurve.sources.text import fold
 _RESULTS = re.compile("model|quantile|scenario|plan")
 #: The headers of bidcurve's own layouts, which need no explaining.
 _OWN = re.compile(
-    "delivery_date|period|zone|market_zone|side|status|price|unit|firm|kind|name|known_before_auction|.+_mw"
+    "delivery_date|period|zone|market_zone|side|status|price|unit|firm|kind|name|known_before_auction|issued_at|.+_mw"
 )
 _OTHER_AUCTION = re.compile(r".*(intra|continuous).*|(mi|ida|crida|id)_?a?\d?|msd")
 _VALUE_ROLES = {"zone", "name", "unit", "currency", "known_before_auction", "sequence", "auction", "resolution"}
+_VALUE_ROLES |= {ISSUED, ISSUED_CLOCK}
 _BID_ROLES = {"zone", "market_zone", "side", "status", "unit", "firm", "kind", "auction", "resolution"}
 
 
@@ -65,10 +66,11 @@ def read_table(grid: Grid, market: Market) -> Parsed:
         times = read_times(grid, columns, calendar, findings)
         bids, said = read_bids(grid, columns, bid_columns, times, calendar, findings)
         rows, left_out, used, roles = {"bids": bids}, {}, bid_columns.names, _BID_ROLES
+        issue_times = None
     else:
         values = read_values(grid, columns, calendar, findings)
         rows, times, said, left_out = values.rows, values.times, values.understood, values.left_out
-        used, roles = values.columns, _VALUE_ROLES
+        used, roles, issue_times = values.columns, _VALUE_ROLES, values.issue_times
     rows = {kind: kept for kind, each in rows.items() if len(kept := _without_days(each, findings))}
     if not rows:
         raise next(iter(findings.faults.values()))
@@ -84,9 +86,11 @@ def read_table(grid: Grid, market: Market) -> Parsed:
     notes = findings.all_notes()
     if left_out:
         notes.insert(0, _left_out_note(left_out))
-    if not all(_OWN.fullmatch(name) for name in grid.headers):
+    if not all(_OWN.fullmatch(name) for name in grid.headers) or (issue_times and not issue_times.names_its_clock):
         parts = {name: f"the {role.replace('_', ' ')}" for role, name in (columns.times | labels).items()}
         parts = {name: parts[name] for name in grid.headers if name in parts}
+        if issue_times:
+            parts[columns.keys[ISSUED]] = issue_times.description
         keys = [f"{name!r} as {what}" for name, what in (parts | {times.name: times.description}).items()]
         notes.insert(0, f"read {'; '.join([*keys, *said])}")
     return Parsed(rows, findings.faults, [f"{grid.cells.file}: {note}" for note in notes])

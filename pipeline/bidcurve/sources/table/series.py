@@ -13,18 +13,21 @@ from bidcurve.sources.table.words import (
     DAY_AHEAD,
     FILLERS,
     MEASURED,
+    METERED,
     NOT_POWER,
     OTHER_PRICE,
     OTHER_SERIES,
     OUTCOME,
     POWER,
     PRICE,
+    among,
     words,
 )
 
 MW = Unit("MW")
 #: The merit of a series that the user named.
 GIVEN = (2,)
+_ONLY_A_VALUE = among("value values valor valore wert")
 
 
 @dataclass(frozen=True)
@@ -38,6 +41,8 @@ class Meaning:
     merit: tuple[int, ...] = ()
     #: Whether it is known only after the auction.
     is_measured: bool = False
+    #: Whether it is known only after its own period, whatever issue time its row has.
+    is_metered: bool = False
     #: Whether nothing but its zone's name suggests that it is a price.
     is_assumed: bool = False
     why_left_out: str = ""
@@ -49,6 +54,13 @@ class Meaning:
 
 def _left_out(why: str, area: str | None = None) -> Meaning:
     return Meaning("", area=area, why_left_out=why)
+
+
+def marked_if_measured(meaning: Meaning, found: Sequence[str]) -> Meaning:
+    """Mark a driver as known only after the auction if one of these words, such as `actual`, says so."""
+    if meaning.is_price or not MEASURED.intersection(found):
+        return meaning
+    return replace(meaning, is_measured=True, is_metered=meaning.is_metered or bool(METERED.intersection(found)))
 
 
 def _driver(found: Sequence[str], unit: Unit | None, area: str | None, name: str = "") -> Meaning:
@@ -66,7 +78,7 @@ def _driver(found: Sequence[str], unit: Unit | None, area: str | None, name: str
         others = list(words(str(unit)))
     others += ["1"] * (kinds == ["exogenous"] and "1" in found)
     name = name or "_".join(dict.fromkeys([*kinds, *others])) or "value"
-    return Meaning(name, unit or (MW if is_power else None), area, is_measured=bool(MEASURED.intersection(found)))
+    return marked_if_measured(Meaning(name, unit or (MW if is_power else None), area), found)
 
 
 def _price(found: Sequence[str], unit: Unit | None, area: str | None, market: Market) -> Meaning:
@@ -124,6 +136,11 @@ def meaning_of(text: str, role: str | None, context: Sequence[str], market: Mark
     area = min(areas) if len(areas) == 1 else None
     if role == "ignore":
         return _left_out("as asked")
+    if role and set(found) <= _ONLY_A_VALUE and (titled := _from_context(context, unit, area, market)):
+        # The user names the series, and the title still says whether a bare `value` was measured.
+        named = meaning_of(text, role, (), market)
+        is_measured, is_metered = named.is_measured or titled.is_measured, named.is_metered or titled.is_metered
+        return named if named.is_price else replace(named, is_measured=is_measured, is_metered=is_metered)
     if role == "driver":
         return _driver(found, unit, area)
     if role:

@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Bools, Floats, Ints
+from bidcurve.errors import SourceError
 from bidcurve.sources.table.clock import SKIPPED, Calendar, ClockReader, Findings, Spans, instants_of
 from bidcurve.sources.table.columns import flag
 from bidcurve.sources.table.grid import Grid
@@ -24,6 +25,13 @@ def named_clock(text: str) -> str | None:
     return next((CLOCKS[word] for word in words(text) if word in CLOCKS and word != "z"), None)
 
 
+def fixed_offset(text: str) -> tzinfo | None:
+    """Return the offset that a header such as `Time (UTC+1)` names."""
+    if not (found := _FIXED_OFFSET.search(text)):
+        return None
+    return timezone(timedelta(hours=int(found[2]) % 15, minutes=int(found[3] or 0) % 60) * int(f"{found[1]}1"))
+
+
 class StampedRows:
     def __init__(
         self, grid: Grid, name: str, role: str, headers: str, stamps: Stamps, calendar: Calendar, findings: Findings
@@ -36,15 +44,14 @@ class StampedRows:
         has_offsets = not np.isnan(stamps.offset).any()
         clock = "with its offset" if has_offsets else f"on the clock of {self.zone}"
         self.description = f"the {'end' if self.are_ends else 'start'} of a period, {clock}"
-        if role not in ("start", "end") and not self.are_ends and not stamps.length.any():
-            self._question_the_ends(may_be_utc=said is None and not has_offsets)
+        is_open = role not in ("start", "end") and not self.are_ends and not stamps.length.any()
+        self._doubt = self._question_the_ends(may_be_utc=said is None and not has_offsets) if is_open else None
 
     def _said_zone(self, headers: str) -> tzinfo | None:
         """The clock that the cells, the header or the settings name."""
-        if found := _FIXED_OFFSET.search(headers):
-            ahead = timedelta(hours=int(found[2]) % 15, minutes=int(found[3] or 0) % 60)
+        if offset := fixed_offset(headers):
             # Some sites head a year of local times with the offset of its first day.
-            return self.calendar.market.tz if self._shows_clock_changes() else timezone(ahead * int(f"{found[1]}1"))
+            return self.calendar.market.tz if self._shows_clock_changes() else offset
         in_cells = [CLOCKS[name] for name in sorted(self.stamps.clock_names)]
         zone = in_cells[0] if in_cells else named_clock(headers) or self.grid.cells.settings.timezone
         return ZoneInfo(zone) if zone else None
@@ -63,12 +70,12 @@ class StampedRows:
         first[naive], last[naive] = instants_of(wall[naive], self.zone)
         return first, last
 
-    def _question_the_ends(self, may_be_utc: bool) -> None:
+    def _question_the_ends(self, may_be_utc: bool) -> SourceError | None:
         """A table that holds whole days only if it is read another way is not read without a word."""
         wall = self.stamps.wall
         step, low, high = int(np.gcd.reduce(wall % 60, initial=60)), int(wall.min()), int(wall.max())
         if high - low < DAY_MINUTES - 120 or len(np.unique(wall % DAY_MINUTES)) < 23:
-            return
+            return None
         edges = np.array([low, high + step, high])
         starts_day, *ends_day = self.calendar.midnights(self.calendar.days_of(edges)) == edges
         if may_be_utc and low % DAY_MINUTES and starts_day and any(ends_day):
@@ -76,8 +83,8 @@ class StampedRows:
         elif low % DAY_MINUTES == step and high % DAY_MINUTES == 0 and self._is_market_clock(low):
             doubt, settled = "mark the ends of periods", flag("end", self.name)
         else:
-            return
-        raise self.grid.error(
+            return None
+        return self.grid.error(
             f"the times run from {low % DAY_MINUTES // 60:02d}:{low % 60:02d} to {high % DAY_MINUTES // 60:02d}:"
             f"{high % 60:02d}, which makes whole days only if they {doubt}. If so, pass {settled}; if they are "
             f"the starts of periods on the clock of {self.zone}, pass {flag('start', self.name)}"
@@ -95,6 +102,10 @@ class StampedRows:
         days[known] = self.calendar.days_of(first[known] - self.are_ends)
         minutes[known] = first[known] - self.calendar.midnights(days[known])
         return days, minutes
+
+    def days(self, rows: Ints) -> Ints:
+        """Return the delivery day of each of these rows."""
+        return self._local(rows)[0]
 
     def _whole_days(self, rows: Ints, filled: Bools, days: Ints, minutes: Ints) -> Spans | None:
         """The days of a series that has one value a day."""
@@ -125,20 +136,42 @@ class StampedRows:
             self.grid.cells.refuse(self.name, bad, "the start of a period, such as 13:00 or 13:15")
         return lengths
 
-    def spans(self, rows: Ints, values: Floats | None) -> Spans:
+    def _lengths_by_issue(self, rows: Ints, filled: Bools, issues: Ints, lengths: Ints) -> Ints:
+        """Correct `lengths` where an issue has its own resolution, as when hours are later reissued as quarters."""
+        days, minutes = self._local(rows)
+        table = pd.DataFrame({"issue": issues, "day": days, "minute": np.where(filled, minutes, np.nan)})
+        groups = table.groupby(["issue", "day"])
+        index, counts = groups.ngroup().to_numpy(), groups["minute"].nunique()
+        steps = np.full(len(counts), 60)
+        np.gcd.at(steps, index[filled], minutes[filled] % 60)
+        sure = pd.Series(steps, counts.index).where(counts * steps >= DAY_MINUTES / 2)
+        usual = sure.groupby("issue").ffill().groupby("issue").bfill().fillna(0).to_numpy(np.int64)
+        is_settled = (usual[index] > 0) & (self.stamps.length[rows] == 0)
+        return np.where(is_settled, np.gcd(steps, usual)[index], lengths)
+
+    def _starts_when_issued(self, rows: Ints, issues: Ints | None) -> bool:
+        """Return whether the series starts by the hour after its first issue, which explains a start at any time."""
+        return issues is not None and bool(self.instants[1][rows].min() <= issues.min() // 60_000_000 + 60)
+
+    def spans(self, rows: Ints, values: Floats | None, issues: Ints | None = None) -> Spans:
         """The times of one series' rows. Without `values` they are bids, many to a period."""
+        if self._doubt and not self._starts_when_issued(rows, issues):
+            raise self._doubt
         filled = np.ones(len(rows), bool) if values is None else ~np.isnan(values)
         days, minutes = self._local(rows)
         if daily := self._whole_days(rows, filled, days, minutes):
             return daily
         lengths, wall, turn = self._lengths(rows, filled, days, minutes), self.stamps.wall[rows], self.stamps.turn[rows]
-        reader = ClockReader(self.grid.cells, self.findings, rows, values)
+        if issues is not None and lengths.min() < 60:
+            lengths = self._lengths_by_issue(rows, filled, issues, lengths)
+        reader = ClockReader(self.grid.cells, self.findings, rows, values, issues)
         first, last = (each[rows] for each in self.instants)
         if not self.are_ends:
             return reader.spans(wall, (first, last), turn, lengths)
         starts = self._instants(wall - lengths, rows)
         # An end is either what the clock showed then, or the start's time plus the length, as in `hour ending`.
-        repeats = pd.Series(wall[first != last]).duplicated().any() or (turn[first != last] != UNMARKED).any()
+        shown = pd.DataFrame({"wall": wall, "issue": 0 if issues is None else issues})
+        repeats = shown[first != last].duplicated().any() or (turn[first != last] != UNMARKED).any()
         if not (first == SKIPPED).any() and (repeats or (starts[0] == SKIPPED).any()):
             ends = reader.spans(wall, (first, last), turn, lengths)
             return ends._replace(start=ends.start - ends.minutes)

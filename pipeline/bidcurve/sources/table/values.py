@@ -14,11 +14,13 @@ from bidcurve.arrays import Floats, Ints
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.sources.format import PRICE_KEY, WrongFileError
+from bidcurve.sources.issues import DRIVER_KEY, NO_ISSUE, is_by_the_close, marked_by_issue_time
 from bidcurve.sources.numbers import numbers
-from bidcurve.sources.table.choice import Series, choose_series
+from bidcurve.sources.table.choice import PRICE_FORECAST, Series, choose_series
 from bidcurve.sources.table.clock import Calendar, Findings, Spans, as_date
-from bidcurve.sources.table.columns import Columns, flag
+from bidcurve.sources.table.columns import ISSUED, Columns, flag
 from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.issue_times import IssueTimes, read_issue_times
 from bidcurve.sources.table.periods import by_period, without_repeats
 from bidcurve.sources.table.times import Times, read_times
 
@@ -28,7 +30,7 @@ _TRUTH = dict.fromkeys(("true", "yes", "1", "1.0"), "true") | dict.fromkeys(("fa
 _PLACEHOLDERS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
 _WHY_TWICE = (
     "If a column tells the rows apart, give its role, such as --column zone=HEADER, --column name=HEADER, "
-    "--column hour=HEADER, or for bids --column side=HEADER"
+    "--column hour=HEADER, --column issued=HEADER, or for bids --column side=HEADER"
 )
 
 
@@ -50,6 +52,7 @@ class Values:
 
     rows: dict[str, pd.DataFrame]
     times: Times
+    issue_times: IssueTimes | None
     columns: list[str]
     understood: list[str]
     #: Why each other series was left out.
@@ -60,13 +63,28 @@ class Values:
 class _Reader:
     grid: Grid
     columns: Columns
-    times: Times
     calendar: Calendar
     findings: Findings
 
     @property
     def market(self) -> Market:
         return self.calendar.market
+
+    @cached_property
+    def times(self) -> Times:
+        return read_times(self.grid, self.columns, self.calendar, self.findings)
+
+    @cached_property
+    def issue_times(self) -> IssueTimes | None:
+        return read_issue_times(self.grid, self.columns, self.times, self.findings)
+
+    def precedes_auction(self, rows: Ints) -> bool:
+        """Return whether any of these rows was issued before its auction closed."""
+        if self.issue_times is None:
+            return False
+        # A price that is stamped with the very time of the close is the auction's result.
+        issues = self.issue_times.earliest[rows]
+        return bool(is_by_the_close(self.market, self.times.days(rows), issues + (issues != NO_ISSUE)).any())
 
     @cached_property
     def said_known(self) -> pd.arrays.BooleanArray | None:
@@ -76,9 +94,19 @@ class _Reader:
         said = self.grid.cells.choices(name, _TRUTH | {"": ""})
         return pd.arrays.BooleanArray(said == "true", said.isna())
 
-    def placed(self, series: Series, values: Floats) -> tuple[Spans, Floats]:
+    def placed(self, series: Series, values: Floats) -> tuple[Spans, Floats, Ints]:
+        """Return the spans of a series' rows, and each row's value and issue time."""
         cells, values = self.grid.cells, _without_placeholders(values[series.rows])
-        spans = self.times.spans(series.rows, values)
+        issues = np.full(len(values), NO_ISSUE)
+        if self.issue_times is not None:
+            issues = self.issue_times.instants[series.rows]
+        has_issues = bool((issues != NO_ISSUE).any()) and not series.meaning.is_price
+        spans = self.times.spans(series.rows, values, issues if has_issues else None)
+        if series.meaning.is_price:
+            issues[:] = NO_ISSUE
+        elif series.meaning.is_metered and has_issues:
+            # Measurements are often joined to a table of forecasts afterwards. The row's issue time is not theirs.
+            issues[spans.at[issues[spans.at] // 60_000_000 < spans.start]] = NO_ISSUE
         if series.meaning.is_price and (spans.minutes > 60).any():
             raise WrongFileError(
                 cells.file,
@@ -86,13 +114,13 @@ class _Reader:
                 f"{series.label!r} has dates, but the hour or period is missing. If a column gives it, pass --column "
                 f"hour=HEADER; if this is a daily driver, name it, as in {flag('gas', series.label)}",
             )
-        kept = without_repeats(cells, series.rows, spans, values, repr(series.label), _WHY_TWICE)
+        kept = without_repeats(cells, series.rows, spans, values, issues, repr(series.label), _WHY_TWICE)
         gaps = _outside(spans.start[np.isnan(values[spans.at])], kept)
         self.findings.did(f"{series.label!r} has missing values, which are gaps", self.calendar.days_of(gaps))
-        return kept, values
+        return kept, values, issues
 
     def prices(self, series: Series, values: Floats) -> pd.DataFrame:
-        spans, values = self.placed(series, values)
+        spans, values, issues = self.placed(series, values)
         meaning, market = series.meaning, self.market
         if meaning.is_assumed and len(spans.at):
             cap = market.limits(as_date(spans.start.max() // 1440))[1]
@@ -103,12 +131,12 @@ class _Reader:
                 )
         if meaning.unit and (factor := meaning.unit.to_price_of(market)) != 1:
             values = (values * factor).round(9)
-        rows = by_period(spans, values, self.calendar, self.findings)
+        rows = by_period(spans, values, issues, self.calendar, self.findings)
         spread = rows["minutes"].where(rows["minutes"] > rows["own"])
         return rows[["day", "period"]].assign(price=rows["value"], spread_minutes=spread.astype(float))
 
     def drivers(self, series: Series, values: Floats) -> pd.DataFrame:
-        spans, values = self.placed(series, values)
+        spans, values, issues = self.placed(series, values)
         meaning, unit = series.meaning, series.meaning.unit
         is_flow = unit and unit.is_energy and (spans.minutes <= 60).all() and "reservoir" not in meaning.name
         if unit and not series.is_tidy and (unit.is_power or is_flow):
@@ -117,14 +145,15 @@ class _Reader:
             values, label = np.where(scale == 1, values, (values * scale).round(9)), "MW"
         else:
             label = str(unit or "") or "unknown"
-        rows = by_period(spans, values, self.calendar, self.findings)
+        rows = by_period(spans, values, issues, self.calendar, self.findings)
         known = pd.array([False if meaning.is_measured else None] * len(rows), "boolean")
         if self.said_known is not None:
-            known = self.said_known[series.rows[rows["at"].to_numpy()]]
+            said = self.said_known[series.rows[rows["at"].to_numpy()]]
+            known = said.fillna(False) if meaning.is_measured else said
         columns = {name: rows[name].to_numpy() for name in ("day", "period")}
         return pd.DataFrame(
             {**columns, "name": meaning.name, "value_mw": rows["value"].to_numpy(), _TIMING: known, "unit": label}
-        ).assign(issued_at=pd.NaT)
+        ).assign(issued_at=rows["issue"].to_numpy().astype("datetime64[us]"))
 
 
 def _tidy(frames: list[pd.DataFrame], key: list[str]) -> pd.DataFrame:
@@ -147,8 +176,21 @@ def _described(chosen: list[Series]) -> Iterator[str]:
     yield from (f"{label!r} as {what} of {', '.join(own)}" for (label, what), own in zones.items() if label not in bare)
 
 
+def _price_forecast_error(grid: Grid, issued: str, label: str, market: Market) -> WrongFileError:
+    cause = (
+        f"{label!r} is a price forecast, not what the market published: {issued!r} has times before the auction "
+        f"closed, at {market.auction_close:%H:%M} on the day before delivery. To load it as a driver, name it, as in "
+        f"{flag('outlook', label)}. If these are real prices, correct the market's auction_close or pass "
+        f"{flag('ignore', issued)}"
+    )
+    return WrongFileError(grid.cells.file, "header", cause)
+
+
 def read_values(grid: Grid, columns: Columns, calendar: Calendar, findings: Findings) -> Values:
-    chosen, left_out = choose_series(grid, columns, calendar.market, findings)
+    reader = _Reader(grid, columns, calendar, findings)
+    chosen, left_out = choose_series(grid, columns, calendar.market, findings, reader.precedes_auction)
+    if not chosen and (forecasts := [label for label, why in left_out.items() if why == PRICE_FORECAST]):
+        raise _price_forecast_error(grid, columns.keys[ISSUED], forecasts[0], calendar.market)
     if not chosen:
         found = "; ".join(f"{label!r}: {why}" for label, why in left_out.items()) or "only times and labels"
         example = next(iter(left_out), "HEADER")
@@ -157,10 +199,9 @@ def read_values(grid: Grid, columns: Columns, calendar: Calendar, findings: Find
             f"{flag('price', example)} or {flag('demand', example)}"
         )
         raise WrongFileError(grid.cells.file, "header", cause)
-    times = read_times(grid, columns, calendar, findings)
+    times = reader.times
     names = list(dict.fromkeys(series.column for series in chosen))
     values = dict(zip(names, numbers(grid.cells, *names, optional=True), strict=True))
-    reader = _Reader(grid, columns, times, calendar, findings)
     frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
     for series in chosen:
         kind, read = ("prices", reader.prices) if series.meaning.is_price else ("drivers", reader.drivers)
@@ -168,6 +209,8 @@ def read_values(grid: Grid, columns: Columns, calendar: Calendar, findings: Find
             frames[kind] += [rows.assign(zone=zone) for zone in series.zones]
     if not frames and not findings.faults:
         raise SourceError(grid.cells.file, None, "every value is missing")
-    keys = {"prices": PRICE_KEY, "drivers": [*PRICE_KEY, "name"]}
+    keys = {"prices": PRICE_KEY, "drivers": DRIVER_KEY}
     tidy = {kind: _tidy(frames[kind], key) for kind, key in keys.items() if frames[kind]}
-    return Values(tidy, times, names, list(_described(chosen)), left_out)
+    if "drivers" in tidy:
+        tidy["drivers"] = marked_by_issue_time(calendar.market, tidy["drivers"])
+    return Values(tidy, times, reader.issue_times, names, list(_described(chosen)), left_out)

@@ -101,7 +101,9 @@ OTHER_PRICE = among(
 OUTCOME = among(
     "volume volumes volumen volumi quantity quantita traded purchases sales acquisti vendite hhi ior liquidity"
 )
-MEASURED = among("actual real reale measured observed realised realized realisiert realisierte intraday current")
+METERED = among("actual real reale measured observed realised realized realisiert realisierte")
+#: The same, and words of forecasts that are revised after the auction.
+MEASURED = METERED | among("intraday current")
 
 #: Series of power, which are in MW if no unit is given.
 POWER = meanings(

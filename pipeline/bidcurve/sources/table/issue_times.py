@@ -1,0 +1,183 @@
+"""Reading the time at which each row of a table was issued.
+
+Where a cell leaves a doubt, the later time is taken, so that no value counts as known before it was.
+"""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from datetime import UTC, datetime, timedelta, tzinfo
+from zoneinfo import ZoneInfo
+
+import numpy as np
+import pyarrow as pa
+
+from bidcurve.arrays import Bools, Floats, Ints
+from bidcurve.sources.cells import Cells, TextColumn
+from bidcurve.sources.dates import DAY_FIRST, MONTH_FIRST, readings
+from bidcurve.sources.issues import NO_ISSUE
+from bidcurve.sources.numbers import is_missing
+from bidcurve.sources.table.clock import SKIPPED, Findings, instants_of
+from bidcurve.sources.table.columns import ISSUED, ISSUED_CLOCK, Columns
+from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.issue_headers import names_a_forecast, names_a_time_of_day, names_only_a_date
+from bidcurve.sources.table.stamped import StampedRows, fixed_offset, named_clock
+from bidcurve.sources.table.stamps import CLOCKS, DAY_MINUTES, FIRST, Stamps, read_stamps, split_stamp
+from bidcurve.sources.table.times import Times
+
+_MINUTE = 60_000_000
+#: A table with all these headers is an export of `driver_rows`, whose issue times are in UTC without saying so.
+_EXPORT = {"delivery_date", "period", "zone", "name", "value_mw", "known_before_auction", "unit", "issued_at"}
+_SECONDS = re.compile(r"^(\d{1,2}[:.h]\d\d)[:.]([0-5]\d(?:[.,]\d+)?)")
+_COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)(Z?)")
+_UNIX = re.compile(r"(?!(19|20)\d{8}(\d\d)?$)\d{9,19}(\.\d+)?")
+_SPREADSHEET = re.compile(r"(\d{5})[.,](\d+)")
+_FOUR_FIGURES = re.compile(r"(\d\d)(\d\d)(Z?)")
+
+
+@dataclass(frozen=True)
+class IssueTimes:
+    """When each row of a table was issued, in microseconds since 1970 in UTC. An empty cell has `NO_ISSUE`."""
+
+    instants: Ints
+    #: The same, but the start of the day where a header such as `forecast date` has only dates.
+    earliest: Ints
+    #: How the column was read, for the user.
+    description: str
+    #: Whether the table itself says which clock the times are on.
+    names_its_clock: bool
+
+
+def _split(text: str) -> tuple[str, str]:
+    """Split a timestamp into its day and its time, like `split_stamp`, but keep the seconds of a number."""
+    if found := _COMPACT.fullmatch(text):
+        return found[1], f"{found[2]}:{found[3]}:{found[4]}{found[5]}"
+    if found := _SPREADSHEET.fullmatch(text):
+        minutes, seconds = divmod(round(float(f"0.{found[2]}") * 86400), 60)
+        return found[1], f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    if _UNIX.fullmatch(text):
+        number = float(text)
+        while number > 1e11:
+            number /= 1000
+        moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=number)
+        return f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S.%f}Z"
+    return split_stamp(text)
+
+
+def _joined(cells: Cells, name: str, clock_name: str) -> TextColumn:
+    """Join a column of issue dates and one of clock times into one of timestamps."""
+    days, clocks = cells.columns[name], cells.columns[clock_name]
+    pairs, codes = np.unique(np.column_stack([days.codes, clocks.codes]), axis=0, return_inverse=True)
+    day_texts = [_split(text)[0] for text in days.values.to_pylist()]
+    clock_texts = [
+        "" if is_empty else "{}:{}{}".format(*found.groups()) if (found := _FOUR_FIGURES.fullmatch(text)) else text
+        for text, is_empty in zip(clocks.values.to_pylist(), is_missing(clocks.values), strict=True)
+    ]
+    clock_texts = [f"{text}:00" if text.isdigit() else text for text in clock_texts]
+    texts = [f"{day_texts[day]} {clock_texts[clock]}".strip() for day, clock in pairs]
+    return TextColumn(pa.array(texts, pa.string()), codes.ravel().astype(np.int32))
+
+
+def _delivery_date_order(grid: Grid, columns: Columns) -> str | None:
+    """Return the order of day and month that the delivery times show. A few issue dates often do not show it."""
+    for name in columns.times.values():
+        found = [readings(split_stamp(text)[0]) for text in grid.cells.columns[name].values[:2000].to_pylist()]
+        if len(orders := [order for order in (DAY_FIRST, MONTH_FIRST) if all(each[order] for each in found)]) == 1:
+            return orders[0]
+    return None
+
+
+def _read_exactly(cells: Cells, name: str) -> tuple[Stamps, Ints, Bools]:
+    """Return each row's time to the minute, its microseconds after that minute, and whether it has a time of day."""
+    column = cells.columns[name]
+    texts, fractions, has_time = [], [], []
+    for text in column.values.to_pylist():
+        day, time = _split(text)
+        seconds = _SECONDS.match(time)
+        texts.append(f"{day} {seconds[1]}{time[seconds.end() :]}" if seconds else text)
+        fractions.append(round(float(seconds[2].replace(",", ".")) * 1e6) if seconds else 0)
+        has_time.append(bool(time))
+    to_the_minute = replace(cells, columns={name: replace(column, values=pa.array(texts, pa.string()))})
+    return read_stamps(to_the_minute, name), np.array(fractions)[column.codes], np.array(has_time)[column.codes]
+
+
+def _own_clock(grid: Grid, headers: str, stamps: Stamps) -> tzinfo | None:
+    """Return the clock that the issue times' cells or header name."""
+    if not stamps.clock_names and (offset := fixed_offset(headers)):
+        return offset
+    zone = CLOCKS[min(stamps.clock_names)] if stamps.clock_names else named_clock(headers)
+    zone = zone or ("UTC" if grid.headers.keys() >= _EXPORT else None)
+    return ZoneInfo(zone) if zone else None
+
+
+def _table_clock(grid: Grid, times: Times) -> tuple[tzinfo, Floats]:
+    """Return the clock of the table's other times, and each row's offset if their offsets are not that clock's."""
+    no_offsets = np.full(len(grid.cells), np.nan)
+    if zone := grid.cells.settings.timezone:
+        return ZoneInfo(zone), no_offsets
+    if not isinstance(times, StampedRows):
+        return times.calendar.market.tz, no_offsets
+    first, last = instants_of(times.stamps.wall, times.zone)
+    agrees = ((times.instants[0] == first) | (times.instants[0] == last)).all()
+    return times.zone, no_offsets if agrees else times.stamps.offset
+
+
+def _in_utc(wall: Ints, offset: Floats, turn: Ints, zone: tzinfo) -> Ints:
+    """Convert clock times to microseconds in UTC. A time that the clocks repeated or skipped is taken as the later."""
+    first, last = instants_of(wall, zone)
+    if (skipped := first == SKIPPED).any():
+        first[skipped] = last[skipped] = instants_of(wall[skipped] + 60, zone)[1]
+    on_clock = np.where(turn == FIRST, first, last)
+    return np.where(np.isnan(offset), on_clock, wall - np.nan_to_num(offset).astype(np.int64)) * _MINUTE
+
+
+def read_issue_times(grid: Grid, columns: Columns, times: Times, findings: Findings) -> IssueTimes | None:
+    """Read the table's issue times. Return None if it gives none."""
+    if not (name := columns.keys.get(ISSUED)):
+        return None
+    cells, clock_name = grid.cells, columns.keys.get(ISSUED_CLOCK)
+    filled = ~cells.columns[name].where(is_missing(cells.columns[name].values))
+    if not filled.any():
+        return None
+    settings = cells.settings.model_copy(
+        update={"date_order": cells.settings.date_order or _delivery_date_order(grid, columns)}
+    )
+    column = _joined(cells, name, clock_name) if clock_name else cells.columns[name]
+    stamps, fractions, has_time = _read_exactly(
+        replace(cells, settings=settings, columns={name: column}).take(filled), name
+    )
+
+    headers = f"{name} {clock_name or ''}"
+    own_clock, has_offset = _own_clock(grid, headers, stamps), ~np.isnan(stamps.offset)
+    zone, offset, clock = own_clock, stamps.offset, f"on the clock of {own_clock}"
+    if zone is None:
+        zone, delivery_offset = _table_clock(grid, times)
+        offset = np.where(has_offset, offset, delivery_offset[filled])
+        clock = f"on the clock of {zone}" if np.isnan(delivery_offset).all() else "with the delivery time's offset"
+
+    # Spreadsheets and frames write a date as its midnight.
+    all_at_midnight = not (stamps.wall % DAY_MINUTES).any() and not fractions.any()
+    means_midnight = bool(clock_name or own_clock or has_offset.all() or names_a_time_of_day(name))
+    if all_at_midnight and (not means_midnight or (names_only_a_date(name) and not clock_name)):
+        has_time = np.zeros_like(has_time)
+    if grid.headers.keys() >= {*_EXPORT, "source_id"}:
+        # An export writes a column of midnights as dates.
+        has_time = np.ones_like(has_time)
+    if not has_time.all():
+        findings.notes.append(
+            f"{name!r} gives dates without a time of day, so each of those issues counts as known from the end of "
+            "its day. If they came earlier, add the time"
+        )
+    if not filled.all() and not grid.headers.keys() >= _EXPORT:
+        findings.notes.append(
+            f"{name!r} is empty in {(~filled).sum():,} rows, the first on "
+            f"{cells.place(int(cells.records[filled.argmin()]))}. They are read as rows without an issue time"
+        )
+
+    instants, earliest = np.full((2, len(cells)), NO_ISSUE)
+    instants[filled] = _in_utc(stamps.wall + DAY_MINUTES * ~has_time, offset, stamps.turn, zone) + fractions
+    earliest[filled] = _in_utc(stamps.wall, offset, stamps.turn, zone) + fractions
+    description = f"the issue time, {'with its offset' if has_offset.all() else clock}"
+    names_its_clock = own_clock is not None or bool(has_offset.all())
+    return IssueTimes(instants, earliest if names_a_forecast(name) else instants, description, names_its_clock)
