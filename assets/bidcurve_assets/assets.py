@@ -6,7 +6,7 @@ fails. One `multi_asset` is free of both: a bad day is red, its neighbours go on
 
 # Dagster reads the annotations of an asset's function, so they must not be postponed here.
 import contextlib
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
@@ -16,26 +16,21 @@ import dagster as dg
 
 from bidcurve.days import DayRange, name_days
 from bidcurve.errors import BidcurveError
+from bidcurve.graph import assets, declared, with_upstream
+from bidcurve.graph.stage import Stage
 from bidcurve.markets import Market
 from bidcurve.planner import DAEMON_CHUNK_DAYS
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.alerts import alert
 from bidcurve.runtime.ledger import StageReport
-from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.force import force_stages
-from bidcurve_assets.declare import Context, DailyAsset
-from bidcurve_assets.history import HISTORY, market_power
 from bidcurve_assets.live_runs import mark_process
 from bidcurve_assets.metadata import schema_metadata
-from bidcurve_assets.next_day import NEXT_DAY, backtest, forecast
 from bidcurve_assets.states import PartitionStates
 
-#: In the order in which they run.
-DAILY_ASSETS = (*HISTORY, *NEXT_DAY[:1], backtest, *NEXT_DAY[1:])
 REPORT = "report"
-_REPORT_DEPS = (market_power, *NEXT_DAY[NEXT_DAY.index(forecast) + 1 :])
 _SUCCEEDED = "all_days_succeeded"
 _FAILURES_SHOWN = 10
 
@@ -63,13 +58,19 @@ class Runtime:
     warnings: list[str] = field(default_factory=list)
 
 
+def _ends_of_the_daily_chain() -> list[str]:
+    """Name the daily assets that no other rests on. The report comes after them."""
+    daily = assets("history", "next_day")
+    return [stage.name for stage in daily if not any(stage.name in other.rests_on for other in daily)]
+
+
 def _specs(market: Market, partitions: dg.PartitionsDefinition[str]) -> list[dg.AssetSpec]:
-    def spec(name: str, description: str, deps: tuple[DailyAsset, ...], **more: Any) -> dg.AssetSpec:
+    def spec(name: str, description: str, deps: Iterable[str], **more: Any) -> dg.AssetSpec:
         return dg.AssetSpec(
             [market.name, name],
             description=f"Simulated. {description}" if market.simulated else description,
             group_name=market.name,
-            deps=[[market.name, dep.name] for dep in deps],
+            deps=[[market.name, asset] for asset in dict.fromkeys(declared(dep).asset for dep in deps)],
             skippable=True,
             **more,
         )
@@ -78,24 +79,24 @@ def _specs(market: Market, partitions: dg.PartitionsDefinition[str]) -> list[dg.
         spec(
             asset.name,
             asset.description,
-            asset.deps,
+            asset.rests_on,
             partitions_def=partitions,
-            code_version=str(stage_version(asset.name)),
+            code_version=str(asset.version),
             metadata=schema_metadata(asset.table),
             kinds={"duckdb"},
         )
-        for asset in DAILY_ASSETS
+        for asset in assets()
     ]
     description = "The morning report: one HTML file that works offline and can be mailed."
-    return [*daily, spec(REPORT, description, _REPORT_DEPS, kinds={"plotly"})]
+    return [*daily, spec(REPORT, description, _ends_of_the_daily_chain(), kinds={"plotly"})]
 
 
 def _check_specs(market: Market) -> list[dg.AssetCheckSpec]:
     return [
         dg.AssetCheckSpec(name, asset=[market.name, asset.name], description=text)
-        for asset in DAILY_ASSETS
+        for asset in assets()
         for name, text in (
-            *((check.__name__, check.__doc__) for check in asset.checks),
+            *((check.name, check.function.__doc__) for check in asset.checks),
             (_SUCCEEDED, "No day or file failed."),
         )
     ]
@@ -116,32 +117,32 @@ class _Step:
 
     def run(self) -> Iterator[Any]:
         selected = {key.path[-1] for key in self.context.selected_asset_keys}
-        needed = set[DailyAsset]().union(*(each.with_inputs() for each in DAILY_ASSETS if each.name in selected))
+        needed = {name for asset in selected - {REPORT} for name in with_upstream(asset)}
         states = PartitionStates(self.context, self.ws, self.market, self.partitions)
-        for asset in (each for each in DAILY_ASSETS if each in needed):
+        for asset in (each for each in assets() if each.name in needed):
             try:
                 report = self.materialise(asset, force=self.sources.force and asset.name in selected)
             except Exception:
                 # The first error is the one to tell, even if the warehouse is now out of reach.
                 with contextlib.suppress(BidcurveError):
-                    states.settle(DAILY_ASSETS, failing=True, broken=asset)
+                    states.settle(assets(), failing=True, broken=asset)
                 raise
             self.note_faults(asset, report, states.show_stored(asset, report))
         yield from self.checks()
         if REPORT in selected:
             self.write_report()
-        states.settle(DAILY_ASSETS, failing=bool(self.faults))
+        states.settle(assets(), failing=bool(self.faults))
         if self.faults:
             lines = [f"{name}: {line}" for name, own in self.faults.items() for line in own[:_FAILURES_SHOWN]]
             raise DaysFailed("\n".join(lines), allow_retries=False)
 
-    def materialise(self, asset: DailyAsset, force: bool) -> StageReport:
+    def materialise(self, asset: Stage, force: bool) -> StageReport:
         days, paths = asset.delivery_days(self.partitions), [Path(path) for path in self.sources.paths]
         if force:
-            force_stages(
-                self.ws, self.market, days, ["bids", "prices", "unit_bids"] if asset.name == "bids" else [asset.name]
-            )
-        report = asset.function(Context(self.ws, self.market, days, paths, self.sources.download and not paths))
+            force_stages(self.ws, self.market, days, [asset.name])
+        assert asset.function is not None
+        files = (paths, self.sources.download and not paths) if asset.is_source else ()
+        report: StageReport = asset.function(self.ws, self.market, days, *files)
         self.runtime.reports.append(report)
         for note in report.notes:
             self.context.log.info(note)
@@ -149,7 +150,7 @@ class _Step:
             self.context.log.warning(warning)
         return report
 
-    def note_faults(self, asset: DailyAsset, report: StageReport, failed: set[date]) -> None:
+    def note_faults(self, asset: Stage, report: StageReport, failed: set[date]) -> None:
         faults = [f"{failure}\n{failure.traceback or ''}".strip() for failure in report.failures]
         if not faults and failed:
             faults = [f"{name_days(failed)} failed in an earlier run. `bidcurve status` says why."]
@@ -157,11 +158,10 @@ class _Step:
             self.faults[asset.name] = faults
 
     def checks(self) -> Iterator[dg.AssetCheckResult]:
-        by_name = {asset.name: asset for asset in DAILY_ASSETS}
         for key in sorted(self.context.selected_asset_check_keys):
-            asset = by_name[key.asset_key.path[-1]]
+            asset = declared(key.asset_key.path[-1])
             if key.name != _SUCCEEDED:
-                check = next(check for check in asset.checks if check.__name__ == key.name)
+                check = next(check for check in asset.checks if check.name == key.name)
                 message, severity = check(self.ws, self.market, self.partitions), dg.AssetCheckSeverity.WARN
                 self.runtime.warnings += [message] if message else []
             elif key.asset_key in self.context.selected_asset_keys:

@@ -10,13 +10,12 @@ import dagster as dg
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.demo import DAYS as DEMO_DAYS
+from bidcurve.graph import assets
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets import automation
 from bidcurve_assets.assets import REPORT, Runtime, SourcePaths, market_assets
-from bidcurve_assets.history import HISTORY
 from bidcurve_assets.instance import MARKET_TAG
-from bidcurve_assets.next_day import NEXT_DAY, backtest
 
 _FIRST_PARTITION = date(2005, 1, 1)
 
@@ -37,21 +36,22 @@ def _partitions(market: Market, days: DayRange | None) -> dg.DailyPartitionsDefi
 
 
 def _jobs(market: Market) -> automation.Jobs:
-    history, next_day = [asset.name for asset in HISTORY], [*(asset.name for asset in NEXT_DAY), REPORT]
+    history = [stage.name for stage in assets("history")]
+    next_day = [*(stage.name for stage in assets("next_day")), REPORT]
     contents = {
         "history": (history, "Load, clear and fit a range of days."),
         "next_day": (next_day, "Forecast the day after each partition's, score, decide, and write the report."),
         "daily": (history + next_day, "The whole chain, from a day's results to the report."),
-        "backtest": ([backtest.name], "Forecast and score past days."),
+        "backtest": ([stage.name for stage in assets("backtest")], "Forecast and score past days."),
     }
     return {
         name: dg.define_asset_job(
             f"{market.name}_{name}_job",
-            dg.AssetSelection.assets(*([market.name, asset] for asset in assets)),
+            dg.AssetSelection.assets(*([market.name, asset] for asset in names)),
             description=description,
             tags={MARKET_TAG: market.name},
         )
-        for name, (assets, description) in contents.items()
+        for name, (names, description) in contents.items()
     }
 
 

@@ -10,10 +10,10 @@ import dagster as dg
 
 from bidcurve.days import DayRange
 from bidcurve.export import for_display
+from bidcurve.graph.stage import Stage
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.schema import Table
-from bidcurve_assets.declare import DailyAsset
 
 _PREVIEW_ROWS = 8
 
@@ -34,7 +34,7 @@ def _preview(ws: Workspace, market: Market, table: Table, day: date) -> dg.Metad
 
 
 def day_metadata(
-    ws: Workspace, market: Market, asset: DailyAsset, partitions: Sequence[date], notes: Sequence[str]
+    ws: Workspace, market: Market, asset: Stage, partitions: Sequence[date], notes: Sequence[str]
 ) -> dict[date, dict[str, Any]]:
     """Each partition's figures. The last also gets a preview of its rows, and the notes."""
     metadata: dict[date, dict[str, Any]] = {day: {} for day in partitions}

@@ -9,12 +9,12 @@ from datetime import date
 import dagster as dg
 
 from bidcurve.days import DayRange
+from bidcurve.graph.stage import Stage
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets import internals
-from bidcurve_assets.declare import DailyAsset
 from bidcurve_assets.metadata import day_metadata
 from bidcurve_assets.mirrored import note_mirrored
 
@@ -27,6 +27,13 @@ def _keys(days: Iterable[date]) -> list[str]:
     return sorted(map(str, days))
 
 
+def _ledger_states(state: Freshness, asset: Stage) -> tuple[set[date], set[date]]:
+    """Return an asset's partitions that are stored and current, and those that failed."""
+    failed = state.failed(asset.name)
+    current = set(state.loaded if asset.name == "bids" else state.current(asset.name)) - failed
+    return {day - asset.lead for day in current}, {day - asset.lead for day in failed}
+
+
 @dataclass(frozen=True)
 class PartitionStates:
     context: dg.AssetExecutionContext
@@ -35,25 +42,25 @@ class PartitionStates:
     #: The partitions of this run.
     partitions: DayRange
 
-    def _key(self, asset: DailyAsset) -> dg.AssetKey:
+    def _key(self, asset: Stage) -> dg.AssetKey:
         return dg.AssetKey([self.market.name, asset.name])
 
-    def _show_green(self, asset: DailyAsset, days: Collection[date], notes: Sequence[str] = ()) -> None:
+    def _show_green(self, asset: Stage, days: Collection[date], notes: Sequence[str] = ()) -> None:
         for day, metadata in day_metadata(self.ws, self.market, asset, sorted(days), notes).items() if days else ():
             self.context.log_event(dg.AssetMaterialization(self._key(asset), partition=str(day), metadata=metadata))
 
-    def show_stored(self, asset: DailyAsset, report: StageReport) -> set[date]:
+    def show_stored(self, asset: Stage, report: StageReport) -> set[date]:
         """Turn green what an asset has just stored, and what this run was asked for and found current.
 
         Returns the run's partitions that have failed.
         """
-        current, failed = asset.states(Freshness(self.ws, self.market))
+        current, failed = _ledger_states(Freshness(self.ws, self.market), asset)
         asked = self.partitions if self._key(asset) in self.context.selected_asset_keys else ()
         stored = {day - asset.lead for day in report.stored}
         self._show_green(asset, {day for day in current if day in stored or day in asked}, report.notes)
         return {day for day in failed if day in self.partitions}
 
-    def settle(self, assets: Sequence[DailyAsset], failing: bool, broken: DailyAsset | None = None) -> None:
+    def settle(self, assets: Sequence[Stage], failing: bool, broken: Stage | None = None) -> None:
         """Correct every partition that differs from the ledger, within this run's days or not.
 
         Dagster shows as red what a failed run planned and did not materialise. So a `failing` run withdraws its
@@ -62,7 +69,7 @@ class PartitionStates:
         """
         state, instance, run = Freshness(self.ws, self.market), self.context.instance, self.context.run
         for asset in assets:
-            key, (current, failed) = self._key(asset), asset.states(state)
+            key, (current, failed) = self._key(asset), _ledger_states(state, asset)
             if asset is broken:
                 failed |= set(self.partitions) - current
             attempts = internals.unfinished_attempts(instance, key)

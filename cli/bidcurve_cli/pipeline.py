@@ -15,7 +15,7 @@ from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.wording import counted
 from bidcurve_assets.mirrored import is_mirrored
-from bidcurve_cli.notes import say_briefly
+from bidcurve_cli.notes import say_briefly, warn
 from bidcurve_cli.output import say
 
 
@@ -25,8 +25,7 @@ def _summarise(market: Market, reports: Sequence[StageReport], warnings: Sequenc
 
     for stage in dict.fromkeys(report.stage for report in reports):
         say_briefly([note for report in reports if report.stage == stage for note in report.notes], None)
-    for warning in dict.fromkeys(warning for report in reports for warning in report.warnings):
-        say(f"Warning: {warning}", "yellow")
+    warn([warning for report in reports for warning in report.warnings])
     say_briefly([f"Check: {warning}" for warning in warnings], "yellow")
     failures = [failure for report in reports for failure in report.failures]
     loaded = days("ingest", "stored")

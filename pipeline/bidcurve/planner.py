@@ -7,14 +7,15 @@ from collections.abc import Collection, Sequence
 from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
-from typing import Literal
 
 from bidcurve.days import ALL_DAYS, DAY, DayRange, name_days
 from bidcurve.demo import DAYS as DEMO_DAYS
 from bidcurve.errors import NoDataError, UsageError
+from bidcurve.graph import assets, history_stages, sources_of
+from bidcurve.graph.stage import Job
 from bidcurve.markets import Market
 from bidcurve.queries.availability import can_fetch, latest_day, why_not_fetchable
-from bidcurve.queries.freshness import DECISION_STAGES, HISTORY_STAGES, Freshness
+from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days
 from bidcurve.runtime.ledger import StageReport, digest, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
@@ -38,7 +39,7 @@ _CHUNK_DAYS, _CHUNK_DAYS_WITHOUT_BIDS = 183, 3660
 class Launch:
     """One run of one of a market's jobs."""
 
-    job: Literal["history", "next_day", "backtest"]
+    job: Job
     days: DayRange
     #: Only these of the job's assets, or with none, all.
     assets: tuple[str, ...] = ()
@@ -75,7 +76,7 @@ def in_chunks(days: Collection[date], size: int) -> list[DayRange]:
 
 def _to_redo(state: Freshness) -> set[date]:
     """The stored days that some stage has yet to do, failed on, or did from other inputs, settings or code."""
-    return {day for stage in HISTORY_STAGES for day in (*state.out_of_date(stage), *state.failed(stage))}
+    return {day for stage in history_stages() for day in (*state.out_of_date(stage), *state.failed(stage))}
 
 
 def _download(
@@ -141,13 +142,14 @@ def _fetch_files(
 
 def _history_launches(state: Freshness, inventory: Inventory, to_load: set[date]) -> list[Launch]:
     with_bids = state.marks["bids"] or inventory.days("bids", "unit_steps")
-    derived, size = (HISTORY_STAGES, _CHUNK_DAYS) if with_bids else ((), _CHUNK_DAYS_WITHOUT_BIDS)
+    derived = tuple(stage for stage in history_stages() if with_bids or "bids" not in sources_of(stage))
+    size = _CHUNK_DAYS if with_bids else _CHUNK_DAYS_WITHOUT_BIDS
     if others := _to_redo(state) - to_load:
         log.info("Redoing %s: their inputs, settings or code have changed, or a run failed", name_days(others))
     loads = in_chunks(to_load, size)
     others = {day for day in others if not any(day in chunk for chunk in loads)}
     launches = [Launch("history", chunk, ("bids", *derived)) for chunk in loads]
-    launches += [Launch("history", chunk, HISTORY_STAGES) for chunk in in_chunks(others, _CHUNK_DAYS)]
+    launches += [Launch("history", chunk, tuple(history_stages())) for chunk in in_chunks(others, _CHUNK_DAYS)]
     return sorted(launches, key=lambda launch: launch.days.first)
 
 
@@ -236,11 +238,11 @@ def due_work(ws: Workspace, market: Market) -> list[Launch]:
     ]
     if last is not None:
         day = last + DAY
-        retry = hour if any(day in state.failed(stage) for stage in ("forecast", *DECISION_STAGES)) else ""
+        stages = assets("next_day")
+        retry = hour if any(last + stage.lead in state.failed(stage.name) for stage in stages) else ""
+        code = [(stage.name, stage.version, stage.settings and stage.settings(state)) for stage in stages]
         seen = (state.forecast_inputs(day), state.forecast_settings, *files(DayRange.of(day)))
-        launches.append(
-            Launch("next_day", DayRange.of(last), key=digest(day, settings, retry, state.cost_files, *seen))
-        )
+        launches.append(Launch("next_day", DayRange.of(last), key=digest(day, settings, retry, code, *seen)))
     due = DayRange.runs(fetch.due_downloads(ws, market))
     return launches + [
         Launch("history", chunk, download=True) for run in due for chunk in run.chunks(DAEMON_CHUNK_DAYS)

@@ -9,7 +9,8 @@ import pandas as pd
 import pytest
 
 from bidcurve.days import DayRange
-from bidcurve.queries.freshness import HISTORY_STAGES, Freshness
+from bidcurve.graph import history_stages
+from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.curves import build_curves
 from bidcurve.stages.fits import build_fits
@@ -87,7 +88,7 @@ class World:
 
     def break_a_stage(self):
         day = self.chance.choice(self.days)
-        self.faults.add((self.chance.choice(HISTORY_STAGES), day))
+        self.faults.add((self.chance.choice(history_stages()), day))
         return self.bid([day], range(1, 25), SIDES)
 
     def mend(self):

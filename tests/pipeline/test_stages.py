@@ -78,9 +78,9 @@ def test_one_bad_day_does_not_fail_its_neighbours(ws):
             raise ZeroDivisionError("boom")
         return {}
 
-    report = run_stage(ws, OMIE, "trial", dict.fromkeys(DAYS, "x"), compute)
+    report = run_stage(ws, OMIE, "curves", dict.fromkeys(DAYS, "x"), compute)
     assert report.stored == [day for day in DAYS if day != DAY] and "boom" in sql(ws, "FROM failures")["message"][0]
-    assert run_stage(ws, OMIE, "trial", dict.fromkeys(DAYS, "x"), lambda days: {}).stored == [DAY]
+    assert run_stage(ws, OMIE, "curves", dict.fromkeys(DAYS, "x"), lambda days: {}).stored == [DAY]
     assert sql(ws, "FROM failures").empty
 
 

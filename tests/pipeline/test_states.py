@@ -1,12 +1,13 @@
 import shutil
+from dataclasses import replace
 from datetime import date, timedelta
 
 import dagster as dg
 import pytest
 
 from bidcurve.days import DayRange
+from bidcurve.graph import STAGES
 from bidcurve.markets import OMIE
-from bidcurve.runtime import versions
 from bidcurve.runtime.workspace import Workspace
 from bidcurve_assets import instance as instances
 from bidcurve_assets import internals
@@ -90,7 +91,7 @@ def test_an_unexpected_error_fails_the_run_with_its_traceback_and_nothing_after_
 
 
 def test_an_error_that_stops_a_whole_asset_fails_its_days(ws, launch, monkeypatch):
-    monkeypatch.setattr("bidcurve_assets.history.build_nodes", lambda *_: 1 / 0)
+    monkeypatch.setitem(STAGES, "nodes", replace(STAGES["nodes"], function=lambda *_: 1 / 0))
     result = launch("history", DayRange(FIRST, SECOND))
     assert result.get_step_failure_events()[0].step_failure_data.error.cause.cls_name == "ZeroDivisionError"
     assert states(ws, "curves", "nodes", "fits") == {
@@ -150,7 +151,7 @@ def test_a_new_version_of_a_stage_and_force_both_reach_stored_days(ws, cli, fold
         return new.groupby("stage")["delivery_date"].agg(list).to_dict()
 
     assert cli(*run).code == 0 and redone_by(lambda: cli(*run)) == {}
-    monkeypatch.setitem(versions._VERSIONS, "curve_fits", 99)
+    monkeypatch.setitem(STAGES, "curve_fits", replace(STAGES["curve_fits"], version=99))
     assert cli("status").table.set_index("stage")["out_of_date"][["step_fits", "curve_fits"]].tolist() == [0, 3]
     redone = redone_by(lambda: cli(*run))
     assert redone["curve_fits"] == redone["fits"] == [FIRST, SECOND, THIRD] and "step_fits" not in redone

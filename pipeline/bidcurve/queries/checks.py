@@ -3,28 +3,14 @@
 from __future__ import annotations
 
 from collections import Counter, defaultdict
-from collections.abc import Callable
 from datetime import date, timedelta
-
-import pandas as pd
 
 from bidcurve.days import DAY, DayRange, name_days
 from bidcurve.markets import Market
+from bidcurve.queries.figures import daily_figures
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.workspace import Workspace
-
-Check = Callable[[Workspace, Market, DayRange], str | None]
-
-
-def daily_figures(ws: Workspace, market: Market, query: str, days: DayRange) -> pd.DataFrame:
-    """One of the `day_*` queries, indexed by date."""
-    rows = ws.warehouse.query(query, market=market.name, first=days.first, last=days.last)
-    return rows.set_index(rows.pop("delivery_date").dt.date)
-
-
-def figures_of(query: str) -> Callable[[Workspace, Market, DayRange], pd.DataFrame]:
-    return lambda ws, market, days: daily_figures(ws, market, query, days)
 
 
 def all_periods_present(ws: Workspace, market: Market, days: DayRange) -> str | None:

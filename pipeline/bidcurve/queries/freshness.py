@@ -1,7 +1,7 @@
 """Which stored days are current, worked out from the ledger and the settings alone.
 
-This is the one place that says what each stage's day rests on. A day is *current* if its mark is the one that today's
-code would leave, given the current days of the stages before it. So nothing downstream of a stale day is current.
+A day is *current* if its mark is the one that today's code would leave, given the current days of the stages that its
+declaration says it rests on. So nothing downstream of a stale day is current.
 """
 
 from __future__ import annotations
@@ -14,21 +14,18 @@ from pathlib import Path
 
 from bidcurve import __version__
 from bidcurve.days import DAY, DayRange
+from bidcurve.graph import assets, declared, sources_of, with_ancestors
 from bidcurve.markets import Market
 from bidcurve.queries.firms import ownership_digest
-from bidcurve.queries.known import KnownHashes, RunningTotals
-from bidcurve.runtime.ledger import SOURCE_STAGES, Mark, digest, read_marks
+from bidcurve.queries.known import KnownHashes
+from bidcurve.runtime.ledger import Mark, digest, read_marks
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
 from bidcurve.warehouse.tables.ledger import FAILURES
 
-#: The stages that turn a day's bids into its curves, fits and measures, in order.
-HISTORY_STAGES = ("curves", "nodes", "step_fits", "curve_fits", "fits", "market_power")
+#: The stages whose rows the models of fitted curves read.
 FIT_STAGES = ("step_fits", "curve_fits", "fits")
-FORECAST_STAGES = ("coefficient_forecasts", "forecast", "backtest")
-DECISION_STAGES = ("offers", "storage")
-_FAILS_AS = {"ingest": "bids", "download": "bids"}
 
 
 @dataclass(frozen=True)
@@ -56,14 +53,14 @@ class Freshness:
     """A market's ledger at one moment."""
 
     def __init__(self, ws: Workspace, market: Market) -> None:
-        self.ws, self.market = ws, market
+        self.ws: Workspace = ws
+        self.market: Market = market
         with ws.warehouse.reading() as session:
             self.marks = read_marks(session, market)
             self._failures = session.read_arrow(FAILURES, market.name, columns=["stage", "delivery_date"]).to_pylist()
         self.known = KnownHashes(ws, market, self.current)
         self._wanted: dict[str, Wanted] = {}
         self._current: dict[str, dict[date, str]] = {}
-        self._totals: dict[str, RunningTotals] = {}
         self._node_sets: dict[tuple[date, tuple[float, float]], NodeSet] = {}
 
     @property
@@ -75,94 +72,55 @@ class Freshness:
         """A hash that changes whenever the state of some day may have."""
         marks = sorted((stage, digest(own)) for stage, own in self.marks.items() if own)
         failures = sorted(map(str, self._failures))
-        return digest(marks, failures, [len(self.current(stage)) for stage in (*HISTORY_STAGES, "forecast")])
+        return digest(marks, failures, [len(self.current(stage.name)) for stage in assets()])
 
     def current(self, stage: str) -> dict[date, str]:
         """The fingerprints of the stage's days that are stored and current, in order."""
         if stage not in self._current:
-            marks = self.marks[stage].items()
+            marks = self.marks[declared(stage).name].items()
             self._current[stage] = {
-                day: mark.fingerprint(stage) for day, mark in marks if self._stands(stage, day, mark)
+                day: mark.fingerprint(stage) for day, mark in marks if self._is_current(stage, day, mark)
             }
         return self._current[stage]
 
-    def _stands(self, stage: str, day: date, mark: Mark) -> bool:
-        if stage in SOURCE_STAGES:
+    def _is_current(self, stage: str, day: date, mark: Mark) -> bool:
+        declaration = declared(stage)
+        if declaration.is_source:
             return True
-        if stage in HISTORY_STAGES:
-            wanted = self.wanted(stage)
-            return mark == Mark.wanted(stage, wanted.inputs.get(day, ""), wanted.settings)
-        if stage in FORECAST_STAGES:
-            return mark == Mark.wanted(stage, self.forecast_inputs(day), self.forecast_settings) or (
-                stage != "backtest" and day in self._issued_for_good
-            )
-        if stage == "residual_forecast":
-            return mark == Mark.wanted(stage, self.forecast_inputs(day), self.ws.settings.analysis.digest())
-        if stage == "scores" and not mark.inputs.startswith(scored_against(self.current("prices"), day)):
-            return False
-        if stage in DECISION_STAGES and (
-            day not in self.current("forecast") or mark.settings != self.decided_under(stage, day)
-        ):
-            return False
-        return mark.version == stage_version(stage)
+        if declaration.is_current:
+            return bool(declaration.is_current(self, stage, day, mark))
+        wanted = self.wanted(stage)
+        return mark == Mark.wanted(stage, wanted.inputs.get(day, ""), wanted.settings)
 
     def failed(self, stage: str) -> set[date]:
         """The days that failed, and have not succeeded since."""
-        own = (row for row in self._failures if _FAILS_AS.get(row["stage"], row["stage"]) == stage)
-        return {row["delivery_date"] for row in own} - {None}
+        names = (stage, *declared(stage).fails_as)
+        return {row["delivery_date"] for row in self._failures if row["stage"] in names} - {None}
 
     def out_of_date(self, stage: str) -> list[date]:
-        """The days with bids that a history stage has yet to do, or did from other inputs, settings or code."""
-        days = self.marks["bids"].keys() - self.current(stage).keys()
-        return sorted(self._applies_to(stage, days))
+        """The loaded days that a history stage has yet to do, or did from other inputs, settings or code."""
+        possible = set(self.loaded).intersection(*(self.marks[source] for source in sources_of(stage)))
+        return sorted(self._applies_to(stage, possible - self.current(stage).keys()))
 
     def _applies_to(self, stage: str, days: Collection[date]) -> set[date]:
-        """All of `days`, but for market power only those on which some bid has a known firm, or had one last time."""
-        if stage != "market_power":
-            return set(days)
-        found = self.marks["market_power"].keys() & days
-        if rest := set(days) - found:
-            rows = self.ws.warehouse.query("days_with_firms", market=self.market.name, first=min(rest), last=max(rest))
-            found |= rest.intersection(rows["delivery_date"].dt.date)
-        return found
+        choose = declared(stage).applies_to
+        return set(choose(self, set(days)) if choose else days)
 
     def wanted(self, stage: str) -> Wanted:
-        """What a history stage's days rest on."""
+        """Hash the inputs and the settings that a stage's declaration names."""
         if stage not in self._wanted:
-            self._wanted[stage] = self._work_out(stage)
+            declaration = declared(stage)
+            inputs = declaration.inputs(self) if declaration.inputs else self._same_day_inputs(declaration.rests_on)
+            self._wanted[stage] = Wanted(inputs, digest(*declaration.settings(self)) if declaration.settings else "")
         return self._wanted[stage]
 
-    def _work_out(self, stage: str) -> Wanted:
-        market, settings = self.market, self.ws.settings
-        match stage:
-            case "curves":
-                return Wanted(self.current("bids"), digest(market.gap_rule, market.lowest_price, market.structure))
-            case "nodes":
-                return Wanted({day: self.node_set(day).version for day in self.current("curves")})
-            case "step_fits":
-                return Wanted(self._from_both("curves", "nodes"))
-            case "curve_fits":
-                fixed, fitting = settings.fitting.price_range.get(market.name), settings.fitting
-                span, curves = fitting.training_days * DAY, self.totals("curves")
-                inputs = {
-                    day: digest(curves.between(day - span, day), market.limits(day)) for day in self.current("curves")
-                }
-                return Wanted(inputs, digest(fixed, fitting.range_margin, fitting.weight))
-            case "fits":
-                return Wanted(self._from_both("step_fits", "curve_fits"))
-            case "market_power":
-                analysis, owners = settings.analysis, ownership_digest(self.ws, market)
-                return Wanted(self.current("curves"), digest(owners, analysis.bandwidth, analysis.min_bandwidth))
-        raise KeyError(stage)
-
-    def _from_both(self, one: str, other: str) -> dict[date, str]:
-        first, second = self.current(one), self.current(other)
-        return {day: digest(first[day], second[day]) for day in first if day in second}
-
-    def totals(self, stage: str) -> RunningTotals:
-        if stage not in self._totals:
-            self._totals[stage] = RunningTotals(self.current(stage))
-        return self._totals[stage]
+    def _same_day_inputs(self, stages: Iterable[str]) -> dict[date, str]:
+        """Combine the fingerprints of the days that are current in all of these stages."""
+        first, *others = map(self.current, stages)
+        if not others:
+            return first
+        shared = (day for day in first if all(day in other for other in others))
+        return {day: digest(first[day], *(other[day] for other in others)) for day in shared}
 
     def days_before(self, day: date) -> list[date]:
         """The days with current curves among those that nodes and fitting ranges for `day` are chosen from."""
@@ -184,7 +142,7 @@ class Freshness:
     def todo(self, stage: str, days: DayRange) -> dict[date, str]:
         """A history stage's inputs on `days`, and on the later stored days whose nodes or range those help choose."""
         later = DayRange(days.last, days.last + (self.ws.settings.fitting.training_days + 31) * DAY)
-        stored = self.marks[stage] if stage in ("nodes", *FIT_STAGES) else {}
+        stored = self.marks[stage] if any(each.learns_from_earlier_days for each in with_ancestors(stage)) else {}
         inputs = self.wanted(stage).inputs
         asked = [day for day in inputs if day in days or (day in later and day in stored)]
         return {day: inputs[day] for day in sorted(self._applies_to(stage, asked))}
@@ -195,14 +153,17 @@ class Freshness:
 
     def decided_under(self, stage: str, day: date) -> str:
         """A hash of the forecast and the settings that a day's offers or storage plans rest on."""
-        settings, forecast = self.ws.settings, self.marks["forecast"].get(day)
-        if stage == "offers":
-            return digest(forecast, settings.offer.digest(), self.cost_files)
-        return digest(forecast, settings.storage.digest())
+        settings = declared(stage).settings
+        return digest(self.marks["forecast"].get(day), *(settings(self) if settings else ()))
 
     def _contents(self, paths: Iterable[Path]) -> str:
         files = (self.ws.home / path.expanduser() for path in paths)
         return digest(*(file.is_file() and file.read_bytes() for file in files))
+
+    @cached_property
+    def ownership(self) -> str:
+        """A hash of all that decides who owns a unit."""
+        return ownership_digest(self.ws, self.market)
 
     @cached_property
     def cost_files(self) -> str:
@@ -214,7 +175,7 @@ class Freshness:
         return digest(settings.digest(), self.market, __version__, self._contents(settings.model_files.values()))
 
     @cached_property
-    def _issued_for_good(self) -> set[date]:
+    def issued_for_good(self) -> set[date]:
         """Days whose forecast was issued before an auction that has closed. Nothing can change it."""
         runs = self.ws.warehouse.read(FORECAST_RUNS, self.market.name, columns=["delivery_date"], issue=1)
         days: Iterable[date] = set(runs["delivery_date"].dt.date)

@@ -9,16 +9,15 @@ from datetime import date
 import pandas as pd
 
 from bidcurve.days import ALL_DAYS, DAY, DayRange, name_days
+from bidcurve.graph import STAGES, history_stages
 from bidcurve.markets import Market
 from bidcurve.queries import checks
 from bidcurve.queries.availability import can_fetch, latest_day
-from bidcurve.queries.freshness import HISTORY_STAGES, Freshness
-from bidcurve.runtime.ledger import SOURCE_STAGES
+from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
 from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
 
-_STAGES = ("bids", "prices", "drivers", *HISTORY_STAGES, "coefficient_forecasts", "forecasts", "scores")
 COLUMNS = ["market", "stage", "first", "last", "days", "missing_days", "gaps", "out_of_date", "failures"]
 
 
@@ -37,9 +36,10 @@ def _needs_forecast(state: Freshness, day: date) -> bool:
     """False also where no model could run, and nothing has been stored since they tried."""
     if day in state.current("forecast"):
         return False
+    sources = [name for name, stage in STAGES.items() if stage.is_source]
     with state.ws.warehouse.reading() as session:
         runs = session.read(FORECAST_RUNS, state.market.name, [day], ["outcome", "made_at"])
-        loads = session.read(STAGE_DAYS, state.market.name, columns=["finished_at"], stage=list(SOURCE_STAGES))
+        loads = session.read(STAGE_DAYS, state.market.name, columns=["finished_at"], stage=sources)
     return set(runs["outcome"]) != {"cannot-run"} or bool(runs["made_at"].max() < loads["finished_at"].max())
 
 
@@ -69,30 +69,36 @@ def _next_steps(state: Freshness, stale: bool, failed: list[date]) -> list[tuple
     return steps
 
 
-def market_status(ws: Workspace, market: Market) -> Status:
-    state, rows = Freshness(ws, market), []
-    with ws.warehouse.reading() as session:
-        failures, forecasts = session.read(FAILURES, market.name), session.query("forecast_days", market=market.name)
-    stored = {stage: list(state.marks[stage]) for stage in _STAGES} | {
-        "forecasts": list(forecasts["delivery_date"].dt.date)
-    }
-    stale = {stage: days for stage in HISTORY_STAGES if (days := state.out_of_date(stage))}
-    counts = failures["stage"].replace({"ingest": "bids", "download": "bids", "forecast": "forecasts"}).value_counts()
-    for stage, days in stored.items():
-        if days or stage in stale or stage in counts:
+def _coverage(
+    state: Freshness, stored: dict[str, list[date]], stale: dict[str, list[date]], failures: pd.DataFrame
+) -> pd.DataFrame:
+    """Make a row for each stage that has stored, stale or failed days. Loaded data comes first."""
+    rows = []
+    for stage in sorted(STAGES.values(), key=lambda stage: not stage.is_source):
+        days, late = stored[stage.name], len(stale.get(stage.name, ()))
+        failed = int(failures["stage"].isin((stage.name, *stage.fails_as)).sum())
+        if (days or late or failed) and (stage.is_source or not stage.stored_by):
             missing = set(DayRange.spanning(days)) - set(days) if days else set()
             span = (days[0], days[-1]) if days else (None, None)
-            late = len(stale.get(stage, ()))
-            rows.append(
-                (market.name, stage, *span, len(days), len(missing), name_days(missing, 2), late, counts.get(stage, 0))
-            )
+            label = "forecasts" if stage.name == "forecast" else stage.name
+            rows.append((state.market.name, label, *span, len(days), len(missing), name_days(missing, 2), late, failed))
+    return pd.DataFrame(rows, columns=COLUMNS)
+
+
+def market_status(ws: Workspace, market: Market) -> Status:
+    state = Freshness(ws, market)
+    with ws.warehouse.reading() as session:
+        failures, forecasts = session.read(FAILURES, market.name), session.query("forecast_days", market=market.name)
+    # Forecasts count whoever made them, and the ledger marks only those of the daily run.
+    stored = {name: list(state.marks[name]) for name in STAGES} | {"forecast": list(forecasts["delivery_date"].dt.date)}
+    stale = {name: days for name in history_stages() if (days := state.out_of_date(name))}
 
     recent = DayRange.of(max(stored["scores"], default=ALL_DAYS.last))
     whole = (checks.all_periods_present, checks.clearing_near_published, checks.fits_sound, checks.fresh)
     found = [*(check(ws, market, ALL_DAYS) for check in whole), checks.ahead_of_naive(ws, market, recent)]
-    failed = list(failures["delivery_date"][failures["stage"].isin(("ingest", "download"))].dropna().dt.date)
+    failed = list(failures["delivery_date"][failures["stage"].isin(STAGES["bids"].fails_as)].dropna().dt.date)
     steps = _next_steps(state, bool(stale), failed)
-    return Status(pd.DataFrame(rows, columns=COLUMNS), failures, list(filter(None, found)), steps)
+    return Status(_coverage(state, stored, stale, failures), failures, list(filter(None, found)), steps)
 
 
 def markets_in_use(ws: Workspace) -> list[Market]:

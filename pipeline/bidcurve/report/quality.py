@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from bidcurve.days import ALL_DAYS
 from bidcurve.markets import Market
-from bidcurve.queries.checks import daily_figures
+from bidcurve.queries.figures import daily_figures
 from bidcurve.queries.status import market_status
 from bidcurve.report.figures import figure
 from bidcurve.report.parts import Chart, Listing, Panel

@@ -22,6 +22,7 @@ import pandas as pd
 from bidcurve import __version__
 from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.errors import BidcurveError, WarehouseError
+from bidcurve.graph import declared
 from bidcurve.markets import Market
 from bidcurve.runtime.compute import ClusterError
 from bidcurve.runtime.versions import stage_version
@@ -29,9 +30,6 @@ from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Days, Rows, Session
 from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
-
-#: The stages that store what files hold. Their `inputs` is a hash of the stored rows.
-SOURCE_STAGES = ("bids", "prices", "drivers")
 
 
 def digest(*parts: object) -> str:
@@ -93,7 +91,7 @@ class Mark(NamedTuple):
 
     def fingerprint(self, stage: str) -> str:
         # The same rows are the same input to later stages, whatever read them.
-        return self.inputs if stage in SOURCE_STAGES else digest(*self)
+        return self.inputs if declared(stage).is_source else digest(*self)
 
 
 def read_marks(

@@ -2,29 +2,33 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
+
 from bidcurve.days import DAY, DayRange
+from bidcurve.graph import STAGES, assets, declared
 from bidcurve.markets import Market
-from bidcurve.queries.freshness import DECISION_STAGES, FORECAST_STAGES, HISTORY_STAGES
-from bidcurve.runtime.ledger import SOURCE_STAGES
 from bidcurve.runtime.versions import FORCED
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS, POINT_FORECASTS
 from bidcurve.warehouse.tables.ledger import STAGE_DAYS
 
 
-def force_stages(ws: Workspace, market: Market, days: DayRange, stages: list[str]) -> None:
-    """Make these stages' days out of date. Their rows stay until they are replaced, and issued forecasts for ever."""
+def force_stages(ws: Workspace, market: Market, days: DayRange, stages: Iterable[str]) -> None:
+    """Make these delivery days of the named stages out of date, with the stages that those store.
+
+    Their rows stay until they are replaced, and issued forecasts stay for ever.
+    """
+    names = {declared(name).name for name in stages}
+    forced = [stage for stage in STAGES.values() if stage.name in names or stage.stored_by in names]
     with ws.warehouse.writing() as session:
-        session.update(STAGE_DAYS, market.name, days, {"stage_version": FORCED}, stage=stages)
-        if set(FORECAST_STAGES).intersection(stages):
-            session.delete(POINT_FORECASTS, market.name, days)
-            session.update(FORECAST_RUNS, market.name, days, {"inputs": "forced"}, issue=0)
+        session.update(STAGE_DAYS, market.name, days, {"stage_version": FORCED}, stage=[each.name for each in forced])
+        for forget in dict.fromkeys(stage.when_forced for stage in forced if stage.when_forced):
+            forget(session, market, days)
 
 
 def force_days(ws: Workspace, market: Market, days: DayRange, forecast: bool) -> None:
     """Make all that `run` does for these days out of date."""
-    force_stages(ws, market, days, [*SOURCE_STAGES, "unit_bids", *HISTORY_STAGES])
+    stages = [stage for stage in assets() if forecast or stage.job == "history" or stage.is_source]
+    force_stages(ws, market, days, [stage.name for stage in stages if stage.is_source or not stage.for_next_day])
     if forecast:
-        force_stages(ws, market, days, ["scores", "backtest"])
-        next_day = ["drivers", "coefficient_forecasts", "forecast", "residual_forecast", *DECISION_STAGES]
-        force_stages(ws, market, DayRange.of(days.last + DAY), next_day)
+        next_day = DayRange.of(days.last + DAY)
+        force_stages(ws, market, next_day, [stage.name for stage in stages if stage.for_next_day])

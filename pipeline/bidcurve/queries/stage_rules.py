@@ -1,0 +1,68 @@
+"""The rules of the stages that rest on more than the same day of the stages before them.
+
+Each is named in a declaration in `graph/declarations.py`, and `Freshness` calls it from there.
+"""
+
+from __future__ import annotations
+
+from datetime import date
+
+from bidcurve.days import DAY
+from bidcurve.queries.freshness import Freshness, scored_against
+from bidcurve.queries.known import RunningTotals
+from bidcurve.runtime.ledger import Mark, digest
+from bidcurve.runtime.versions import stage_version
+
+
+def node_inputs(state: Freshness) -> dict[date, str]:
+    """A day's nodes rest on the days that trained its month's node set."""
+    return {day: state.node_set(day).version for day in state.current("curves")}
+
+
+def curve_fit_inputs(state: Freshness) -> dict[date, str]:
+    """A day's fits rest on its curves, on the earlier ones that choose its fitting range, and on its price limits."""
+    span, curves = state.ws.settings.fitting.training_days * DAY, state.current("curves")
+    totals = RunningTotals(curves)
+    return {day: digest(totals.between(day - span, day), state.market.limits(day)) for day in curves}
+
+
+def days_with_firms(state: Freshness, days: set[date]) -> set[date]:
+    """Market power applies to the days on which some bid has a known firm, or had one last time."""
+    found = state.marks["market_power"].keys() & days
+    if rest := days - found:
+        rows = state.ws.warehouse.query("days_with_firms", market=state.market.name, first=min(rest), last=max(rest))
+        found |= rest.intersection(rows["delivery_date"].dt.date)
+    return found
+
+
+def has_todays_version(state: Freshness, stage: str, day: date, mark: Mark) -> bool:
+    return mark.version == stage_version(stage)
+
+
+def backtest_is_current(state: Freshness, stage: str, day: date, mark: Mark) -> bool:
+    """A backtest rests on all that was known when its auction closed."""
+    return mark == Mark.wanted(stage, state.forecast_inputs(day), state.forecast_settings)
+
+
+def forecast_is_current(state: Freshness, stage: str, day: date, mark: Mark) -> bool:
+    """A daily forecast is judged like a backtest, except that an issued one is final once its auction has closed."""
+    return backtest_is_current(state, stage, day, mark) or day in state.issued_for_good
+
+
+def scores_are_current(state: Freshness, stage: str, day: date, mark: Mark) -> bool:
+    """A day's scores rest on its prices and those of the day before."""
+    same_prices = mark.inputs.startswith(scored_against(state.current("prices"), day))
+    return same_prices and has_todays_version(state, stage, day, mark)
+
+
+def residual_forecast_is_current(state: Freshness, stage: str, day: date, mark: Mark) -> bool:
+    return mark == Mark.wanted(stage, state.forecast_inputs(day), state.ws.settings.analysis.digest())
+
+
+def decision_is_current(state: Freshness, stage: str, day: date, mark: Mark) -> bool:
+    """Offers and storage plans rest on the day's forecast, which must itself be current."""
+    return (
+        day in state.current("forecast")
+        and mark.settings == state.decided_under(stage, day)
+        and has_todays_version(state, stage, day, mark)
+    )

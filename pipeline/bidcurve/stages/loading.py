@@ -1,0 +1,36 @@
+"""The functions of the two stages that load files: download if that is allowed, and then read what is there."""
+
+from __future__ import annotations
+
+from collections.abc import Sequence
+from pathlib import Path
+
+from bidcurve.days import DayRange
+from bidcurve.markets import Market
+from bidcurve.queries.availability import latest_day
+from bidcurve.runtime.ledger import StageReport, forget_failures, record_failures
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.ingest import fetch
+from bidcurve.stages.ingest.load import ingest, ingest_drivers
+
+
+def load_results(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path], download: bool) -> StageReport:
+    """Load all that the files hold for these days. With no `sources`, read those in the home folder."""
+    downloads = [fetch.fetch(ws, market, days)] if download else []
+    if download and market.name in ws.settings.daily.markets and latest_day(ws, market) in days:
+        # The sensor then finds those files, and loads them.
+        downloads.append(fetch.fetch_history(ws, market, days, by_hand=False))
+    report = ingest(ws, market, sources or fetch.home_sources(ws, market), days)
+    for each in downloads:
+        report.add(StageReport(report.stage, failures=each.failures, notes=each.notes))
+    return report
+
+
+def load_drivers(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path], download: bool) -> StageReport:
+    """Load the drivers that forecasts for these delivery days can read."""
+    failures = fetch.fetch_drivers(ws, market, days).failures if download else []
+    report = ingest_drivers(ws, market, sources or fetch.home_sources(ws, market), days)
+    report.failures += failures
+    forget_failures(ws, market, report.stage, list(days))
+    record_failures(ws, market, report.stage, report.failures)
+    return report
