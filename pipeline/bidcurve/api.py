@@ -2,10 +2,13 @@
 
 from __future__ import annotations
 
+import inspect
+import traceback
 import warnings
 from collections.abc import Sequence
 from dataclasses import replace
 from datetime import date
+from itertools import takewhile
 from pathlib import Path
 
 import pandas as pd
@@ -18,7 +21,7 @@ from bidcurve.forecasting.uncertainty.scenarios import path_rows
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.lookup import zone_auctions
-from bidcurve.queries.residual import stored_residual_demand
+from bidcurve.queries.residual import day_auctions, stored_residual_demand
 from bidcurve.queries.scenarios import curve_scenarios, forecast_date, price_scenarios
 from bidcurve.queries.scores import read_scores
 from bidcurve.runtime.workspace import Workspace
@@ -29,6 +32,13 @@ from bidcurve.warehouse.store import Warehouse
 
 def _names(models: Sequence[str] | None) -> Sequence[str] | None:
     return [models] if isinstance(models, str) else models
+
+
+def _warn_caller(message: str) -> None:
+    """Warn at the first line outside this package, which is the one that the user wrote."""
+    package, frames = Path(__file__).parent, traceback.walk_stack(inspect.currentframe())
+    inside = takewhile(lambda entry: Path(entry[0].f_code.co_filename).is_relative_to(package), frames)
+    warnings.warn(message, stacklevel=len(list(inside)) + 1)
 
 
 class MarketData:
@@ -45,19 +55,22 @@ class MarketData:
         self.market: Market = self._ws.market(market)
 
     def curves(self, day: date | str, period: int, zone: str | None = None) -> tuple[StepCurve, StepCurve]:
-        """The effective supply and demand that set a zone's price, by default the first zone's."""
-        auction = zone_auctions(self._ws, self.market, DayRange.of(as_day(day)), zone, period)
+        """The effective supply and demand that set a zone's price, by default the first zone's.
+
+        A day without real curves, such as tomorrow, gets its stored forecast curves and a warning that says so.
+        """
+        auction = day_auctions(self._ws, self.market, as_day(day), zone, period, _warn_caller)
         return auction.supply[0], auction.demand[0]
 
     def auctions(self, first: date | str, last: date | str | None = None, zone: str | None = None) -> Auctions:
-        """The same for every period of a day, or of a range of days, ready for fitting."""
+        """The real curves of every period of a day, or of a range of days, ready for fitting."""
         return zone_auctions(self._ws, self.market, DayRange(as_day(first), as_day(last or first)), zone)
 
     def residual_demand(
         self, day: date | str, period: int, zone: str | None = None, firm: str | None = None
     ) -> EncodedCurve:
-        """A firm's residual demand, or a new entrant's."""
-        return stored_residual_demand(self._ws, self.market, as_day(day), period, zone, firm)
+        """A firm's residual demand, or a new entrant's. Like `curves`, an entrant's may be a forecast."""
+        return stored_residual_demand(self._ws, self.market, as_day(day), period, zone, firm, _warn_caller)
 
     def forecast(self, day: date | str | None = None) -> pd.DataFrame:
         """The stored forecast of a day, by default the latest, as `bidcurve forecast` prints it."""

@@ -14,6 +14,7 @@ from bidcurve_cli.notes import warn
 from bidcurve_cli.options import Day, First, Last, MarketName, Zone, open_market
 from bidcurve_cli.output import say, show_table
 from bidcurve_cli.setting_flags import numbers, with_flags
+from bidcurve_cli.starts import with_starts
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -124,7 +125,7 @@ def offer(
     )
     made = make_offer(ws, found, firm, day, settings, zone=zone, costs=costs)[0]
     row, money = made.summary, found.currency
-    show_table(made.table, f"{row['firm']} in {row['zone']}, prices in {found.price_unit}")
+    show_table(with_starts(found, day, made.table), f"{row['firm']} in {row['zone']}, prices in {found.price_unit}")
     say(f"Costs and quantities come from {row['blocks_from']}.")
     if row["response"] == "curves":
         say(f"Price response: residual demand from the curves of {row['training_days']} earlier days.")

@@ -16,11 +16,16 @@ from bidcurve_cli.options import (
     open_market,
 )
 from bidcurve_cli.output import say, show_table
+from bidcurve_cli.starts import with_starts
 
 app = typer.Typer()
 
 _PANEL = "Analysis"
 Firm = Annotated[str | None, typer.Option("--firm", metavar="NAME", help="A firm, as `bidcurve firms` lists it.")]
+
+
+def _warn(message: str) -> None:
+    say(message, "yellow")
 
 
 @app.command(rich_help_panel=_PANEL)
@@ -36,7 +41,7 @@ def residual_demand(
         typer.Option(metavar="METHOD", help="Forecast it from earlier days: calendar, cluster or curves."),
     ] = None,
 ) -> None:
-    """Print the knots of a firm's residual demand, or of a new entrant's."""
+    """Print the knots of a firm's residual demand, or of a new entrant's, which for tomorrow is a forecast."""
     import pandas as pd
 
     from bidcurve.queries.residual import stored_residual_demand
@@ -44,7 +49,7 @@ def residual_demand(
 
     ws, chosen = open_market(ctx, market)
     if forecast is None:
-        curve = stored_residual_demand(ws, chosen, day, period, zone, firm)
+        curve = stored_residual_demand(ws, chosen, day, period, zone, firm, _warn)
     else:
         curve, notes = residual_forecast(ws, chosen, day, period, forecast, zone, firm)
         for note in notes:
@@ -63,11 +68,11 @@ def price_impact(
     period: OptionalPeriod = None,
     zone: Zone = None,
 ) -> None:
-    """What the price would be if you sold more."""
+    """What the price would be if you sold more. A day without bids, such as tomorrow, uses its forecast curves."""
     from bidcurve.queries.residual import price_impact
 
     ws, chosen = open_market(ctx, market)
-    show_table(price_impact(ws, chosen, day, mw, zone, period))
+    show_table(with_starts(chosen, day, price_impact(ws, chosen, day, mw, zone, period, _warn)))
 
 
 @app.command(rich_help_panel=_PANEL)

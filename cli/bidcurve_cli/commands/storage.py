@@ -13,6 +13,7 @@ from bidcurve_cli.notes import warn
 from bidcurve_cli.options import Day, First, Last, MarketName, Zone, open_market
 from bidcurve_cli.output import say, show_table
 from bidcurve_cli.setting_flags import numbers, with_flags
+from bidcurve_cli.starts import with_starts
 
 if TYPE_CHECKING:
     from bidcurve.markets import Market
@@ -93,9 +94,13 @@ def storage(
     made = plan_plant(ws, found, name, own, day, settings)
     row = made.summary
     if not bids:
-        show_table(made.periods, f"{name}: the plan, with prices in {found.price_unit}", decimals=2)
+        show_table(
+            with_starts(found, day, made.periods), f"{name}: the plan, with prices in {found.price_unit}", decimals=2
+        )
     if bids or sys.stdout.isatty():
-        show_table(made.bids, f"{name}: the bids, with limits in {found.price_unit}", decimals=2)
+        show_table(
+            with_starts(found, day, made.bids), f"{name}: the bids, with limits in {found.price_unit}", decimals=2
+        )
     say(
         f"Predicted profit {row['expected_profit']:,.0f} {found.currency}, after {row['imbalance_mwh']:,.1f} MWh of "
         f"expected imbalance. {100 * (row['profits'] < 0).mean():.0f} % of the scenarios lose money."

@@ -25,6 +25,26 @@ def why_not_fetchable(market: Market) -> str:
     return f"No service is known that publishes the results of {market.name}."
 
 
+def run_command(market: Market) -> str:
+    """The command that loads more of the market. It asks for a source unless the market can be downloaded."""
+    return f"bidcurve run --market {market.name}" + ("" if can_fetch(market) else " --source PATH")
+
+
+def lacks_bid_source(market: Market) -> bool:
+    """Whether the market's service publishes prices but no bids."""
+    return market.service == "entsoe"
+
+
+def how_to_get_bids(market: Market) -> str:
+    """A sentence for the user that says where the market's bids can come from."""
+    if lacks_bid_source(market):
+        return (
+            "ENTSO-E publishes no bids. If you have them from the exchange, load them with "
+            f"`bidcurve run --market {market.name} --source PATH`."
+        )
+    return f"Load bids with `{run_command(market)}`."
+
+
 def latest_day(ws: Workspace, market: Market) -> date:
     """The last day whose results should exist."""
     return demo.DAYS.last if market.simulated else market.latest_published(ws.now())

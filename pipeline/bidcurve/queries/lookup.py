@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING
 from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
+from bidcurve.queries.availability import how_to_get_bids
 from bidcurve.runtime.ledger import fingerprints
 from bidcurve.runtime.workspace import Workspace
 
@@ -29,19 +30,20 @@ def loaded_days(ws: Workspace, market: Market) -> list[date]:
         return sorted({*fingerprints(session, market, "bids"), *fingerprints(session, market, "prices")})
 
 
-def no_curves(ws: Workspace, market: Market, what: str) -> NoDataError:
+def no_curves(ws: Workspace, market: Market, what: str, day: date | None = None) -> NoDataError:
     days = stored_days(ws, market, "curves")
     have = f"Stored days span {DayRange.spanning(days)}" if days else "No day is stored"
-    return NoDataError(
-        f"{market.name} has no curves for {what}. {have}; `bidcurve run --market {market.name}` loads more."
-    )
+    advice = how_to_get_bids(market)
+    if days and day and days[-1] < day <= days[-1] + FORECAST_HORIZON + timedelta(days=market.bid_lag_days):
+        advice += " Until they are published, `bidcurve residual-demand --forecast curves` forecasts the day's curves."
+    return NoDataError(f"{market.name} has no curves for {what}. {have}. {advice}")
 
 
 def curve_days(ws: Workspace, market: Market, first: date | None, last: date | None) -> DayRange:
     """From `first` to `last`, narrowed to the days that have curves."""
     asked = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
     if not (days := [day for day in stored_days(ws, market, "curves") if day in asked]):
-        raise no_curves(ws, market, str(asked) if first and last else "those days")
+        raise no_curves(ws, market, str(asked) if first and last else "those days", first)
     return DayRange.spanning(days)
 
 
@@ -73,5 +75,5 @@ def zone_auctions(
             f"zone {market.zone(zone)} has no curves for {days}. Choose with --zone among {', '.join(stored)}."
         )
     if not len(auctions):
-        raise no_curves(ws, market, f"{days}" + ("" if period is None else f", period {period}"))
+        raise no_curves(ws, market, f"{days}" + ("" if period is None else f", period {period}"), days.first)
     return auctions

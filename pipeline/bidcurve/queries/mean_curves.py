@@ -26,7 +26,7 @@ def mean_curve(
             continue
         total, count = total + curves.total(), count + len(curves)
     if not count:
-        raise no_curves(ws, market, str(days))
+        raise no_curves(ws, market, str(days), days.first)
     return total / count
 
 

@@ -57,7 +57,7 @@ def two_zone_equilibria(
         raise UsageError(f"unknown model {model!r}: expected linx or logx")
     state = Freshness(ws, market)
     if day not in state.marks["curves"]:
-        raise no_curves(ws, market, str(day))
+        raise no_curves(ws, market, str(day), day)
     low, high, _ = fitting_ranges(state, [day]).iloc[0]
     auctions, fit = Auctions.from_bids(_zone_bids(ws, market, day)), fit_linx if model == "linx" else fit_logx
     both = auctions.keys.groupby("period")["market_zone"].transform("size") == 2

@@ -58,7 +58,7 @@ def viewer(market: Market, prefix: str, layers: dict[str, Layer], days: list[Cur
 
 
 def period_labels(market: Market, day: date) -> list[str]:
-    return [f"{period}: {start:%H:%M %Z}" for period, start in enumerate(market.period_starts(day), 1)]
+    return [f"{period}: {start:%H:%M %Z}" for period, start in enumerate(market.display_starts(day), 1)]
 
 
 def price_window(market: Market, day: date, prices: pd.Series) -> tuple[float, float]:

@@ -12,12 +12,11 @@ import pandas as pd
 from bidcurve.curves import Auctions, CurveBatch, Side
 from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.days import DAY, DayRange
-from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import shown_runs
 from bidcurve.queries.lookup import stored_days
 from bidcurve.report.curve_data import CurveDay, Layer, knots, period_labels, price_window, viewer, zoom
-from bidcurve.report.parts import Panel
+from bidcurve.report.parts import NoBidsError, Panel
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import batch_from, read_auctions
 from bidcurve.warehouse.fits import COEFFICIENTS
@@ -116,9 +115,7 @@ def _day(session: Session, market: Market, day: date, crossings: pd.DataFrame, i
 
 def last_curve_day(ws: Workspace, market: Market) -> date:
     if not (days := stored_days(ws, market, "curves")):
-        raise NoDataError(
-            f"This takes bids, and none are stored. Load them with `bidcurve run --market {market.name}`."
-        )
+        raise NoBidsError(market)
     return days[-1]
 
 
@@ -133,4 +130,10 @@ def explorer(ws: Workspace, market: Market) -> dict[str, Panel]:
         f"The auctions of {DayRange.spanning(by_day)}. Supply is blue and demand orange. Tick the curves to compare. "
         "Offered curves are drawn for the last day."
     )
-    return {"": Panel(lead, viewer=viewer(market, "", _LAYERS, days, peak))}
+    panel = Panel(lead, viewer=viewer(market, "", _LAYERS, days, peak))
+    if any(key.endswith(" forecast") for day in days for key in day.pairs):
+        panel.footnote = (
+            "The forecast curves are those of one model, the full curves. They need not cross at the price in the "
+            "first section, which may combine several models."
+        )
+    return {"": panel}

@@ -7,9 +7,10 @@ import pandas as pd
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import read_forecast, read_forecast_curves
+from bidcurve.queries.lookup import stored_days
 from bidcurve.report.curve_data import CurveDay, Layer, knots, period_labels, price_window, viewer, zoom
 from bidcurve.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, add_periods, clock_figure
-from bidcurve.report.parts import Chart, Panel
+from bidcurve.report.parts import Chart, NoBidsError, Panel
 from bidcurve.runtime.workspace import Workspace
 
 #: Each family's name and colour, by how its models' names start.
@@ -44,6 +45,8 @@ def _prices(market: Market, rows: pd.DataFrame, models: dict[str, str]) -> Panel
 
 
 def families(ws: Workspace, market: Market) -> dict[str, Panel]:
+    if not stored_days(ws, market, "bids"):
+        raise NoBidsError(market)
     try:
         forecast = read_forecast(ws, market)
     except NoDataError:
@@ -80,7 +83,11 @@ def families(ws: Workspace, market: Market) -> dict[str, Panel]:
     curves = Panel(
         f"Supply and demand for {day:%A} {day}, by {names}.", viewer=viewer(market, "forecast-", layers, [view], peak)
     )
-    curves.footnote = "The step basis, LinX and LogX are forecast from their own past alone, without drivers."
+    curves.footnote = (
+        "Each family is a model of its own, so its curves cross at a price of its own. The forecast to use is the one "
+        f"in the first section, by {forecast['model'].iloc[0]}. The step basis, LinX and LogX are forecast from their "
+        "own past alone, without drivers."
+    )
     if lacking := [title for start, (title, _) in _FAMILIES.items() if start not in models]:
         curves.missing.append(f"Not forecast for this day: {', '.join(lacking)}. Fits need two weeks of public bids.")
     return {"": curves} | {zone: _prices(market, forecast[forecast["zone"] == zone], models) for zone in market.zones}

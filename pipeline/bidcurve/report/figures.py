@@ -11,9 +11,13 @@ import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
 
-from bidcurve.arrays import Floats
-from bidcurve.curves import EncodedCurve, Side, StepCurve
+from bidcurve.curves import CurveBatch, EncodedCurve, StepCurve
+from bidcurve.errors import UsageError
+from bidcurve.fitting import Fits
 from bidcurve.markets import Market
+from bidcurve.report.outlines import Line, default_prices, outline
+
+Drawable = StepCurve | EncodedCurve | CurveBatch | Fits
 
 BLUE, ORANGE, GREEN, GREY = "#1f66b3", "#d9600f", "#178a63", "#6b7480"
 PURPLE, INK = "#9a4fb0", "#1d2530"
@@ -51,10 +55,11 @@ def figure(x_title: str, y_title: str, **layout: Any) -> go.Figure:
 
 
 def clock_figure(market: Market, day: date, y_title: str) -> go.Figure:
-    """A chart over one day's periods, labelled with the local time at which they start."""
-    starts = market.period_starts(day)
-    ticks = {period: f"{start:%H:%M}" for period, start in enumerate(starts, 1) if not start.minute + start.hour % 4}
-    chart = figure(f"Time of day ({market.timezone})", y_title, hovermode="x unified")
+    """A chart over one day's periods, labelled with their starts on the market's display clock."""
+    starts, shown = market.period_starts(day), market.display_starts(day)
+    # The auction's clock places the ticks, so that the first one always shows when the delivery day begins.
+    ticks = {at + 1: f"{shown[at]:%H:%M}" for at, start in enumerate(starts) if not start.minute + start.hour % 4}
+    chart = figure(f"Time of day ({market.display_tz.key})", y_title, hovermode="x unified")
     return chart.update_xaxes(
         tickvals=list(ticks),
         ticktext=list(ticks.values()),
@@ -88,41 +93,37 @@ def plot_forecast(market: Market, forecast: pd.DataFrame, actual: Mapping[str, p
     return chart.update_layout(legend_traceorder="reversed")
 
 
-def outline(curve: StepCurve | EncodedCurve, low: float, high: float, most: int = 2000) -> tuple[Floats, Floats]:
-    """The MW and prices of a line that draws a curve from `low` to `high`. Beyond `most` knots it is thinned."""
-    inside = curve.prices[(curve.prices > low) & (curve.prices < high)]
-    if len(inside) > most:
-        # Even steps along the line keep the large steps on either axis.
-        along = (inside - low) / (high - low) + np.abs(curve(inside) - curve(low)) / max(
-            abs(curve(high) - curve(low)), 1e-9
+def _lines(name: str, curves: Drawable) -> dict[str, Line]:
+    """Split a batch of curves or fits into single lines by their labels. Those of a longer batch are numbered."""
+    lines: list[Line]
+    if isinstance(curves, Fits):
+        lines = [curves.take([row]) for row in range(len(curves))]
+    elif isinstance(curves, CurveBatch):
+        lines = list(curves)
+    elif isinstance(curves, StepCurve | EncodedCurve):
+        lines = [curves]
+    else:
+        raise UsageError(
+            f"expected a StepCurve, EncodedCurve, CurveBatch or Fits for {name!r}, got {type(curves).__name__}"
         )
-        inside = inside[
-            np.unique(
-                np.searchsorted(np.maximum.accumulate(along), np.linspace(along[0], along[-1], most)).clip(
-                    max=len(inside) - 1
-                )
-            )
-        ]
-    prices = np.concatenate([[low], inside, [high]])
-    mw = curve(prices)
-    if isinstance(curve, EncodedCurve):
-        return mw, prices
-    if curve.side == Side.SELL:
-        return np.repeat(mw, 2)[:-1], np.repeat(prices, 2)[1:]
-    return np.repeat(mw, 2)[1:], np.repeat(prices, 2)[:-1]
+    return {label(name) + f" [{row}]" * (len(lines) > 1): line for row, line in enumerate(lines)}
 
 
 def plot_curves(
-    curves: Mapping[str, StepCurve | EncodedCurve], prices: tuple[float, float] | None = None, unit: str = "EUR/MWh"
+    curves: Mapping[str, Drawable], prices: tuple[float, float] | None = None, unit: str = "EUR/MWh"
 ) -> go.Figure:
-    """Curves by name, with MW across and price upwards. By default the outer tenths of their knots are left out."""
-    knots = np.concatenate([curve.prices for curve in curves.values()])
-    low, high = prices or (
-        np.quantile(knots, 0.1 if len(knots) > 50 else 0) - 1,
-        np.quantile(knots, 0.9 if len(knots) > 50 else 1) + 1,
-    )
+    """Draw curves and LinX or LogX fits by name, with MW across and price upwards.
+
+    A batch gets a line for each of its curves. By default the outer tenths of the curves' knots are left out.
+    """
+    lines = [line for name, batch in curves.items() for line in _lines(name, batch).items()]
+    drawn = [line for _, line in lines if not isinstance(line, Fits) or np.isfinite(line.coefficients[0, :2]).all()]
+    low, high = prices or default_prices(drawn)
     chart = figure("Quantity (MW)", f"Price ({unit})", yaxis_range=[low, high], showlegend=True)
-    for name, curve in curves.items():
-        mw, price = outline(curve, low, high)
-        chart.add_scatter(x=mw.round(1).tolist(), y=price.round(2).tolist(), name=label(name), mode="lines")
+    for name, line in lines:
+        if any(line is each for each in drawn):
+            mw, price = outline(line, low, high)
+            chart.add_scatter(x=mw.round(1).tolist(), y=price.round(2).tolist(), name=name, mode="lines")
+        else:
+            chart.add_scatter(x=[None], y=[None], name=f"{name} (no fit)", mode="lines")
     return chart

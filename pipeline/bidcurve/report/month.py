@@ -13,6 +13,7 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.data.clock import gather, n_slots, zone_index
 from bidcurve.markets import Market
+from bidcurve.queries.availability import run_command
 from bidcurve.queries.lookup import stored_days
 from bidcurve.report.figures import BLUE, INK, figure, label
 from bidcurve.report.parts import Chart, Panel
@@ -25,16 +26,31 @@ _BAND = (0.1, 0.9)
 _SPANS = [{"count": 3, "label": "3 days"}, {"count": 7, "label": "Week"}]
 
 
+def _on_display_clock(market: Market, days: DayRange, series: Floats) -> tuple[pd.Timestamp, Floats]:
+    """Lay series over (days, slots) on even steps of the display clock, and return the first step's time with them.
+
+    The two clocks may change to summer time on different dates, so one fixed offset would not do.
+    """
+    step = pd.Timedelta(days=1) / series.shape[-1]
+    first, end = (market.display_starts(day)[0].replace(tzinfo=None) for day in (days.first, days.last + DAY))
+    shown = pd.date_range(first, end, freq=step, inclusive="left")
+    moments = shown.tz_localize(market.display_tz, ambiguous=np.ones(len(shown), bool), nonexistent="NaT")
+    # The hour that spring skips repeats the step before it.
+    slots = ((moments.tz_convert(market.tz).tz_localize(None) - pd.Timestamp(days.first)) // step).to_series().ffill()
+    return shown[0], series.reshape(len(series), -1)[:, slots.to_numpy(int)]
+
+
 def _chart(market: Market, days: DayRange, model: str, series: Floats) -> go.Figure:
     """`series` holds the published prices, the forecast and the ends of its band, each over (days, slots)."""
-    chart = figure("", f"Price ({market.price_unit})", hovermode="x unified", legend_traceorder="reversed")
-    published, forecast, low, high = series
+    x_title = f"Time ({market.display_tz.key})"
+    chart = figure(x_title, f"Price ({market.price_unit})", hovermode="x unified", legend_traceorder="reversed")
+    first, (published, forecast, low, high) = _on_display_clock(market, days, series)
+    step_ms = 86_400_000 // series.shape[-1]
 
     def add(values: Floats, name: str, **style: Any) -> None:
         if np.isfinite(values).any():
-            y = [None if np.isnan(value) else value for value in values.round(2).ravel().tolist()]
-            step_ms = 86_400_000 // values.shape[1]
-            chart.add_scatter(x0=str(days.first), dx=step_ms, y=y, name=label(name), mode="lines", **style)
+            y = [None if np.isnan(value) else value for value in values.round(2).tolist()]
+            chart.add_scatter(x0=str(first), dx=step_ms, y=y, name=label(name), mode="lines", **style)
 
     # A filled band would bridge the days without a forecast, so it has no height there.
     edges = (np.where(np.isnan(end), published, end) if np.isfinite(end).any() else end for end in (low, high))
@@ -50,7 +66,7 @@ def _chart(market: Market, days: DayRange, model: str, series: Floats) -> go.Fig
 
 def month(ws: Workspace, market: Market) -> dict[str, Panel]:
     if not (priced := stored_days(ws, market, "prices")):
-        raise NoDataError(f"No prices are stored. Load them with `bidcurve run --market {market.name}`.")
+        raise NoDataError(f"No prices are stored. Load them with `{run_command(market)}`.")
     past = DayRange(max(priced[0], priced[-1] - (_DAYS - 1) * DAY), priced[-1])
     days, columns = DayRange(past.first, past.last + DAY), ["delivery_date", "period", "zone", "price"]
     with ws.warehouse.reading() as session:
@@ -71,7 +87,7 @@ def month(ws: Workspace, market: Market) -> dict[str, Panel]:
         if np.isnan(series[0]).all():
             panels[zone] = Panel(missing=[f"No prices of {zone} are stored for {past}."])
             continue
-        panel = panels[zone] = Panel(f"{past}, zone {zone}, in local time. Drag across the chart to zoom.")
+        panel = panels[zone] = Panel(f"{past}, zone {zone}. Drag across the chart to zoom.")
         panel.items.append(Chart("Prices against forecasts", _chart(market, days, model, series), wide=True))
         if (forecast_days := int(np.isfinite(series[1, :-1]).any(axis=1).sum())) < len(past) / 2:
             panel.missing.append(

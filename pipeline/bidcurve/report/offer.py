@@ -9,9 +9,11 @@ import plotly.graph_objects as go
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.offering.remit import REMIT
+from bidcurve.queries.availability import lacks_bid_source
+from bidcurve.queries.lookup import stored_days
 from bidcurve.queries.offers import StoredOffer, stored_offers
 from bidcurve.report.figures import BLUE, GREY, PALETTE, add_periods, clock_figure, figure
-from bidcurve.report.parts import Chart, Panel
+from bidcurve.report.parts import Chart, NoBidsError, Panel
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.wording import counted
 
@@ -49,6 +51,8 @@ def _profits(offer: StoredOffer) -> go.Figure:
 
 def offer(ws: Workspace, market: Market) -> dict[str, Panel]:
     offers = stored_offers(ws, market)
+    if not offers and lacks_bid_source(market) and not stored_days(ws, market, "bids"):
+        raise NoBidsError(market)
     if not offers:
         raise NoDataError(
             f"No offer is stored. Make one with `bidcurve offer --market {market.name} --firm NAME --date DAY`, "

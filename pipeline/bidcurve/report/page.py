@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
+from datetime import date
 from importlib import resources
 from pathlib import Path
 
@@ -13,6 +14,7 @@ import plotly.offline
 from markupsafe import Markup, escape
 
 from bidcurve import __version__
+from bidcurve.days import DAY
 from bidcurve.errors import NoDataError
 from bidcurve.export import atomic_path
 from bidcurve.markets import Market
@@ -23,6 +25,7 @@ from bidcurve.report.offer import offer
 from bidcurve.report.parts import Chart, Panel
 from bidcurve.report.power import power
 from bidcurve.report.quality import quality
+from bidcurve.report.recency import Recency
 from bidcurve.report.storage import storage
 from bidcurve.report.tomorrow import tomorrow
 from bidcurve.report.track_record import track_record
@@ -57,14 +60,33 @@ def _script_json(value: object) -> Markup:
     return Markup(plotly.io.json.to_json_plotly(value, engine="json"))
 
 
+def _headings(recency: Recency) -> dict[str, str]:
+    """Return each section's heading by its title. A title that speaks of the present is kept only if it is true."""
+    headings = {title: title for title in _SECTIONS} | {"Tomorrow": recency.forecast_heading}
+    return headings | ({"Last month": "Last stored month"} if recency.data_is_old else {})
+
+
+def _clock_note(market: Market, day: date) -> str:
+    """Explain the display clock, if it is not the auction's."""
+    if market.display_tz.key == market.timezone:
+        return ""
+    start, end = (f"{market.display_starts(each)[0]:%H:%M %Z on %d %B}" for each in (day, day + DAY))
+    return (
+        f"Times are shown in {market.display_tz.key}. Delivery days follow the auction's clock, {market.timezone}, "
+        f"so {day} runs from {start} to {end}."
+    )
+
+
 def write_report(ws: Workspace, market: Market, path: Path) -> Path:
     """Write the report of what is stored. Sections without data are listed at its end, with how to get it."""
-    sections, absent = {}, {}
+    sections, recency = {}, Recency.of(ws, market)
+    # The titles of the sections without data, grouped by the reason.
+    absent: dict[str, list[str]] = {}
     for title, build in _SECTIONS.items():
         try:
             sections[title] = build(ws, market)
         except NoDataError as error:
-            absent[title] = str(error)
+            absent.setdefault(str(error), []).append(title)
     templates = jinja2.Environment(
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
@@ -75,7 +97,10 @@ def write_report(ws: Workspace, market: Market, path: Path) -> Path:
         market=market,
         sections=sections,
         absent=absent,
-        made=ws.now().astimezone(market.tz),
+        headings=_headings(recency),
+        warning=recency.warning,
+        clock_note=_clock_note(market, recency.forecast_day or recency.last_loaded or recency.today),
+        made=ws.now().astimezone(market.display_tz),
         version=__version__,
         style=Markup((folder / "report.css").read_text("utf-8")),
         scripts=[Markup(plotly.offline.get_plotlyjs()), Markup((folder / "report.js").read_text("utf-8"))],

@@ -8,7 +8,17 @@ from typing import Any
 import pandas as pd
 import plotly.graph_objects as go
 
+from bidcurve.errors import NoDataError
 from bidcurve.export import for_display
+from bidcurve.markets import Market
+from bidcurve.queries.availability import how_to_get_bids
+
+
+class NoBidsError(NoDataError):
+    """A section needs bids, and the market has none. The page lists all such sections under one explanation."""
+
+    def __init__(self, market: Market) -> None:
+        super().__init__(f"This takes bids, and none are stored. {how_to_get_bids(market)}")
 
 
 @dataclass(frozen=True)

@@ -6,20 +6,18 @@ from datetime import date
 
 import pandas as pd
 
-from bidcurve.curves import EncodedCurve
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.firms import HOW_TO_GET_FIRMS
 from bidcurve.queries.residual import price_impact, stored_residual_demand
 from bidcurve.report.curve_data import price_window
+from bidcurve.report.entrant_forecast import entrant_forecast
 from bidcurve.report.explorer import last_curve_day
 from bidcurve.report.figures import add_periods, clock_figure, plot_curves
 from bidcurve.report.parts import Chart, Listing, Panel
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.forecast.residual import shift_warning
 from bidcurve.stages.power import read_market_power
-from bidcurve.warehouse.tables.analysis import RESIDUAL_FORECASTS
 
 _FIRMS_LISTED, _FIRMS_DRAWN = 8, 3
 _ADDED_MW = 500
@@ -38,11 +36,12 @@ def _zone_panel(ws: Workspace, market: Market, day: date, zone: str, measures: p
     period = int(impact["period"][impact["price"].fillna(float("-inf")).idxmax()])
     panel = Panel(f"{day:%A} {day}, in the market zone that holds {zone}.")
     curves = {"Entrant": stored_residual_demand(ws, market, day, period, zone)}
-    following = ws.warehouse.read(RESIDUAL_FORECASTS, market.name, [day + DAY], zone=zone, method="calendar")
-    if len(following):
-        row = following.iloc[market.same_times(day, day + DAY)[period - 1] - 1]
-        curves["Entrant, next day"] = EncodedCurve(row["prices"], row["quantities_mw"])
-        panel.notes += shift_warning(following)
+    low, high = price_window(market, day, impact["price"])
+    if ahead := entrant_forecast(ws, market, day, period, zone):
+        curves[f"Entrant, forecast {ahead.day.day} {ahead.day:%b}"] = ahead.curve
+        panel.footnote, panel.notes = ahead.explanation, ahead.warnings
+        room = (high - low) / 10
+        low, high = min(low, ahead.price - room), max(high, ahead.price + room)
 
     if measures is not None and len(own := measures.merge(impact[["period", "market_zone"]])):
         groups = own.groupby("firm")
@@ -61,11 +60,11 @@ def _zone_panel(ws: Workspace, market: Market, day: date, zone: str, measures: p
     else:
         panel.missing.append(f"Market power needs the firms behind the bids. {HOW_TO_GET_FIRMS}.")
 
-    residual = plot_curves(curves, price_window(market, day, impact["price"]), market.price_unit)
+    residual = plot_curves(curves, (low, high), market.price_unit)
     change = clock_figure(market, day, f"Change in price ({market.price_unit})").update_yaxes(rangemode="tozero")
     add_periods(change, impact["period"], impact["change"], "Change")
     panel.items[:0] = [
-        Chart(f"Residual demand at the peak, {market.period_starts(day)[period - 1]:%H:%M %Z}", residual, wide=True),
+        Chart(f"Residual demand at the peak, {market.display_starts(day)[period - 1]:%H:%M %Z}", residual, wide=True),
         Chart(f"If {_ADDED_MW} MW more had been sold", change, wide=True),
     ]
     return panel

@@ -5,9 +5,10 @@ from __future__ import annotations
 from bidcurve.days import ALL_DAYS
 from bidcurve.markets import Market
 from bidcurve.queries.figures import daily_figures
-from bidcurve.queries.status import market_status
+from bidcurve.queries.status import Status, market_status
 from bidcurve.report.figures import figure
 from bidcurve.report.parts import Chart, Listing, Panel
+from bidcurve.report.recency import Recency
 from bidcurve.runtime.workspace import Workspace
 
 _DAYS_DRAWN, _FAILURES_LISTED = 731, 20
@@ -23,10 +24,19 @@ _COVERAGE = {
 _FAILURES = {"delivery_date": ("Day", ""), "stage": ("Stage", ""), "message": ("Cause", "")}
 
 
+def _verdict(state: Status, recency: Recency) -> str:
+    if len(state.failures) or state.warnings:
+        return "Some checks or days have failed."
+    if recency.last_loaded is None:
+        return "No prices or bids are stored, so there is nothing to check."
+    if recency.data_is_old:
+        return f"The data is old: it ends on {recency.last_loaded}. The checks find no fault in the stored days."
+    return "All checks pass."
+
+
 def quality(ws: Workspace, market: Market) -> dict[str, Panel]:
     state = market_status(ws, market)
-    troubled = len(state.failures) or state.warnings
-    panel = Panel("Some checks or days have failed." if troubled else "All checks pass.", notes=state.warnings)
+    panel = Panel(_verdict(state, Recency.of(ws, market)), notes=state.warnings)
     panel.missing = [f"To {reason}: `{command}`" for command, reason in state.next_steps]
     if len(state.coverage):
         panel.items.append(Listing("What is stored", state.coverage, _COVERAGE))

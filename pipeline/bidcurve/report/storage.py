@@ -51,6 +51,10 @@ def _panel(plan: StoredPlan) -> Panel:
             Chart("Expected prices", _prices(plan), wide=True),
         ],
         [*figures["warnings"], REMIT],
+        footnote=(
+            f"Expected prices are means over the plan's scenarios for {plan.day}. Rare high or low prices move a mean, "
+            "so it can differ from the price forecast for that day."
+        ),
     )
 
 

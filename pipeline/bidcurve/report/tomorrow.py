@@ -9,6 +9,7 @@ import pandas as pd
 from bidcurve.days import DAY
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
+from bidcurve.queries.availability import run_command
 from bidcurve.queries.forecasts import read_forecast, status_note
 from bidcurve.queries.lookup import stored_days
 from bidcurve.report.figures import add_periods, clock_figure, plot_forecast
@@ -43,13 +44,15 @@ def tomorrow(ws: Workspace, market: Market) -> dict[str, Panel]:
     made = (
         "It was made after the auction closed, from what was public before"
         if pd.isna(issued)
-        else f"It was issued on {issued:%Y-%m-%d at %H:%M} UTC"
+        else f"It was issued on {issued.tz_localize('UTC').tz_convert(market.display_tz):%Y-%m-%d at %H:%M %Z}"
     )
-    panels = {}
+    panels, starts = {}, market.display_starts(day)
     for zone in market.zones:
         own = forecast[(forecast["zone"] == zone) & (forecast["model"] == model)]
         if own["price"].isna().all():
-            panels[zone] = Panel(missing=[f"There is no forecast for {zone}: load its prices with `bidcurve run`."])
+            panels[zone] = Panel(
+                missing=[f"There is no forecast for {zone}: load its prices with `{run_command(market)}`."]
+            )
             continue
         panel = panels[zone] = Panel(f"Delivery on {day:%A} {day}, zone {zone}, in {market.price_unit}. {made}.")
         before = _prices(ws, market, day - DAY, zone).reindex(market.same_times(day, day - DAY))
@@ -61,7 +64,7 @@ def tomorrow(ws: Workspace, market: Market) -> dict[str, Panel]:
         if before.notna().any():
             panel.headlines["Against the day before"] = f"{own['price'].mean() - before.mean():+,.2f}"
         for name, row in (("Highest", own.loc[own["price"].idxmax()]), ("Lowest", own.loc[own["price"].idxmin()])):
-            panel.headlines[f"{name}, at {row['start']:%H:%M %Z}"] = f"{row['price']:,.2f}"
+            panel.headlines[f"{name}, at {starts[row['period'] - 1]:%H:%M %Z}"] = f"{row['price']:,.2f}"
         chart = plot_forecast(market, own, {name: prices for name, prices in actual.items() if prices.notna().any()})
         panel.items.append(Chart("Forecast prices", chart, wide=True))
         panel.notes += [status_note(status, n) for status, n in own["status"].value_counts().items() if status != "ok"]

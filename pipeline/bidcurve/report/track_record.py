@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from datetime import date
+from datetime import date, datetime, time
 
 import numpy as np
 import pandas as pd
@@ -30,8 +30,23 @@ _LEADERBOARD = {
 }
 
 
+def _ordinary_day(market: Market, day: date) -> date:
+    """Return `day`, or the day before it if the clocks change on it."""
+    return day if market.n_periods(day) * market.period_hours(day) == 24 else day - DAY
+
+
+def _clock_footnote(market: Market, days: DayRange) -> str:
+    """Say so if a period does not start at the same time on the display clock on all these days."""
+    if len({datetime.combine(day, time(), market.tz).astimezone(market.display_tz).time() for day in days}) == 1:
+        return ""
+    return (
+        f"Errors by time of day are grouped by period, with the times of {_ordinary_day(market, days.last)}. "
+        f"On some days the periods started at other times in {market.display_tz.key}, because of summer time."
+    )
+
+
 def _by_period(market: Market, day: date, rows: pd.DataFrame, colours: dict[str, str]) -> go.Figure:
-    ordinary = day if market.n_periods(day) * market.period_hours(day) == 24 else day - DAY
+    ordinary = _ordinary_day(market, day)
     chart = clock_figure(market, ordinary, f"MAE ({market.price_unit})").update_yaxes(rangemode="tozero")
     rows = rows[
         (rows["period_minutes"] == market.period_minutes(ordinary)) & (rows["period"] <= market.n_periods(ordinary))
@@ -119,6 +134,7 @@ def track_record(ws: Workspace, market: Market) -> dict[str, Panel]:
         panel = panels[zone] = Panel(
             f"{counted(count, 'day')} of {days}, zone {zone}. Errors are in {market.price_unit}.", notes=scores.notes
         )
+        panel.footnote = _clock_footnote(market, days)
         panel.items = [
             Listing("Leaderboard", board, _LEADERBOARD),
             Chart("Error by time of day", _by_period(market, days.last, periods, colours)),

@@ -12,6 +12,7 @@ from bidcurve.forecasting.data.clock import slot_of_period
 from bidcurve.forecasting.data.history import CannotForecast, History
 from bidcurve.forecasting.evaluation.explanation import BIDS, CALENDAR, RECENT_PRICES, REMAINDER, Explanation, explain
 from bidcurve.markets import Market
+from bidcurve.queries.availability import run_command
 from bidcurve.queries.explanation import known_before
 from bidcurve.queries.forecasts import read_forecast
 from bidcurve.report.figures import BLUE, GREY, INK, ORANGE, PALETTE, add_periods, clock_figure, figure, label
@@ -91,7 +92,7 @@ def _zone_panel(known: History, zone: str, rows: pd.DataFrame) -> Panel:
     try:
         found = explain(known, zone, forecast)
     except CannotForecast as reason:
-        return Panel(missing=[f"Explaining the forecast {reason}. Load more days with `bidcurve run`."])
+        return Panel(missing=[f"Explaining the forecast {reason}. Load more days with `{run_command(market)}`."])
 
     parts = {name: values[slots] for name, values in found.parts.items()}
     means = {name: float(values.mean()) for name, values in parts.items()}

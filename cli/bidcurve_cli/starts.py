@@ -1,0 +1,22 @@
+"""The start times that a terminal shows beside the numbers of periods."""
+
+from __future__ import annotations
+
+import sys
+from datetime import date
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from bidcurve.markets import Market
+
+
+def with_starts(market: Market, day: date, rows: pd.DataFrame) -> pd.DataFrame:
+    """Add each period's start on the display clock, for a terminal. Programs read a pipe, so its columns stay."""
+    if not sys.stdout.isatty():
+        return rows
+    starts, shown = market.display_starts(day), rows.copy()
+    labels = [f"{starts[period - 1]:%H:%M %Z}" for period in rows["period"]]
+    shown.insert(list(rows.columns).index("period") + 1, "start", labels)
+    return shown
