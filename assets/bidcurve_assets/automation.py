@@ -12,6 +12,7 @@ from bidcurve.markets import Market
 from bidcurve.planner import due_work
 from bidcurve.queries import checks
 from bidcurve.queries.availability import latest_day
+from bidcurve.queries.lookup import next_auction
 from bidcurve.runtime.alerts import alert
 from bidcurve_assets.assets import Runtime
 from bidcurve_assets.instance import MARKET_TAG
@@ -38,7 +39,12 @@ def schedules(runtime: Runtime, market: Market, jobs: Jobs, on: bool) -> list[dg
     def schedule(name: str, job: str, cron: str, ahead: timedelta, description: str) -> dg.ScheduleDefinition:
         def request(context: dg.ScheduleEvaluationContext) -> dg.RunRequest:
             today = context.scheduled_execution_time.astimezone(market.tz).date()
-            day = latest_day(runtime.workspace(), market) if market.simulated else today + ahead
+            ws, day = runtime.workspace(), today + ahead
+            if market.simulated:
+                day = latest_day(ws, market)
+            elif job == "next_day" and (auction := next_auction(ws, market)) and auction > day + DAY:
+                # Tomorrow's results are in already. Late results, though, never send it back to a closed auction.
+                day += DAY
             return dg.RunRequest(partition_key=str(day))
 
         return dg.ScheduleDefinition(

@@ -31,7 +31,12 @@ def _ledger_states(state: Freshness, asset: Stage) -> tuple[set[date], set[date]
     """Return an asset's partitions that are stored and current, and those that failed."""
     failed = state.failed(asset.name)
     current = set(state.loaded if asset.name == "bids" else state.current(asset.name)) - failed
-    return {day - asset.lead for day in current}, {day - asset.lead for day in failed}
+    green, red = {day - asset.lead for day in current}, {day - asset.lead for day in failed}
+    if asset.is_source and asset.for_next_day:
+        # Drivers reach a week ahead. Those days become partitions only as the results catch up with them.
+        last = max(state.loaded, default=date.min)
+        return {day for day in green if day <= last}, {day for day in red if day <= last}
+    return green, red
 
 
 @dataclass(frozen=True)

@@ -8,7 +8,7 @@ from datetime import date
 from bidcurve.days import DayRange, name_days
 from bidcurve.errors import BidcurveError
 from bidcurve.markets import Market
-from bidcurve.planner import Launch, RunPlan
+from bidcurve.planner import Launch, RunPlan, aim_at_next_auction
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.ledger import StageReport
@@ -19,7 +19,7 @@ from bidcurve_cli.notes import say_briefly, warn
 from bidcurve_cli.output import say
 
 
-def _summarise(market: Market, reports: Sequence[StageReport], warnings: Sequence[str]) -> None:
+def _summarise(ws: Workspace, market: Market, reports: Sequence[StageReport], warnings: Sequence[str]) -> None:
     def days(stage: str, field: str) -> set[date]:
         return {day for report in reports if report.stage == stage for day in getattr(report, field)}
 
@@ -28,10 +28,13 @@ def _summarise(market: Market, reports: Sequence[StageReport], warnings: Sequenc
     warn([warning for report in reports for warning in report.warnings])
     say_briefly([f"Check: {warning}" for warning in warnings], "yellow")
     failures = [failure for report in reports for failure in report.failures]
-    loaded = days("ingest", "stored")
-    unchanged = days("ingest", "unchanged") - loaded - {failure.day for failure in failures}
+    with_results, stored = set(loaded_days(ws, market)), days("ingest", "stored") | days("drivers", "stored")
+    loaded = stored & with_results
+    unchanged = (days("ingest", "unchanged") & with_results) - loaded - {failure.day for failure in failures}
     said = f"Loaded {counted(len(loaded), 'day')} ({name_days(loaded)})" if loaded else "Loaded no new day"
     say(f"{said}; {len(unchanged):,} unchanged." if unchanged else f"{said}.")
+    if drivers := stored - with_results:
+        say(f"Loaded drivers for {counted(len(drivers), 'day')} without results ({name_days(drivers)}).")
     for day in sorted(days("forecast", "stored") | days("forecast", "unchanged")):
         say(f"The forecast for {day} is stored: bidcurve forecast --market {market.name}")
     if messages := list(dict.fromkeys(map(str, failures))):
@@ -48,7 +51,7 @@ def run_pipeline(ws: Workspace, market: Market, plan: RunPlan) -> None:
         # A run was cut off, or a command worked outside Dagster. Any run sets all of Dagster's states right.
         launches = [Launch("history", DayRange.of(state.loaded[-1]), ("curves",))]
     if not launches:
-        _summarise(market, plan.reports, [])
+        _summarise(ws, market, plan.reports, [])
         return
 
     # Importing Dagster takes seconds, which a run with nothing to do is spared.
@@ -64,6 +67,8 @@ def run_pipeline(ws: Workspace, market: Market, plan: RunPlan) -> None:
                 advance(len(launch.days))
                 if len(history) > 1:
                     say(f"Done with {launch.days}")
-        for launch in launches[len(history) :] if loaded_days(ws, market) else ():
+        forecasts, notes = aim_at_next_auction(ws, market, launches[len(history) :])
+        runtime.reports.append(StageReport("forecast", notes=notes))
+        for launch in forecasts if loaded_days(ws, market) else ():
             dagster.launch(launch)
-    _summarise(market, runtime.reports, runtime.warnings)
+    _summarise(ws, market, runtime.reports, runtime.warnings)

@@ -16,7 +16,7 @@ from bidcurve.graph.stage import Job
 from bidcurve.markets import Market
 from bidcurve.queries.availability import can_fetch, latest_day, why_not_fetchable
 from bidcurve.queries.freshness import Freshness
-from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days
+from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days, next_auction, periods_loaded, with_week_ahead
 from bidcurve.runtime.ledger import StageReport, digest, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.force import force_days
@@ -24,6 +24,7 @@ from bidcurve.stages.ingest import fetch
 from bidcurve.stages.ingest.inventory import Inventory, take_inventory
 from bidcurve.stages.ingest.load import days_to_load, ingest
 from bidcurve.stages.ingest.unit_lists import ingest_units, units_to_load
+from bidcurve.stages.loading import store_drivers
 
 log = logging.getLogger(__name__)
 
@@ -55,7 +56,7 @@ class RunPlan:
 
     sources: list[Path]
     launches: list[Launch] = field(default_factory=list)
-    #: What was done on the way: downloads, unit lists, and files found to be broken.
+    #: What was done on the way: downloads, unit lists, days with only drivers, and files found to be broken.
     reports: list[StageReport] = field(default_factory=list)
 
 
@@ -153,6 +154,20 @@ def _history_launches(state: Freshness, inventory: Inventory, to_load: set[date]
     return sorted(launches, key=lambda launch: launch.days.first)
 
 
+def _load_outside_runs(ws: Workspace, market: Market, inventory: Inventory, days: DayRange, plan: RunPlan) -> set[date]:
+    """Load the days that have only drivers, and record the broken files. Return the days that runs have to load."""
+    loadable = days_to_load(ws, market, inventory, days)
+    with_results = {*loaded_days(ws, market), *inventory.days(*_RESULTS)}
+    drivers_only = set(loadable.stored).intersection(inventory.days("drivers")) - with_results
+    if drivers_only:
+        plan.reports.append(store_drivers(ws, market, DayRange.spanning(drivers_only), plan.sources))
+    to_load = set(loadable.stored) - drivers_only
+    # With nothing to load, ingest still records the broken files and forgets the mended ones.
+    plan.reports.append(replace(loadable, stored=[]) if loadable.stored else ingest(ws, market, plan.sources, days))
+    record_failures(ws, market, "ingest", loadable.failures)
+    return to_load
+
+
 def plan_run(
     ws: Workspace,
     market: Market,
@@ -184,32 +199,61 @@ def plan_run(
     if force and (forced := [day for day in (stored if first or last else found or stored) if day in asked]):
         force_days(ws, market, DayRange.spanning(forced), forecast)
 
-    loadable = days_to_load(ws, market, inventory, days)
-    # With nothing to load, ingest still records the broken files and forgets the mended ones.
-    plan.reports.append(replace(loadable, stored=[]) if loadable.stored else ingest(ws, market, plan.sources, days))
-    record_failures(ws, market, "ingest", loadable.failures)
+    to_load = _load_outside_runs(ws, market, inventory, days, plan)
     if sources:
         # The user's own files stand in for those that could not be downloaded.
         forget_failures(ws, market, "download", [day for day in found if day in days])
-    failed = {failure.day for report in plan.reports for failure in report.failures}
     useful = any(not entry.days or any(day in days for day in entry.days) for entry in inventory.entries)
-    if not (useful if sources else in_hand) and not failed:
+    if forecast and last and in_hand:
+        useful |= any(day in with_week_ahead(DayRange.of(last + DAY)) for day in inventory.days("drivers"))
+    if not (useful if sources else in_hand) and not any(report.failures for report in plan.reports):
         for note in (note for report in plan.reports for note in report.notes):
             log.info(note)
         raise _nothing_found(ws, market, sources, asked, inventory)
 
     state = Freshness(ws, market)
     # A day that has already failed gets a run too, which shows it as failed in Dagster.
-    plan.launches = _history_launches(state, inventory, {*loadable.stored, *filter(None, failed)})
+    failed = {failure.day for report in plan.reports if report.stage != "drivers" for failure in report.failures}
+    plan.launches = _history_launches(state, inventory, {*to_load, *filter(None, failed)})
     newest = max(stored + found, default=None)
     end = last if last and newest and last <= newest + FORECAST_HORIZON else max(in_hand, default=None)
     if forecast and end is not None:
         plan.launches += [Launch("backtest", DayRange.ending(end, backtest_days))] if backtest_days else []
         plan.launches.append(Launch("next_day", DayRange.of(end)))
         # A correction to an earlier day also reaches the latest forecast, if there is one.
-        if last is None and stored and stored[-1] > end and stored[-1] + DAY in state.marks["forecast"]:
+        if last is None and stored and stored[-1] > end and next_auction(ws, market) in state.marks["forecast"]:
             plan.launches.append(Launch("next_day", DayRange.of(stored[-1])))
     return plan
+
+
+def _why_not_the_day_after(ws: Workspace, market: Market, day: date) -> str | None:
+    """Say why `day` is no basis for a forecast of the day after it. One that is simply not loaded gives no reason."""
+    if periods := periods_loaded(ws, market, DayRange.of(day)).get(day):
+        share = f"{periods} of its {market.n_periods(day)} periods"
+        note = f"{day} has results for only {share}, so it is the day to forecast."
+        advice = (
+            " If they spilled over midnight from a file on another clock, leave "
+            f"markets.{market.name}.timezone on the auction's clock and set display_timezone to your own."
+        )
+        return note if market.service else note + advice
+    if day in Freshness(ws, market).failed("bids"):
+        return f"The results of {day} could not be loaded, so the forecast is for the day after the last that could."
+    return None
+
+
+def aim_at_next_auction(ws: Workspace, market: Market, launches: Sequence[Launch]) -> tuple[list[Launch], list[str]]:
+    """Make the runs that would skip an incomplete or failed last day forecast it. Return them, and notes on why.
+
+    Call it once the history is loaded, since only then is it known how complete the last day is.
+    """
+    auction, aimed, notes = next_auction(ws, market), [], []
+    for launch in launches:
+        day = launch.days.last
+        if launch.job == "next_day" and auction and day >= auction and (why := _why_not_the_day_after(ws, market, day)):
+            launch = replace(launch, days=DayRange.of(auction - DAY))
+            notes.append(why)
+        aimed.append(launch)
+    return list(dict.fromkeys(aimed)), notes
 
 
 def due_work(ws: Workspace, market: Market) -> list[Launch]:
@@ -218,14 +262,14 @@ def due_work(ws: Workspace, market: Market) -> list[Launch]:
     It asks no service and stores nothing.
     """
     state, inventory = Freshness(ws, market), take_inventory(ws, market, fetch.home_sources(ws, market))
-    loadable, last = days_to_load(ws, market, inventory), max(state.loaded, default=None)
-    days = _to_redo(state).union(loadable.stored, filter(None, (failure.day for failure in loadable.failures)))
-    if last is not None and last + DAY not in inventory.days(*_RESULTS):
-        # The forecast's own run loads its drivers.
-        days.discard(last + DAY)
+    loadable, auction = days_to_load(ws, market, inventory), next_auction(ws, market)
+    # Days after the last results have only drivers, which the forecast's own run loads.
+    newest = max([*state.loaded, *inventory.days(*_RESULTS)], default=date.min)
+    days = _to_redo(state).union(day for day in loadable.stored if day <= newest)
+    days.update(failure.day for failure in loadable.failures if failure.day)
     units = units_to_load(ws, market, inventory)
-    if last is not None and units:
-        days.add(last)
+    if state.loaded and units:
+        days.add(state.loaded[-1])
 
     def files(span: DayRange) -> list[str]:
         return [e.sha256 for e in inventory.entries if not e.days or any(day in span for day in e.days)]
@@ -236,13 +280,12 @@ def due_work(ws: Workspace, market: Market) -> list[Launch]:
         Launch("history", chunk, key=digest(chunk, hour, settings, *files(chunk), units))
         for chunk in in_chunks(days, DAEMON_CHUNK_DAYS)
     ]
-    if last is not None:
-        day = last + DAY
-        stages = assets("next_day")
+    if auction is not None:
+        last, stages = auction - DAY, assets("next_day")
         retry = hour if any(last + stage.lead in state.failed(stage.name) for stage in stages) else ""
         code = [(stage.name, stage.version, stage.settings and stage.settings(state)) for stage in stages]
-        seen = (state.forecast_inputs(day), state.forecast_settings, *files(DayRange.of(day)))
-        launches.append(Launch("next_day", DayRange.of(last), key=digest(day, settings, retry, code, *seen)))
+        seen = (state.forecast_inputs(auction), state.forecast_settings, *files(with_week_ahead(DayRange.of(auction))))
+        launches.append(Launch("next_day", DayRange.of(last), key=digest(auction, settings, retry, code, *seen)))
     due = DayRange.runs(fetch.due_downloads(ws, market))
     return launches + [
         Launch("history", chunk, download=True) for run in due for chunk in run.chunks(DAEMON_CHUNK_DAYS)

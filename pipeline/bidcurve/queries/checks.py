@@ -9,7 +9,7 @@ from bidcurve.days import DAY, DayRange, name_days
 from bidcurve.markets import Market
 from bidcurve.queries.figures import daily_figures
 from bidcurve.queries.freshness import Freshness
-from bidcurve.queries.lookup import loaded_days
+from bidcurve.queries.lookup import loaded_days, next_auction
 from bidcurve.runtime.workspace import Workspace
 
 
@@ -96,7 +96,8 @@ def fresh(ws: Workspace, market: Market, days: DayRange) -> str | None:
     if market.name not in ws.settings.daily.markets or market.simulated:
         return None
     due = market.latest_published(ws.now() - timedelta(hours=ws.settings.checks.late_hours))
-    last = max(loaded_days(ws, market), default=None)
+    auction = next_auction(ws, market)
+    last = auction - DAY if auction else None
     if last is not None and last >= due:
         return None
     return f"The results for {due} are overdue: " + (f"the last stored day is {last}" if last else "nothing is stored")

@@ -1,14 +1,15 @@
-"""Finding stored curves for a command or a notebook, with errors that say how to get what is missing."""
+"""Finding stored days and curves, with errors that say how to get what is missing."""
 
 from __future__ import annotations
 
 from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
-from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
 from bidcurve.queries.availability import how_to_get_bids
+from bidcurve.queries.figures import contents
 from bidcurve.runtime.ledger import fingerprints
 from bidcurve.runtime.workspace import Workspace
 
@@ -17,6 +18,10 @@ if TYPE_CHECKING:
 
 #: How far past the last stored day a forecast can be made at all.
 FORECAST_HORIZON = timedelta(days=8)
+#: How far past the next auction's delivery day an issue of a driver may reach.
+_DRIVER_REACH = timedelta(days=7)
+#: The last loaded day is compared with this many before it, to tell whether it is incomplete.
+_DAYS_COMPARED = 7
 
 
 def stored_days(ws: Workspace, market: Market, stage: str) -> list[date]:
@@ -28,6 +33,38 @@ def loaded_days(ws: Workspace, market: Market) -> list[date]:
     """The days with bids or prices, in order."""
     with ws.warehouse.reading() as session:
         return sorted({*fingerprints(session, market, "bids"), *fingerprints(session, market, "prices")})
+
+
+def periods_loaded(ws: Workspace, market: Market, days: DayRange) -> dict[date, int]:
+    """Count each day's periods that have a price or a bid in some zone."""
+    counts = contents(ws, market, days)[["bid_periods", "price_periods"]].max(axis=1)
+    return {day: int(count) for day, count in counts.items()}
+
+
+def next_auction(ws: Workspace, market: Market) -> date | None:
+    """Return the delivery day to forecast next, given what is loaded, or None if no results are.
+
+    It is the day after the last loaded one, unless that one is incomplete: then it is that day itself. A day is
+    incomplete if it covers less than half as much of its periods as the fullest of the days before it. So the few
+    periods that another clock spills past midnight do not count as a day, while a day that lacks its last hours, or
+    some of its zones, does.
+    """
+    if not (loaded := loaded_days(ws, market)):
+        return None
+    last, earlier = loaded[-1], loaded[-1 - _DAYS_COMPARED : -1]
+
+    def fullest_share(days: DayRange) -> float:
+        counts = periods_loaded(ws, market, days)
+        return max((count / market.n_periods(day) for day, count in counts.items()), default=0)
+
+    share = fullest_share(DayRange.of(last))
+    is_incomplete = share < 0.5 and bool(earlier) and 2 * share < fullest_share(DayRange.spanning(earlier))
+    return last if is_incomplete else last + DAY
+
+
+def with_week_ahead(days: DayRange) -> DayRange:
+    """Extend delivery days to all those whose drivers the forecasts from their auctions can read."""
+    return DayRange(days.first, days.last + _DRIVER_REACH)
 
 
 def no_curves(ws: Workspace, market: Market, what: str, day: date | None = None) -> NoDataError:

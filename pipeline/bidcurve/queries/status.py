@@ -8,12 +8,13 @@ from datetime import date
 
 import pandas as pd
 
-from bidcurve.days import ALL_DAYS, DAY, DayRange, name_days
+from bidcurve.days import ALL_DAYS, DayRange, name_days
 from bidcurve.graph import STAGES, history_stages
 from bidcurve.markets import Market
 from bidcurve.queries import checks
 from bidcurve.queries.availability import can_fetch, latest_day
 from bidcurve.queries.freshness import Freshness
+from bidcurve.queries.lookup import next_auction
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
 from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
@@ -51,21 +52,17 @@ def _next_steps(state: Freshness, stale: bool, failed: list[date]) -> list[tuple
         return f"{run} --from {days.first} --to {days.last}"
 
     steps = [(f"{over(DayRange.spanning(failed))} --no-forecast", "try the failed days again")] if failed else []
-    if not loaded:
+    if (auction := next_auction(ws, market)) is None:
         return [*steps, (run, "load the first days")]
     if gaps := DayRange.runs(set(DayRange.spanning(loaded)) - set(loaded)):
         steps.append((f"{over(gaps[-1])} --no-forecast", "fill the latest gap"))
-    if loaded[-1] < (latest := latest_day(ws, market)):
-        steps.append((over(DayRange(loaded[-1] + DAY, latest)), "catch up with the exchange"))
+    if auction <= (latest := latest_day(ws, market)):
+        steps.append((over(DayRange(auction, latest)), "catch up with the exchange"))
+    rerun = f"bidcurve run --market {market.name} --to {loaded[-1]}"
     if stale:
-        steps.append((f"bidcurve run --market {market.name} --to {loaded[-1]}", "redo the days that are out of date"))
-    elif _needs_forecast(state, loaded[-1] + DAY):
-        steps.append(
-            (
-                f"bidcurve run --market {market.name} --to {loaded[-1]}",
-                f"forecast {loaded[-1] + DAY} from the data as it stands",
-            )
-        )
+        steps.append((rerun, "redo the days that are out of date"))
+    elif _needs_forecast(state, auction):
+        steps.append((rerun, f"forecast {auction} from the data as it stands"))
     return steps
 
 

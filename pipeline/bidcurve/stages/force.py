@@ -7,6 +7,7 @@ from collections.abc import Iterable
 from bidcurve.days import DAY, DayRange
 from bidcurve.graph import STAGES, assets, declared
 from bidcurve.markets import Market
+from bidcurve.queries.lookup import next_auction, with_week_ahead
 from bidcurve.runtime.versions import FORCED
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.ledger import STAGE_DAYS
@@ -30,5 +31,8 @@ def force_days(ws: Workspace, market: Market, days: DayRange, forecast: bool) ->
     stages = [stage for stage in assets() if forecast or stage.job == "history" or stage.is_source]
     force_stages(ws, market, days, [stage.name for stage in stages if stage.is_source or not stage.for_next_day])
     if forecast:
-        next_day = DayRange.of(days.last + DAY)
+        # An incomplete last day is itself the day to forecast.
+        next_day = DayRange.of(days.last if next_auction(ws, market) == days.last else days.last + DAY)
         force_stages(ws, market, next_day, [stage.name for stage in stages if stage.for_next_day])
+        ahead = [stage.name for stage in stages if stage.for_next_day and stage.is_source]
+        force_stages(ws, market, with_week_ahead(next_day), ahead)

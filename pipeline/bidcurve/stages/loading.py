@@ -8,6 +8,7 @@ from pathlib import Path
 from bidcurve.days import DayRange
 from bidcurve.markets import Market
 from bidcurve.queries.availability import latest_day
+from bidcurve.queries.lookup import with_week_ahead
 from bidcurve.runtime.ledger import StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.ingest import fetch
@@ -27,10 +28,17 @@ def load_results(ws: Workspace, market: Market, days: DayRange, sources: Sequenc
 
 
 def load_drivers(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path], download: bool) -> StageReport:
-    """Load the drivers that forecasts for these delivery days can read."""
+    """Load the drivers that the forecasts from these days' auctions can read."""
     failures = fetch.fetch_drivers(ws, market, days).failures if download else []
-    report = ingest_drivers(ws, market, sources or fetch.home_sources(ws, market), days)
+    report = store_drivers(ws, market, with_week_ahead(days), sources or fetch.home_sources(ws, market))
     report.failures += failures
+    record_failures(ws, market, report.stage, failures)
+    return report
+
+
+def store_drivers(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path]) -> StageReport:
+    """Load exactly these days' drivers. A bad file fails the `drivers` stage, and never a day of results."""
+    report = ingest_drivers(ws, market, sources, days)
     forget_failures(ws, market, report.stage, list(days))
     record_failures(ws, market, report.stage, report.failures)
     return report
