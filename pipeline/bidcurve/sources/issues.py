@@ -17,7 +17,7 @@ def is_by_the_close(market: Market, days: Ints, issues: Ints) -> Bools:
     """Return whether each row has an issue time no later than its day's auction closed. Days count from 1970."""
     distinct, index = np.unique(days, return_inverse=True)
     closes = [int(market.closes_at(day).timestamp()) * 10**6 for day in distinct.astype("datetime64[D]").tolist()]
-    return (issues != NO_ISSUE) & (issues <= np.array(closes, np.int64)[index])
+    return np.asarray((issues != NO_ISSUE) & (issues <= np.array(closes, np.int64)[index]))
 
 
 def has_issue_times(rows: pd.DataFrame | None) -> bool:

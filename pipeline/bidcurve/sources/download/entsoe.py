@@ -3,17 +3,17 @@
 from __future__ import annotations
 
 import re
-from datetime import date, datetime, time
+from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
-from zoneinfo import ZoneInfo
 
 import pandas as pd
 
-from bidcurve.days import DAY, DayRange
-from bidcurve.european_zones import CENTRAL_EUROPE, entsoe_name
+from bidcurve.days import DayRange
+from bidcurve.european_zones import entsoe_name
 from bidcurve.markets import Market
 from bidcurve.sources.download.credentials import credential, without_secrets
 from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
+from bidcurve.sources.download.issue_rule import renewables_due_at, with_new_issue
 from bidcurve.sources.download.publication import Mirror
 from bidcurve.sources.download.series import DriverFeed, SeriesFeed, ZoneSeries, span
 
@@ -109,7 +109,7 @@ class Demand(DriverFeed):
 
 
 class Renewables(DriverFeed):
-    """Wind and solar are due only at 18:00, after the auction."""
+    """Wind and solar are due only at 18:00, after the auction. That is their issue time, unless they came earlier."""
 
     service, days_per_request = "ENTSO-E", _LONGEST_REQUEST_DAYS
 
@@ -117,7 +117,10 @@ class Renewables(DriverFeed):
         super().__init__(mirror, "entsoe_renewables", zone, known_before_auction=False)
 
     def due_at(self, day: date) -> datetime:
-        return datetime.combine(day - DAY, time(18), ZoneInfo(CENTRAL_EUROPE))
+        return renewables_due_at(day)
+
+    def rows_to_save(self, day: date, fetched: pd.DataFrame) -> pd.DataFrame:
+        return with_new_issue(self.saved_rows(day), fetched, self.due_at(day), self.mirror.now)
 
     def series(self, fetcher: Fetcher, days: DayRange) -> ZoneSeries:
         table = _query(fetcher, self.market, self.zone, days, "wind and solar", "query_wind_and_solar_forecast")

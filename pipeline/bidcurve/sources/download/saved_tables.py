@@ -4,16 +4,34 @@ from __future__ import annotations
 
 import re
 from dataclasses import replace
+from datetime import UTC
 
+import pandas as pd
+
+from bidcurve.markets import Market
 from bidcurve.settings.sources import SourceSettings
+from bidcurve.sources.download.issue_rule import renewables_due_at
 from bidcurve.sources.format import Format, Parsed, Reading
 from bidcurve.sources.head import Head
+from bidcurve.sources.issues import has_issue_times, marked_by_issue_time
 from bidcurve.sources.table.reader import TABLE
 
 
 def _read(reading: Reading) -> Parsed:
     """What the user has said about their own tables, such as which column is the price, does not hold for these."""
-    return TABLE.read(replace(reading, settings=SourceSettings()))
+    parsed = TABLE.read(replace(reading, settings=SourceSettings()))
+    if reading.head.file.basename.startswith("drivers_entsoe_renewables_"):
+        parsed.rows["drivers"] = _with_issue_times(parsed.rows["drivers"], reading.market)
+    return parsed
+
+
+def _with_issue_times(rows: pd.DataFrame, market: Market) -> pd.DataFrame:
+    """Earlier releases saved ENTSO-E's wind and solar without an issue time. They get their due time."""
+    if has_issue_times(rows):
+        return rows
+    due = {day: renewables_due_at(day.date()).astimezone(UTC) for day in rows["delivery_date"].drop_duplicates()}
+    issued = rows["delivery_date"].map(due).dt.tz_localize(None).astype("datetime64[us]")
+    return marked_by_issue_time(market, rows.assign(issued_at=issued))
 
 
 def _format(name: str, kind: str, file_name: str, rank: int = 0) -> Format:

@@ -53,8 +53,6 @@ class SeriesFeed(Publication):
     """Whole days that arrive together share a file. A day with gaps has its own, until it is whole or has settled."""
 
     first_day = date(2014, 12, 1)
-    #: The columns that every row gets.
-    constants: tuple[tuple[str, bool], ...] = ()
 
     def __init__(self, mirror: Mirror, name: str) -> None:
         super().__init__(mirror)
@@ -64,6 +62,23 @@ class SeriesFeed(Publication):
     @abstractmethod
     def series(self, fetcher: Fetcher, days: DayRange) -> ZoneSeries:
         """What the service has for these days."""
+
+    def rows_to_save(self, day: date, fetched: pd.DataFrame) -> pd.DataFrame:
+        """Return what the day's file is to hold, given the rows that were just fetched."""
+        return fetched
+
+    def saved_rows(self, day: date) -> pd.DataFrame | None:
+        """Return the day's rows from an earlier download, or None if there are none that can be read."""
+        if (path := self.file(day)) is None:
+            return None
+        try:
+            table = pd.read_csv(path, dtype={"zone": str})
+            rows = table[table["delivery_date"] == str(day)]
+            if "issued_at" in rows:
+                rows = rows.assign(issued_at=pd.to_datetime(rows["issued_at"], utc=True, format="ISO8601"))
+        except (OSError, ValueError, KeyError):
+            return None
+        return rows if len(rows) else None
 
     @cached_property
     def _files(self) -> dict[date, Path]:
@@ -92,10 +107,11 @@ class SeriesFeed(Publication):
                 continue
             self._whole[day] = self.mirror.now >= self.mirror.settles_at(day) or not any(each.any() for each in gaps)
             keys = {"delivery_date": day, "period": np.arange(1, self.market.n_periods(day) + 1)}
-            tables[day] = [pd.DataFrame(keys | {"zone": zone} | columns) for zone, columns in values.items()]
+            fetched = pd.concat([pd.DataFrame(keys | {"zone": zone} | columns) for zone, columns in values.items()])
+            tables[day] = self.rows_to_save(day, fetched)
         whole = DayRange.runs(day for day in tables if self._whole[day])
         for run in whole + [DayRange.of(day) for day in tables if not self._whole[day]]:
-            self._write(run, pd.concat([table for day in run for table in tables[day]]).assign(**dict(self.constants)))
+            self._write(run, pd.concat([tables[day] for day in run]))
 
     def _write(self, days: DayRange, table: pd.DataFrame) -> None:
         last = f"_{days.last:%Y%m%d}" if len(days) > 1 else ""
@@ -114,7 +130,9 @@ class DriverFeed(SeriesFeed):
     def __init__(self, mirror: Mirror, name: str, zone: str, known_before_auction: bool = True) -> None:
         super().__init__(mirror, f"drivers_{name}_{zone}")
         self.zone, self.known_before_auction = zone, known_before_auction
-        self.constants = (("known_before_auction", known_before_auction),)
+
+    def rows_to_save(self, day: date, fetched: pd.DataFrame) -> pd.DataFrame:
+        return fetched.assign(known_before_auction=self.known_before_auction)
 
     def opens_at(self, day: date) -> datetime:
         return datetime.combine(day - DAY, time(), self.market.tz)

@@ -10,12 +10,13 @@ from functools import partial
 import numpy as np
 
 from bidcurve.markets import Market
-from bidcurve.sources.cells import TextColumn
 from bidcurve.sources.numbers import is_missing, is_number
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.counts import read_count
 from bidcurve.sources.table.grid import Grid, time_words
+from bidcurve.sources.table.issue_columns import ISSUED, find_issue_columns, given_issue_columns
 from bidcurve.sources.table.issue_headers import CLEARLY, names_an_issue
+from bidcurve.sources.table.samples import SAMPLE, mostly, sample
 from bidcurve.sources.table.stamps import is_stamp, read_time, spaced_intervals, split_stamp
 from bidcurve.sources.table.words import (
     LABELS,
@@ -24,7 +25,6 @@ from bidcurve.sources.table.words import (
     POWER,
     PRICE,
     SIDES,
-    TIME,
     bare_words,
     words,
 )
@@ -34,10 +34,7 @@ STAMP_ROLES = ("time", "start", "utc", "end")
 TIME_ROLES = (*STAMP_ROLES, "date", "year", "month", "day", "hour", "period", "quarter", "minute")
 _SYNONYMS = {"delivery_date": "date", "timestamp": "time", "datetime": "time", "prices": "price", "area": "zone"}
 _SYNONYMS |= dict.fromkeys(("quantity_mw", "volume", "volume_mw"), "quantity") | {"skip": "ignore"}
-#: The roles of a row's issue time, and of its time of day where that has a column of its own.
-ISSUED, ISSUED_CLOCK = "issued", "issue_time_of_day"
 _SYNONYMS |= dict.fromkeys(("issue", "issued_at", "issue_time"), ISSUED)
-_SAMPLE = 60
 
 
 @dataclass
@@ -62,18 +59,6 @@ def flag(role: str, name: str) -> str:
     """The flag that gives a column a role, as it is typed."""
     pair = f"{role}={name}"
     return f"--column {pair}" if re.fullmatch(r"[\w=.+-]+", pair) else f"--column '{pair}'"
-
-
-def _sample(grid: Grid, name: str) -> list[str]:
-    """Some of a column's distinct values that are not missing."""
-    values = grid.cells.columns[name].values
-    some = values[: 4 * _SAMPLE]
-    found: list[str] = some.filter(~is_missing(some))[:_SAMPLE].to_pylist()
-    return found
-
-
-def _mostly(found: list[bool]) -> bool:
-    return 2 * sum(found) >= len(found) > 0
 
 
 def _find(grid: Grid, header: str) -> str | None:
@@ -105,63 +90,7 @@ def _given(grid: Grid, columns: Columns) -> dict[str, str]:
             columns.given[name] = role
             if role in TIME_ROLES or role in LABELS:
                 columns.keys[role] = name
-            elif role == ISSUED:
-                columns.keys[ISSUED_CLOCK if columns.keys.get(ISSUED, name) != name else ISSUED] = name
-    if ISSUED_CLOCK in columns.keys and _holds_stamps(grid, columns.keys[ISSUED_CLOCK]):
-        day, clock = columns.keys[ISSUED_CLOCK], columns.keys[ISSUED]
-        if _holds_stamps(grid, clock):
-            raise grid.error(f"{clock!r} and {day!r} are both given as the issue time: expected one of them")
-        columns.keys |= {ISSUED: day, ISSUED_CLOCK: clock}
     return unplaced
-
-
-def _holds_stamps(grid: Grid, name: str) -> bool:
-    return _mostly([is_stamp(text, True) for text in _sample(grid, name)])
-
-
-def _has_times_of_day(grid: Grid, name: str) -> bool:
-    return any(split_stamp(text)[1].strip("0:") for text in _sample(grid, name))
-
-
-def _holds_clock_times(grid: Grid, name: str) -> bool:
-    """Bare numbers count as hours only under a header such as `issue hour`, since a run may also be numbered."""
-    says_time = any(TIME.get(word) in ("time", "hour") for word in words(name))
-    sample = _sample(grid, name)
-    return _mostly([says_time and len(text) <= 4 if text.isdigit() else read_time(text) is not None for text in sample])
-
-
-def _repeats_the_delivery_time(grid: Grid, name: str, times: dict[str, str]) -> bool:
-    """Return whether a column such as `forecast_time` only gives the delivery time again, perhaps on another clock."""
-
-    def days(column: TextColumn) -> list[str]:
-        return [split_stamp(text)[0] for text in column.values.take(column.codes[: 4 * _SAMPLE]).to_pylist()]
-
-    own = grid.cells.columns[name]
-    others = [grid.cells.columns[other] for other in times.values()]
-    alike = [column for column in others if abs(len(column.values) - len(own.values)) <= len(own.values) // 20]
-    return any(_mostly([a == b for a, b in zip(days(own), days(column), strict=True)]) for column in alike)
-
-
-def _issue_keys(grid: Grid, columns: Columns) -> dict[str, str]:
-    """Find the issue time by its header. A column is not taken if the table needs it for its delivery days."""
-    sureness = {name: names_an_issue(grid.text(name)) for name in grid.headers if name not in columns.given}
-    named = [name for name in sureness if sureness[name]]
-    stamped = [name for name in named if _holds_stamps(grid, name)]
-    clocks = [name for name in named if sureness[name] == CLEARLY and _holds_clock_times(grid, name)]
-
-    def merit(name: str) -> tuple[int, bool, bool]:
-        return sureness[name], _has_times_of_day(grid, name), "utc" in words(name)
-
-    for name in sorted(stamped, key=merit, reverse=True):
-        keys = {ISSUED: name}
-        if clocks and not _has_times_of_day(grid, name):
-            keys[ISSUED_CLOCK] = clocks[0]
-        times = _time_keys(grid, Columns(columns.keys | keys, given=columns.given | {name: ISSUED}))
-        has_days = "day" in times or any(_holds_stamps(grid, other) for other in times.values())
-        if has_days and (sureness[name] == CLEARLY or not _repeats_the_delivery_time(grid, name, times)):
-            return keys
-    # An export of drivers that have no issue times still has the column.
-    return {ISSUED: "issued_at"} if "issued_at" in named and not is_filled(grid, "issued_at") else {}
 
 
 def _header_times(grid: Grid, name: str) -> set[str]:
@@ -170,16 +99,16 @@ def _header_times(grid: Grid, name: str) -> set[str]:
 
 def _form(grid: Grid, name: str, said: set[str]) -> str | None:
     """What a column that may be a time holds: `stamp`, `date`, `clock` or `count`."""
-    sample = _sample(grid, name)
+    texts = sample(grid, name)
     is_first = name == next(iter(grid.headers))
-    if not said and (NOT_DELIVERY.intersection(words(name)) or (not is_first and _mostly([*map(is_number, sample)]))):
+    if not said and (NOT_DELIVERY.intersection(words(name)) or (not is_first and mostly([*map(is_number, texts)]))):
         return None
-    if _mostly([is_stamp(text, bool(said) or not grid.headers[name]) for text in sample]):
-        return "stamp" if len({split_stamp(text)[1][:5] for text in sample} - {""}) > 2 else "date"
-    if _mostly([read_count(text) is not None for text in sample]):
+    if mostly([is_stamp(text, bool(said) or not grid.headers[name]) for text in texts]):
+        return "stamp" if len({split_stamp(text)[1][:5] for text in texts} - {""}) > 2 else "date"
+    if mostly([read_count(text) is not None for text in texts]):
         return "count" if said else None
-    clocks = [read_time(text) is not None and not is_number(text) for text in spaced_intervals(sample)]
-    return "clock" if _mostly(clocks) else None
+    clocks = [read_time(text) is not None and not is_number(text) for text in spaced_intervals(texts)]
+    return "clock" if mostly(clocks) else None
 
 
 def _count_role(said: set[str]) -> str | None:
@@ -199,7 +128,7 @@ def _time_keys(grid: Grid, columns: Columns) -> dict[str, str]:
 
     def best(form: str) -> str | None:
         def merit(name: str) -> tuple[bool, ...]:
-            is_exact = "utc" in words(name) or bool(re.search(r":\d\d ?(Z|[+-]\d\d:?\d\d)$", _sample(grid, name)[0]))
+            is_exact = "utc" in words(name) or bool(re.search(r":\d\d ?(Z|[+-]\d\d:?\d\d)$", sample(grid, name)[0]))
             return "end" not in said[name], is_exact, "delivery" in words(name), bool(said[name])
 
         return max((name for name in forms if forms[name] == form), key=merit, default=None)
@@ -225,16 +154,16 @@ def _needed(grid: Grid, keys: dict[str, str]) -> dict[str, str]:
     """Without the time columns that others make needless."""
     stamp = next((role for role in STAMP_ROLES if role in keys), None)
     days = {"date"} if "date" in keys else {"year", "month", "day"}
-    if stamp and _mostly([is_stamp(text, True) for text in _sample(grid, keys[stamp])]):
+    if stamp and mostly([is_stamp(text, True) for text in sample(grid, keys[stamp])]):
         # A period tells the two rows of the repeated hour apart.
         wanted = {stamp, "period"}
     elif stamp:
         wanted = {stamp, *days}
-    elif "period" in keys and "hour" in keys and set(_sample(grid, keys["period"])) == set("1234"):
+    elif "period" in keys and "hour" in keys and set(sample(grid, keys["period"])) == set("1234"):
         return {role: keys[role] for role in (*days, "hour") if role in keys} | {"quarter": keys["period"]}
-    elif "period" in keys and ("hour" not in keys or len(_sample(grid, keys["period"])) > 1):
+    elif "period" in keys and ("hour" not in keys or len(sample(grid, keys["period"])) > 1):
         wanted = {"period", *days}
-    elif "quarter" in keys and "hour" not in keys and len(_sample(grid, keys["quarter"])) > 4:
+    elif "quarter" in keys and "hour" not in keys and len(sample(grid, keys["quarter"])) > 4:
         return {role: keys[role] for role in days if role in keys} | {"period": keys["quarter"]}
     else:
         wanted = {*days, *(("hour", "quarter", "minute") if "hour" in keys else ())}
@@ -245,7 +174,7 @@ def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -
     areas = areas_of(market)
 
     def merit(role: str, name: str) -> tuple[bool, bool]:
-        labels = grid.cells.columns[name].values[: 4 * _SAMPLE].to_pylist() if role == "zone" else []
+        labels = grid.cells.columns[name].values[: 4 * SAMPLE].to_pylist() if role == "zone" else []
         return fold(name) == role, any(areas.of_label(label) in areas.own for label in labels)
 
     for role, pattern in LABELS.items():
@@ -255,7 +184,7 @@ def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -
     free = [name for name in free if name not in columns.keys.values()]
     # Whatever its header, a column of nothing but sides or of the market's zones is known by its cells.
     for name in free:
-        labels = [text for text in grid.cells.columns[name].values[:_SAMPLE].to_pylist() if text]
+        labels = [text for text in grid.cells.columns[name].values[:SAMPLE].to_pylist() if text]
         if len(labels) < 5 and {SIDES.get(fold(text)) for text in labels} == {"buy", "sell"}:
             columns.keys.setdefault("side", name)
         elif labels and all(not is_number(text) and areas.of_label(text) in areas.own for text in labels):
@@ -265,22 +194,31 @@ def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -
 def _may_hold_values(grid: Grid, name: str) -> bool:
     # pandas writes its row numbers in a first column that has no header.
     is_index = name == next(iter(grid.headers)) and not grid.headers[name]
-    sample = _sample(grid, name)
+    texts = sample(grid, name)
     # A column that is named for a series is kept in any case, for the error to name its first bad cell.
-    is_named = not _mostly([is_stamp(text) for text in sample]) and any(
+    is_named = not mostly([is_stamp(text) for text in texts]) and any(
         word in PRICE or word in POWER or word in OTHER_SERIES or word == "value" for word in words(name)
     )
-    holds_numbers = not sample or is_named or _mostly([is_number(text) for text in sample])
+    holds_numbers = not texts or is_named or mostly([is_number(text) for text in texts])
     return holds_numbers and not is_index and not _header_times(grid, name)
+
+
+def _issue_keys(grid: Grid, columns: Columns) -> dict[str, str]:
+    if given := [name for name, role in columns.given.items() if role == ISSUED]:
+        return given_issue_columns(grid, given)
+
+    def times_without(name: str) -> dict[str, str]:
+        return _time_keys(grid, Columns(columns.keys | {ISSUED: name}, given=columns.given | {name: ISSUED}))
+
+    return find_issue_columns(grid, [name for name in grid.headers if name not in columns.given], times_without)
 
 
 def find_columns(grid: Grid, market: Market) -> Columns:
     columns = Columns()
     unplaced = _given(grid, columns)
-    if ISSUED not in columns.keys:
-        issue_keys = _issue_keys(grid, columns)
-        columns.keys |= issue_keys
-        columns.given |= dict.fromkeys(issue_keys.values(), ISSUED)
+    issue_keys = _issue_keys(grid, columns)
+    columns.keys |= issue_keys
+    columns.given |= dict.fromkeys(issue_keys.values(), ISSUED)
     times = _time_keys(grid, columns)
     columns.keys = {role: name for role, name in columns.keys.items() if role not in TIME_ROLES} | times
     free = [name for name in grid.headers if name not in columns.given and name not in times.values()]

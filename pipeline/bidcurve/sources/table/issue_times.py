@@ -7,11 +7,12 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from datetime import UTC, datetime, timedelta, tzinfo
+from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
 import pyarrow as pa
+import pyarrow.compute as pc
 
 from bidcurve.arrays import Bools, Floats, Ints
 from bidcurve.sources.cells import Cells, TextColumn
@@ -19,20 +20,26 @@ from bidcurve.sources.dates import DAY_FIRST, MONTH_FIRST, readings
 from bidcurve.sources.issues import NO_ISSUE
 from bidcurve.sources.numbers import is_missing
 from bidcurve.sources.table.clock import SKIPPED, Findings, instants_of
-from bidcurve.sources.table.columns import ISSUED, ISSUED_CLOCK, Columns
+from bidcurve.sources.table.columns import Columns
 from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.issue_columns import ISSUED, ISSUED_CLOCK
 from bidcurve.sources.table.issue_headers import names_a_forecast, names_a_time_of_day, names_only_a_date
 from bidcurve.sources.table.stamped import StampedRows, fixed_offset, named_clock
-from bidcurve.sources.table.stamps import CLOCKS, DAY_MINUTES, FIRST, Stamps, read_stamps, split_stamp
+from bidcurve.sources.table.stamps import (
+    CLOCKS,
+    DAY_MINUTES,
+    FIRST,
+    Stamps,
+    read_stamps,
+    split_stamp,
+    split_to_the_second,
+)
 from bidcurve.sources.table.times import Times
 
 _MINUTE = 60_000_000
 #: A table with all these headers is an export of `driver_rows`, whose issue times are in UTC without saying so.
 _EXPORT = {"delivery_date", "period", "zone", "name", "value_mw", "known_before_auction", "unit", "issued_at"}
 _SECONDS = re.compile(r"^(\d{1,2}[:.h]\d\d)[:.]([0-5]\d(?:[.,]\d+)?)")
-_COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)(Z?)")
-_UNIX = re.compile(r"(?!(19|20)\d{8}(\d\d)?$)\d{9,19}(\.\d+)?")
-_SPREADSHEET = re.compile(r"(\d{5})[.,](\d+)")
 _FOUR_FIGURES = re.compile(r"(\d\d)(\d\d)(Z?)")
 
 
@@ -49,27 +56,11 @@ class IssueTimes:
     names_its_clock: bool
 
 
-def _split(text: str) -> tuple[str, str]:
-    """Split a timestamp into its day and its time, like `split_stamp`, but keep the seconds of a number."""
-    if found := _COMPACT.fullmatch(text):
-        return found[1], f"{found[2]}:{found[3]}:{found[4]}{found[5]}"
-    if found := _SPREADSHEET.fullmatch(text):
-        minutes, seconds = divmod(round(float(f"0.{found[2]}") * 86400), 60)
-        return found[1], f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
-    if _UNIX.fullmatch(text):
-        number = float(text)
-        while number > 1e11:
-            number /= 1000
-        moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=number)
-        return f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S.%f}Z"
-    return split_stamp(text)
-
-
 def _joined(cells: Cells, name: str, clock_name: str) -> TextColumn:
     """Join a column of issue dates and one of clock times into one of timestamps."""
     days, clocks = cells.columns[name], cells.columns[clock_name]
     pairs, codes = np.unique(np.column_stack([days.codes, clocks.codes]), axis=0, return_inverse=True)
-    day_texts = [_split(text)[0] for text in days.values.to_pylist()]
+    day_texts = [split_to_the_second(text)[0] for text in days.values.to_pylist()]
     clock_texts = [
         "" if is_empty else "{}:{}{}".format(*found.groups()) if (found := _FOUR_FIGURES.fullmatch(text)) else text
         for text, is_empty in zip(clocks.values.to_pylist(), is_missing(clocks.values), strict=True)
@@ -77,6 +68,16 @@ def _joined(cells: Cells, name: str, clock_name: str) -> TextColumn:
     clock_texts = [f"{text}:00" if text.isdigit() else text for text in clock_texts]
     texts = [f"{day_texts[day]} {clock_texts[clock]}".strip() for day, clock in pairs]
     return TextColumn(pa.array(texts, pa.string()), codes.ravel().astype(np.int32))
+
+
+def _filled_down(column: TextColumn) -> TextColumn:
+    """Where each issue time is written once, as in merged cells, give it to the empty cells below it too."""
+    blank = column.where(pc.equal(column.values, ""))
+    written = column.codes[~blank]
+    if blank[0] or blank.sum() <= len(written) or len(np.unique(written)) < len(written):
+        return column
+    above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(blank))))
+    return replace(column, codes=column.codes[above]).take(np.ones(len(blank), bool))
 
 
 def _delivery_date_order(grid: Grid, columns: Columns) -> str | None:
@@ -93,7 +94,7 @@ def _read_exactly(cells: Cells, name: str) -> tuple[Stamps, Ints, Bools]:
     column = cells.columns[name]
     texts, fractions, has_time = [], [], []
     for text in column.values.to_pylist():
-        day, time = _split(text)
+        day, time = split_to_the_second(text)
         seconds = _SECONDS.match(time)
         texts.append(f"{day} {seconds[1]}{time[seconds.end() :]}" if seconds else text)
         fractions.append(round(float(seconds[2].replace(",", ".")) * 1e6) if seconds else 0)
@@ -137,13 +138,15 @@ def read_issue_times(grid: Grid, columns: Columns, times: Times, findings: Findi
     if not (name := columns.keys.get(ISSUED)):
         return None
     cells, clock_name = grid.cells, columns.keys.get(ISSUED_CLOCK)
-    filled = ~cells.columns[name].where(is_missing(cells.columns[name].values))
+    is_export = grid.headers.keys() >= _EXPORT
+    column = _joined(cells, name, clock_name) if clock_name else cells.columns[name]
+    column = column if is_export else _filled_down(column)
+    filled = ~column.where(is_missing(column.values))
     if not filled.any():
         return None
     settings = cells.settings.model_copy(
         update={"date_order": cells.settings.date_order or _delivery_date_order(grid, columns)}
     )
-    column = _joined(cells, name, clock_name) if clock_name else cells.columns[name]
     stamps, fractions, has_time = _read_exactly(
         replace(cells, settings=settings, columns={name: column}).take(filled), name
     )
@@ -161,7 +164,7 @@ def read_issue_times(grid: Grid, columns: Columns, times: Times, findings: Findi
     means_midnight = bool(clock_name or own_clock or has_offset.all() or names_a_time_of_day(name))
     if all_at_midnight and (not means_midnight or (names_only_a_date(name) and not clock_name)):
         has_time = np.zeros_like(has_time)
-    if grid.headers.keys() >= {*_EXPORT, "source_id"}:
+    if is_export and "source_id" in grid.headers:
         # An export writes a column of midnights as dates.
         has_time = np.ones_like(has_time)
     if not has_time.all():
@@ -169,7 +172,7 @@ def read_issue_times(grid: Grid, columns: Columns, times: Times, findings: Findi
             f"{name!r} gives dates without a time of day, so each of those issues counts as known from the end of "
             "its day. If they came earlier, add the time"
         )
-    if not filled.all() and not grid.headers.keys() >= _EXPORT:
+    if not filled.all() and not is_export:
         findings.notes.append(
             f"{name!r} is empty in {(~filled).sum():,} rows, the first on "
             f"{cells.place(int(cells.records[filled.argmin()]))}. They are read as rows without an issue time"

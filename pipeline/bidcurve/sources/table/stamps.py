@@ -37,6 +37,9 @@ _USUAL = re.compile(rf"({_FIGURES})(?:[ T_,]+(\d.*))?")
 _WORDY = re.compile(r"(.*?[\d日]\.?)[ T_,-]+(\d{1,2}[:h]\d\d.*)")
 _COMPACT = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d)(\d\d)?(?:00)?(Z?)")
 _NUMBER = re.compile(r"\d{5}[.,]\d+|\d{9,19}(\.0+)?")
+_COMPACT_WITH_SECONDS = re.compile(r"((?:19|20)\d{6})[T _]?(\d\d)(\d\d)(\d\d)(Z?)")
+_UNIX = re.compile(r"(?!(19|20)\d{8}(\d\d)?$)\d{9,19}(\.\d+)?")
+_SPREADSHEET = re.compile(r"(\d{5})[.,](\d+)")
 _END_DAY = re.compile(rf"{_FIGURES}[ T,]+")
 _CLOCK = r"(\d{1,2})([ab])?(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?(?: ?([ap])\.? ?m\b\.?)?"
 _MARK = r" ?\(?([a-z]{1,4}(?:/[a-z]{3,4})?|\*)? ?(?:([+-])(\d{1,2}):?(\d\d)?)?\)?(?:\[.*\])?"
@@ -121,6 +124,22 @@ def split_stamp(text: str) -> tuple[str, str]:
     if found := _WORDY.fullmatch(text):
         return found[1], _END_DAY.sub("", found[2])
     return text, ""
+
+
+def split_to_the_second(text: str) -> tuple[str, str]:
+    """Split a timestamp into its day and its time, like `split_stamp`, but keep the seconds of a number."""
+    if found := _COMPACT_WITH_SECONDS.fullmatch(text):
+        return found[1], f"{found[2]}:{found[3]}:{found[4]}{found[5]}"
+    if found := _SPREADSHEET.fullmatch(text):
+        minutes, seconds = divmod(round(float(f"0.{found[2]}") * 86400), 60)
+        return found[1], f"{minutes // 60}:{minutes % 60:02d}:{seconds:02d}"
+    if _UNIX.fullmatch(text):
+        number = float(text)
+        while number > 1e11:
+            number /= 1000
+        moment = datetime(1970, 1, 1, tzinfo=UTC) + timedelta(seconds=number)
+        return f"{moment:%Y-%m-%d}", f"{moment:%H:%M:%S.%f}Z"
+    return split_stamp(text)
 
 
 def is_stamp(text: str, numbers_too: bool = False) -> bool:

@@ -18,8 +18,9 @@ from bidcurve.sources.issues import DRIVER_KEY, NO_ISSUE, is_by_the_close, marke
 from bidcurve.sources.numbers import numbers
 from bidcurve.sources.table.choice import PRICE_FORECAST, Series, choose_series
 from bidcurve.sources.table.clock import Calendar, Findings, Spans, as_date
-from bidcurve.sources.table.columns import ISSUED, Columns, flag
+from bidcurve.sources.table.columns import Columns, flag
 from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.issue_columns import ISSUED
 from bidcurve.sources.table.issue_times import IssueTimes, read_issue_times
 from bidcurve.sources.table.periods import by_period, without_repeats
 from bidcurve.sources.table.times import Times, read_times

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.markets import Market
 from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
@@ -119,19 +119,31 @@ def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
     return [failure for failure in named if failure.day is None or failure.day in days]
 
 
+def _today(ws: Workspace, market: Market) -> date:
+    return ws.now().astimezone(market.tz).date()
+
+
 def ingest_drivers(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange) -> StageReport:
-    """Load only the drivers of days whose auctions are yet to be forecast."""
+    """Load only drivers: those of days whose auctions are yet to be forecast, and the issues that reach them."""
     inventory, report = take_inventory(ws, market, sources), StageReport("drivers")
-    todo = outstanding(ws, market, only_drivers(candidates(inventory, days)), inventory.is_of_home, report)
-    _load(ws, market, inventory, todo, report)
+    plan = only_drivers(candidates(inventory, days, _today(ws, market)))
+    _load(ws, market, inventory, outstanding(ws, market, plan, inventory.is_of_home, report), report)
+    if others := [day for day in report.stored if day not in days]:
+        forget_failures(ws, market, report.stage, others)
     return report
 
 
 def days_to_load(ws: Workspace, market: Market, inventory: Inventory, days: DayRange = ALL_DAYS) -> StageReport:
-    """What `ingest` would read, as `stored`, and the files that it already knows to be broken. Nothing is written."""
-    report, plan = StageReport("ingest", failures=_broken_files(inventory, days)), candidates(inventory, days)
-    todo = {*outstanding(ws, market, plan, inventory.is_of_home, report), *unit_bid_days(ws, market, inventory, days)}
-    report.add(StageReport("ingest", sorted(todo), list(plan)))
+    """What `ingest` would read, as `stored`, and the files that it already knows to be broken. Nothing is written.
+
+    Runs are started for these days, so today stands for the drivers of days after tomorrow, which its run loads.
+    """
+    report, today = StageReport("ingest", failures=_broken_files(inventory, days)), _today(ws, market)
+    plan = {day: kinds for day, kinds in candidates(inventory, days, today).items() if day in days}
+    waiting = outstanding(ws, market, plan, inventory.is_of_home, report)
+    ahead = {day for day, kinds in waiting.items() if today in days and day > today + DAY and set(kinds) == {"drivers"}}
+    todo = {today if day in ahead else day for day in waiting} | {*unit_bid_days(ws, market, inventory, days)}
+    report.add(StageReport("ingest", sorted(todo), [day for day in plan if day not in ahead]))
     return report
 
 
@@ -146,7 +158,8 @@ def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRang
     """Load what is new or changed in these files, folders and archives."""
     inventory = take_inventory(ws, market, sources)
     report = StageReport("ingest", failures=_broken_files(inventory, days))
-    todo = outstanding(ws, market, candidates(inventory, days), inventory.is_of_home, report)
+    plan = candidates(inventory, days, _today(ws, market))
+    todo = outstanding(ws, market, plan, inventory.is_of_home, report)
     report.add(ingest_units(ws, market, inventory))
     _load(ws, market, inventory, todo, report)
     report.add(ingest_unit_bids(ws, market, inventory, days))

@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 
-from bidcurve.days import DayRange
+from bidcurve.days import DAY, DayRange
 from bidcurve.markets import Market
 from bidcurve.runtime.ledger import Mark, StageReport, digest, read_marks
 from bidcurve.runtime.workspace import Workspace
@@ -20,16 +20,36 @@ from bidcurve.warehouse.tables.sources import SOURCE_FILES
 #: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
 _BATCH_BYTES = 72 << 20
 _BATCH_DAYS_WITHOUT_BIDS = 1100
+_WEEK = 7 * DAY
 #: For each day, the files to read for each kind of rows, in rising precedence.
 LoadPlan = dict[date, dict[str, list[UsableFile]]]
 
 
-def candidates(inventory: Inventory, days: DayRange) -> LoadPlan:
+def _other_driver_days(inventory: Inventory, days: DayRange, today: date) -> set[date]:
+    """Return the days whose drivers are loaded along with `days`, though they may lie outside them.
+
+    A table of issues is loaded whole if it has one of `days` or of the week after them, which a forecast reads.
+    Days after tomorrow have no partition yet, so their drivers are loaded with today's.
+    """
+    found: set[date] = set()
+    for entry in inventory.entries:
+        own = entry.days_by_kind.get("drivers", frozenset())
+        is_table_of_issues = entry.has_issue_times and entry.format is TABLE
+        if is_table_of_issues and any(days.first <= day and day - _WEEK <= days.last for day in own):
+            found |= own
+        elif days.last >= today:
+            found |= {day for day in own if day > today + DAY}
+    return found
+
+
+def candidates(inventory: Inventory, days: DayRange, today: date) -> LoadPlan:
     plan: LoadPlan = defaultdict(lambda: defaultdict(list))
+    driver_days = _other_driver_days(inventory, days, today)
     for entry in inventory.entries:
         for kind in (kind for kind in entry.days_by_kind if kind in TABLES):
-            for day in (day for day in entry.days_by_kind[kind] if day in days):
-                plan[day][kind].append(entry)
+            for day in entry.days_by_kind[kind]:
+                if day in days or (kind == "drivers" and day in driver_days):
+                    plan[day][kind].append(entry)
     for kinds in plan.values():
         if "bids" in kinds:
             # A lesser format of the exchange's has nothing to add, and would take as long to read.
@@ -39,9 +59,13 @@ def candidates(inventory: Inventory, days: DayRange) -> LoadPlan:
 
 
 def load_digest(market: Market, day: date, entries: Sequence[UsableFile]) -> str:
-    """A table is laid on the market's periods, so it is read again if a day's periods are set to another length."""
+    """A table is laid on the market's periods, so it is read again if a day's periods are set to another length.
+
+    Issue times are compared with the auction's close, so they are read again if that moves.
+    """
     has_table = any(entry.format is TABLE for entry in entries)
-    return digest(*(entry.reading for entry in entries), *[market.period_minutes(day)] * has_table)
+    close = [market.auction_close] * any(entry.has_issue_times for entry in entries)
+    return digest(*(entry.reading for entry in entries), *[market.period_minutes(day)] * has_table, *close)
 
 
 def outstanding(ws: Workspace, market: Market, plan: LoadPlan, of_home: bool, report: StageReport) -> LoadPlan:

@@ -21,6 +21,7 @@ from bidcurve.settings.sources import SourceSettings, TableSettings
 from bidcurve.sources.dates import distinct_days
 from bidcurve.sources.files import SourceFile, unpack
 from bidcurve.sources.format import Parsed, WrongFileError
+from bidcurve.sources.issues import has_issue_times
 from bidcurve.sources.registry import identify, read_as, settings_for
 from bidcurve.sources.table.reader import TABLE
 
@@ -28,7 +29,7 @@ from bidcurve.sources.table.reader import TABLE
 Record: TypeAlias = dict[str, Any]
 
 #: Raised when the records change their form.
-_LAYOUT = 2
+_LAYOUT = 3
 _MOST_KEPT_ROWS = 2_000_000
 
 
@@ -94,6 +95,7 @@ class _Scanner:
         _KEPT.put(_key(file, sha256, self.market, settings), parsed)
         if record.get("flags"):
             self.remembered[sha256] = record["flags"]
+        record["has_issue_times"] = has_issue_times(parsed.rows.get("drivers"))
         # A day that the file cannot give is still one of its days, so that the load reports it.
         days = {
             kind: {*distinct_days(rows["delivery_date"].to_numpy()), *parsed.cut_short}

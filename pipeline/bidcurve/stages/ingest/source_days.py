@@ -17,6 +17,7 @@ from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.dates import distinct_days
 from bidcurve.stages.ingest.inventory import UsableFile
 from bidcurve.stages.ingest.overlap import PART, Overlay, Piece, among, on_days
+from bidcurve.stages.ingest.reread import without_reread_rows
 from bidcurve.warehouse.session import Session
 from bidcurve.warehouse.tables.sources import BID_ROWS, DRIVER_ROWS, PRICE_ROWS, SOURCE_FILES
 
@@ -57,7 +58,10 @@ def _stored_piece(session: Session, market: Market, kind: str, days: list[date],
     """What is stored on these days. Bids are many, and as a rule all replaced, so counts by auction stand in."""
     if kind == "bids" and not any(piece.is_of_some_bidders for piece in pieces):
         return Piece("", on_days(session.query("bid_parts", market=market.name, first=days[0], last=days[-1]), days))
-    return Piece("", session.read(TABLES[kind], market.name, days))
+    rows = session.read(TABLES[kind], market.name, days)
+    if kind == "drivers" and len(rows):
+        rows = without_reread_rows(rows, session.read(SOURCE_FILES, market.name, days, stage=kind), pieces)
+    return Piece("", rows)
 
 
 def _rows_of(session: Session, market: Market, stored: pd.DataFrame) -> pd.DataFrame:
@@ -99,6 +103,16 @@ def _replacement_notes(kind: str, overlay: Overlay, stored: Piece, changed: list
     return notes
 
 
+def _incomplete_notes(market: Market, kind: str, frames: Sequence[pd.DataFrame]) -> list[str]:
+    """Name the days that lack periods, except those that have only issues, which may start and end at any time."""
+    short = incomplete_days(market, frames)
+    if kind == "drivers" and short:
+        days = (rows["delivery_date"][rows["issued_at"].isna()].to_numpy() for rows in frames)
+        without_issue = {day for each in days for day in distinct_days(each)}
+        short = {day: count for day, count in short.items() if day in without_issue}
+    return [f"{day} has {kind} for {count} of {market.n_periods(day)} periods" for day, count in short.items()]
+
+
 def store_days(
     ws: Workspace, session: Session, market: Market, kind: str, pieces: Sequence[Piece], files: pd.DataFrame
 ) -> StageReport:
@@ -133,10 +147,7 @@ def store_days(
 
     changed = [day for day in days if day not in before or before[day].inputs != hashes[day]]
     same = [day for day in days if before.get(day) == Mark.wanted(kind, hashes[day], settings)]
-    notes = _replacement_notes(kind, overlay, stored, changed) + [
-        f"{day} has {kind} for {n} of {market.n_periods(day)} periods"
-        for day, n in incomplete_days(market, frames).items()
-    ]
+    notes = _replacement_notes(kind, overlay, stored, changed) + _incomplete_notes(market, kind, frames)
     return StageReport(kind, sorted(set(days) - set(same)), same, notes=notes)
 
 

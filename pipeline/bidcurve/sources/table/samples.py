@@ -1,0 +1,21 @@
+"""Judging what a column holds by some of its cells."""
+
+from __future__ import annotations
+
+from bidcurve.sources.numbers import is_missing
+from bidcurve.sources.table.grid import Grid
+
+#: How many of a column's distinct values are looked at.
+SAMPLE = 60
+
+
+def sample(grid: Grid, name: str) -> list[str]:
+    """Some of a column's distinct values that are not missing."""
+    values = grid.cells.columns[name].values
+    some = values[: 4 * SAMPLE]
+    found: list[str] = some.filter(~is_missing(some))[:SAMPLE].to_pylist()
+    return found
+
+
+def mostly(found: list[bool]) -> bool:
+    return 2 * sum(found) >= len(found) > 0
