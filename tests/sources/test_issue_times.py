@@ -54,6 +54,11 @@ def test_other_times_are_not_taken_for_issue_times(table, times):
     assert issues_of(found) == ["NaT"] and series(found.rows["drivers"], "value_mw") == expected(DAY, "demand")
 
 
+def test_a_column_of_amounts_called_forecast_is_no_issue_time(table):
+    found = table({"time": WALL, "Forecast": DAY["demand"] + 25_000}, name="load.csv")
+    assert issues_of(found) == ["NaT"] and found.rows["drivers"]["value_mw"].min() == 45_000.5
+
+
 CLOCKS = {
     "offset": ({"issued": "2024-02-12T06:00:40-05:00"}, {}, "2024-02-12 11:00:40"),
     "header": ({"issued_utc": "2024-02-12 06:00"}, {}, "2024-02-12 06:00:00"),

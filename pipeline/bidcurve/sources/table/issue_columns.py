@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import re
 from collections.abc import Callable, Sequence
 
 from bidcurve.sources.cells import TextColumn
@@ -13,10 +14,17 @@ from bidcurve.sources.table.words import TIME, words
 
 #: The roles of a row's issue time, and of its time of day where that has a column of its own.
 ISSUED, ISSUED_CLOCK = "issued", "issue_time_of_day"
+_AMOUNT = re.compile(r"\d{5}([.,]\d+)?")
 
 
 def _holds_stamps(grid: Grid, name: str) -> bool:
     return mostly([is_stamp(split_to_the_second(text)[0], True) for text in sample(grid, name)])
+
+
+def _may_hold_amounts(grid: Grid, name: str) -> bool:
+    """Under a header such as `Forecast`, 45000 is an amount, though a spreadsheet would also write a date so."""
+    says_time = any(TIME.get(word) in ("time", "date") or word.startswith(("issue", "publi")) for word in words(name))
+    return not says_time and mostly([bool(_AMOUNT.fullmatch(text)) for text in sample(grid, name)])
 
 
 def _has_times_of_day(grid: Grid, name: str) -> bool:
@@ -52,7 +60,7 @@ def find_issue_columns(
     """
     sureness = {name: names_an_issue(grid.text(name)) for name in free}
     named = [name for name in sureness if sureness[name]]
-    stamped = [name for name in named if _holds_stamps(grid, name)]
+    stamped = [name for name in named if _holds_stamps(grid, name) and not _may_hold_amounts(grid, name)]
     clocks = [name for name in named if sureness[name] == CLEARLY and _holds_clock_times(grid, name)]
 
     def merit(name: str) -> tuple[int, bool, bool]:
