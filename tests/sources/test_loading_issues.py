@@ -9,7 +9,6 @@ import pytest
 from bidcurve.days import DayRange
 from bidcurve.export import write_csv
 from bidcurve.markets import OMIE
-from bidcurve.planner import due_work
 from bidcurve.settings.sources import TableSettings
 from bidcurve.stages.ingest import fetch
 from bidcurve.stages.ingest.load import ingest, ingest_drivers
@@ -77,26 +76,16 @@ def test_an_export_of_driver_rows_loads_back(ws, tmp_path, suffix, clock):
 
 
 def test_loading_the_next_days_drivers_stores_the_whole_issue(ws, tmp_path):
-    ingest_drivers(ws, MARKET, [issue(tmp_path, 12), issue(tmp_path, 15)], DayRange.of(date(2024, 2, 13)))
-    assert counts(ws) == [[12, 168], [15, 168]]
+    ingest_drivers(ws, MARKET, [issue(tmp_path, 12), issue(tmp_path, 21)], DayRange.of(date(2024, 2, 13)))
+    assert counts(ws) == [[12, 168]]
 
 
-def test_the_sensor_loads_days_that_have_no_partition_yet(ws):
-    ws = at(ws, madrid("2024-02-12 10:00"))
-    for day in (12, 20):
-        issue(fetch.inbox(ws, MARKET), day, header="issued" if day == 12 else "remark")
-        (launch,) = due_work(ws, MARKET)
-        assert launch.days.last <= date(2024, 2, 13)
-        ingest(ws, MARKET, fetch.home_sources(ws, MARKET), launch.days)
-        assert counts(ws)[-1] == [day, 168] and not due_work(ws, MARKET)
-
-
-def test_run_stores_an_issue_beyond_its_last_day_and_skips_a_price_forecast(ws, cli, tmp_path):
+def test_run_stores_an_issue_beyond_the_last_prices_and_skips_a_price_forecast(ws, cli, tmp_path):
     put(ws.home, "bidcurve.toml", SETTINGS)
     folder, prices = issue(tmp_path / "in", 12).parent, known("2024-02-12", 1)[["start", "price"]]
     put(folder, "prices.csv", prices.to_csv(index=False))
     forecast = put(folder, "z.csv", prices.assign(price=1, issued="2024-02-10 09:00").to_csv(index=False))
-    ran = cli("run", "--market", "own", "--source", folder, "--to", "2024-02-12", "--no-forecast")
+    ran = cli("run", "--market", "own", "--source", folder, "--no-forecast")
     assert ran.code == 0 and "Skipped z.csv" in ran.err
     assert counts(ws) == [[12, 168]] and sql(ws, "FROM prices ORDER BY period")["price"].equals(prices["price"])
     assert "is a price forecast" in ingest(ws, MARKET, [forecast]).failures[0].message

@@ -11,7 +11,7 @@ from pathlib import Path
 
 import pandas as pd
 
-from bidcurve.days import ALL_DAYS, DAY, DayRange
+from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.markets import Market
 from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
@@ -23,7 +23,14 @@ from bidcurve.sources.registry import parse
 from bidcurve.stages.ingest.corrections import forget_corrections, note_correction
 from bidcurve.stages.ingest.fetch import downloads, home_sources
 from bidcurve.stages.ingest.inventory import Inventory, UsableFile, take_inventory
-from bidcurve.stages.ingest.load_plan import LoadPlan, candidates, in_batches, load_digest, only_drivers, outstanding
+from bidcurve.stages.ingest.load_plan import (
+    LoadPlan,
+    candidates,
+    driver_candidates,
+    in_batches,
+    load_digest,
+    outstanding,
+)
 from bidcurve.stages.ingest.overlap import Piece, on_days
 from bidcurve.stages.ingest.scan import already_parsed
 from bidcurve.stages.ingest.source_days import TABLES, file_rows, store_days
@@ -119,31 +126,21 @@ def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
     return [failure for failure in named if failure.day is None or failure.day in days]
 
 
-def _today(ws: Workspace, market: Market) -> date:
-    return ws.now().astimezone(market.tz).date()
-
-
 def ingest_drivers(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange) -> StageReport:
-    """Load only drivers: those of days whose auctions are yet to be forecast, and the issues that reach them."""
+    """Load only drivers: those of these days, and the whole of each table of issues that has one of them."""
     inventory, report = take_inventory(ws, market, sources), StageReport("drivers")
-    plan = only_drivers(candidates(inventory, days, _today(ws, market)))
-    _load(ws, market, inventory, outstanding(ws, market, plan, inventory.is_of_home, report), report)
+    todo = outstanding(ws, market, driver_candidates(inventory, days), inventory.is_of_home, report)
+    _load(ws, market, inventory, todo, report)
     if others := [day for day in report.stored if day not in days]:
         forget_failures(ws, market, report.stage, others)
     return report
 
 
 def days_to_load(ws: Workspace, market: Market, inventory: Inventory, days: DayRange = ALL_DAYS) -> StageReport:
-    """What `ingest` would read, as `stored`, and the files that it already knows to be broken. Nothing is written.
-
-    Runs are started for these days, so today stands for the drivers of days after tomorrow, which its run loads.
-    """
-    report, today = StageReport("ingest", failures=_broken_files(inventory, days)), _today(ws, market)
-    plan = {day: kinds for day, kinds in candidates(inventory, days, today).items() if day in days}
-    waiting = outstanding(ws, market, plan, inventory.is_of_home, report)
-    ahead = {day for day, kinds in waiting.items() if today in days and day > today + DAY and set(kinds) == {"drivers"}}
-    todo = {today if day in ahead else day for day in waiting} | {*unit_bid_days(ws, market, inventory, days)}
-    report.add(StageReport("ingest", sorted(todo), [day for day in plan if day not in ahead]))
+    """What `ingest` would read, as `stored`, and the files that it already knows to be broken. Nothing is written."""
+    report, plan = StageReport("ingest", failures=_broken_files(inventory, days)), candidates(inventory, days)
+    todo = {*outstanding(ws, market, plan, inventory.is_of_home, report), *unit_bid_days(ws, market, inventory, days)}
+    report.add(StageReport("ingest", sorted(todo), list(plan)))
     return report
 
 
@@ -158,8 +155,7 @@ def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRang
     """Load what is new or changed in these files, folders and archives."""
     inventory = take_inventory(ws, market, sources)
     report = StageReport("ingest", failures=_broken_files(inventory, days))
-    plan = candidates(inventory, days, _today(ws, market))
-    todo = outstanding(ws, market, plan, inventory.is_of_home, report)
+    todo = outstanding(ws, market, candidates(inventory, days), inventory.is_of_home, report)
     report.add(ingest_units(ws, market, inventory))
     _load(ws, market, inventory, todo, report)
     report.add(ingest_unit_bids(ws, market, inventory, days))

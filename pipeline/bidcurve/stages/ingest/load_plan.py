@@ -6,7 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator, Sequence
 from datetime import date
 
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import DayRange
 from bidcurve.markets import Market
 from bidcurve.runtime.ledger import Mark, StageReport, digest, read_marks
 from bidcurve.runtime.workspace import Workspace
@@ -20,36 +20,16 @@ from bidcurve.warehouse.tables.sources import SOURCE_FILES
 #: Bytes of source files in one transaction. It keeps the peak memory the same for a month as for ten years.
 _BATCH_BYTES = 72 << 20
 _BATCH_DAYS_WITHOUT_BIDS = 1100
-_WEEK = 7 * DAY
 #: For each day, the files to read for each kind of rows, in rising precedence.
 LoadPlan = dict[date, dict[str, list[UsableFile]]]
 
 
-def _other_driver_days(inventory: Inventory, days: DayRange, today: date) -> set[date]:
-    """Return the days whose drivers are loaded along with `days`, though they may lie outside them.
-
-    A table of issues is loaded whole if it has one of `days` or of the week after them, which a forecast reads.
-    Days after tomorrow have no partition yet, so their drivers are loaded with today's.
-    """
-    found: set[date] = set()
-    for entry in inventory.entries:
-        own = entry.days_by_kind.get("drivers", frozenset())
-        is_table_of_issues = entry.has_issue_times and entry.format is TABLE
-        if is_table_of_issues and any(days.first <= day and day - _WEEK <= days.last for day in own):
-            found |= own
-        elif days.last >= today:
-            found |= {day for day in own if day > today + DAY}
-    return found
-
-
-def candidates(inventory: Inventory, days: DayRange, today: date) -> LoadPlan:
+def candidates(inventory: Inventory, days: DayRange) -> LoadPlan:
     plan: LoadPlan = defaultdict(lambda: defaultdict(list))
-    driver_days = _other_driver_days(inventory, days, today)
     for entry in inventory.entries:
         for kind in (kind for kind in entry.days_by_kind if kind in TABLES):
-            for day in entry.days_by_kind[kind]:
-                if day in days or (kind == "drivers" and day in driver_days):
-                    plan[day][kind].append(entry)
+            for day in (day for day in entry.days_by_kind[kind] if day in days):
+                plan[day][kind].append(entry)
     for kinds in plan.values():
         if "bids" in kinds:
             # A lesser format of the exchange's has nothing to add, and would take as long to read.
@@ -58,13 +38,13 @@ def candidates(inventory: Inventory, days: DayRange, today: date) -> LoadPlan:
     return dict(sorted(plan.items()))
 
 
-def load_digest(market: Market, day: date, entries: Sequence[UsableFile]) -> str:
+def load_digest(market: Market, day: date, entries: Sequence[UsableFile], with_close: bool = True) -> str:
     """A table is laid on the market's periods, so it is read again if a day's periods are set to another length.
 
     Issue times are compared with the auction's close, so they are read again if that moves.
     """
     has_table = any(entry.format is TABLE for entry in entries)
-    close = [market.auction_close] * any(entry.has_issue_times for entry in entries)
+    close = [market.auction_close] * (with_close and any(entry.has_issue_times for entry in entries))
     return digest(*(entry.reading for entry in entries), *[market.period_minutes(day)] * has_table, *close)
 
 
@@ -92,8 +72,11 @@ def outstanding(ws: Workspace, market: Market, plan: LoadPlan, of_home: bool, re
     for day, kinds in plan.items():
         for kind, entries in kinds.items():
             have, offered = stored[day, kind], entries[-1].precedence
-            done = {*(row["load"] for row in have), *corrected[kind].get(day, ())}
-            if (day, kind) in read_alike and load_digest(market, day, entries) in done:
+            corrections = corrected[kind].get(day, set())
+            is_done = load_digest(market, day, entries) in {*(row["load"] for row in have), *corrections}
+            # Earlier releases hashed a load without the close, and corrections made under them still hold.
+            is_done |= bool(corrections) and load_digest(market, day, entries, with_close=False) in corrections
+            if (day, kind) in read_alike and is_done:
                 continue
             if offered is not None and any((row["precedence"] or 0) > offered for row in have):
                 outranked.append(entries[-1].file.name)
@@ -119,5 +102,11 @@ def in_batches(plan: LoadPlan) -> Iterator[LoadPlan]:
         yield batch
 
 
-def only_drivers(plan: LoadPlan) -> LoadPlan:
-    return {day: {"drivers": kinds["drivers"]} for day, kinds in plan.items() if "drivers" in kinds}
+def driver_candidates(inventory: Inventory, days: DayRange) -> LoadPlan:
+    """Plan the drivers of these days. A table of issues that has one of them is planned for all of its days."""
+    tables = (entry for entry in inventory.entries if entry.has_issue_times and entry.format is TABLE)
+    held = (entry.days_by_kind["drivers"] for entry in tables)
+    others = {day for own in held if any(day in days for day in own) for day in own}
+    plan = candidates(inventory, DayRange.spanning([days.first, days.last, *others]))
+    wanted = (day for day in plan if day in days or day in others)
+    return {day: {"drivers": plan[day]["drivers"]} for day in wanted if "drivers" in plan[day]}
