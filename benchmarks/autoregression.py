@@ -33,7 +33,7 @@ def iberia(zones: list[str], drivers: bool = False) -> Timeline:
     prices = pd.read_csv(folder / "prices.csv", parse_dates=["delivery_date"])
     series = pd.read_csv(folder / "drivers.csv") if drivers else None
     frames = tidy_rows(OMIE, prices[prices["zone"].isin(zones)], series)
-    return frames.record(DayRange(date(2015, 1, 1), date(2019, 12, 31)), 24)
+    return frames.timeline(DayRange(date(2015, 1, 1), date(2019, 12, 31)), 24)
 
 
 def their_order(y: Floats, x: Floats, most: int) -> int:

@@ -8,6 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
+from bidcurve.days import MOST_DAYS_AHEAD
 from bidcurve_cli.output import progress_bar, say
 
 if TYPE_CHECKING:
@@ -28,6 +29,11 @@ def _parse_day(text: str) -> date:
 def day_option(flag: str, help: str) -> Any:
     """A flag that takes a delivery day."""
     return typer.Option(flag, parser=_parse_day, metavar="YYYY-MM-DD", help=help)
+
+
+def days_option(help: str) -> Any:
+    """A flag that takes a number of days ahead."""
+    return typer.Option("--days", metavar="N", min=1, max=MOST_DAYS_AHEAD, help=help)
 
 
 MarketName = Annotated[

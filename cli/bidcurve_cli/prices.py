@@ -33,12 +33,15 @@ def to_tick(market: Market, rows: pd.DataFrame, columns: Sequence[str] = ("price
 
 def _glance(series: dict[str, pd.DataFrame], decimals: int, bars: str) -> list[str]:
     """A line for each series: its prices as bars on one scale, and their lowest, mean and highest."""
-    prices = pd.concat(own["price"] for own in series.values())
-    low, span, width = prices.min(), prices.max() - prices.min() or 1.0, max(map(len, series))
-    hours = "".join(f"{hour:02d}:00".ljust(_CHART_WIDTH // 4) for hour in range(0, 24, 6))
+    rows = pd.concat(series.values())
+    low, span, width = rows["price"].min(), rows["price"].max() - rows["price"].min() or 1.0, max(map(len, series))
+    # On another clock than the auction's, the day does not start at midnight.
+    first = rows["start"].min()
+    hours = "".join(f"{(first.hour + hour) % 24:02d}:{first:%M}".ljust(_CHART_WIDTH // 4) for hour in range(0, 24, 6))
     lines = [f"{'':{width}} {hours}{'low':>8}{'mean':>8}{'high':>8}"]
     for name, own in series.items():
-        place = (own["start"].dt.hour * 60 + own["start"].dt.minute) * _CHART_WIDTH // 1440
+        minutes = (own["start"].dt.hour - first.hour) * 60 + own["start"].dt.minute - first.minute
+        place = minutes % 1440 * _CHART_WIDTH // 1440
         means = own["price"].groupby(place).mean().reindex(range(_CHART_WIDTH), method="ffill")
         heights = ((means - low) / span * len(bars)).clip(upper=len(bars) - 1)
         chart = "".join(" " if np.isnan(height) else bars[int(height)] for height in heights)
@@ -63,6 +66,25 @@ def show_day(market: Market, rows: pd.DataFrame) -> None:
     title = f"{market.title}, {rows['delivery_date'].iloc[0].date()}, in {market.price_unit}"
     title += f", by {rows['model'].iloc[0]}" if one_model else ""
     show_table(table.reset_index(), title, decimals)
+    _show_glance(title, series, rows, decimals)
+
+
+def show_week(market: Market, rows: pd.DataFrame) -> None:
+    """Print several days of `read_forecast` for a terminal: a line for each day, and under them the days' shapes."""
+    decimals, one_model = tick_decimals(market), rows["model"].nunique() == 1
+    days = rows.assign(day=rows["delivery_date"].dt.strftime("%a %m-%d"))
+    key = ["zone", "day"] if one_model else ["zone", "model", "day"]
+    groups = days.sort_values("zone", key=lambda zones: zones.map(market.zones.index), kind="stable").groupby(
+        key, sort=False
+    )
+    table = groups.agg(ahead=("days_ahead", "first"), price=("price", "mean"), q10=("q10", "mean"), q90=("q90", "mean"))
+    title = f"{market.title}, from {rows['delivery_date'].iloc[0].date()}, in {market.price_unit}"
+    title += f", by {rows['model'].iloc[0]}" if one_model else ""
+    show_table(table.reset_index(), f"{title}: each day's means", decimals)
+    _show_glance(title, {" ".join(name): own for name, own in groups}, rows, decimals)
+
+
+def _show_glance(title: str, series: dict[str, pd.DataFrame], rows: pd.DataFrame, decimals: int) -> None:
     is_unicode = (sys.stdout.encoding or "").lower().startswith("utf")
     print(title, *_glance(series, decimals, _BARS if is_unicode else _ASCII_BARS), sep="\n")
     for (model, status), count in rows[rows["status"] != "ok"].groupby(["model", "status"]).size().items():

@@ -14,7 +14,7 @@ from pathlib import Path
 import pandas as pd
 
 from bidcurve.curves import Auctions, EncodedCurve, StepCurve
-from bidcurve.days import ALL_DAYS, DayRange, as_day
+from bidcurve.days import ALL_DAYS, MOST_DAYS_AHEAD, DayRange, as_day
 from bidcurve.errors import BidcurveError, NoDataError, UsageError
 from bidcurve.forecasting import CurveScenarios, Scores
 from bidcurve.forecasting.uncertainty.scenarios import path_rows
@@ -22,7 +22,7 @@ from bidcurve.markets import Market
 from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.lookup import zone_auctions
 from bidcurve.queries.residual import day_auctions, stored_residual_demand
-from bidcurve.queries.scenarios import curve_scenarios, forecast_date, price_scenarios
+from bidcurve.queries.scenarios import curve_scenarios, forecast_date, price_scenarios, week_scenarios
 from bidcurve.queries.scores import read_scores
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.outside import run_query
@@ -72,16 +72,30 @@ class MarketData:
         """A firm's residual demand, or a new entrant's. Like `curves`, an entrant's may be a forecast."""
         return stored_residual_demand(self._ws, self.market, as_day(day), period, zone, firm, _warn_caller)
 
-    def forecast(self, day: date | str | None = None) -> pd.DataFrame:
-        """The stored forecast of a day, by default the latest, as `bidcurve forecast` prints it."""
-        return read_forecast(self._ws, self.market, None if day is None else as_day(day))
+    def forecast(self, day: date | str | None = None, *, days: int | None = None) -> pd.DataFrame:
+        """The stored forecast of a day, by default the latest, as `bidcurve forecast` prints it.
+
+        With `days`, from 1 to 7, it has that many days from the same origin, and the columns `days_ahead` and `as_of`.
+        """
+        return read_forecast(self._ws, self.market, None if day is None else as_day(day), days=days)
 
     def scenarios(
-        self, day: date | str | None = None, count: int = 100, *, model: str = "best", seed: int = 0
+        self,
+        day: date | str | None = None,
+        count: int = 100,
+        *,
+        model: str = "best",
+        seed: int = 0,
+        days: int | None = None,
     ) -> pd.DataFrame:
-        """Equally likely price paths for a stored forecast, by default the latest: `scenario, period, zone, price`."""
-        paths = price_scenarios(self._ws, self.market, self._forecast_day(day, model), count, model, seed)
-        return path_rows(self.market, paths)
+        """Equally likely price paths for a stored forecast, by default the latest: `scenario, period, zone, price`.
+
+        With `days`, the paths run through that many days, and `delivery_date` is added.
+        """
+        first = self._forecast_day(day, model)
+        if days is not None:
+            return week_scenarios(self._ws, self.market, first, days, count, model, seed)
+        return path_rows(self.market, price_scenarios(self._ws, self.market, first, count, model, seed))
 
     def curve_scenarios(
         self, day: date | str | None = None, count: int = 100, *, model: str = "best", seed: int = 0
@@ -93,15 +107,22 @@ class MarketData:
         return forecast_date(self._ws, self.market, model) if day is None else as_day(day)
 
     def backtest(
-        self, first: date | str, last: date | str, models: Sequence[str] | None = None, window_days: int | None = None
+        self,
+        first: date | str,
+        last: date | str,
+        models: Sequence[str] | None = None,
+        window_days: int | None = None,
+        *,
+        days: int = 1,
+        force: bool = False,
     ) -> Scores:
         """Forecast past days, store the forecasts and score them, as `bidcurve backtest` does."""
         from bidcurve.stages.forecast.backtest import backtest, backtest_scores
 
         if self._is_snapshot:
             raise UsageError("a backtest stores its forecasts, which a snapshot cannot: open a home folder")
-        arguments = (self._ws, self.market, DayRange(as_day(first), as_day(last)), _names(models), window_days)
-        report = backtest(*arguments)
+        arguments = (self._ws, self.market, DayRange(as_day(first), as_day(last)), _names(models), window_days, days)
+        report = backtest(*arguments, force=force)
         if report.failures:
             failure = report.failures[0]
             raise BidcurveError(f"{failure.day}: {failure.message}. `bidcurve status` lists all failures.")
@@ -114,7 +135,7 @@ class MarketData:
     ) -> Scores:
         """The scores of the stored forecasts, as `bidcurve scores` gives them."""
         days = DayRange(as_day(first or ALL_DAYS.first), as_day(last or ALL_DAYS.last))
-        return read_scores(self._ws, self.market, days, _names(models))
+        return read_scores(self._ws, self.market, days, _names(models), MOST_DAYS_AHEAD)
 
     def sql(self, query: str) -> pd.DataFrame:
         """Any read-only query. It sees the tables of all markets."""

@@ -10,6 +10,8 @@ from bidcurve.errors import UsageError
 from bidcurve.wording import counted
 
 DAY = timedelta(days=1)
+#: How far a forecast can reach. One day ahead is the day of the next auction.
+MOST_DAYS_AHEAD = 7
 
 
 @dataclass(frozen=True)
@@ -74,6 +76,27 @@ class DayRange:
 
 
 ALL_DAYS = DayRange(date(1900, 1, 1), date(2199, 12, 31))
+
+
+def origin_of(day: date, days_ahead: int) -> date:
+    """Return the origin from which `day` lies this many days ahead. It is named by the day of its next auction.
+
+    >>> str(origin_of(date(2024, 3, 10), 1)), str(origin_of(date(2024, 3, 10), 7))
+    ('2024-03-10', '2024-03-04')
+    """
+    return day - (days_ahead - 1) * DAY
+
+
+def delivery_day(origin: date, days_ahead: int) -> date:
+    """Return the day that lies this many days ahead of `origin`. It undoes `origin_of`."""
+    return origin + (days_ahead - 1) * DAY
+
+
+def check_days_ahead(days: int) -> int:
+    """Return `days` if a forecast can reach that far, and otherwise raise `UsageError`."""
+    if not 1 <= days <= MOST_DAYS_AHEAD:
+        raise UsageError(f"expected 1 to {MOST_DAYS_AHEAD} days ahead, got {days}")
+    return days
 
 
 def as_day(day: date | str) -> date:

@@ -9,14 +9,15 @@ import pytest
 from bidcurve.curves import cross
 from bidcurve.days import DayRange
 from bidcurve.forecasting import model_names
-from bidcurve.forecasting.engine import Task, days_needed, run_models
+from bidcurve.forecasting.data.windows import days_read
+from bidcurve.forecasting.engine import Task, run_models
 from bidcurve.forecasting.models import day_network
 from bidcurve.forecasting.registry import parts_of, resolve
 from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.queries.scenarios import curve_scenarios
+from bidcurve.queries.timeline import read_rows
 from bidcurve.stages.forecast.daily import forecast_day
-from bidcurve.stages.forecast.history import InputFingerprints, read_frames
 from tests.forecasting import toy
 
 ENTRIES = resolve(model_names(), {})
@@ -24,11 +25,13 @@ ENTRIES = resolve(model_names(), {})
 
 def run_all(ws, market):
     """Every model's forecast, from a record that runs on past the target."""
-    stored = InputFingerprints(Freshness(ws, market), days_needed(DayRange(toy.TARGET, toy.DAYS.last), 364))
-    record = read_frames(ws, stored, {"drivers", "curves", *FIT_STAGES}).record(stored.days, 24)
+    days = days_read(DayRange(toy.TARGET, toy.DAYS.last), 364)
+    timeline = read_rows(Freshness(ws, market), days, {"drivers", "curves", *FIT_STAGES}).timeline(days, 24)
     with pytest.MonkeyPatch.context() as patch:
         patch.setattr(day_network, "FEWEST_TRAINING_DAYS", 56)  # the toy market has no years
-        points = run_models(Task(record, 364, ENTRIES, {toy.TARGET: list(ENTRIES)}))
+        points = run_models(Task(timeline, 364, ENTRIES, {toy.TARGET: list(ENTRIES)}))
+    # This member gives way to the day network.
+    points |= run_models(Task(timeline, 364, ENTRIES, {toy.TARGET: ["best:ranks"]}))
     return {name: point for (_, name), point in points.items()}
 
 
@@ -54,6 +57,8 @@ def test_changing_the_future_changes_no_forecast(worlds, toy_data, name):
         point = points[part]
         assert point.prices is not None, point.note
         np.testing.assert_array_equal(point.prices, others[part].prices)
+        np.testing.assert_array_equal(point.later, others[part].later)
+        assert (point.later is not None) == (ENTRIES[part].reach == 7)
         assert np.abs(point.prices - actual).mean() < 50
         assert (point.curves is not None) == ENTRIES[part].makes_curves
         if point.curves:

@@ -27,7 +27,7 @@ def known_to(target, ws, market, day=toy.TARGET):
             session.read(PRICES, market.name),
             read_fits(session, market, dict.fromkeys(target_reads(target), toy.DAYS)),
         )
-    return TidyRows(market, prices, fits=fits).record(toy.DAYS, 24).known_for(day, 364)
+    return TidyRows(market, prices, fits=fits).timeline(toy.DAYS, 24).known_for(day, 364)
 
 
 def stored_nodes(ws, day, side):

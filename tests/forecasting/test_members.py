@@ -10,15 +10,17 @@ import pytest
 from bidcurve.days import DAY, DayRange
 from bidcurve.forecasting import forecast_prices
 from bidcurve.forecasting.combination import combine
+from bidcurve.forecasting.data.drivers import Driver
 from bidcurve.forecasting.data.implied import merit_order_prices, regression_prices
 from bidcurve.forecasting.data.resolution import within_hours
 from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.data.training import REFIT_DAYS
+from bidcurve.forecasting.data.windows import calibration_days
 from bidcurve.forecasting.engine import Task, finish, run_models
 from bidcurve.forecasting.models import day_network
 from bidcurve.forecasting.models.lear import lear, lear_ensemble
 from bidcurve.forecasting.models.perceptron import ROUNDING, Perceptron
-from bidcurve.forecasting.point import Point, calibration_days
+from bidcurve.forecasting.point import Point
 from bidcurve.forecasting.registry import MEMBERS, resolve
 from bidcurve.markets import GME, OMIE
 
@@ -36,12 +38,15 @@ def simulated(days, slots=24, seed=0):
     gas = pd.Series(rng.uniform(20, 40, days)).mask([day.weekday() > 4 for day in span])
     prices = (demand - wind) / 800 * gas.ffill().bfill().to_numpy()[:, None] + rng.normal(0, 1, (days, slots))
     drivers = {("demand", "ES"): demand, ("gas", "ES"): gas.to_numpy()[:, None].repeat(slots, 1), ("wind", "ES"): wind}
-    in_time = {key: np.ones(days) for key in drivers}
-    return Timeline(OMIE, span, np.dstack([prices, prices + 3]), drivers, in_time, not_in_mw=frozenset({("gas", "ES")}))
+    return Timeline(OMIE, span, np.dstack([prices, prices + 3]), in_time(drivers))
+
+
+def in_time(drivers):
+    return {key: Driver.in_time(values, in_mw=key[0] != "gas") for key, values in drivers.items()}
 
 
 def run(record, days, names=PRICE_MODELS, window=1456):
-    return run_models(Task(record.part(record.days), window, ENTRIES, dict.fromkeys(days, names)))
+    return run_models(Task(record.part(record.days, 0), window, ENTRIES, dict.fromkeys(days, names)))
 
 
 def error(record, points, name):
@@ -63,8 +68,10 @@ def test_a_forecast_rests_neither_on_the_future_nor_on_which_days_ran_with_it(lo
     record, together = long_run
     day, other = LAST - 4 * DAY, simulated(160, 96, seed=1)
     prices = np.concatenate([record.prices[:-5], other.prices[-5:] + 500])
-    drivers = {key: np.concatenate([own[:-4], other.drivers[key][-4:]]) for key, own in record.drivers.items()}
-    for key, alone in run(replace(record, prices=prices, drivers=drivers), [day], window=130).items():
+    drivers = {
+        key: np.concatenate([own.latest[:-4], other.drivers[key].latest[-4:]]) for key, own in record.drivers.items()
+    }
+    for key, alone in run(replace(record, prices=prices, drivers=in_time(drivers)), [day], window=130).items():
         assert alone.prices is not None, alone.note
         np.testing.assert_array_equal(alone.prices, together[key].prices)
 
@@ -97,10 +104,10 @@ def test_only_megawatts_are_summed_over_the_zones():
 
 def test_drivers_that_began_long_after_the_prices_are_used():
     record, days = simulated(300), DayRange(REFIT, REFIT + 4 * DAY)
-    young = {key: np.where(np.arange(300)[:, None] < 250, np.nan, own) for key, own in record.drivers.items()}
+    young = {key: np.where(np.arange(300)[:, None] < 250, np.nan, own.latest) for key, own in record.drivers.items()}
     errors = [
         error(record, run(replace(record, drivers=drivers), days, ["best:kernel"]), "best:kernel")
-        for drivers in (young, {})
+        for drivers in (in_time(young), {})
     ]
     assert errors[0] < 0.6 * errors[1]
 

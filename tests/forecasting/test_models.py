@@ -97,7 +97,11 @@ def test_a_driver_published_after_the_auction_is_not_used_for_its_own_day(market
     def lear(drivers):
         return forecast_prices(market, data.prices, toy.TARGET, models=["lear"], drivers=drivers)["price"]
 
-    assert lear(data.drivers.assign(known_before_auction=False)).equals(lear(None))
+    late = data.drivers.assign(known_before_auction=False)
+    # At the auction's close, the day before it had not ended either.
+    unknown = late["delivery_date"] >= str(toy.TARGET - DAY)
+    assert lear(late).equals(lear(late.assign(wind_mw=late["wind_mw"].mask(unknown, 9000))))
+    assert not lear(late).equals(lear(None))
     assert lear(data.drivers.assign(known_before_auction=True)).equals(lear(data.drivers))
     assert not lear(data.drivers).equals(lear(None))
 

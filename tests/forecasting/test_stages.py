@@ -68,9 +68,9 @@ def test_only_what_rests_on_a_changed_day_is_redone(copy_home, market, toy_data)
 def test_an_interrupted_backtest_resumes(copy_home, market, monkeypatch):
     ws, days, write = copy_home(), DayRange(date(2024, 2, 20), TARGET), forecast_run.write_runs
 
-    def interrupted(ws, session, market, runs):
-        write(ws, session, market, runs)
-        if any(run.day == TARGET for run in runs):
+    def interrupted(ws, session, market, runs, is_daily):
+        write(ws, session, market, runs, is_daily)
+        if any(run.target.day == TARGET for run in runs):
             raise KeyboardInterrupt
 
     with monkeypatch.context() as patch, pytest.raises(KeyboardInterrupt):
@@ -181,10 +181,10 @@ def test_scores_never_mix_windows_or_settings(copy_home, market):
     without = toy.open_home(ws.home, "[forecast]\nuse_drivers = false")
     assert len(backtest(without, market, DayRange(date(2024, 3, 22), date(2024, 3, 24)), ["lear"], 20).stored) == 3
     scores = read_scores(ws, market)
-    assert set(scores.leaderboard()["periods"]) == {3 * 24}
-    assert scores.notes == [
-        "Scores are for a window of 20 days. 4 daily forecasts under another window or other settings are left out."
-    ]
+    assert set(scores.leaderboard()["periods"]) == {5 * 24}
+    assert scores.notes[0] == (
+        "Scores are for a window of 20 days. 5 daily forecasts under another window or other settings are left out."
+    )
 
 
 def test_daily_scores_wait_for_prices_and_equal_plain_sql(copy_home, market):

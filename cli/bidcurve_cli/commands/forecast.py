@@ -8,10 +8,19 @@ from typing import TYPE_CHECKING, Annotated
 
 import typer
 
-from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.days import ALL_DAYS, MOST_DAYS_AHEAD, DayRange
 from bidcurve.wording import counted
-from bidcurve_cli.notes import say_briefly
-from bidcurve_cli.options import First, Last, MarketName, OptionalDay, OptionalFirst, OptionalLast, open_market
+from bidcurve_cli.notes import say_briefly, warn
+from bidcurve_cli.options import (
+    First,
+    Last,
+    MarketName,
+    OptionalDay,
+    OptionalFirst,
+    OptionalLast,
+    days_option,
+    open_market,
+)
 from bidcurve_cli.output import say, show_table
 
 if TYPE_CHECKING:
@@ -27,11 +36,16 @@ class By(StrEnum):
     PAIR = "pair"
     QUANTILE = "quantile"
     PRICE = "price"
+    HORIZON = "horizon"
 
 
 Models = Annotated[str | None, typer.Option("--models", metavar="A,B", help="Model names, separated by commas.")]
 Breakdown = Annotated[
-    By, typer.Option("--by", help="The table: `pair` gives Diebold-Mariano tests, and `quantile` calibration.")
+    By | None,
+    typer.Option(
+        "--by",
+        help="The table: `horizon` is by days ahead, `pair` gives Diebold-Mariano tests, `quantile` calibration.",
+    ),
 ]
 
 
@@ -51,28 +65,41 @@ def _show_scores(scores: Scores, by: By, unit: str) -> None:
         By.PAIR: ("Diebold-Mariano tests: a negative statistic favours `model`", scores.diebold_mariano),
         By.QUANTILE: ("The share of prices at or below each quantile", scores.calibration),
         By.PRICE: (f"Errors in {unit}, by fifths of the forecast price", scores.by_price),
+        By.HORIZON: (f"Errors in {unit}, by days ahead", scores.by_horizon),
     }[by]
     # With the full names, the leaderboard is just too wide for 80 columns.
-    short = {"periods": "n", "coverage_80": "in 80%"} if sys.stdout.isatty() else {}
+    short = {"periods": "n", "coverage_80": "in 80%", "days_ahead": "days"} if sys.stdout.isatty() else {}
     show_table(table().rename(columns=short), title)
     for note in scores.notes:
         say(note, "yellow")
 
 
 @app.command(rich_help_panel="Forecasts")
-def forecast(ctx: typer.Context, market: MarketName, day: OptionalDay = None, models: Models = None) -> None:
+def forecast(
+    ctx: typer.Context,
+    market: MarketName,
+    day: OptionalDay = None,
+    models: Models = None,
+    days: Annotated[
+        int | None, days_option("Print N days from one origin. The first is the auction of --date.")
+    ] = None,
+) -> None:
     """Print the stored forecast, with its quantiles."""
     from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS
-    from bidcurve.queries.forecasts import read_forecast
-    from bidcurve_cli.prices import show_day, to_tick
+    from bidcurve.queries.forecasts import forecast_runs, reach_notes, rows_of
+    from bidcurve_cli.prices import show_day, show_week, to_tick
 
     ws, chosen = open_market(ctx, market)
-    rows = to_tick(chosen, read_forecast(ws, chosen, day, _names(models)), ["price", *QUANTILE_COLUMNS])
+    runs = forecast_runs(ws, chosen, day, _names(models), days or 1)
+    rows = to_tick(chosen, rows_of(ws, chosen, runs, with_origin=days is not None), ["price", *QUANTILE_COLUMNS])
+    say_briefly(reach_notes(chosen, runs, days) if days else [], "yellow")
     if not sys.stdout.isatty():
         show_table(rows, exact=True)
         return
     stored = list(rows["model"].unique())
-    show_day(chosen, rows if models else rows[rows["model"] == stored[0]])
+    shown = stored if models else stored[:1]
+    (show_day if (days or 1) == 1 else show_week)(chosen, rows[rows["model"].isin(shown)])
+    warn([warning for warnings in runs["warnings"][runs["model"].isin(shown)] for warning in warnings])
     say(f"Stored: {', '.join(stored)}. Choose with --models. Pipe the output to get every model and quantile.")
 
 
@@ -86,18 +113,22 @@ def backtest(
     window_days: Annotated[
         int | None, typer.Option(metavar="N", help="Days to fit on. By default, forecast.window_days.")
     ] = None,
-    by: Breakdown = By.MODEL,
+    by: Breakdown = None,
+    days: Annotated[int, days_option("Forecast each day from each of the N origins before it.")] = 1,
+    force: Annotated[
+        bool, typer.Option("--force", help="Make the forecasts again, even if they are up to date.")
+    ] = False,
 ) -> None:
     """Forecast past days, recalibrating daily; store the forecasts and print their scores."""
     from bidcurve.stages.forecast import backtest as stage
 
     ws, chosen = open_market(ctx, market)
-    arguments = (ws, chosen, DayRange(first, last), _names(models), window_days)
-    report = stage.backtest(*arguments)
+    arguments = (ws, chosen, DayRange(first, last), _names(models), window_days, days)
+    report = stage.backtest(*arguments, force=force)
     say(f"Forecast {counted(len(report.stored), 'day')}; {len(report.unchanged):,} already up to date.")
     say_briefly(report.notes, "yellow")
     say_briefly([f"Failed: {failure}" for failure in report.failures], "red")
-    _show_scores(stage.backtest_scores(*arguments), by, chosen.price_unit)
+    _show_scores(stage.backtest_scores(*arguments), by or (By.HORIZON if days > 1 else By.MODEL), chosen.price_unit)
     if report.failures:
         raise typer.Exit(1)
 
@@ -116,7 +147,8 @@ def scores(
 
     ws, chosen = open_market(ctx, market)
     days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
-    _show_scores(read_scores(ws, chosen, days, _names(models)), by, chosen.price_unit)
+    found = read_scores(ws, chosen, days, _names(models), MOST_DAYS_AHEAD if by == By.HORIZON else 1)
+    _show_scores(found, by or By.MODEL, chosen.price_unit)
 
 
 @app.command(rich_help_panel="Forecasts")

@@ -1,4 +1,4 @@
-"""Whole-day scenarios of prices and curves, and their scores."""
+"""Scenarios of prices and curves, and their scores."""
 
 from __future__ import annotations
 
@@ -7,7 +7,7 @@ from typing import Annotated
 import typer
 
 from bidcurve.days import ALL_DAYS, DayRange
-from bidcurve_cli.options import MarketName, OptionalDay, OptionalFirst, OptionalLast, open_market
+from bidcurve_cli.options import MarketName, OptionalDay, OptionalFirst, OptionalLast, days_option, open_market
 from bidcurve_cli.output import show_table
 
 app = typer.Typer()
@@ -28,16 +28,21 @@ def scenarios(
     curves: Annotated[
         int | None, typer.Option(metavar="PERIOD", help="Print each scenario's supply and demand in this period.")
     ] = None,
+    days: Annotated[int | None, days_option("Draw paths through N days, from --date on.")] = None,
 ) -> None:
-    """Print equally likely paths of a day's prices, which agree with the stored forecast's quantiles."""
+    """Print equally likely paths of a day's or a week's prices, which agree with the stored forecast's quantiles."""
     from bidcurve.forecasting.uncertainty.scenarios import path_rows
     from bidcurve.queries.lookup import check_period
-    from bidcurve.queries.scenarios import curve_scenarios, forecast_date, price_scenarios
+    from bidcurve.queries.scenarios import curve_scenarios, forecast_date, price_scenarios, week_scenarios
     from bidcurve_cli.prices import tick_decimals, to_tick
 
     ws, chosen = open_market(ctx, market)
     day = day or forecast_date(ws, chosen, model)
-    if curves is None:
+    if days and curves is not None:
+        raise typer.BadParameter("curves are forecast for one day ahead only: leave out --days", param_hint="--curves")
+    if days:
+        rows = to_tick(chosen, week_scenarios(ws, chosen, day, days, count, model, seed))
+    elif curves is None:
         rows = to_tick(chosen, path_rows(chosen, price_scenarios(ws, chosen, day, count, model, seed)))
     else:
         check_period(chosen, day, curves)

@@ -2,16 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Mapping
 from datetime import date
 
 import numpy as np
 from scipy.optimize import nnls
 
 from bidcurve.arrays import Floats
-from bidcurve.days import DayRange
+from bidcurve.days import delivery_day
 from bidcurve.forecasting.data.history import ShortZones
-from bidcurve.forecasting.point import Point, Points, calibration_days, past_points, within_limits
-from bidcurve.forecasting.registry import MEMBERS
+from bidcurve.forecasting.data.windows import calibration_days
+from bidcurve.forecasting.point import Point, Points, past_points, within_limits
+from bidcurve.forecasting.registry import members_of_best
 from bidcurve.markets import Market
 
 #: How firmly the weights hold to their priors, in days of evidence.
@@ -20,6 +22,8 @@ _PRIOR_DAYS = 20.0
 _LATE_BIDS_SHARE = 0.15
 #: The days of errors with which a member gets its full prior weight.
 _TRIAL_DAYS = 14
+#: At each horizon, one of these is the member that runs on the shortest history.
+_LEAST_DEMANDING = ("best:kernel", "best:week")
 
 
 def combination_weights(errors: Floats, prior: Floats) -> Floats:
@@ -65,15 +69,20 @@ def _blend(forecasts: Floats, weights: Floats) -> Floats:
     return np.asarray((np.nan_to_num(forecasts) * present).sum(axis=-1) / np.where(total > 0, total, np.nan))
 
 
-def _priors(market: Market, errors: Floats) -> Floats:
+def _priors(market: Market, priors: Mapping[str, float], errors: Floats) -> Floats:
     """The members' weights before their errors count.
 
-    Only the kernel is sound on the fewest days that it accepts, so each other member earns its weight by and by.
+    Only the first to run on a short history is sound on so few days, so each other member earns its weight by and by.
     """
-    priors = MEMBERS | ({"curves": _LATE_BIDS_SHARE * MEMBERS["curves"]} if market.bid_lag_days else {})
+    late_bids = [_LATE_BIDS_SHARE if name == "curves" and market.bid_lag_days else 1.0 for name in priors]
     record = np.isfinite(errors).any(axis=1).sum(axis=0).clip(max=_TRIAL_DAYS)
-    earned = np.where([name == "best:kernel" for name in priors], 1.0, (record + 1) / (_TRIAL_DAYS + 1))
-    return np.asarray(earned * list(priors.values()))
+    earned = np.where([name in _LEAST_DEMANDING for name in priors], 1.0, (record + 1) / (_TRIAL_DAYS + 1))
+    return np.asarray(earned * late_bids * list(priors.values()))
+
+
+def _least_demanding(members: Mapping[str, Point]) -> Point:
+    """Return the answer of the member that needs least. It says why `best` has no forecast, or none for a zone."""
+    return next(point for name, point in members.items() if name in _LEAST_DEMANDING)
 
 
 def _reason(point: Point) -> str:
@@ -87,9 +96,8 @@ def _note(members: dict[str, Point], weights: Floats, zones: tuple[str, ...]) ->
         f"{name.removeprefix('best:')} " + (f"left out ({_reason(point)})" if point.prices is None else f"{weight:.2f}")
         for (name, point), weight in zip(members.items(), weights, strict=True)
     ]
-    # No member needs less than the kernel, so its note names the zones that have no forecast at all.
-    kernel = members["best:kernel"]
-    notes = [", ".join(parts), kernel.note if kernel.prices is not None else ""]
+    first = _least_demanding(members)
+    notes = [", ".join(parts), first.note if first.prices is not None else ""]
     notes += [
         f"{name.removeprefix('best:')}: {point.note}"
         for name, point in members.items()
@@ -98,20 +106,24 @@ def _note(members: dict[str, Point], weights: Floats, zones: tuple[str, ...]) ->
     return "; ".join(filter(None, notes))
 
 
-def combine(market: Market, day: date, points: Points, actual: Floats) -> tuple[Point, Floats]:
-    """`best` for `day`, and what its weights would have given on the calibration days. Each zone has its own."""
-    members = {name: points[day, name] for name in MEMBERS}
+def combine(market: Market, origin: date, points: Points, actual: Floats, days_ahead: int = 1) -> tuple[Point, Floats]:
+    """Return `best` at one horizon, and what its weights would have given on the calibration days.
+
+    `actual` holds the prices of those days. Each zone has its own weights.
+    """
+    priors, day = members_of_best(days_ahead), delivery_day(origin, days_ahead)
+    members = {name: points[origin, name] for name in priors}
     if all(point.prices is None for point in members.values()):
-        return members["best:kernel"], actual
-    days = DayRange(calibration_days(day).first, day)
-    forecasts = np.stack([past_points(points, days, name, actual[0]) for name in members], axis=-1)
+        return _least_demanding(members), actual
+    days = [*calibration_days(origin), day]
+    forecasts = np.stack([past_points(points, days, name, actual[0], days_ahead) for name in members], axis=-1)
     zones = tuple(zone for zone in market.zones if any(zone in point.zones for point in members.values()))
     blended, weights = np.full(forecasts.shape[:-1], np.nan), np.zeros((len(zones), len(members)))
     for zone, own_weights in zip(zones, weights, strict=True):
         place, ran = market.zones.index(zone), np.array([zone in point.zones for point in members.values()])
         own = forecasts[:, :, place]
         errors = actual[:, :, place, None] - own[:-1]
-        own_weights[ran] = combination_weights(errors[..., ran], _priors(market, errors)[ran])
+        own_weights[ran] = combination_weights(errors[..., ran], _priors(market, priors, errors)[ran])
         blended[..., place] = _blend(reined_in(own[..., ran], errors[..., ran]), own_weights[ran])
     note = _note(members, weights.mean(axis=0), zones)
     return Point(within_limits(market, day, blended[-1]), note, zones), blended[:-1]

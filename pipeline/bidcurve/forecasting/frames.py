@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cache
-from itertools import product
 from typing import TypeAlias
 
 import pandas as pd
@@ -20,16 +19,26 @@ from bidcurve.forecasting.data.clock import n_slots
 from bidcurve.forecasting.data.history import CannotForecast
 from bidcurve.forecasting.data.panel import SampledAuctions
 from bidcurve.forecasting.data.timeline import TidyRows
-from bidcurve.forecasting.engine import Forecast, Task, blocks_of, days_needed, finish, run_models
+from bidcurve.forecasting.data.windows import days_read
+from bidcurve.forecasting.engine import Task, blocks_of, finish, run_models
 from bidcurve.forecasting.evaluation.scores import Scores, errors_of
+from bidcurve.forecasting.horizons import (
+    Horizons,
+    by_origin,
+    for_delivery_days,
+    from_origins,
+    points_behind,
+    within_reach,
+)
 from bidcurve.forecasting.models.prediction import Model
-from bidcurve.forecasting.point import Point, calibration_days
-from bidcurve.forecasting.registry import custom_entry, parts_of, resolve
+from bidcurve.forecasting.point import Point
+from bidcurve.forecasting.registry import custom_entry, parts_of, reach_of, resolve
+from bidcurve.forecasting.result import Forecast
 from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS, readable
-from bidcurve.forecasting.uncertainty.scenarios import path_rows, price_paths
+from bidcurve.forecasting.uncertainty.scenarios import dated_path_rows, path_rows, paths_by_day
 from bidcurve.markets import Market
 from bidcurve.settings.forecast import DEFAULT_WINDOW
-from bidcurve.wording import counted
+from bidcurve.wording import counted, short_reach_note
 
 Frame: TypeAlias = pd.DataFrame | pd.Series
 Models: TypeAlias = Sequence[str] | Mapping[str, Model]
@@ -39,6 +48,7 @@ def tidy_rows(
     market: Market, prices: Frame, drivers: Frame | None = None, bids: Frame | None = None, zone: str | None = None
 ) -> TidyRows:
     """The frames as the warehouse would hold them, after the checks that source files get."""
+    from bidcurve.sources.issues import DRIVER_KEY
     from bidcurve.sources.table.frames import read_frame
 
     tables = read_frame(prices, "prices", market, zone)
@@ -48,8 +58,7 @@ def tidy_rows(
     series = [tables["drivers"]] if "drivers" in tables else []
     if drivers is not None and len(drivers):
         series.append(read_frame(drivers, "drivers", market, zone)["drivers"])
-    key = ["delivery_date", "period", "zone", "name"]
-    all_drivers = pd.concat(series).drop_duplicates(key, keep="last") if series else None
+    all_drivers = pd.concat(series).drop_duplicates(DRIVER_KEY, keep="last") if series else None
     auctions = None
     if bids is not None and len(bids):
         rows = read_frame(bids, "bids", market, zone)["bids"]
@@ -57,31 +66,37 @@ def tidy_rows(
     return TidyRows(market, own, all_drivers, auctions)
 
 
-def _forecasts(frames: TidyRows, days: DayRange, models: Models, window_days: int) -> Iterator[Forecast]:
-    """Each day's forecast by each model, those without prices included."""
+def _forecasts(frames: TidyRows, wanted: Horizons, models: Models, window_days: int) -> Iterator[Forecast]:
+    """Make each model's forecasts at the wanted origins and horizons that it reaches, those without prices too."""
     if window_days < 1:
         raise UsageError(f"expected a window of at least one day, got {window_days}")
     market, names = frames.market, [models] if isinstance(models, str) else list(dict.fromkeys(models))
     custom = {name: custom_entry(name, model) for name, model in models.items()} if isinstance(models, Mapping) else {}
-    entries = resolve(names, custom)
-    record_of = cache(lambda slots: frames.record(days_needed(days, window_days), slots))
+    specs = resolve(names, custom)
+    if note := short_reach_note({name: reach_of(name, specs) for name in names}, max(map(max, wanted.values()))):
+        warnings.warn(note, stacklevel=3)
+    targets = within_reach(wanted, names, specs)
+    jobs = by_origin(points_behind(targets))
+    timeline_of = cache(lambda slots: frames.timeline(days_read(DayRange.spanning(wanted), window_days), slots))
     points: dict[tuple[date, str], Point] = {}
-    for block in blocks_of(market, DayRange(calibration_days(days.first).first, days.last)):
-        record = record_of(n_slots(market, block[0]))
-        part = record.part(DayRange(block[0] - window_days * DAY, block[-1]))
-        made = run_models(Task(part, window_days, entries, dict.fromkeys(block, tuple(entries))))
-        for (day, name), point in made.items():
-            if point.failed and day in days:
-                raise BidcurveError(f"{name} failed for {day}: {point.note}")
+    for block in blocks_of(market, jobs):
+        part = timeline_of(n_slots(market, block[0])).part(DayRange.spanning(block), window_days)
+        made = run_models(Task(part, window_days, specs, {origin: jobs[origin] for origin in block}))
+        for (origin, name), point in made.items():
+            if point.failed and origin in wanted:
+                raise BidcurveError(f"{name} failed for {origin}: {point.note}")
         points |= made
-        for day, name in product(filter(days.__contains__, block), names):
-            reads_curves = any("curves" in entries[each].reads for each in parts_of(name))
-            yield finish(record, day, name, points, window_days, reads_curves)
+        for target in (each for each in targets if each.origin in block):
+            origin, name, days_ahead = target
+            reads_curves = any("curves" in specs[each].reads for each in parts_of(name, days_ahead))
+            timeline = timeline_of(n_slots(market, target.day))
+            yield finish(timeline, origin, name, points, window_days, reads_curves, days_ahead)
         points |= {key: replace(point, curves=None) for key, point in made.items()}
 
 
-def _printed(forecast: Forecast) -> pd.DataFrame:
-    return readable(forecast.market, forecast.rows().to_pandas(date_as_object=False))
+def _printed(forecast: Forecast, with_horizon: bool) -> pd.DataFrame:
+    rows = readable(forecast.market, forecast.rows().to_pandas(date_as_object=False))
+    return rows.assign(days_ahead=forecast.days_ahead) if with_horizon else rows
 
 
 def _reason(forecast: Forecast) -> str:
@@ -98,20 +113,22 @@ def forecast_prices(
     bids: pd.DataFrame | None = None,
     window_days: int = DEFAULT_WINDOW,
     zone: str | None = None,
+    days: int | None = None,
 ) -> pd.DataFrame:
     """Forecast `day`, by default the one after the last price, and return what `bidcurve forecast` prints.
 
     The frames may be any table that `bidcurve read` takes, also with a DatetimeIndex; `zone` is for those that name
     none. Whatever in them was not yet public is ignored.
-    `models` holds built-in names, or maps names to functions of your own.
+    `models` holds built-in names, or maps names to functions of your own. With `days`, from 1 to 7, that many days
+    are forecast from the same origin, starting with `day`, and a column `days_ahead` is added.
     """
     frames = tidy_rows(market, prices, drivers, bids, zone)
     target = frames.prices["delivery_date"].max().date() + DAY if day is None else as_day(day)
-    forecasts = list(_forecasts(frames, DayRange.of(target), models, window_days))
+    forecasts = list(_forecasts(frames, from_origins([target], 1 if days is None else days), models, window_days))
     for each in forecasts:
         if each.point.prices is None:
             raise CannotForecast(_reason(each))
-    return pd.concat(map(_printed, forecasts), ignore_index=True)
+    return pd.concat([_printed(each, days is not None) for each in forecasts], ignore_index=True)
 
 
 def backtest_prices(
@@ -125,18 +142,21 @@ def backtest_prices(
     bids: pd.DataFrame | None = None,
     window_days: int = DEFAULT_WINDOW,
     zone: str | None = None,
+    days: int | None = None,
 ) -> pd.DataFrame:
     """The rows of `forecast_prices` for each day from `first` to `last`, each made from what was public by then.
 
+    With `days`, each day is forecast from each of that many origins, and a column `days_ahead` tells them apart.
     A warning says which days a model could not forecast. `score_forecasts` scores the rows.
     """
-    frames, days = tidy_rows(market, prices, drivers, bids, zone), DayRange(as_day(first), as_day(last))
+    frames = tidy_rows(market, prices, drivers, bids, zone)
+    wanted = for_delivery_days(DayRange(as_day(first), as_day(last)), 1 if days is None else days)
     tables, reasons = [], defaultdict(list)
-    for each in _forecasts(frames, days, models, window_days):
+    for each in _forecasts(frames, wanted, models, window_days):
         if each.point.prices is None:
             reasons[each.model].append(_reason(each))
         else:
-            tables.append(_printed(each))
+            tables.append(_printed(each, days is not None))
     notes = [
         own[-1] + (f" (and {counted(len(own) - 1, 'earlier day')})" if len(own) > 1 else "") for own in reasons.values()
     ]
@@ -154,7 +174,7 @@ def _checked_forecasts(market: Market, forecasts: pd.DataFrame, columns: list[st
     if forecasts.empty or not forecasts["zone"].isin(market.zones).all():
         raise UsageError(f"forecasts: expected rows for {', '.join(market.zones)} only, got {set(forecasts['zone'])}")
     rows = forecasts.assign(delivery_date=pd.to_datetime(forecasts["delivery_date"]))
-    if rows.duplicated(key).any():
+    if rows.duplicated(key + ["days_ahead"] * ("days_ahead" in rows)).any():
         raise UsageError("forecasts: expected one row for each day, period, zone and model, and some are repeated")
     return rows
 
@@ -177,9 +197,15 @@ def draw_scenarios(
 ) -> pd.DataFrame:
     """Equally likely whole-day paths for one day's and model's forecast: `scenario, period, zone, price`.
 
-    They agree with its quantiles. The `prices` before that day show which periods and zones move together.
+    They agree with its quantiles. The `prices` before that day show which periods and zones move together. For a
+    forecast of several `days` from one origin, the paths run through all of them, and `delivery_date` is added.
     """
     rows = _checked_forecasts(market, forecast, QUANTILE_COLUMNS)
-    if (found := len(rows[["delivery_date", "model"]].drop_duplicates())) > 1:
-        raise UsageError(f"forecast: expected the rows of one day and model, got those of {found}")
-    return path_rows(market, price_paths(market, rows, tidy_rows(market, prices, zone=zone).prices, count, seed))
+    origins = rows["delivery_date"] - pd.to_timedelta(rows.get("days_ahead", 1) - 1, unit="D")
+    if (found := len(rows.groupby([origins, "model"]))) > 1:
+        what = "origin" if "days_ahead" in rows else "day"
+        raise UsageError(f"forecast: expected the rows of one {what} and model, got those of {found}")
+    if (rows["delivery_date"] > origins).all():
+        raise UsageError("forecast: expected the rows of one day ahead too, since every path starts with that day")
+    paths = paths_by_day(market, rows, tidy_rows(market, prices, zone=zone).prices, count, seed)
+    return dated_path_rows(market, paths) if "days_ahead" in rows else path_rows(market, *paths.values())

@@ -1,23 +1,26 @@
-"""One model's answer for one day, and its answers on earlier days."""
+"""One model's answer at one origin, and its answers at earlier origins.
+
+An origin is named by the delivery day of its next auction, which is one day ahead of it.
+"""
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
 
 from bidcurve.arrays import Floats
 from bidcurve.curves import CurveBatch
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import origin_of
 from bidcurve.forecasting.data.clock import resample
 from bidcurve.markets import Market
 
 
 @dataclass(frozen=True, eq=False)
 class Point:
-    """One model's answer for one day: prices over (slots, all the market's zones), or in `note` why it has none."""
+    """One model's answer: prices over (slots, all the market's zones), or in `note` why it has none."""
 
     prices: Floats | None
     note: str = ""
@@ -30,8 +33,20 @@ class Point:
     coefficients: tuple[Floats, Floats] | None = None
     #: Where it broke.
     traceback: str | None = None
+    #: The prices of the following days, over (days, slots, all the market's zones).
+    later: Floats | None = None
+
+    def ahead(self, days_ahead: int, slots: int) -> Point:
+        """Return the answer for one of the days that the model reaches, with this many slots."""
+        if self.prices is None:
+            return self
+        if days_ahead == 1:
+            return self if len(self.prices) == slots else Point(resample(self.prices, slots), self.note, self.zones)
+        assert self.later is not None
+        return replace(self, prices=resample(self.later[days_ahead - 2], slots), curves=None, later=None)
 
 
+#: Answers by origin and model.
 Points = Mapping[tuple[date, str], Point]
 
 
@@ -40,18 +55,8 @@ def within_limits(market: Market, day: date, prices: Floats) -> Floats:
     return prices.clip(max(floor, market.lowest_price), cap)
 
 
-def past_points(points: Points, days: DayRange, name: str, like: Floats) -> Floats:
-    past = np.full((len(days), *like.shape), np.nan)
-    for at, day in enumerate(days):
-        if (point := points.get((day, name))) and point.prices is not None:
-            past[at] = resample(point.prices, len(like))
-    return past
-
-
-def calibration_days(day: date) -> DayRange:
-    """The days whose errors the forecast for `day` learns from."""
-    return DayRange.ending(day - DAY, CALIBRATION_DAYS)
-
-
-#: Earlier days whose errors are used.
-CALIBRATION_DAYS = 56
+def past_points(points: Points, days: Iterable[date], name: str, like: Floats, days_ahead: int = 1) -> Floats:
+    """Stack a model's forecasts for these delivery days, each made `days_ahead` days ahead. NaN stands for none."""
+    found = (points.get((origin_of(day, days_ahead), name)) for day in days)
+    prices = (point.ahead(days_ahead, len(like)).prices if point else None for point in found)
+    return np.array([np.full(like.shape, np.nan) if each is None else each for each in prices])

@@ -5,14 +5,15 @@ from __future__ import annotations
 import difflib
 import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cache, partial
 from types import ModuleType
 from typing import cast
 
 from bidcurve.arrays import Floats
+from bidcurve.days import MOST_DAYS_AHEAD
 from bidcurve.errors import UsageError
-from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.data.history import History, with_lags
 from bidcurve.forecasting.models.boosting import boosting
 from bidcurve.forecasting.models.curves import curves
 from bidcurve.forecasting.models.day_network import day_network
@@ -22,11 +23,12 @@ from bidcurve.forecasting.models.methods import METHODS
 from bidcurve.forecasting.models.naive import naive, naive_week
 from bidcurve.forecasting.models.network import network
 from bidcurve.forecasting.models.prediction import Model, Prediction
+from bidcurve.forecasting.models.ranks import next_day_ranks, week_ranks
 from bidcurve.forecasting.models.targets import TARGETS, makes_curves, target_model, target_reads
 
 BEST = "best"
 
-#: The members of `best`, and their weights before any errors are known.
+#: The members of `best` for the next auction, and their weights before any errors are known.
 MEMBERS = {
     "curves": 1.0,
     "best:network": 0.38,
@@ -34,20 +36,25 @@ MEMBERS = {
     "best:day-network": 0.25,
     "best:boosting": 0.2,
     "best:lear": 0.1,
+    "best:ranks": 0.8,
 }
+#: The same for the days after it.
+LATER_MEMBERS = {"best:week": 1.0}
 #: Built-in names that give way to a user's model, which may have had the name first.
 _YIELDING = ("network", "lear-ensemble")
 
 
 @dataclass(frozen=True)
 class ModelSpec:
-    """A model, the inputs that it reads beside prices, and whether it forecasts curves."""
+    """A model, the inputs that it reads beside prices, whether it forecasts curves, and how far ahead."""
 
     model: Model
     reads: frozenset[str] = frozenset()
     makes_curves: bool = False
     #: Changes when the model does, so that stored forecasts are made again.
     version: str = "1"
+    #: How many days ahead it forecasts. With more than one, its `Prediction` has `later` prices.
+    reach: int = 1
 
 
 def _paper_entry(target: str, method: str) -> ModelSpec:
@@ -56,18 +63,31 @@ def _paper_entry(target: str, method: str) -> ModelSpec:
 
 
 _DRIVERS = frozenset({"drivers"})
+
+
+def _run_with_lags(model: Model, known: History) -> Prediction | Floats:
+    return model(with_lags(known))
+
+
+def _on_drivers(model: Model, version: str = "1") -> ModelSpec:
+    """Declare a model that reads the drivers, and takes the lags of late series as further drivers."""
+    return ModelSpec(partial(_run_with_lags, model), _DRIVERS, version=version)
+
+
 _BUILT_IN = {
-    "naive": ModelSpec(naive),
-    "naive-week": ModelSpec(naive_week),
-    "lear": ModelSpec(lear, _DRIVERS, version="2"),
-    "lear-ensemble": ModelSpec(lear_ensemble, _DRIVERS),
-    "curves": ModelSpec(curves, _DRIVERS | {"curves"}, makes_curves=True, version="2"),
-    "network": ModelSpec(network, _DRIVERS),
-    "best:network": ModelSpec(network, _DRIVERS),
-    "best:day-network": ModelSpec(day_network, _DRIVERS),
-    "best:kernel": ModelSpec(kernel, _DRIVERS, version="2"),
-    "best:lear": ModelSpec(short_lear, _DRIVERS),
-    "best:boosting": ModelSpec(boosting, _DRIVERS, version="2"),
+    "naive": ModelSpec(naive, reach=MOST_DAYS_AHEAD),
+    "naive-week": ModelSpec(naive_week, reach=MOST_DAYS_AHEAD),
+    "lear": _on_drivers(lear, version="2"),
+    "lear-ensemble": _on_drivers(lear_ensemble),
+    "curves": replace(_on_drivers(curves, version="2"), reads=_DRIVERS | {"curves"}, makes_curves=True),
+    "network": _on_drivers(network),
+    "best:network": _on_drivers(network),
+    "best:day-network": _on_drivers(day_network),
+    "best:kernel": _on_drivers(kernel, version="2"),
+    "best:lear": _on_drivers(short_lear),
+    "best:boosting": _on_drivers(boosting, version="2"),
+    "best:ranks": _on_drivers(next_day_ranks),
+    "best:week": replace(_on_drivers(week_ranks), reach=MOST_DAYS_AHEAD),
 } | {f"{target}/{method}": _paper_entry(target, method) for target in TARGETS for method in METHODS}
 
 
@@ -111,9 +131,21 @@ def custom_entry(name: str, model: Model, version: str = "") -> ModelSpec:
     return ModelSpec(model, frozenset({"drivers", "curves", "step_fits", "curve_fits", "fits"}), True, version)
 
 
-def parts_of(name: str) -> list[str]:
-    """The models that have to run for `name`."""
-    return list(MEMBERS) if name == BEST else [name]
+def members_of_best(days_ahead: int) -> dict[str, float]:
+    """Return the members of `best` at one horizon, with their prior weights."""
+    return MEMBERS if days_ahead == 1 else LATER_MEMBERS
+
+
+def parts_of(name: str, days_ahead: int | None = None) -> list[str]:
+    """Return the models that have to run for `name`, at one horizon or at any."""
+    if name != BEST:
+        return [name]
+    return [*MEMBERS, *LATER_MEMBERS] if days_ahead is None else list(members_of_best(days_ahead))
+
+
+def reach_of(name: str, specs: Mapping[str, ModelSpec]) -> int:
+    """Return how many days ahead a model forecasts, given the result of `resolve`."""
+    return max(specs[part].reach for part in parts_of(name))
 
 
 def resolve(names: Sequence[str], custom: Mapping[str, ModelSpec]) -> dict[str, ModelSpec]:

@@ -2,15 +2,18 @@
 
 from __future__ import annotations
 
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass
 from datetime import date
+from functools import reduce
 
 import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Bools, Floats
 from bidcurve.days import DAY, DayRange
-from bidcurve.forecasting.data.clock import n_slots, row_index, slot_of_period
+from bidcurve.forecasting.data.clock import gather, n_slots, row_index, slot_of_period
+from bidcurve.forecasting.data.drivers import Driver
 from bidcurve.markets import Market
 
 LAGS = 7
@@ -34,43 +37,38 @@ class Context:
         return np.asarray(self.values[(day - self.days.first).days, slot])
 
 
-def _lags(values: Floats) -> list[Floats]:
-    """The values of each of the last seven days. A missing day borrows from a nearby one that is also past."""
-    known, lags = pd.DataFrame(values).ffill(limit=LAGS - 1), list[Floats]()
-    for lag in range(1, LAGS + 1):
-        shifted = known.shift(lag).to_numpy()
-        lags.append(np.where(np.isnan(shifted), lags[-1], shifted) if lags else shifted)
+def _lags(seen: Callable[[int], Floats]) -> list[Floats]:
+    """Return the values of each of the last seven days, where `seen(lag)` gives them as each day knew them.
+
+    A missing day borrows from the nearest earlier one that is known, and failing that from a later one.
+    """
+    known = [seen(lag) for lag in range(1, 2 * LAGS)]
+    lags = list[Floats]()
+    for lag in range(LAGS):
+        candidates = [*known[lag : lag + LAGS], *lags[-1:]]
+        lags.append(reduce(lambda first, second: np.where(np.isnan(first), second, first), candidates))
     return lags
 
 
-def _on_slots(market: Market, days: DayRange, rows: pd.DataFrame, values: pd.Series) -> Floats:
-    slots = max(n_slots(market, day) for day in days)
-    index = row_index(market, days, slots, rows, np.zeros(len(rows), np.int64), 1)[..., 0]
-    return np.asarray(np.append(values.to_numpy(float), np.nan)[index])
-
-
-def _driver_columns(
-    market: Market, days: DayRange, name: str, rows: pd.DataFrame, training: Bools, at: int
-) -> dict[str, Floats]:
-    """One driver, summed over its zones. Its own day counts only if it was known in time on day `at`."""
-    zones = []
-    for _, own in rows.groupby("zone", observed=True):
-        in_time = own["value_mw"].where(own["known_before_auction"].astype("boolean").fillna(True))
-        pair = np.stack([_on_slots(market, days, own, values) for values in (own["value_mw"], in_time)])
-        if np.isfinite(pair[0, training]).mean() >= _LEAST_COVER:
-            zones.append(pair)
-    if not zones:
+def _driver_columns(name: str, zones: Iterable[Driver], training: Bools, at: int) -> dict[str, Floats]:
+    """Return one driver's columns, summed over its zones. Its own day counts only if day `at` knew it in time."""
+    days = slice(0, len(training))
+    covering = [each for each in zones if np.isfinite(each.latest[training]).mean() >= _LEAST_COVER]
+    if not covering:
         return {}
-    published, today = np.sum(zones, axis=0)
-    if np.isnan(published[max(at - LAGS, 0) : at]).all():
+
+    def seen(lag: int) -> Floats:
+        return np.asarray(np.sum([each.seen_from(days, -lag) for each in covering], axis=0))
+
+    today, lags = seen(0), _lags(seen)
+    if np.isnan(lags[0][at]).all():
         return {}
-    lags = _lags(published)
     columns = {f"{name}_lag{lag}": values for lag, values in enumerate(lags, 1)}
     if np.isfinite(today[at]).all() and np.isfinite(today[training]).mean() >= _LEAST_COVER:
         columns[name] = today = np.where(np.isnan(today), lags[0], today)
         for summary in (np.mean, np.max, np.min):
             columns[f"{name}_{summary.__name__}"] = summary(today, axis=1, keepdims=True)
-    return {key: np.where(np.isnan(values), np.nanmean(published[:at]), values) for key, values in columns.items()}
+    return {key: np.where(np.isnan(values), np.nanmean(lags[0][: at + 1]), values) for key, values in columns.items()}
 
 
 def _calendar(market: Market, days: DayRange, slots: int, training: list[date]) -> dict[str, Floats]:
@@ -89,17 +87,21 @@ def _calendar(market: Market, days: DayRange, slots: int, training: list[date]) 
 def build_context(
     market: Market, prices: pd.DataFrame, drivers: pd.DataFrame, training: list[date], targets: DayRange
 ) -> Context:
-    """The context of the `training` days and of the later `targets`, from one zone's prices and all drivers."""
+    """The context of the `training` days and of the later `targets`, from one zone's prices and all `driver_rows`."""
     days = DayRange(training[0] - LAGS * DAY, targets.last)
-    lags = _lags(_on_slots(market, days, prices, prices["price"]))
+    slots = max(n_slots(market, day) for day in days)
+    index = row_index(market, days, slots, prices, np.zeros(len(prices), np.int64), 1)[..., 0]
+    published = pd.DataFrame(gather(prices["price"].to_numpy(float), index))
+    lags = _lags(lambda lag: published.shift(lag).to_numpy())
     columns = {f"price_lag{lag}": values for lag, values in enumerate(lags, 1)}
     trained, at = np.isin(np.array(list(days)), np.array(training)), (targets.first - days.first).days
     notes = []
     for name, rows in drivers.groupby("name", observed=True):
-        columns |= (own := _driver_columns(market, days, name, rows, trained, at))
+        zones = [Driver.of(market, days, slots, own) for _, own in rows.groupby("zone", observed=True)]
+        columns |= (own := _driver_columns(name, zones, trained, at))
         if not own:
             notes.append(f"The driver {name} is left out: it is missing on too many days.")
         elif name not in own:
             notes.append(f"Only earlier days of the driver {name} are used: its own day is missing or came too late.")
-    columns |= _calendar(market, days, lags[0].shape[1], training)
+    columns |= _calendar(market, days, slots, training)
     return Context(market, days, list(columns), np.stack(np.broadcast_arrays(*columns.values()), axis=2), notes)

@@ -57,8 +57,8 @@ def diagnose(ws: Workspace, market: Market, table: str, days: DayRange = ALL_DAY
     with ws.warehouse.reading() as session:
         frames = TidyRows(market, prices, fits=read_fits(session, market, {"curve_fits": stored}))
     after = stored.last + DAY
-    record = frames.record(DayRange(stored.first, after), n_slots(market, stored.last))
+    timeline = frames.timeline(DayRange(stored.first, after), n_slots(market, stored.last))
     try:
-        return _OF_SERIES[table](record.known_for(after, len(stored)))
+        return _OF_SERIES[table](timeline.known_for(after, len(stored)))
     except CannotForecast as reason:
         raise NoDataError(f"the {table} table {reason}") from None

@@ -11,9 +11,10 @@ from bidcurve.forecasting.data.history import History
 from bidcurve.forecasting.data.timeline import TidyRows
 from bidcurve.forecasting.evaluation.explanation import WINDOW_DAYS
 from bidcurve.markets import Market
+from bidcurve.queries.timeline import read_drivers
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.fits import LOCAL_FITS
-from bidcurve.warehouse.tables.sources import DRIVERS, PRICES
+from bidcurve.warehouse.tables.sources import PRICES
 
 
 def known_before(ws: Workspace, market: Market, day: date) -> History:
@@ -21,6 +22,6 @@ def known_before(ws: Workspace, market: Market, day: date) -> History:
     days = DayRange(day - WINDOW_DAYS * DAY, day)
     with ws.warehouse.reading() as session:
         prices, fits = session.read(PRICES, market.name, days), session.read(LOCAL_FITS, market.name, days)
-        drivers = session.read(DRIVERS, market.name, days) if ws.settings.forecast.use_drivers else None
+    drivers = read_drivers(ws, market, days) if ws.settings.forecast.use_drivers else None
     rows = TidyRows(market, prices, drivers, fits=FitRows(local_fits=fits))
-    return rows.record(days, n_slots(market, day)).known_for(day, WINDOW_DAYS)
+    return rows.timeline(days, n_slots(market, day)).known_for(day, WINDOW_DAYS)

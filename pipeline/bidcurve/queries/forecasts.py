@@ -8,15 +8,16 @@ from typing import TYPE_CHECKING
 
 import pandas as pd
 
-from bidcurve.days import ALL_DAYS, DAY
+from bidcurve.days import ALL_DAYS, DAY, DayRange, check_days_ahead, delivery_day
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.uncertainty.quantiles import readable
 from bidcurve.markets import Market
+from bidcurve.queries.runs import origins_of, preferred, prices_of, shown_runs
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.warehouse.session import Days, Session, to_frame
-from bidcurve.warehouse.tables.forecasts import FORECAST_CURVES, FORECAST_ROWS, FORECAST_RUNS
+from bidcurve.warehouse.session import Session, to_frame
+from bidcurve.warehouse.tables.forecasts import MODEL_CURVES, MODEL_RUNS
 from bidcurve.warehouse.tables.ledger import STAGE_DAYS
-from bidcurve.wording import counted
+from bidcurve.wording import counted, short_reach_note
 
 if TYPE_CHECKING:
     from bidcurve.curves import CurveBatch
@@ -36,7 +37,7 @@ def status_note(status: str, prices: int) -> str:
 
 def _check_model_names(ws: Workspace, session: Session, market: Market, names: Sequence[str]) -> None:
     """Raise `UsageError` for a name that is not stored, in the settings or built in. Only the last loads the models."""
-    stored = session.read_arrow(FORECAST_RUNS, market.name, columns=["model"], model=list(names))["model"]
+    stored = session.read_arrow(MODEL_RUNS, market.name, columns=["model"], model=list(names))["model"]
     known = {*stored.unique().to_pylist(), *ws.settings.forecast.model_files}
     if others := [name for name in names if name not in known]:
         from bidcurve.forecasting.registry import resolve
@@ -58,31 +59,95 @@ def _made_runs(session: Session, market: Market, day: date | None, models: Seque
         made = current if len(current) else made
     if len(made):
         return made[made["delivery_date"] == made["delivery_date"].max()]
+    of_models = {} if models is None else {"model": list(models)}
     what = f"no forecast{'' if models is None else ' by ' + ', '.join(models)} is stored for {market.name}"
     if len(runs):
         last = runs[runs["delivery_date"] == runs["delivery_date"].max()]
         reasons = "; ".join(f"{name}: {note}" for name, note in zip(last["model"], last["note"], strict=True))
         raise NoDataError(f"{what} on {last['delivery_date'].iloc[0].date()}. {reasons}")
+    if day is not None and len(ahead := session.read(MODEL_RUNS, market.name, [day], outcome="made", **of_models)):
+        raise NoDataError(
+            f"{what} one day ahead of {day}, but one is stored {ahead['days_ahead'].min()} days ahead. `bidcurve "
+            f"forecast --market {market.name} --date {origins_of(ahead).max().date()} --days 7` prints it."
+        )
     raise NoDataError(
         f"{what}{f' on {day}' if day else ''}. `bidcurve run --market {market.name}` forecasts the day after "
         "the last that it loads, and `bidcurve backtest` forecasts past days."
     )
 
 
-def read_forecast(
-    ws: Workspace, market: Market, day: date | None = None, models: Sequence[str] | None = None
+def forecast_runs(
+    ws: Workspace, market: Market, day: date | None = None, models: Sequence[str] | None = None, days: int = 1
 ) -> pd.DataFrame:
-    """A day's stored forecasts, by default the latest day's, with `best` first.
+    """Return the shown runs from the origin whose next auction is for `day`, up to `days` days ahead.
 
-    The columns are `delivery_date, period, start, zone, model, price, q05, ..., q95, status`.
+    By default that is the latest origin. The rows are those of `model_runs`.
     """
+    check_days_ahead(days)
     with ws.warehouse.reading() as session:
         if models:
             _check_model_names(ws, session, market, models)
         runs = _made_runs(session, market, day, models)
-        day = runs["delivery_date"].iloc[0].date()
-        rows = session.read(FORECAST_ROWS, market.name, [day]).merge(runs[["model", "issue"]])
-    return readable(market, rows.sort_values("model", key=lambda names: names != "best", kind="stable"))
+        if days == 1:
+            return runs
+        origin = runs["delivery_date"].iloc[0]
+        span = DayRange(origin.date() + DAY, delivery_day(origin.date(), days))
+        later = preferred(session.read(MODEL_RUNS, market.name, span, model=set(runs["model"])))
+    return pd.concat([runs, later[(origins_of(later) == origin) & (later["outcome"] == "made")]])
+
+
+def reach_notes(market: Market, runs: pd.DataFrame, days: int) -> list[str]:
+    """Say why some of the result of `forecast_runs` stops short of `days` days ahead."""
+    models = runs.groupby("model").agg(reach=("reach", "max"), stored=("days_ahead", "size"))
+    notes = [short_reach_note(models["reach"].to_dict(), days)]
+    if len(short := models[models["stored"] < models["reach"].clip(upper=days)]):
+        notes.append(
+            f"Only {counted(short['stored'].max(), 'day')} of the forecast by {', '.join(short.index)} can be shown. "
+            f"`bidcurve run --market {market.name}` forecasts as many as the setting forecast.days says."
+        )
+    return list(filter(None, notes))
+
+
+def rows_of(ws: Workspace, market: Market, runs: pd.DataFrame, with_origin: bool = True) -> pd.DataFrame:
+    """Read the forecasts of some runs, with `best` first, in the columns of `read_forecast`."""
+    with ws.warehouse.reading() as session:
+        rows = prices_of(session, market, runs)
+    rows = rows.sort_values("model", kind="stable").sort_values(
+        "model", key=lambda names: names != "best", kind="stable"
+    )
+    table = readable(market, rows)
+    if not with_origin:
+        return table
+    as_of = pd.DatetimeIndex(rows["as_of"]).tz_localize("UTC").tz_convert(market.display_tz)
+    return table.assign(days_ahead=rows["days_ahead"].to_numpy(), as_of=as_of)
+
+
+def read_forecast(
+    ws: Workspace,
+    market: Market,
+    day: date | None = None,
+    models: Sequence[str] | None = None,
+    days: int | None = None,
+) -> pd.DataFrame:
+    """A day's stored forecasts, by default the latest day's, with `best` first.
+
+    The columns are `delivery_date, period, start, zone, model, price, q05, ..., q95, status`. With `days`, that many
+    days from the same origin are read, and `days_ahead` and `as_of` are added.
+    """
+    runs = forecast_runs(ws, market, day, models, 1 if days is None else days)
+    return rows_of(ws, market, runs, with_origin=days is not None)
+
+
+def read_revisions(ws: Workspace, market: Market, day: date, model: str = "best") -> pd.DataFrame:
+    """Return a model's forecasts for one delivery day from each origin, in the columns of `read_forecast`.
+
+    Only runs in the configuration of the nearest one are taken, and issued ones, so no experiment comes between.
+    """
+    runs = ws.warehouse.read(MODEL_RUNS, market.name, [day], model=model, outcome="made")
+    if runs.empty:
+        raise NoDataError(f"no forecast by {model} is stored for {market.name} on {day}")
+    settings = preferred(runs)["settings"].iloc[0]
+    return rows_of(ws, market, preferred(runs[runs["is_daily"] | (runs["settings"] == settings)]))
 
 
 def read_forecast_curves(
@@ -93,14 +158,9 @@ def read_forecast_curves(
     from bidcurve.warehouse.curves import batch_from
 
     with ws.warehouse.reading() as session:
-        issue = int(_made_runs(session, market, day, [model])["issue"].iloc[0])
-        rows = session.read_arrow(FORECAST_CURVES, market.name, [day], model=model, issue=issue)
+        run_id = _made_runs(session, market, day, [model])["run_id"].iloc[0]
+        rows = session.read_arrow(MODEL_CURVES, market.name, [day], run_id=run_id)
     if not len(rows):
         raise NoDataError(f"{model} forecasts prices without curves: use `curves`, or a model named `...-coef/...`")
     keys = to_frame(rows.select(["delivery_date", "period", "zone"]))
     return keys, batch_from(rows, Side.SELL), batch_from(rows, Side.BUY)
-
-
-def shown_runs(session: Session, market: Market, days: Days = ALL_DAYS) -> pd.DataFrame:
-    """The run behind each day and model of the views: the last issued, or failing that the latest."""
-    return session.read(FORECAST_RUNS, market.name, days).drop_duplicates(["delivery_date", "model"], keep="last")

@@ -6,6 +6,7 @@ from bisect import bisect_right
 from collections import defaultdict
 from collections.abc import Callable, Iterable
 from datetime import date
+from functools import cached_property
 from itertools import accumulate
 
 from bidcurve.days import ALL_DAYS, DAY
@@ -40,12 +41,27 @@ class KnownHashes:
 
     def _total(self, stage: str, origin: date, first: date) -> int:
         if stage not in self._totals:
-            self._totals[stage] = RunningTotals(self._drivers() if stage == "drivers" else self._current(stage))
+            self._totals[stage] = RunningTotals(self._fingerprints(stage))
         if stage == "drivers":
             # An issue may come long before its delivery day, so even the oldest can lie within the window.
             return self._totals[stage].between(ALL_DAYS.first, origin)
         last = origin - DAY if stage == "prices" else self._market.last_known_bids(origin)
         return self._totals[stage].between(first, last)
+
+    @cached_property
+    def cleared(self) -> list[date]:
+        """The days without published prices, for which the crossing of their bids stands in.
+
+        Where bids come late there are none, since their crossing was not known when the next auction closed.
+        """
+        if self._market.bid_lag_days:
+            return []
+        return sorted(self._current("curves").keys() - self._current("prices").keys())
+
+    def _fingerprints(self, stage: str) -> dict[date, str]:
+        if stage == "prices":
+            return self._current(stage) | {day: self._current("curves")[day] for day in self.cleared}
+        return self._drivers() if stage == "drivers" else self._current(stage)
 
     def _drivers(self) -> dict[date, str]:
         """Hash the drivers by the first auction that knew them, so that a new issue leaves earlier origins current."""

@@ -1,4 +1,4 @@
-"""Scenarios for a day, from its stored forecast and the prices before it."""
+"""Scenarios for a day or a week, from its stored forecast and the prices before it."""
 
 from __future__ import annotations
 
@@ -12,11 +12,18 @@ from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.uncertainty.curve_scenarios import CurveScenarios
 from bidcurve.forecasting.uncertainty.quantiles import readable
-from bidcurve.forecasting.uncertainty.scenarios import by_period_and_zone, dependence_days, path_scores, price_paths
+from bidcurve.forecasting.uncertainty.scenarios import (
+    by_period_and_zone,
+    dated_path_rows,
+    dependence_days,
+    path_scores,
+    paths_by_day,
+    price_paths,
+)
 from bidcurve.markets import Market
-from bidcurve.queries.forecasts import read_forecast, read_forecast_curves, shown_runs
+from bidcurve.queries.forecasts import forecast_runs, reach_notes, read_forecast, read_forecast_curves, rows_of
+from bidcurve.queries.runs import prices_of, shown_runs
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.warehouse.tables.forecasts import FORECAST_ROWS
 from bidcurve.warehouse.tables.sources import PRICES
 
 _PRICE_COLUMNS = ["delivery_date", "period", "zone", "price"]
@@ -30,13 +37,27 @@ def forecast_date(ws: Workspace, market: Market, model: str = "best") -> date:
     return day
 
 
+def draw_paths(ws: Workspace, market: Market, forecast: pd.DataFrame, count: int, seed: int = 0) -> dict[date, Floats]:
+    """Return `paths_by_day` for one model's rows of `read_forecast`."""
+    days = dependence_days(forecast["delivery_date"].min().date())
+    return paths_by_day(market, forecast, ws.warehouse.read(PRICES, market.name, days, _PRICE_COLUMNS), count, seed)
+
+
 def price_scenarios(
     ws: Workspace, market: Market, day: date, count: int = 100, model: str = "best", seed: int = 0
 ) -> Floats:
     """Equally likely price paths with shape (count, periods, the market's zones), and NaN where none was forecast."""
-    forecast = read_forecast(ws, market, day, [model])
-    prices = ws.warehouse.read(PRICES, market.name, dependence_days(day), _PRICE_COLUMNS)
-    return price_paths(market, forecast, prices, count, seed)
+    return draw_paths(ws, market, read_forecast(ws, market, day, [model]), count, seed)[day]
+
+
+def week_scenarios(
+    ws: Workspace, market: Market, day: date, days: int, count: int = 100, model: str = "best", seed: int = 0
+) -> pd.DataFrame:
+    """Return equally likely paths through `days` days from `day` on: `scenario, delivery_date, period, zone, price`."""
+    runs = forecast_runs(ws, market, day, [model], days)
+    if notes := reach_notes(market, runs, days):
+        raise NoDataError(f"scenarios need a forecast of all {days} days. {' '.join(notes)}")
+    return dated_path_rows(market, draw_paths(ws, market, rows_of(ws, market, runs), count, seed))
 
 
 def curve_scenarios(
@@ -56,11 +77,12 @@ def scenario_scores(
     """
     with ws.warehouse.reading() as session:
         runs = shown_runs(session, market, days)
-    runs = runs.loc[(runs["model"] == model) & (runs["outcome"] == "made"), ["delivery_date", "model", "issue"]]
+    runs = runs[(runs["model"] == model) & (runs["outcome"] == "made")]
     scores, random = [], np.random.default_rng(abs(seed))
     for chunk in DayRange.spanning(runs["delivery_date"].dt.date).chunks(_DAYS_AT_ONCE) if len(runs) else ():
         with ws.warehouse.reading() as session:
-            rows = session.read(FORECAST_ROWS, market.name, chunk, model=model).merge(runs).dropna(subset="quantiles")
+            rows = prices_of(session, market, runs[runs["delivery_date"].dt.date.between(chunk.first, chunk.last)])
+            rows = rows.dropna(subset="quantiles")
             needed = DayRange(dependence_days(chunk.first).first, chunk.last)
             prices = session.read(PRICES, market.name, needed, _PRICE_COLUMNS)
         for stamp, own in rows.groupby("delivery_date"):

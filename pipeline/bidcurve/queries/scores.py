@@ -6,21 +6,18 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bidcurve.days import ALL_DAYS, DAY, DayRange
+from bidcurve.days import ALL_DAYS, DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.evaluation.scores import Scores, errors_of
 from bidcurve.markets import Market
-from bidcurve.queries.forecasts import shown_runs
+from bidcurve.queries.runs import FORECAST_KEY, preferred, prices_of
 from bidcurve.runtime.ledger import fingerprints
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.warehouse.tables.forecasts import FORECAST_ROWS
+from bidcurve.warehouse.tables.forecasts import MODEL_RUNS
 from bidcurve.warehouse.tables.sources import PRICES
 
-RUN_KEY = ["delivery_date", "model", "issue"]
-
-
 #: Days whose quantiles are in memory at once.
-_DAYS_AT_ONCE = 62
+_DAYS_AT_ONCE = 31
 
 
 def run_errors(ws: Workspace, market: Market, runs: pd.DataFrame) -> pd.DataFrame:
@@ -28,9 +25,9 @@ def run_errors(ws: Workspace, market: Market, runs: pd.DataFrame) -> pd.DataFram
     parts = []
     for days in DayRange.spanning(runs["delivery_date"].dt.date).chunks(_DAYS_AT_ONCE):
         with ws.warehouse.reading() as session:
-            rows = session.read(FORECAST_ROWS, market.name, days, model=set(runs["model"]))
-            prices = session.read(PRICES, market.name, DayRange(days.first - DAY, days.last))
-        parts.append(errors_of(market, rows.merge(runs[RUN_KEY]), prices))
+            rows = prices_of(session, market, runs[runs["delivery_date"].dt.date.between(days.first, days.last)])
+            prices = session.read(PRICES, market.name, DayRange(days.first - MOST_DAYS_AHEAD * DAY, days.last))
+        parts.append(errors_of(market, rows, prices))
     return pd.concat(parts, ignore_index=True)
 
 
@@ -53,22 +50,34 @@ def scores_of(ws: Workspace, market: Market, runs: pd.DataFrame, notes: Sequence
     return Scores.of(errors, notes)
 
 
+def scorable_runs(ws: Workspace, market: Market, days: DayRange, days_ahead: int = 1) -> pd.DataFrame:
+    """Read the runs, in any configuration and up to `days_ahead`, that made a forecast for a day with prices."""
+    with ws.warehouse.reading() as session:
+        horizons, priced = list(range(1, days_ahead + 1)), fingerprints(session, market, "prices", days)
+        runs = session.read(MODEL_RUNS, market.name, days, days_ahead=horizons, outcome="made")
+    return runs[runs["delivery_date"].dt.date.isin(list(priced))]
+
+
 def _commonest(runs: pd.DataFrame, column: str) -> pd.DataFrame:
-    """The runs that share the commonest value of `column`, or in a tie the most recently used."""
-    counts = runs.groupby(column)["made_at"].agg(["size", "max"]).sort_values(["size", "max"])
-    return runs[runs[column] == counts.index[-1]]
+    """Keep the runs that share the value of `column` with the most days. In a tie, keep those that the views prefer."""
+    next_day = runs[runs["days_ahead"] == runs["days_ahead"].min()]
+    counts = next_day.groupby(column).agg(
+        days=("delivery_date", "nunique"),
+        daily=("is_daily", "sum"),
+        latest=("is_latest", "sum"),
+        made=("made_at", "max"),
+    )
+    return runs[runs[column] == counts.sort_values(list(counts.columns)).index[-1]]
 
 
 def read_scores(
-    ws: Workspace, market: Market, days: DayRange = ALL_DAYS, models: Sequence[str] | None = None
+    ws: Workspace, market: Market, days: DayRange = ALL_DAYS, models: Sequence[str] | None = None, days_ahead: int = 1
 ) -> Scores:
-    """The scores of the forecasts in `price_forecasts`.
+    """Score the stored forecasts up to `days_ahead`, preferring issued ones as the views do.
 
     Forecasts made under different windows or settings are not mixed. The commonest count, and a note says so.
     """
-    with ws.warehouse.reading() as session:
-        runs, priced = shown_runs(session, market, days), fingerprints(session, market, "prices", days)
-    runs = runs[(runs["outcome"] == "made") & runs["delivery_date"].dt.date.isin(list(priced))]
+    runs = scorable_runs(ws, market, days, days_ahead)
     if models is not None:
         if missing := [name for name in models if name not in set(runs["model"])]:
             raise NoDataError(f"no forecast by {', '.join(missing)} has a published price to be scored against")
@@ -77,9 +86,9 @@ def read_scores(
         return scores_of(ws, market, runs)
     kept = pd.concat(_commonest(own, "settings") for _, own in _commonest(runs, "window_days").groupby("model"))
     notes = []
-    if len(kept) < len(runs):
+    if left_out := len(runs.drop(index=kept.index).drop_duplicates([*FORECAST_KEY, "settings"])):
         notes.append(
             f"Scores are for a window of {kept['window_days'].iloc[0]} days. "
-            f"{len(runs) - len(kept)} daily forecasts under another window or other settings are left out."
+            f"{left_out} daily forecasts under another window or other settings are left out."
         )
-    return scores_of(ws, market, kept, notes)
+    return scores_of(ws, market, preferred(kept), notes)

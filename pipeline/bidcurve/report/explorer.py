@@ -13,8 +13,8 @@ from bidcurve.curves import Auctions, CurveBatch, Side
 from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.days import DAY, DayRange
 from bidcurve.markets import Market
-from bidcurve.queries.forecasts import shown_runs
 from bidcurve.queries.lookup import stored_days
+from bidcurve.queries.runs import shown_runs
 from bidcurve.report.curve_data import CurveDay, Layer, knots, period_labels, price_window, viewer, zoom
 from bidcurve.report.parts import NoBidsError, Panel
 from bidcurve.runtime.workspace import Workspace

@@ -5,6 +5,7 @@ from pathlib import Path
 
 from pydantic import Field, field_validator
 
+from bidcurve.days import MOST_DAYS_AHEAD
 from bidcurve.settings.base import Section
 
 SHORTEST_WINDOW, LONGEST_WINDOW = 7, 3660
@@ -20,6 +21,8 @@ class ForecastSettings(Section):
         min_length=1,
     )
     """The models of the daily forecast, and of a backtest that names none. Without bids, curve models are skipped."""
+    days: int = Field(default=MOST_DAYS_AHEAD, ge=1, le=MOST_DAYS_AHEAD)
+    """How many days ahead the daily forecast reaches, where 1 is the next auction. Some models reach only that."""
     window_days: int = Field(default=DEFAULT_WINDOW, ge=SHORTEST_WINDOW, le=LONGEST_WINDOW)
     """Days before each forecast that its models are fitted on, or as many of them as are stored."""
     use_drivers: bool = True

@@ -3,7 +3,9 @@
 from __future__ import annotations
 
 import logging
+import re
 import shutil
+from graphlib import TopologicalSorter
 from pathlib import Path
 
 import duckdb
@@ -54,6 +56,13 @@ def _views() -> dict[str, str]:
     return {path.stem: path.read_text("utf-8") for path in sorted(bidcurve_sql.VIEWS.glob("*.sql"))}
 
 
+def _views_in_order() -> dict[str, str]:
+    """Return each view's query, after those of the views that it reads."""
+    views = _views()
+    reads = {name: views.keys() & re.findall(r"(?:FROM|JOIN) (\w+)", select) for name, select in views.items()}
+    return {name: views[name] for name in TopologicalSorter(reads).static_order()}
+
+
 def lacks_views(connection: duckdb.DuckDBPyConnection) -> bool:
     stored = {name for (name,) in connection.execute("SELECT view_name FROM duckdb_views()").fetchall()}
     return not stored >= _views().keys()
@@ -71,6 +80,6 @@ def apply(connection: duckdb.DuckDBPyConnection, found: int) -> None:
         except duckdb.Error as error:
             raise WarehouseError(f"the migration {path.name} failed, and nothing was changed: {error}") from error
         connection.execute("INSERT INTO warehouse_format VALUES (?, ?)", [version, __version__])
-    for name, select in _views().items():
+    for name, select in _views_in_order().items():
         connection.execute(f"CREATE OR REPLACE VIEW {name} AS {select}")
     connection.commit()

@@ -37,6 +37,12 @@ PERIOD = Column("period", "SMALLINT", "Counts from 1 at the market's midnight.")
 ZONE = Column("zone", "VARCHAR", "The bidding zone.")
 MARKET_ZONE = Column("market_zone", "VARCHAR", "The zones that cleared together, such as `MI` or `PT`.")
 SIDE = Column("side", "VARCHAR", "`buy` or `sell`.")
+FORECAST_RUN = Column(
+    "forecast_run",
+    "VARCHAR",
+    "The `run_id` in `model_runs` of the forecast that it rests on. Null if none, or if it is from an older version.",
+    nullable=True,
+)
 
 #: The columns that every table of daily rows starts with, and their names.
 DAILY = (MARKET, DELIVERY_DATE)

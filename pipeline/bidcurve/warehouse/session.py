@@ -88,6 +88,10 @@ class Session:
         """Run `queries/NAME.sql` with its `$parameters` bound."""
         return to_frame(self.connection.sql(bidcurve_sql.query(name), params=parameters).to_arrow_table())
 
+    def execute(self, name: str, **parameters: Any) -> None:
+        """Run `queries/NAME.sql`, a statement that changes rows, with its `$parameters` bound."""
+        self.connection.execute(bidcurve_sql.query(name), parameters)
+
     def delete(self, table: Table, market: str, days: Days = ALL_DAYS, **equals: Any) -> None:
         where, values = _where(table, market, days, equals)
         self.connection.execute(f"DELETE FROM {table.name} WHERE {where}", values)

@@ -7,6 +7,7 @@ days. That takes out the level, which drifts with fuel prices, so what is learne
 from __future__ import annotations
 
 import re
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from functools import cache
@@ -16,7 +17,7 @@ import numpy as np
 from bidcurve.arrays import Floats, Ints, compiled
 from bidcurve.days import DAY
 from bidcurve.forecasting.data.history import History
-from bidcurve.markets import public_holidays
+from bidcurve.markets import Market, public_holidays
 
 #: The newest day's share in the baseline, and in the slower trend that the baseline returns to.
 BASELINE_RATE, _TREND_RATE = 0.2, 0.07
@@ -49,8 +50,8 @@ def volatility(series: Floats) -> Floats:
     return np.asarray(np.sqrt(recent + 0.02 * changes.mean() + 1e-12)[:, None])
 
 
-#: Columns of `_calendar_row`.
-_SATURDAY, _DAY_OFF = 5, 10
+#: Columns of `calendar_of`.
+MONDAY, FRIDAY, SATURDAY, DAY_OFF, YEAR_END = 0, 4, 5, 10, 12
 
 
 @cache
@@ -70,6 +71,11 @@ def _calendar_row(countries: tuple[str, ...], day: date) -> tuple[float, ...]:
         year_end(before),
         0.3 * (holiday(day, countries[1:]) and day.weekday() < 5),
     )
+
+
+def calendar_of(market: Market, days: Iterable[date]) -> Floats:
+    """Return a row of weekday, holiday and year-end indicators for each day."""
+    return np.array([_calendar_row(market.holiday_countries, day) for day in days], float)
 
 
 def with_net_demand(known: History) -> dict[str, Floats]:
@@ -165,13 +171,13 @@ class Rows:
 
     def calendar(self) -> Floats:
         """Weekday, holiday and year-end indicators."""
-        countries, days = self.known.market.holiday_countries, self.known.days
-        return np.array([_calendar_row(countries, days[at]) for at in self.at], float)
+        days = self.known.days
+        return calendar_of(self.known.market, (days[at] for at in self.at))
 
     def kinds(self) -> Ints:
         """0 for a working day, 1 for a Saturday, and 2 for a Sunday or holiday."""
         calendar = self.calendar()
-        return np.where(calendar[:, _DAY_OFF] > 0, 2, calendar[:, _SATURDAY]).astype(np.int64)
+        return np.where(calendar[:, DAY_OFF] > 0, 2, calendar[:, SATURDAY]).astype(np.int64)
 
     def season(self) -> Floats:
         """The place in the year, as a point on a circle."""

@@ -78,7 +78,7 @@ def _filled_driver(values: Floats) -> Floats:
 
 @dataclass(frozen=True, eq=False)
 class History:
-    """The window before delivery day `day`. Arrays run over (days, slots, zones), oldest day first.
+    """What was known when the auction for `day` closed. Arrays run over (days, slots, zones), oldest day first.
 
     A slot is a time on the wall clock, at the resolution of `day`. All arrays start on the same day.
     """
@@ -98,10 +98,18 @@ class History:
     _today: dict[Hashable, Any] = field(default_factory=dict, repr=False)
     #: The keys of `zone_drivers` that are not in MW, such as a fuel price or a temperature.
     not_in_mw: frozenset[tuple[str, str]] = frozenset()
+    #: The series that are not known for `day`, such as measured ones, by (`NAME lag N`, zone). Each row holds the
+    #: values of N days before its own, so the shape is (days + 1, slots).
+    lagged_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    #: Those of `zone_drivers` that are issued for the six days after `day` too, with shape (days + 1, slots, 6). Each
+    #: row holds what was known at its own day's auction, with NaN beyond the reach of the issues.
+    later_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for values in (self.published, *self.zone_drivers.values(), *self.fits.values()):
-            _frozen(values)
+        for arrays in (self.zone_drivers, self.lagged_drivers, self.later_drivers, self.fits):
+            for values in arrays.values():
+                _frozen(values)
+        _frozen(self.published)
 
     @property
     def slots(self) -> int:
@@ -191,9 +199,7 @@ class History:
     def earlier(self, day: date, first: date) -> History:
         """The prices and drivers from `first` on, as they stood for an earlier `day`."""
         start, stop = (max((each - self.days[0]).days, 0) for each in (first, day))
-        drivers = {key: values[start : stop + 1] for key, values in self.zone_drivers.items()}
-        published = self.published[start:stop]
-        return replace(self, day=day, published=published, zone_drivers=drivers, curves=None, fits={}, _today={})
+        return replace(changed(self, self.published[start:stop], lambda values: values[start : stop + 1]), day=day)
 
     def shared(self, key: Hashable, make: Callable[[], _T], across_days: bool = False) -> _T:
         """`make()`, computed once for all models of the day, or for a run of days if `key` says all it rests on.
@@ -204,3 +210,34 @@ class History:
         if key not in store:
             store[key] = make()
         return cast(_T, store[key])
+
+
+def changed(known: History, published: Floats, change: Callable[[Floats], Floats]) -> History:
+    """Return a history with other prices, with `change` applied to every driver's array, and without bids."""
+    own_day, lagged, later = (
+        {key: change(values) for key, values in arrays.items()}
+        for arrays in (known.zone_drivers, known.lagged_drivers, known.later_drivers)
+    )
+    return replace(
+        known,
+        published=published,
+        zone_drivers=own_day,
+        lagged_drivers=lagged,
+        later_drivers=later,
+        curves=None,
+        fits={},
+        _today={},
+    )
+
+
+def with_lags(known: History) -> History:
+    """Return the history with its lagged series among its drivers.
+
+    They count as not in MW, so that none is added to another day's MW or taken for a part of the net demand.
+    """
+    if not known.lagged_drivers:
+        return known
+    drivers, not_in_mw = known.zone_drivers | known.lagged_drivers, known.not_in_mw.union(known.lagged_drivers)
+    return known.shared(
+        "with lags", lambda: replace(known, zone_drivers=drivers, not_in_mw=not_in_mw, lagged_drivers={}, _today={})
+    )

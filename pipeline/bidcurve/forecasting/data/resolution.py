@@ -6,12 +6,10 @@ times cheaper to fit. So models of prices forecast hourly means, and one small r
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 
 from bidcurve.arrays import Floats
-from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.data.history import History, changed
 
 HOURS = 24
 
@@ -32,13 +30,7 @@ def hourly(known: History) -> History:
     """The prices and drivers of `known` as hourly means."""
     if known.slots == HOURS:
         return known
-
-    def make() -> History:
-        drivers = {key: _hourly_means(values) for key, values in known.zone_drivers.items()}
-        published = _hourly_means(known.published)
-        return replace(known, published=published, zone_drivers=drivers, curves=None, fits={}, _today={})
-
-    return known.shared("hourly", make)
+    return known.shared("hourly", lambda: changed(known, _hourly_means(known.published), _hourly_means))
 
 
 def _slopes_and_bends(levels: Floats, parts: int) -> Floats:

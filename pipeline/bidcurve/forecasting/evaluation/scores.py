@@ -22,34 +22,35 @@ _KEY = ["delivery_date", "period", "zone"]
 _LOW, _HIGH = QUANTILES.index(0.1), QUANTILES.index(0.9)
 
 
-def _with_naive(market: Market, prices: pd.DataFrame) -> pd.DataFrame:
-    """Prices as `actual`, with the price at the same time of the day before as `naive`."""
-    naive, minutes = np.full(len(prices), np.nan), np.zeros(len(prices), np.int64)
-    zone, period = prices["zone"].map(market.zones.index).to_numpy(np.int64), prices["period"].to_numpy(np.int64)
-    records: dict[int, Timeline] = {}
-    groups = prices.groupby(prices["delivery_date"].dt.date).indices
-    for day, rows in groups.items():
-        if (slots := n_slots(market, day)) not in records:
-            records[slots] = Timeline.of(market, DayRange(min(groups) - DAY, max(groups)), slots, prices)
-        before = records[slots].prices[(day - min(groups)).days]
-        naive[rows] = before[slot_of_period(market, day)[period[rows] - 1], zone[rows]]
-        minutes[rows] = market.period_minutes(day)
-    return prices[_KEY].assign(actual=prices["price"], naive=naive, period_minutes=minutes)
+def _naive_prices(market: Market, rows: pd.DataFrame, prices: pd.DataFrame) -> Floats:
+    """Return, for each forecast, the price at the same time of the last day that its origin knew."""
+    naive, timelines = np.full(len(rows), np.nan), dict[int, Timeline]()
+    zone, period = rows["zone"].map(market.zones.index).to_numpy(np.int64), rows["period"].to_numpy(np.int64)
+    days_ahead, groups = rows["days_ahead"].to_numpy(np.int64), rows.groupby(rows["delivery_date"].dt.date).indices
+    for day, at in groups.items():
+        if (slots := n_slots(market, day)) not in timelines:
+            days = DayRange(min(groups) - int(days_ahead.max()) * DAY, max(groups))
+            timelines[slots] = Timeline.of(market, days, slots, prices)
+        known = (day - timelines[slots].days.first).days - days_ahead[at]
+        naive[at] = timelines[slots].prices[known, slot_of_period(market, day)[period[at] - 1], zone[at]]
+    return naive
 
 
 def errors_of(market: Market, forecasts: pd.DataFrame, prices: pd.DataFrame) -> pd.DataFrame:
-    """A row for each forecast that has a published price, with its errors.
+    """A row for each forecast that has a published price, with its errors. Without `days_ahead`, all are one day ahead.
 
     `error` is price less forecast. `pinball` is the mean over levels a of max(a e, (a - 1) e), with e the price
     less the quantile. `below` counts the quantiles that lie below the price.
     """
-    rows = forecasts.merge(_with_naive(market, prices), on=_KEY)
+    rows = forecasts.merge(prices[_KEY].assign(actual=prices["price"]), on=_KEY)
+    minutes = {stamp: market.period_minutes(stamp.date()) for stamp in rows["delivery_date"].unique()}
+    rows = rows.assign(days_ahead=rows.get("days_ahead", 1), period_minutes=rows["delivery_date"].map(minutes))
     gaps, levels = rows["actual"].to_numpy()[:, None] - quantile_matrix(rows), np.array(QUANTILES)
     known = np.where(np.isnan(gaps[:, 0]), np.nan, 1.0)
-    return rows[[*_KEY, "model", "period_minutes"]].assign(
+    return rows[[*_KEY, "model", "days_ahead", "period_minutes"]].assign(
         forecast=rows["price"],
         error=rows["actual"] - rows["price"],
-        naive_error=rows["actual"] - rows["naive"],
+        naive_error=rows["actual"] - _naive_prices(market, rows, prices),
         pinball=np.maximum(levels * gaps, (levels - 1) * gaps).mean(axis=1),
         covered=known * ((gaps[:, _LOW] >= 0) & (gaps[:, _HIGH] <= 0)),
         below=known * (gaps > 0).sum(axis=1),
@@ -101,25 +102,38 @@ def diebold_mariano(differences: Floats) -> tuple[float, float]:
     return statistic, float(2 * stdtr(n - 1, -abs(statistic)))
 
 
+def _in_common(errors: pd.DataFrame) -> pd.DataFrame:
+    """Keep the periods that are forecast by every model that has forecasts at that horizon."""
+    models = errors.groupby("days_ahead")["model"].transform("nunique")
+    return errors[errors.groupby([*_KEY, "days_ahead"])["model"].transform("size") == models]
+
+
 @dataclass(frozen=True, eq=False)
 class Scores:
-    """The errors of some models, on the periods for which all of them have a forecast. `notes` go beside them."""
+    """The errors of some models, on the periods for which all of them have a forecast. `notes` go beside them.
+
+    `errors` are those one day ahead, which all tables but `by_horizon` show. `later_errors` has the others.
+    """
 
     errors: pd.DataFrame
     notes: list[str]
+    later_errors: pd.DataFrame | None = None
 
     @classmethod
     def of(cls, errors: pd.DataFrame, notes: Sequence[str] = ()) -> Scores:
         """From rows of `errors_of`."""
         priced = errors.dropna(subset="error")
-        counts = priced.groupby("model").size()
-        common = priced[priced.groupby(_KEY)["model"].transform("size") == len(counts)]
+        priced = priced.assign(days_ahead=priced.get("days_ahead", 1))
+        next_day, later = priced[priced["days_ahead"] == 1], priced[priced["days_ahead"] > 1]
+        if not len(next_day):
+            raise NoDataError("there is nothing to score: no forecast for one day ahead has a published price")
+        counts, common = next_day.groupby("model").size(), _in_common(next_day)
         if not len(common):
             raise NoDataError(f"{', '.join(counts.index)} have no period in common: name fewer models")
         if (shared := len(common) // len(counts)) < counts.max():
             fewest = f"{counts.idxmin()} has {counts.min():,} and {counts.idxmax()} {counts.max():,}"
             notes = [*notes, f"Models are compared on the {shared:,} prices that all of them forecast: {fewest}."]
-        return cls(common, list(notes))
+        return cls(common, list(notes), _in_common(later) if len(later) else None)
 
     def _table(self, by: list[str]) -> pd.DataFrame:
         errors = self.errors.assign(year=self.errors["delivery_date"].dt.year)
@@ -136,6 +150,10 @@ class Scores:
     def by_year(self) -> pd.DataFrame:
         """The same for each `year`."""
         return self._table(["year"])
+
+    def by_horizon(self) -> pd.DataFrame:
+        """The same for each of `days_ahead`. The naive forecast repeats the last day that the origin knew."""
+        return Scores(pd.concat([self.errors, self.later_errors]), self.notes)._table(["days_ahead"])
 
     def by_price(self) -> pd.DataFrame:
         """The same for each `fifth` of a model's forecasts, from the lowest prices, with their `mean_forecast`."""

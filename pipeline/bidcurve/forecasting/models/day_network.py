@@ -6,6 +6,8 @@ differently. They have one sample a day, and so need years.
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from bidcurve.arrays import Floats, Ints, Singles
@@ -88,12 +90,21 @@ class _Ensemble:
         return self._forecasts[(known.day - self._refit).days]
 
 
+def _training(known: History) -> History:
+    """Return the hourly history at the last refit. It is a copy, since a history must not share itself."""
+    return known.shared("day network's training", lambda: replace(at_last_refit(hourly(known))[0], _today={}))
+
+
+def has_years(known: History) -> bool:
+    """Return whether the history had enough days with prices and all drivers at the last refit."""
+    return bool(_complete(_training(known)).any(axis=1).sum() >= FEWEST_TRAINING_DAYS)
+
+
 def day_network(known: History) -> Floats:
     """The mean of three networks, refitted when the other members are."""
-    by_hour = hourly(known)
-    training = at_last_refit(by_hour)[0]
-    if _complete(training).any(axis=1).sum() < FEWEST_TRAINING_DAYS:
+    if not has_years(known):
         raise CannotForecast(f"needs {FEWEST_TRAINING_DAYS} days with prices and all drivers")
+    by_hour, training = hourly(known), _training(known)
     known.require_of_zones(training.observed.sum(axis=0), FEWEST_DAYS, f"prices before its refit on {training.day}")
     key = ("day network", training.day, training.days[0], known.zones, tuple(known.zone_drivers))
     ensemble = known.shared(key, lambda: _Ensemble(training), across_days=True)

@@ -5,8 +5,9 @@ from __future__ import annotations
 import numpy as np
 
 from bidcurve.arrays import Floats
-from bidcurve.days import DAY
+from bidcurve.days import DAY, MOST_DAYS_AHEAD
 from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.models.prediction import Prediction
 
 
 def _repeat(known: History, back: int) -> Floats:
@@ -15,11 +16,12 @@ def _repeat(known: History, back: int) -> Floats:
     return np.asarray(known.published[-back])
 
 
-def naive(known: History) -> Floats:
-    """The same time on the day before."""
-    return _repeat(known, 1)
+def naive(known: History) -> Prediction:
+    """The same time on the last known day."""
+    last = _repeat(known, 1)
+    return Prediction(last, later=last[None].repeat(MOST_DAYS_AHEAD - 1, axis=0))
 
 
-def naive_week(known: History) -> Floats:
+def naive_week(known: History) -> Prediction:
     """The same time a week before."""
-    return _repeat(known, 7)
+    return Prediction(_repeat(known, 7), later=known.published[-6:])

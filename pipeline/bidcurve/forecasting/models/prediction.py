@@ -21,12 +21,14 @@ class Prediction:
 
     A model that forecasts curves adds its supply and demand: one curve for each price, slot by slot. If
     they come from a fit, it adds their `coefficients` too: supply's and demand's, with a row for each curve.
+    A built-in model that reaches a week gives the prices of the six following days in `later`: (6, slots, zones).
     """
 
     prices: Floats
     curves: tuple[CurveBatch, CurveBatch] | None = None
     note: str = ""
     coefficients: tuple[Floats, Floats] | None = None
+    later: Floats | None = None
 
     @classmethod
     def from_curves(cls, known: History, supply: CurveBatch, demand: CurveBatch, note: str = "") -> Prediction:

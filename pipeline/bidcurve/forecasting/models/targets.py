@@ -32,7 +32,7 @@ def makes_curves(target: str) -> bool:
 
 def _on_prices(known: History, target: str, method: str) -> Prediction:
     if target == "price" and method == "naive":
-        return Prediction(naive(known))
+        return Prediction(naive(known).prices)
     known.require(days_needed_by(method))
     series = known.prices if target == "price" else fitted_series(known, target, days_needed_by(method))
     notes = [known.overdue(len(series))]

@@ -8,13 +8,13 @@ from __future__ import annotations
 import numpy as np
 from scipy.ndimage import uniform_filter1d
 
-from bidcurve.arrays import Floats
+from bidcurve.arrays import Floats, Ints
 from bidcurve.forecasting.data.features import smoothed
 from bidcurve.forecasting.uncertainty.price_scale import PriceScale
 from bidcurve.forecasting.uncertainty.quantiles import MEDIAN, QUANTILES
 
 #: What an error's expected size is made of: recent errors at that time of day, all errors at that time of day,
-#: how far the members disagree, and how far the forecast is from the day before's price.
+#: how far the members disagree, and how far the forecast is from the last known price.
 _RECENT, _USUAL, _DISAGREEMENT, _CHANGE = 0.5, 0.35, 0.15, 0.1
 _RECENT_RATE, _SMOOTHING_HOURS = 0.1, 2
 
@@ -26,6 +26,9 @@ _HALF_LIFE_DAYS = 25
 #: Errors within a day go together, so few days understate the spread and overstate the bias.
 _WIDENING, _WIDENING_DAYS = 1.02, 2.0
 _BIAS_SHARE, _BIAS_DAYS = 0.85, 12
+#: Forecasts for later days overlap in time, so their errors go together from day to day too. The days count for less
+#: by this power of the days ahead, and their bias is mostly chance, so it is not corrected.
+_OVERLAP_POWER = 0.5
 
 
 def _relative(sizes: Floats) -> Floats:
@@ -35,12 +38,12 @@ def _relative(sizes: Floats) -> Floats:
     return np.where(seen, sizes * seen.sum() / total, 1.0) if total > 0 else np.ones(sizes.shape)
 
 
-def _expected_sizes(errors: Floats, disagreement: Floats, change: Floats) -> Floats:
-    """The relative size that could be expected of each day's errors beforehand, and of the next day's."""
+def _expected_sizes(errors: Floats, disagreement: Floats, change: Floats, last_known: Ints) -> Floats:
+    """The relative size that could be expected of each day's errors at its origin, and of the next forecast's."""
     seen, sizes = np.isfinite(errors), _relative(np.abs(errors))
     # The mean over all slots counts as five more days, so a few days cannot give a slot a size of nothing.
     usual = ((sizes * seen).sum(axis=0) + 5) / (seen.sum(axis=0) + 5)
-    recent = smoothed(np.vstack([usual, np.where(seen, sizes, usual)]), _RECENT_RATE)
+    recent = smoothed(np.vstack([usual, np.where(seen, sizes, usual)]), _RECENT_RATE)[last_known + 1]
     disagreement, change = (_relative(each).clip(max=10) for each in (disagreement, change))
     expected = _RECENT * recent + _USUAL * usual + _DISAGREEMENT * disagreement + _CHANGE * change
     width = 2 * _SMOOTHING_HOURS * errors.shape[1] // 24 + 1
@@ -63,13 +66,19 @@ def _quantiles_of_similar(errors: Floats, positions: Floats) -> Floats:
 
 
 def forecast_quantiles(
-    forecasts: Floats, actual: Floats, scale: PriceScale, members: Floats | None = None, own_errors: bool = True
+    forecasts: Floats,
+    actual: Floats,
+    scale: PriceScale,
+    members: Floats | None = None,
+    own_errors: bool = True,
+    days_ahead: int = 1,
 ) -> Floats:
     """The quantiles (slots, levels) of the last day's price, from the `actual` prices of the days before it.
 
     Errors are measured on `scale` and divided by the size expected of them. The quantiles of the most similar
     are multiplied by the size expected next. `members` (members, days, slots) are the forecasts that were
     combined. Without `own_errors` the earlier forecasts are another model's, whose bias says nothing of this one's.
+    All forecasts were made `days_ahead` days ahead, and the last when `actual` was all that was known.
     """
     places = scale.places(forecasts)
     outcomes = scale.places(np.vstack([actual, np.full(actual.shape[1], np.nan)]))
@@ -79,11 +88,13 @@ def forecast_quantiles(
         gaps = np.abs(scale.places(members) - places)
         counts = np.isfinite(gaps).sum(axis=0)
         disagreement = np.nansum(gaps, axis=0) / np.where(counts > 1, counts, np.nan)
-    sizes = _expected_sizes(errors, disagreement, own_errors * np.abs(places - np.roll(outcomes, 1, axis=0)))
+    # The last day whose price was known at each forecast's origin. Row -1 of `outcomes` stands for none.
+    last_known = np.append(np.maximum(np.arange(len(actual)) - days_ahead, -1), len(actual) - 1)
+    sizes = _expected_sizes(errors, disagreement, own_errors * np.abs(places - outcomes[last_known]), last_known)
     ratios = _quantiles_of_similar(errors / sizes[:-1], scale.position(forecasts, _RANK_SHARE))
     days, bias = np.isfinite(errors).any(axis=1).sum(), ratios[:, MEDIAN, None]
-    ratios = (ratios - bias) * (_WIDENING + _WIDENING_DAYS / days)
-    ratios += own_errors * bias * _BIAS_SHARE * days / (days + _BIAS_DAYS)
+    ratios = (ratios - bias) * (_WIDENING + _WIDENING_DAYS * days_ahead**_OVERLAP_POWER / days)
+    ratios += (own_errors and days_ahead == 1) * bias * _BIAS_SHARE * days / (days + _BIAS_DAYS)
     return scale.prices(places[-1, :, None] + sizes[-1, :, None] * ratios)
 
 

@@ -28,9 +28,10 @@ def quantile_matrix(rows: pd.DataFrame) -> Floats:
 
 
 def readable(market: Market, rows: pd.DataFrame) -> pd.DataFrame:
-    """One day's forecast rows with each period's local start, and a column for each quantile."""
-    starts = pd.DatetimeIndex(market.period_starts(rows["delivery_date"].iloc[0].date()))
+    """Return forecast rows with each period's start on the market's display clock, and a column for each quantile."""
     table = rows[["delivery_date", "period", "zone", "model", "price"]].reset_index(drop=True)
-    table.insert(2, "start", starts[table["period"].to_numpy(int) - 1])
+    starts = {stamp: market.display_starts(stamp.date()) for stamp in table["delivery_date"].unique()}
+    periods = zip(table["delivery_date"], table["period"], strict=True)
+    table.insert(2, "start", pd.DatetimeIndex([starts[stamp][period - 1] for stamp, period in periods]))
     quantiles = pd.DataFrame(quantile_matrix(rows), columns=QUANTILE_COLUMNS)
     return pd.concat([table, quantiles], axis="columns").assign(status=rows["status"].to_numpy())

@@ -1,4 +1,4 @@
-"""Whole-day paths of prices that agree with a forecast's quantiles, and their scores.
+"""Paths of prices, through a day or a week, that agree with a forecast's quantiles, and their scores.
 
 The quantiles say which prices each period may have. What they leave open is which go together, and that comes
 from a Gaussian copula fitted to how the published prices of earlier days surprised together.
@@ -10,6 +10,7 @@ from datetime import date
 
 import numpy as np
 import pandas as pd
+from numpy.lib.stride_tricks import sliding_window_view
 from scipy.special import ndtri
 
 from bidcurve.arrays import Floats, Ints
@@ -34,16 +35,22 @@ def dependence_days(day: date) -> DayRange:
     return DayRange.ending(day - DAY, _DEPENDENCE_DAYS)
 
 
-def _surprises(days: DayRange, published: Floats) -> Floats:
-    """What a small regression on the days before and the weekday leaves of each price: (days, slots, zones)."""
+def _surprises(days: DayRange, published: Floats, horizons: int) -> Floats:
+    """Return what small regressions leave of the next `horizons` days' prices: (origins, horizons * slots, zones)."""
     priced = np.asarray(np.isfinite(published).any(axis=(1, 2)))
-    at = np.flatnonzero(priced[1:] & priced[:-1]) + 1
-    if len(at) < 14:
-        return published[:0]
+    origins = np.flatnonzero(sliding_window_view(priced, horizons + 1).all(axis=1)) + 1
+    if len(origins) < 14:
+        return np.empty((0, horizons * published.shape[1], published.shape[2]))
     prices = fill_gaps(published)
+    return np.hstack([_residuals(days, prices, origins, lead) for lead in range(horizons)])
+
+
+def _residuals(days: DayRange, prices: Floats, origins: Ints, lead: int) -> Floats:
+    """Regress the prices `lead` days after each origin on those before it and the weekday, and return the rest."""
+    at = origins + lead
     weekday = (days.first.weekday() + at) % 7
-    week = np.mean([prices[np.maximum(at - back, 0)] for back in range(1, 8)], axis=0)
-    before = prices[at - 1]
+    week = np.mean([prices[np.maximum(origins - back, 0)] for back in range(1, 8)], axis=0)
+    before = prices[origins - 1]
     columns = [before, week, before[:, -1:], before.mean(axis=1, keepdims=True)]
     columns += [(weekday == each)[:, None, None] for each in (0, 5, 6)]
     inputs = np.stack(np.broadcast_arrays(*columns), axis=-1).transpose(1, 2, 0, 3)
@@ -57,12 +64,12 @@ def _ranks(values: Floats) -> Ints:
     return values.argsort(axis=0, kind="stable").argsort(axis=0)
 
 
-def _joint_draws(surprises: Floats, count: int, random: np.random.Generator) -> Floats:
+def _joint_draws(surprises: Floats, count: int, slots_a_day: int, random: np.random.Generator) -> Floats:
     """Normal draws with shape (count, slots, zones) that are correlated like the ranks of `surprises`."""
     days, slots, _ = surprises.shape
     scores = ndtri((_ranks(surprises) + 0.5) / max(days, 1))
     seen = np.tensordot(random.standard_normal((count, days)), scores, axes=1)
-    hours = np.arange(slots) * 24 / slots
+    hours = np.arange(slots) * 24 / slots_a_day
     general = _GENERAL_SHARE + (1 - _GENERAL_SHARE) * np.exp(-np.abs(hours[:, None] - hours) / _GENERAL_HOURS)
     assumed = random.standard_normal((count, slots)) @ np.linalg.cholesky(general).T
     return np.asarray(seen + np.sqrt(_GENERAL_DAYS) * assumed[..., None])
@@ -91,25 +98,42 @@ def by_period_and_zone(market: Market, day: date, keys: pd.DataFrame, values: Fl
     return laid_out
 
 
-def price_paths(market: Market, forecast: pd.DataFrame, prices: pd.DataFrame, count: int, seed: int = 0) -> Floats:
-    """Equally likely paths (count, periods, all the market's zones) for one day's and model's rows of a forecast.
+def paths_by_day(
+    market: Market, forecast: pd.DataFrame, prices: pd.DataFrame, count: int, seed: int = 0
+) -> dict[date, Floats]:
+    """Draw equally likely paths through the days of one model's forecast from one origin.
 
-    Each period's prices are its quantiles at `count` evenly spaced levels, so only their order is drawn. Of the
-    published `prices`, only those of `dependence_days` are read.
+    Each day gets an array (count, periods, all the market's zones), and a path keeps its row from day to day. Each
+    period's prices are its quantiles at `count` evenly spaced levels, so only their order is drawn. Of the published
+    `prices`, only those of `dependence_days` are read.
     """
     if not 1 <= count <= MOST_SCENARIOS:
         raise UsageError(f"expected 1 to {MOST_SCENARIOS:,} scenarios, got {count:,}")
     if seed < 0:
         raise UsageError(f"expected a seed of 0 or more, got {seed}")
-    day, model = forecast["delivery_date"].iloc[0].date(), forecast["model"].iloc[0]
-    quantiles = by_period_and_zone(market, day, forecast, forecast[QUANTILE_COLUMNS].to_numpy(float))
-    if np.isnan(quantiles).all():
-        raise NoDataError(f"the forecast of {day} by {model} has no quantiles to draw from: it needs more past prices")
-    days, slots = dependence_days(day), n_slots(market, day)
+    rows = {stamp.date(): own for stamp, own in forecast.groupby("delivery_date")}
+    origin, span = min(rows), DayRange.spanning(rows)
+    days, slots = dependence_days(origin), max(n_slots(market, day) for day in span)
     published = gather(prices["price"].to_numpy(float), zone_index(market, days, slots, prices))
-    draws = _joint_draws(_surprises(days, published), count, np.random.default_rng([seed, day.toordinal()]))
-    ordered = within_limits(market, day, prices_at(quantiles, (np.arange(count) + 0.5) / count))
-    return np.take_along_axis(ordered, _ranks(draws)[:, slot_of_period(market, day)], axis=0)
+    random = np.random.default_rng([seed, origin.toordinal()])
+    ranks, paths = _ranks(_joint_draws(_surprises(days, published, len(span)), count, slots, random)), {}
+    for day, own in rows.items():
+        quantiles = by_period_and_zone(market, day, own, own[QUANTILE_COLUMNS].to_numpy(float))
+        if np.isnan(quantiles).all():
+            model = own["model"].iloc[0]
+            raise NoDataError(
+                f"the forecast of {day} by {model} has no quantiles to draw from: it needs more past prices"
+            )
+        ordered = within_limits(market, day, prices_at(quantiles, (np.arange(count) + 0.5) / count))
+        places = (day - origin).days * slots + slot_of_period(market, day) * slots // n_slots(market, day)
+        paths[day] = np.take_along_axis(ordered, ranks[:, places], axis=0)
+    return paths
+
+
+def price_paths(market: Market, forecast: pd.DataFrame, prices: pd.DataFrame, count: int, seed: int = 0) -> Floats:
+    """Return `paths_by_day` for the forecast of one day."""
+    (paths,) = paths_by_day(market, forecast, prices, count, seed).values()
+    return paths
 
 
 def path_rows(market: Market, paths: Floats) -> pd.DataFrame:
@@ -117,6 +141,13 @@ def path_rows(market: Market, paths: Floats) -> pd.DataFrame:
     scenario, period, zone = np.nonzero(np.isfinite(paths))
     columns = {"scenario": scenario + 1, "period": period + 1, "zone": np.array(market.zones)[zone]}
     return pd.DataFrame(columns).assign(price=paths[scenario, period, zone])
+
+
+def dated_path_rows(market: Market, paths: dict[date, Floats]) -> pd.DataFrame:
+    """Return `scenario, delivery_date, period, zone, price` for the result of `paths_by_day`."""
+    rows = pd.concat(path_rows(market, own).assign(delivery_date=pd.Timestamp(day)) for day, own in paths.items())
+    rows.insert(1, "delivery_date", rows.pop("delivery_date"))
+    return rows.sort_values("scenario", kind="stable", ignore_index=True)
 
 
 def energy_score(paths: Floats, actual: Floats) -> float:

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -26,6 +27,15 @@ from bidcurve.warehouse.tables.sources import BID_ROWS, UNITS
 
 #: A forecast that has learned from this many days counts for as much as the latest days' own prices do.
 _YOUNG_DAYS = 20
+
+
+class PosedOnCurves(NamedTuple):
+    """A day's problem with every block at cost, what it rests on, and reasons to distrust it."""
+
+    problem: CurveProblem
+    curve_days: list[date]
+    forecast_run: str
+    warnings: list[str]
 
 
 @dataclass(frozen=True, eq=False)
@@ -98,18 +108,16 @@ class CurveResponse:
         parts = self._past | estimated
         return FirmAuctions.joined([parts[day] for day in days]), [day for day in days if day in self._past]
 
-    def problem(self, own: OwnOffer) -> tuple[CurveProblem, list[date], list[str]]:
-        """The day's problem with every block at cost, the days whose curves it draws on, and reasons to distrust it."""
+    def problem(self, own: OwnOffer) -> PosedOnCurves:
+        """Pose the offering problem of one day."""
         ws, market, zone, day, settings = self.ws, self.seller.market, self.seller.zone, own.day, self.settings
         if not (days := outlook.curve_days(ws, market, day, zone)):
             raise NoDataError(
                 f"the curves response for {day} needs curves of zone {zone} from the {outlook.OLDEST_CURVE_DAYS} days "
                 f"up to {market.last_known_bids(day)}. Load them with `bidcurve run`, or use `--response network`"
             )
-        prices, hours = (
-            outlook.forecast_prices(ws, market, zone, day, settings.curve_scenarios),
-            clock_hours(market, day),
-        )
+        forecast = outlook.price_outlook(ws, market, zone, day, settings.curve_scenarios)
+        prices, hours = forecast.paths, clock_hours(market, day)
         if own.named:
             self._read_own_bids(sorted({*days, own.source_day}))
         blur = blur_width(prices)
@@ -124,7 +132,7 @@ class CurveResponse:
         usual = [each.toordinal() for each in alike]
         residual, standing = firm_scenarios(past, self._supply(own), own.blocks, prices, hours, usual, blur)
 
-        warnings = [*outlook.forecast_warnings(ws, market, zone, day), *outlook.curve_warnings(market, day, days)]
+        warnings = [*forecast.warnings, *outlook.curve_warnings(market, day, days)]
         if unknown := len(set(days) - {*named, *own.costs}):
             warnings.append(
                 f"What the firm offered on {unknown} of the {len(days)} days of curves is not known. It is taken to "
@@ -133,4 +141,4 @@ class CurveResponse:
         cost, money = own.blocks.prices, market.period_hours(day) * market.money_per_mwh
         risk = settings.risk_weight, settings.cvar_level
         problem = CurveProblem(residual, standing, cost, own.blocks.mw, cost, cost, market.tick, *risk, money)
-        return problem, days, warnings
+        return PosedOnCurves(problem, days, forecast.run_id, warnings)

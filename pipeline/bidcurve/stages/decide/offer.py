@@ -63,7 +63,7 @@ def _on_network(ws: Workspace, own: OwnOffer, shares: Floats, settings: OfferSet
 
 
 def _on_curves(ws: Workspace, own: OwnOffer, shares: Floats, settings: OfferSettings) -> _Posed:
-    problem, days, warnings = CurveResponse(ws, own.seller, settings).problem(own)
+    problem, days, run_id, warnings = CurveResponse(ws, own.seller, settings).problem(own)
     if (age := (own.day - own.source_day).days) > outlook.STALE_DAYS:
         warnings.append(f"The firm's latest bids are {age} days old. A cost file can give newer ones.")
 
@@ -71,11 +71,11 @@ def _on_curves(ws: Workspace, own: OwnOffer, shares: Floats, settings: OfferSett
         offer = solve_curves(
             problem.within(shares, own.seller.market.limits(own.day)), settings.gap, settings.time_limit_seconds
         )
-        return offer, {"solver": "structured", "training_days": len(days)}, warnings
+        return offer, {"solver": "structured", "training_days": len(days), "forecast_run": run_id}, warnings
 
     residual = problem.residual
     arrays = *residual.curves.arrays, residual.curve, residual.shift_mw, problem.standing_mw, problem.cost, problem.mw
-    return _Posed(digest(digest_arrays(*arrays), warnings), work)
+    return _Posed(digest(digest_arrays(*arrays), warnings, run_id), work)
 
 
 def _figures(offer: Offer[BlockProblem]) -> dict[str, Any]:

@@ -15,13 +15,13 @@ from bidcurve.errors import NoDataError
 from bidcurve.offering.context import LAGS, Context, build_context
 from bidcurve.offering.problem import OfferProblem
 from bidcurve.offering.response import LEAST_DAYS, DayBlocks, ResponseModel, TrainingSet
+from bidcurve.queries.timeline import read_drivers
 from bidcurve.runtime.ledger import digest
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.decide.blocks import Seller
 from bidcurve.stages.decide.zone_prices import by_period, price_rows
 from bidcurve.warehouse.tables.offers import PRICE_RESPONSES
-from bidcurve.warehouse.tables.sources import DRIVERS
 
 #: Raise it when a change to the code alters the network that the same days train.
 _NETWORK_VERSION = 2
@@ -42,7 +42,7 @@ class OfferHistory:
     def read(cls, ws: Workspace, seller: Seller, blocks: Mapping[date, DayBlocks], targets: DayRange) -> OfferHistory:
         market, first = seller.market, targets.first
         days = DayRange(min([*blocks, first]) - LAGS * DAY, targets.last)
-        rows, drivers = price_rows(ws, market, seller.zone, days), ws.warehouse.read(DRIVERS, market.name, days)
+        rows, drivers = price_rows(ws, market, seller.zone, days), read_drivers(ws, market, days)
         prices = by_period(market, rows, "price")
         training = {day: own for day, own in sorted(blocks.items()) if day < first and day in prices}
         if len(training) < LEAST_DAYS:

@@ -178,7 +178,7 @@ def study_offers(
         for day in tested:
             problems: dict[str, dict[float, CurveProblem | OfferProblem]] = {}
             if on_curves:
-                fixed, _, doubts = curves.problem(OwnOffer(seller, day, own[day], day))
+                fixed, _, _, doubts = curves.problem(OwnOffer(seller, day, own[day], day))
                 warnings.extend(doubts)
                 problems["curves"] = {key: fixed.within(each, market.limits(day)) for key, each in shares.items()}
             if network:

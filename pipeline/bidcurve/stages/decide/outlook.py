@@ -7,6 +7,7 @@ from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
+import pandas as pd
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import Auctions
@@ -15,11 +16,12 @@ from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.offering.analogues import PastAuctions, clock_hours
 from bidcurve.offering.residual import ResidualCurves
-from bidcurve.queries.forecasts import read_forecast
-from bidcurve.queries.scenarios import price_scenarios
+from bidcurve.queries.forecasts import rows_of
+from bidcurve.queries.scenarios import draw_paths
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import read_auctions
 from bidcurve.warehouse.tables.curves import CLEARING
+from bidcurve.warehouse.tables.forecasts import MODEL_RUNS
 from bidcurve.wording import counted
 
 #: Scenarios draw on the latest days with curves, at most this many, and none older than the second figure.
@@ -40,19 +42,53 @@ def make_forecasts(ws: Workspace, market: Market, days: DayRange) -> None:
     backtest(ws, market, days, [forecast_model(ws)])
 
 
-def forecast_prices(ws: Workspace, market: Market, zone: str, day: date, count: int) -> Floats:
-    """Equally likely paths of the zone's price from the stored forecast, with shape (count, periods)."""
-    paths = price_scenarios(ws, market, day, count, forecast_model(ws))[..., market.zones.index(zone)]
+@dataclass(frozen=True, eq=False)
+class PriceOutlook:
+    """The forecast that a decision for one zone and day rests on."""
+
+    #: The forecast's row of `model_runs`.
+    run_id: str
+    #: Equally likely paths of the zone's price, with shape (scenarios, periods).
+    paths: Floats
+    warnings: list[str]
+
+
+def _run_to_rest_on(ws: Workspace, market: Market, day: date) -> tuple[pd.DataFrame, list[str]]:
+    """Return the run that a decision rests on, as one row of `model_runs`, and warnings about it.
+
+    It is the latest forecast under the daily settings, which the caller has brought up to date, and never an
+    experiment. Once the auction has closed, it is the one that had been issued by then, if any was.
+    """
+    from bidcurve.stages.forecast.plan import ModelSelection
+
+    model = forecast_model(ws)
+    runs = ws.warehouse.read(MODEL_RUNS, market.name, [day], model=model, days_ahead=1)
+    latest, issued = ModelSelection.of(ws, market, [model]).own(runs[runs["issue"] == 0]), runs[runs["issue"] > 0][-1:]
+    if len(issued) and list(issued["inputs"]) == list(latest["inputs"]):
+        return issued, []
+    if len(issued) and market.closes_at(day) <= ws.now():
+        return issued, [
+            f"It rests on the forecast issued before the auction for {day}. Data or settings changed later."
+        ]
+    if latest.empty:
+        raise NoDataError(f"no forecast by {model} is stored for {market.name} on {day}. `bidcurve run` makes one")
+    if latest["outcome"].item() != "made":
+        raise NoDataError(
+            f"no forecast by {model} is stored for {market.name} on {day}. {model}: {latest['note'].item()}"
+        )
+    return latest, []
+
+
+def price_outlook(ws: Workspace, market: Market, zone: str, day: date, count: int) -> PriceOutlook:
+    """Draw `count` price paths from the stored forecast for `day`."""
+    run, warnings = _run_to_rest_on(ws, market, day)
+    rows = rows_of(ws, market, run)
+    paths = draw_paths(ws, market, rows, count)[day][..., market.zones.index(zone)]
     if missing := int(np.isnan(paths).any(axis=0).sum()):
         raise NoDataError(f"the forecast of {day} has no price for {missing} periods in zone {zone}")
-    return paths
-
-
-def forecast_warnings(ws: Workspace, market: Market, zone: str, day: date) -> list[str]:
-    rows = read_forecast(ws, market, day, [forecast_model(ws)])
     if (rows["status"][rows["zone"] == zone] == "stale-inputs").any():
-        return [f"The forecast of {day} was made without the prices of the day before."]
-    return []
+        warnings.append(f"The forecast of {day} was made without the prices of the day before.")
+    return PriceOutlook(run["run_id"].item(), paths, warnings)
 
 
 def curve_days(ws: Workspace, market: Market, day: date, zone: str) -> list[date]:

@@ -42,24 +42,26 @@ def as_newcomer(market: Market, day: date, cleared: outlook.ClearedDay) -> PastA
 
 @dataclass(frozen=True, eq=False)
 class StoreOutlook:
-    """A day's forecast `prices` (scenarios, periods), and the `past` auctions that show how volume moves them."""
+    """A day's price forecast, and the `past` auctions that show how volume moves prices."""
 
     market: Market
     day: date
-    prices: Floats
+    forecast: outlook.PriceOutlook
     past: PastAuctions | None
 
     @classmethod
     def read(
         cls, ws: Workspace, market: Market, zone: str, day: date, count: int, past: Mapping[date, PastAuctions]
     ) -> StoreOutlook:
-        prices = outlook.forecast_prices(ws, market, zone, day, count)
-        return cls(market, day, prices, PastAuctions.joined(list(past.values())) if past else None)
+        forecast = outlook.price_outlook(ws, market, zone, day, count)
+        return cls(market, day, forecast, PastAuctions.joined(list(past.values())) if past else None)
 
     def scenarios(self) -> ResidualScenarios:
         if self.past is None:
-            return ResidualScenarios.unmoved(self.prices)
-        return store_scenarios(self.past, self.day, self.prices, clock_hours(self.market, self.day), self.market.tick)
+            return ResidualScenarios.unmoved(self.forecast.paths)
+        return store_scenarios(
+            self.past, self.day, self.forecast.paths, clock_hours(self.market, self.day), self.market.tick
+        )
 
 
 def plan_and_bid(
@@ -94,13 +96,13 @@ def _decide(
     days = outlook.curve_days(ws, market, day, zone)
     past = {each: as_newcomer(market, each, own) for each, own in outlook.cleared_days(ws, market, zone, days).items()}
     view = StoreOutlook.read(ws, market, zone, day, settings.scenarios, past)
-    warnings = outlook.forecast_warnings(ws, market, zone, day)
+    warnings = list(view.forecast.warnings)
     warnings += (
         outlook.curve_warnings(market, day, days) if days else [f"No recent curves are stored, so {PRICES_AS_GIVEN}."]
     )
     residual, options = view.scenarios(), settings.model_dump(exclude={"plants"})
     numbers = digest_arrays(*residual.curves.arrays, residual.curve, residual.shift_mw)
-    inputs = digest(stage_version(STAGE), market, zone, store, options, numbers, warnings)
+    inputs = digest(stage_version(STAGE), market, zone, store, options, numbers, warnings, view.forecast.run_id)
     if reuse and len(ws.warehouse.read(STORAGE_PLANS, market.name, [day], ["plant"], inputs=inputs, **key)):
         return Decision(key, inputs)
 
@@ -109,7 +111,11 @@ def _decide(
     profits = settled.margin.sum(axis=1) * market.money_per_mwh
     summary = plant.model_dump() | {"zone": zone, "charge_mw": store.charge_mw, "end_mwh": store.end_mwh}
     summary |= {"plan": "curves" if days else "price-taker", "expected_profit": profits.mean(), "profits": profits}
-    summary |= {"imbalance_mwh": settled.imbalance_mwh(store), "warnings": warnings}
+    summary |= {
+        "imbalance_mwh": settled.imbalance_mwh(store),
+        "warnings": warnings,
+        "forecast_run": view.forecast.run_id,
+    }
     periods = {
         "period": np.arange(store.periods) + 1,
         "charge_mw": (-plan).clip(min=0).round(6) + 0.0,

@@ -56,7 +56,7 @@ class _Day:
 
 def _replay_day(work: _Day) -> list[dict[str, Any]]:
     market, day, real, penalty = work.view.market, work.view.day, work.real, work.settings.imbalance_penalty
-    residual, mean_prices, rows = work.view.scenarios(), work.view.prices.mean(axis=0), []
+    residual, mean_prices, rows = work.view.scenarios(), work.view.forecast.paths.mean(axis=0), []
     for plant in work.plants:
         store = Store.of(plant, market, day)
         plans = {

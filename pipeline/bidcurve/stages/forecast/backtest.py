@@ -1,29 +1,53 @@
-"""Forecasting past days as if each were tomorrow."""
+"""Forecasting past days as if each were yet to come."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import DAY, DayRange, check_days_ahead
 from bidcurve.forecasting import Scores
+from bidcurve.forecasting.data.windows import origins_behind
 from bidcurve.markets import Market
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.queries.scores import scores_of
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.forecast.plan import ModelSelection
+from bidcurve.stages.forecast.forget import forget_runs
+from bidcurve.stages.forecast.plan import ModelSelection, Request
 from bidcurve.stages.forecast.scores import score_days
 from bidcurve.stages.forecast.update import update_forecasts
-from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
+from bidcurve.warehouse.tables.forecasts import MODEL_RUNS, POINT_FORECASTS
+
+
+def _force(ws: Workspace, request: Request) -> None:
+    """Forget the request's own runs and all that they learn from. Other configurations are left alone."""
+    selection, days = request.selection, request.days
+    origins = DayRange(origins_behind(min(request.horizons), request.days_ahead)[0], days.last)
+    with ws.warehouse.writing() as session:
+        for name in selection.names:
+            horizons = range(1, request.days_ahead + 1)
+            forget_runs(session, selection.market, days, horizons, model=name, settings=selection.settings(name))
+        for part in selection.specs:
+            session.delete(
+                POINT_FORECASTS, selection.market.name, origins, model=part, settings=selection.settings(part)
+            )
 
 
 def backtest(
-    ws: Workspace, market: Market, days: DayRange, models: Sequence[str] | None = None, window_days: int | None = None
+    ws: Workspace,
+    market: Market,
+    days: DayRange,
+    models: Sequence[str] | None = None,
+    window_days: int | None = None,
+    days_ahead: int = 1,
+    force: bool = False,
 ) -> StageReport:
-    """Store and score each day's forecasts, recalibrated daily. Days that are up to date are skipped.
+    """Store and score each day's forecasts from each of the `days_ahead` origins before it.
 
-    The range is narrowed to the days from the second that is loaded to the one after the last.
+    Forecasts that are up to date are skipped, unless `force` is set. The range is narrowed to the days from the second
+    that is loaded to the one after the last.
     """
+    check_days_ahead(days_ahead)
     selection, as_daily = ModelSelection.of(ws, market, models, window_days), models is None and window_days is None
     if not (loaded := loaded_days(ws, market)):
         return StageReport("backtest", notes=[f"No prices of {market.name} are loaded, so no day can be forecast."])
@@ -32,17 +56,24 @@ def backtest(
     narrowed = f"The loaded days allow forecasts for {possible} only."
     if first > last:
         return StageReport("backtest", notes=[narrowed])
-    asked, days = days, DayRange(first, last)
-    report = update_forecasts(ws, selection, days, "backtest", issue=False, as_daily=as_daily)
-    report.notes += [narrowed] if days != asked else []
-    report.failures += score_days(ws, market, days).failures
+    request = Request("backtest", selection, DayRange(first, last), days_ahead, is_daily=False, marks_days=as_daily)
+    if force:
+        _force(ws, request)
+    report = update_forecasts(ws, request)
+    report.notes += [narrowed] if request.days != days else []
+    report.failures += score_days(ws, market, request.days).failures
     return report
 
 
 def backtest_scores(
-    ws: Workspace, market: Market, days: DayRange, models: Sequence[str] | None = None, window_days: int | None = None
+    ws: Workspace,
+    market: Market,
+    days: DayRange,
+    models: Sequence[str] | None = None,
+    window_days: int | None = None,
+    days_ahead: int = 1,
 ) -> Scores:
     """The scores of exactly what `backtest` stores for the same arguments, whatever was issued on those days."""
     selection = ModelSelection.of(ws, market, models, window_days)
-    runs = ws.warehouse.read(FORECAST_RUNS, market.name, days, model=selection.names, issue=0, outcome="made")
-    return scores_of(ws, market, runs[runs["settings"] == runs["model"].map(selection.settings).astype(str)])
+    runs = ws.warehouse.read(MODEL_RUNS, market.name, days, model=selection.names, issue=0, outcome="made")
+    return scores_of(ws, market, selection.own(runs[runs["days_ahead"] <= days_ahead]))

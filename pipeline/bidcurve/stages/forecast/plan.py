@@ -5,22 +5,26 @@ from __future__ import annotations
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
 from datetime import date
+from functools import cached_property
+
+import pandas as pd
 
 from bidcurve import __version__
+from bidcurve.days import DAY, DayRange
 from bidcurve.errors import UsageError
-from bidcurve.forecasting.point import CALIBRATION_DAYS, calibration_days
-from bidcurve.forecasting.registry import FileModel, ModelSpec, custom_entry, parts_of, resolve
+from bidcurve.forecasting.horizons import Horizons, Target, for_delivery_days, from_origins, within_reach
+from bidcurve.forecasting.registry import FileModel, ModelSpec, custom_entry, parts_of, reach_of, resolve
 from bidcurve.markets import Market
-from bidcurve.queries.freshness import FIT_STAGES
+from bidcurve.queries.freshness import FIT_STAGES, Freshness
+from bidcurve.queries.runs import data_hash
 from bidcurve.runtime.ledger import digest, fingerprints
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.forecast import LONGEST_WINDOW, SHORTEST_WINDOW
-from bidcurve.stages.forecast.history import InputFingerprints
 
 
 def _custom_models(ws: Workspace, names: Sequence[str]) -> dict[str, ModelSpec]:
-    entries = {}
+    specs = {}
     for name, file in ws.settings.forecast.model_files.items():
         if name in names:
             path = ws.home / file.expanduser()
@@ -28,17 +32,17 @@ def _custom_models(ws: Workspace, names: Sequence[str]) -> dict[str, ModelSpec]:
                 source = path.read_text("utf-8")
             except (OSError, UnicodeDecodeError) as error:
                 raise UsageError(f"forecast.model_files.{name}: cannot read {path}: {error}") from None
-            entries[name] = custom_entry(name, FileModel(str(path), source), digest(source))
-    return entries
+            specs[name] = custom_entry(name, FileModel(str(path), source), digest(source))
+    return specs
 
 
 @dataclass(frozen=True)
 class ModelSelection:
-    """The models asked for, and in `entries` all that have to run for them."""
+    """The models asked for, and in `specs` all that have to run for them."""
 
     market: Market
     names: list[str]
-    entries: dict[str, ModelSpec]
+    specs: dict[str, ModelSpec]
     window_days: int
     use_drivers: bool
     fit_settings: str
@@ -52,10 +56,10 @@ class ModelSelection:
         if not SHORTEST_WINDOW <= window <= LONGEST_WINDOW:
             raise UsageError(f"expected a window of {SHORTEST_WINDOW} to {LONGEST_WINDOW} days, got {window}")
         names = list(dict.fromkeys(settings.models if models is None else models))
-        entries, fitting = resolve(names, _custom_models(ws, names)), ws.settings.fitting
+        specs, fitting = resolve(names, _custom_models(ws, names)), ws.settings.fitting
         own_range = {name: limits for name, limits in fitting.price_range.items() if name == market.name}
         fit_settings = fitting.model_copy(update={"price_range": own_range}).digest()
-        chosen = cls(market, names, entries, window, settings.use_drivers, fit_settings)
+        chosen = cls(market, names, specs, window, settings.use_drivers, fit_settings)
         if models is None:
             with ws.warehouse.reading() as session:
                 has_bids = bool(fingerprints(session, market, "bids"))
@@ -64,49 +68,81 @@ class ModelSelection:
         return chosen
 
     def only(self, names: Sequence[str]) -> ModelSelection:
-        entries = {part: self.entries[part] for name in names for part in parts_of(name)}
-        return replace(self, names=list(names), entries=entries)
+        specs = {part: self.specs[part] for name in names for part in parts_of(name)}
+        return replace(self, names=list(names), specs=specs)
 
     def needs_bids(self, name: str) -> bool:
         """Whether the model cannot run on prices and drivers alone."""
-        return all(self.entries[part].reads - {"drivers"} for part in parts_of(name))
+        return all(self.specs[part].reads - {"drivers"} for part in parts_of(name))
+
+    def stores_curves(self, name: str) -> bool:
+        return name in self.specs and self.specs[name].makes_curves
 
     def forecasts_coefficients(self, name: str) -> bool:
         """Whether this is one of the models that forecast fitted curves."""
-        return "/" in name and self.entries[name].makes_curves
+        return "/" in name and self.stores_curves(name)
 
-    def reads(self, name: str) -> set[str]:
-        """What a model reads beside prices."""
-        reads = {read for part in parts_of(name) for read in self.entries[part].reads}
+    def reach(self, name: str) -> int:
+        """Return how many days ahead a model forecasts."""
+        return reach_of(name, self.specs)
+
+    def could_read_drivers(self, name: str) -> bool:
+        return any("drivers" in self.specs[part].reads for part in parts_of(name))
+
+    def reads(self, name: str, days_ahead: int | None = None) -> set[str]:
+        """Return what a model reads beside prices, at one horizon or at any."""
+        reads = {read for part in parts_of(name, days_ahead) for read in self.specs[part].reads}
         return reads if self.use_drivers else reads - {"drivers"}
 
     def settings(self, name: str) -> str:
-        """A hash of the settings that shape a model's forecasts."""
-        reads, versions = self.reads(name), [self.entries[part].version for part in parts_of(name)]
+        """Hash a model's configuration, which is all the settings that shape its forecasts."""
+        reads, versions = self.reads(name), [self.specs[part].version for part in parts_of(name)]
         return digest(self.window_days, sorted(reads), versions, self.fit_settings if reads & {*FIT_STAGES} else "")
 
+    def own(self, runs: pd.DataFrame) -> pd.DataFrame:
+        """Keep the rows of `model_runs` that these models made in this configuration."""
+        settings = {name: self.settings(name) for name in self.names}
+        return runs[runs["settings"] == runs["model"].map(settings).astype(str)]
 
-class ForecastFingerprints:
-    """Hashes of everything that a forecast rests on."""
 
-    def __init__(self, selection: ModelSelection, stored: InputFingerprints) -> None:
-        self.selection, self.stored = selection, stored
+@dataclass(frozen=True)
+class Request:
+    """The forecasts that a stage asks for."""
+
+    stage: str
+    selection: ModelSelection
+    #: The origins of a daily forecast, or the delivery days of a backtest.
+    days: DayRange
+    days_ahead: int
+    #: Whether this is the daily forecast, which the views prefer, and which is issued while its auction is open.
+    is_daily: bool
+    #: Whether the models and the window are those of the settings, so that the ledger can mark the days as done.
+    marks_days: bool
+
+    @cached_property
+    def horizons(self) -> Horizons:
+        return (from_origins if self.is_daily else for_delivery_days)(self.days, self.days_ahead)
+
+    def targets(self) -> list[Target]:
+        return within_reach(self.horizons, self.selection.names, self.selection.specs)
+
+    def day_of(self, target: Target) -> date:
+        """Return the one of `days` that a forecast belongs to."""
+        return target.origin if self.is_daily else target.day
+
+
+class ForecastHashes:
+    """Hashes of everything that a forecast rests on: what was known at its origin, its settings and the code."""
+
+    def __init__(self, selection: ModelSelection, state: Freshness) -> None:
+        self.selection, self.state = selection, state
         code = digest(__version__, stage_version("forecast"), selection.market)
-        self._fixed = {part: digest(code, selection.settings(part)) for part in selection.entries}
-        self._points: dict[tuple[date, str], str] = {}
+        self._fixed = {name: digest(code, selection.settings(name)) for name in (*selection.names, *selection.specs)}
 
-    def point(self, day: date, part: str) -> str:
-        if (day, part) not in self._points:
-            stages, window = ("prices", *sorted(self.selection.reads(part))), self.selection.window_days
-            data = (self.stored.fingerprint(stage, day, window) for stage in stages)
-            self._points[day, part] = digest(self._fixed[part], *data)
-        return self._points[day, part]
+    def point(self, origin: date, part: str) -> str:
+        stages, first = ("prices", *sorted(self.selection.reads(part))), origin - self.selection.window_days * DAY
+        return digest(self._fixed[part], self.state.known.at(origin, stages, first))
 
-    def forecast(self, day: date, name: str) -> str:
-        points = (self.point(*key) for key in points_behind(day, name))
-        return digest(self.stored.fingerprint("prices", day, CALIBRATION_DAYS), *points)
-
-
-def points_behind(day: date, name: str) -> list[tuple[date, str]]:
-    """The (day, model) of each point forecast that a forecast is made from."""
-    return [(each, part) for part in parts_of(name) for each in (*calibration_days(day), day)]
+    def forecast(self, target: Target) -> str:
+        reads = self.selection.reads(target.model, target.days_ahead)
+        return data_hash(self.state, target.origin, reads, self.selection.window_days) + self._fixed[target.model]

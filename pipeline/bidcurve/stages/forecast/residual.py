@@ -12,11 +12,13 @@ from bidcurve.analysis.comparable import Method
 from bidcurve.curves import EncodedCurve, residual_demand
 from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError, UsageError
+from bidcurve.forecasting.data.known import drivers_known_for
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import read_forecast_curves
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import check_period
 from bidcurve.queries.residual import own_supply
+from bidcurve.queries.timeline import read_drivers
 from bidcurve.runtime.ledger import StageReport, run_stage
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.forecast.daily import forecast_day
@@ -24,7 +26,6 @@ from bidcurve.warehouse.curves import read_auctions
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Rows
 from bidcurve.warehouse.tables.analysis import RESIDUAL_FORECASTS
-from bidcurve.warehouse.tables.sources import DRIVERS
 from bidcurve.wording import counted
 
 METHODS: tuple[Method, ...] = get_args(Method)
@@ -39,9 +40,8 @@ def public_days(ws: Workspace, market: Market, zone: str, day: date) -> ZoneDays
     window = _window(ws, market, day)
     with ws.warehouse.reading() as session:
         auctions = read_auctions(session, market.name, window)
-        drivers = session.read(DRIVERS, market.name, DayRange(window.first, day))
-    too_late = (drivers["delivery_date"] == pd.Timestamp(day)) & drivers["known_before_auction"].eq(False)
-    return ZoneDays(market, zone, day, auctions, drivers[~too_late])
+    drivers = drivers_known_for(market, read_drivers(ws, market, DayRange(window.first, day)), day)
+    return ZoneDays(market, zone, day, auctions, drivers)
 
 
 def shift_warning(rows: pd.DataFrame) -> list[str]:

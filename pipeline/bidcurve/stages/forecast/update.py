@@ -1,142 +1,123 @@
-"""Bringing the forecasts of a range of days up to date. The daily forecast and the backtest both do this."""
+"""Bringing a request's forecasts up to date. The daily forecast and the backtest both do this."""
 
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
 from functools import cache
 
 import pandas as pd
 
-from bidcurve.days import DAY, DayRange, name_days
+from bidcurve.days import DayRange, delivery_day, name_days
 from bidcurve.forecasting.data.clock import n_slots
-from bidcurve.forecasting.data.timeline import Timeline
-from bidcurve.forecasting.engine import Task, blocks_of, days_needed, finish, run_models
+from bidcurve.forecasting.data.windows import days_read
+from bidcurve.forecasting.engine import Task, blocks_of, run_models
+from bidcurve.forecasting.horizons import Target, by_origin, points_behind
 from bidcurve.forecasting.point import Points
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
+from bidcurve.queries.runs import origins_of
+from bidcurve.queries.timeline import read_rows
 from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, out_of_date, record_done, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.curves import build_curves
 from bidcurve.stages.fits import build_fits
-from bidcurve.stages.forecast.history import InputFingerprints, read_frames
-from bidcurve.stages.forecast.plan import ForecastFingerprints, ModelSelection, points_behind
-from bidcurve.stages.forecast.store import ForecastRun, issue_runs, read_points, write_points, write_runs
-from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
-from bidcurve.wording import counted
+from bidcurve.stages.forecast.finishing import Finisher
+from bidcurve.stages.forecast.plan import ForecastHashes, Request
+from bidcurve.stages.forecast.point_cache import read_points, write_points
+from bidcurve.stages.forecast.store import complete_released_runs, issue_runs, prefer_runs, write_runs
+from bidcurve.warehouse.tables.forecasts import MODEL_RUNS
+from bidcurve.wording import counted, short_reach_note
 
-#: Blocks of days whose data is read at once. It bounds memory however long the range.
+#: Blocks of origins whose data is read at once. It bounds memory however long the range.
 _BLOCKS_AT_ONCE = 7
 
-Jobs = dict[date, list[str]]
+
+def _stored_runs(ws: Workspace, request: Request, targets: Sequence[Target]) -> pd.DataFrame:
+    """Read the runs of these forecasts in any configuration, in order of issue, each with its `target`."""
+    days = DayRange.spanning(target.day for target in targets)
+    runs = ws.warehouse.read(MODEL_RUNS, request.selection.market.name, days, model=request.selection.names)
+    found = list(map(Target, origins_of(runs).dt.date, runs["model"], runs["days_ahead"].tolist()))
+    runs["target"] = pd.Series(found, runs.index, object)
+    return runs[runs["target"].map(set(targets).__contains__).astype(bool)]
 
 
-def _stale_models(
-    state: Freshness, selection: ModelSelection, days: DayRange, issue: bool
-) -> tuple[ForecastFingerprints, Jobs]:
-    """The models to run on each day, and the hashes that say so."""
-    ws = state.ws
-    hashes = ForecastFingerprints(selection, InputFingerprints(state, days_needed(days, selection.window_days)))
-    with ws.warehouse.reading() as session:
-        runs = session.read(FORECAST_RUNS, selection.market.name, days, model=selection.names)
-    keys = zip(runs["delivery_date"].dt.date, runs["model"], runs["issue"] > 0, strict=True)
-    # Runs come in order of issue, so the last issued one is what stays.
-    stored = dict(zip(keys, zip(runs["inputs"], runs["outcome"], strict=True), strict=True))
-    stale: Jobs = defaultdict(list)
-    for day in days:
-        to_issue = issue and ws.now() < selection.market.closes_at(day)
-        for name in selection.names:
-            inputs, outcome = stored.get((day, name, False), ("", ""))
-            unissued = to_issue and outcome == "made" and stored.get((day, name, True)) != (inputs, outcome)
-            if unissued or inputs != hashes.forecast(day, name):
-                stale[day].append(name)
-    return hashes, dict(stale)
+def _stale(request: Request, hashes: ForecastHashes, targets: Sequence[Target], runs: pd.DataFrame) -> list[Target]:
+    """Pick the forecasts that are missing, out of date, or still to be issued."""
+    own, issued = request.selection.own(runs[runs["issue"] == 0]), runs[runs["issue"] > 0]
+    stored, last_issued = (dict(zip(each["target"], each["inputs"], strict=True)) for each in (own, issued))
+    made, now = set(own["target"][own["outcome"] == "made"]), hashes.state.ws.now()
+
+    def is_unissued(target: Target) -> bool:
+        is_open = request.is_daily and now < request.selection.market.closes_at(target.origin)
+        return is_open and target in made and last_issued.get(target) != stored[target]
+
+    return [target for target in targets if stored.get(target) != hashes.forecast(target) or is_unissued(target)]
 
 
-def _finish(record: Timeline, hashes: ForecastFingerprints, day: date, name: str, points: Points) -> ForecastRun:
-    selection = hashes.selection
-    forecast = finish(record, day, name, points, selection.window_days, "curves" in selection.reads(name))
-    notes, unstated = [forecast.point.note], False
-    if forecast.point.prices is not None:
-        if "drivers" in selection.reads(name):
-            drivers, unstated = record.drivers_used(day, selection.window_days)
-            notes.append(drivers)
-        if missing := record.days_missing(day, selection.window_days):
-            notes.append(f"the window has no prices on {counted(missing, 'day')}")
-        if cleared := sum(day - selection.window_days * DAY <= each < day for each in hashes.stored.cleared):
-            notes.append(f"crossings of the bids stand in for the published prices of {counted(cleared, 'day')}")
-    failed = [key for key in points_behind(day, name) if points[key].failed]
-    if earlier := [each for each, _ in failed if each < day]:
-        notes.append(f"learned without {name_days(earlier)}, on which a model failed")
-    return ForecastRun.of(forecast, hashes, "; ".join(filter(None, notes)), unstated, complete=not failed)
-
-
-def _failures(day: date, names: list[str], points: Points) -> list[Failure]:
-    """One failure for each model that broke on `day`, or on the earlier days that its forecasts learn from."""
+def _failures(day: date, targets: Sequence[Target], points: Points) -> list[Failure]:
+    """Return one failure for each model that broke at the origin of these forecasts, or at one that they learn from."""
     broken: dict[str, list[date]] = defaultdict(list)
-    for each, part in sorted({key for name in names for key in points_behind(day, name) if points[key].failed}):
-        broken[part].append(each)
+    for origin, part in sorted(key for key in points_behind(targets) if points[key].failed):
+        broken[part].append(origin)
     failures = []
-    for part, days in broken.items():
-        when = "" if days[-1] == day else f" on {name_days(days)}, which weights and quantiles are learned from"
-        point = points[days[-1], part]
+    for part, origins in broken.items():
+        is_own = origins[-1] == targets[0].origin
+        when = "" if is_own else f" on {name_days(origins)}, which weights and quantiles are learned from"
+        point = points[origins[-1], part]
         failures.append(Failure(day, f"{part} failed{when}: {point.note}", traceback=point.traceback))
     return failures
 
 
-def _update(
-    ws: Workspace,
-    hashes: ForecastFingerprints,
-    stale: Jobs,
-    issue: bool,
-    report: StageReport,
-    advance: Callable[[int], None],
-) -> None:
-    selection, market = hashes.selection, hashes.selection.market
-    wanted = {key for day, names in stale.items() for name in names for key in points_behind(day, name)}
+def _make(request: Request, hashes: ForecastHashes, stale: list[Target], advance: Callable[[int], None]) -> StageReport:
+    """Make and store these forecasts. Each block of origins is one transaction."""
+    ws, selection, market = hashes.state.ws, request.selection, request.selection.market
+    report, wanted = StageReport(request.stage), points_behind(stale)
     # The cache holds no curves, so a model that is to store them has to run.
-    with_curves = {(day, name) for day in stale for name in stale[day] if name in selection.entries}
-    with_curves = {(day, name) for day, name in with_curves if selection.entries[name].makes_curves}
+    with_curves = {(origin, name) for origin, name, _ in stale if selection.stores_curves(name)}
     with ws.warehouse.reading() as session:
         points = read_points(session, hashes, wanted - with_curves)
-    jobs: Jobs = defaultdict(list)
-    for day, part in sorted(wanted - points.keys()):
-        jobs[day].append(part)
+    jobs, origins = by_origin(wanted - points.keys()), {target.origin for target in stale}
 
     reads = {read for parts in jobs.values() for part in parts for read in selection.reads(part)}
     # Notes name the drivers, and quantiles follow the curves, even if every point forecast is cached.
     reads |= {"drivers", "curves"} & {read for name in selection.names for read in selection.reads(name)}
-    frames = read_frames(ws, hashes.stored, reads)
-    record = cache(lambda slots: frames.record(hashes.stored.days, slots))
-    blocks = blocks_of(market, jobs.keys() | stale.keys())
+    days = days_read(DayRange.spanning(origins), selection.window_days)
+    rows = read_rows(hashes.state, days, reads)
+    timeline_of, blocks = cache(lambda slots: rows.timeline(days, slots)), blocks_of(market, jobs.keys() | origins)
 
     def tasks() -> Iterator[Task]:
         for block in blocks:
-            part = record(n_slots(market, block[0])).part(DayRange(block[0] - selection.window_days * DAY, block[-1]))
-            yield Task(part, selection.window_days, selection.entries, {day: jobs[day] for day in block if day in jobs})
+            part = timeline_of(n_slots(market, block[0])).part(DayRange.spanning(block), selection.window_days)
+            yield Task(part, selection.window_days, selection.specs, {day: jobs[day] for day in block if day in jobs})
 
     # Starting processes takes longer than a few days' models.
     results = ws.compute.map(run_models, tasks(), processes=len(blocks) > 1 and len(jobs) > 7)
     for block, made in zip(blocks, results, strict=True):
         points |= made
-        days = [day for day in block if day in stale]
-        runs = [_finish(record(n_slots(market, day)), hashes, day, name, points) for day in days for name in stale[day]]
+        finisher, targets = Finisher(hashes, timeline_of, points), [each for each in stale if each.origin in block]
+        runs = [finisher.run(target) for target in targets]
         with ws.warehouse.writing() as session:
             write_points(session, hashes, made)
-            write_runs(ws, session, market, runs)
-            if issue:
+            write_runs(ws, session, market, runs, request.is_daily)
+            if request.is_daily:
                 issue_runs(ws, session, market, runs)
         points |= {key: replace(point, curves=None) for key, point in made.items()}
-        report.stored += sorted({run.day for run in runs if run.rows is not None})
-        report.failures += [failure for day in days for failure in _failures(day, stale[day], points)]
-        advance(len(days))
+        stored = [request.day_of(run.target) for run in runs if run.prices is not None]
+        report.add(StageReport(request.stage, stored))
+        for origin in origins.intersection(block) if any(point.failed for point in points.values()) else ():
+            own = [target for target in targets if target.origin == origin]
+            report.failures += _failures(request.day_of(own[0]), own, points)
+        advance(len(origins.intersection(block)))
+    return report
 
 
-def _refresh_inputs(ws: Workspace, selection: ModelSelection, days: DayRange) -> list[str]:
+def _refresh_inputs(ws: Workspace, request: Request) -> list[str]:
     """Rebuild any curves and fits that are out of date, so that none made under an old setting is read."""
-    reads, notes = {read for name in selection.names for read in selection.reads(name)}, []
-    needed = days_needed(days, selection.window_days)
+    selection, notes = request.selection, []
+    reads = {read for name in selection.names for read in selection.reads(name)}
+    needed = DayRange(days_read(DayRange.spanning(request.horizons), selection.window_days).first, request.days.last)
     for build in [build_curves, build_fits] if reads & {*FIT_STAGES} else [build_curves]:
         built = build(ws, selection.market, needed)
         if built.failures:
@@ -146,46 +127,44 @@ def _refresh_inputs(ws: Workspace, selection: ModelSelection, days: DayRange) ->
     return notes
 
 
-def update_forecasts(
-    ws: Workspace, selection: ModelSelection, days: DayRange, stage: str, issue: bool, as_daily: bool
-) -> StageReport:
-    """Make and store the forecasts that are missing or out of date. Each block of days is one transaction.
-
-    With `issue`, a forecast whose auction is still open is also kept as issued. `as_daily` says that the models and
-    the window are those of the settings, so that the ledger can mark the days as done.
-    """
-    market, report, blocks = selection.market, StageReport(stage), blocks_of(selection.market, days)
-    report.notes += _refresh_inputs(ws, selection, days)
-    state = Freshness(ws, market)
-    with ws.progress(stage.capitalize(), len(days)) as advance:
+def update_forecasts(ws: Workspace, request: Request) -> StageReport:
+    """Make and store the request's forecasts that are missing or out of date."""
+    selection, market, stage = request.selection, request.selection.market, request.stage
+    report, redone = StageReport(stage, notes=_refresh_inputs(ws, request)), set[date]()
+    complete_released_runs(ws, market)
+    state, blocks, everything = Freshness(ws, market), blocks_of(market, request.horizons), request.targets()
+    hashes = ForecastHashes(selection, state)
+    with ws.progress(stage.capitalize(), len({target.origin for target in everything})) as advance:
         for start in range(0, len(blocks), _BLOCKS_AT_ONCE):
             span = DayRange(blocks[start][0], blocks[start : start + _BLOCKS_AT_ONCE][-1][-1])
-            hashes, stale = _stale_models(state, selection, span, issue)
-            report.unchanged += [day for day in span if day not in stale]
-            advance(len(span) - len(stale))
-            if stale:
-                _update(ws, hashes, stale, issue, report, advance)
-    report.notes += _reasons(ws.warehouse.read(FORECAST_RUNS, market.name, days, model=selection.names, issue=0))
-    if as_daily:
-        _mark_done(state, selection, days, report)
-    if mended := sorted(state.failed(stage).intersection(days if as_daily else report.stored)):
+            if targets := [target for target in everything if target.origin in span]:
+                stale = _stale(request, hashes, targets, _stored_runs(ws, request, targets))
+                advance(len({each.origin for each in targets} - {each.origin for each in stale}))
+                redone.update(map(request.day_of, stale))
+                report.add(_make(request, hashes, stale, advance) if stale else StageReport(stage))
+    report.unchanged = [day for day in request.days if day not in redone]
+
+    runs = _stored_runs(ws, request, everything)
+    runs = selection.own(runs[runs["issue"] == 0])
+    prefer_runs(ws, market, runs, request.is_daily)
+    _explain(request, runs, report)
+    if request.marks_days:
+        _mark_done(state, request, runs, report)
+    if mended := sorted(state.failed(stage).intersection(request.days if request.marks_days else report.stored)):
         forget_failures(ws, market, stage, mended)
     record_failures(ws, market, stage, report.failures)
     return report
 
 
-def _mark_done(state: Freshness, selection: ModelSelection, days: DayRange, report: StageReport) -> None:
+def _mark_done(state: Freshness, request: Request, runs: pd.DataFrame, report: StageReport) -> None:
     """Mark the days on which some model made a forecast and none failed. Only those count as `unchanged`.
 
     The marks have a transaction of their own, so a run that was cut off may have left forecasts without them.
     """
     ws, market, stage = state.ws, state.market, report.stage
-    sound = set(days) - {failure.day for failure in report.failures}
+    made = runs["delivery_date"][(runs["outcome"] == "made") & (runs["days_ahead"] == 1)].dt.date
+    inputs = {day: state.forecast_inputs(day) for day in set(made) - {failure.day for failure in report.failures}}
     with ws.warehouse.reading() as session:
-        made = session.read(
-            FORECAST_RUNS, market.name, days, ["delivery_date"], model=selection.names, issue=0, outcome="made"
-        )
-        inputs = {day: state.forecast_inputs(day) for day in sound.intersection(made["delivery_date"].dt.date)}
         unmarked = out_of_date(session, market, stage, inputs, state.forecast_settings)
     report.unchanged = [day for day in report.unchanged if day in inputs]
     if unmarked:
@@ -193,11 +172,20 @@ def _mark_done(state: Freshness, selection: ModelSelection, days: DayRange, repo
             record_done(ws, session, market, stage, {day: inputs[day] for day in unmarked}, state.forecast_settings)
 
 
-def _reasons(runs: pd.DataFrame) -> list[str]:
-    """A line for each model that could not run on some days, with its reason on the last of them."""
-    notes = []
-    for name, own in runs[runs["outcome"] == "cannot-run"].groupby("model"):
+def _explain(request: Request, runs: pd.DataFrame, report: StageReport) -> None:
+    """Tell the user which models could not run or reach, and what the daily forecast lacked."""
+    next_day = runs[runs["days_ahead"] == 1]
+    for name, own in next_day[next_day["outcome"] == "cannot-run"].groupby("model"):
         days = DayRange.spanning(own["delivery_date"].dt.date)
         when = str(days) if len(own) == len(days) else f"{len(own)} days from {days}"
-        notes.append(f"{name} cannot forecast {when}: {own['note'].iloc[-1]}")
-    return notes
+        report.notes.append(f"{name} cannot forecast {when}: {own['note'].iloc[-1]}")
+    reaches = {name: request.selection.reach(name) for name in request.selection.names}
+    if request.is_daily:
+        report.warnings += list(dict.fromkeys(warning for warnings in next_day["warnings"] for warning in warnings))
+        if request.stage == "forecast" and max(reaches.values()) < request.days_ahead:
+            week = delivery_day(request.days.last, request.days_ahead)
+            report.notes.append(
+                f"{short_reach_note(reaches, 2)} To forecast up to {week}, add best to forecast.models."
+            )
+    elif note := short_reach_note(reaches, request.days_ahead):
+        report.notes.append(note)

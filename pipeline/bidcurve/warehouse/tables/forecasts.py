@@ -7,11 +7,13 @@ _MODEL = Column("model", "VARCHAR", "The model's name, such as `best` or `logx-c
 _ISSUE = Column(
     "issue",
     "INTEGER",
-    "0 for the latest run or backtest, which the next replaces. From 1: issued before the auction, kept for ever.",
+    "0 for a run that the next in its configuration replaces. From 1: issued before the auction, kept for ever.",
 )
 _WINDOW = Column("window_days", "INTEGER", "The length of the training window.")
 _INPUTS = Column("inputs", "VARCHAR", "Hash of all the data and settings that it rests on.")
-_SETTINGS = Column("settings", "VARCHAR", "Hash of the settings that shape this model. Scores never mix two.")
+_SETTINGS = Column(
+    "settings", "VARCHAR", "The configuration: a hash of the settings that shape this model. Scores never mix two."
+)
 _PRICE = Column("price", "DOUBLE", "The forecast, in the market's unit. Null if `status` says why.", nullable=True)
 _STATUS = Column(
     "status",
@@ -20,46 +22,105 @@ _STATUS = Column(
     "prices; `no-crossing` or `no-value` without a price.",
 )
 
-FORECAST_RUNS = Table(
-    "forecast_runs",
-    "Each model's run for each day, including those that gave no forecast.",
-    (*DAILY_KEY, "model", "issue"),
+_RUN_ID = Column("run_id", "VARCHAR", "The name of a row of `model_runs`.")
+_DAYS_AHEAD = Column("days_ahead", "SMALLINT", "The horizon, from 1 to 7. One day ahead is the next auction's day.")
+_UNTIL_NEXT_RUN = "After an upgrade it is null in older runs, until the market's next forecast."
+_AS_OF = Column(
+    "as_of",
+    "TIMESTAMP",
+    f"The origin, in UTC: the close of the next auction, or when it was made if that was sooner. {_UNTIL_NEXT_RUN}",
+    nullable=True,
+)
+_QUANTILES = Column("quantiles", "DOUBLE[]", "The quantiles at 5 %, 10 %, ..., 95 %.", nullable=True)
+_RUN = (
+    *DAILY,
+    _MODEL,
+    _ISSUE,
+    Column("outcome", "VARCHAR", "`made`, `cannot-run` for lack of data, or `failed`."),
+    Column("note", "VARCHAR", "Why there is no forecast; or the weights of `best`, the drivers and any fallback."),
+    Column("drivers_unstated", "BOOLEAN", "Whether it used drivers that may have come after the auction."),
+    _WINDOW,
+    _INPUTS,
+    _SETTINGS,
+    Column("code_version", "VARCHAR", "The version of bidcurve."),
+    Column("made_at", "TIMESTAMP", "When it was stored, in UTC."),
+    _RUN_ID,
+)
+
+MODEL_RUNS = Table(
+    "model_runs",
+    "Every run of a model for one day, horizon and configuration, including those that gave no forecast.",
+    (*DAILY_KEY, "days_ahead", "model", "issue", "settings"),
+    (
+        *_RUN,
+        _DAYS_AHEAD,
+        _AS_OF,
+        Column("is_daily", "BOOLEAN", "Whether the daily run made it, and not only a backtest."),
+        Column("is_latest", "BOOLEAN", "Whether its configuration is the last that this forecast was asked for in."),
+        Column("reach", "SMALLINT", "How many days ahead the model can forecast."),
+        Column("reads", "VARCHAR[]", "What it reads beside prices, such as `drivers` and `curves`."),
+        Column("warnings", "VARCHAR[]", "Which stored drivers it lacked, and why."),
+        Column("day_start", "TIMESTAMP", f"When the delivery day starts, in UTC. {_UNTIL_NEXT_RUN}", nullable=True),
+        Column("period_minutes", "SMALLINT", "The length of the day's periods. Null with `day_start`.", nullable=True),
+    ),
+)
+
+MODEL_PRICES = Table(
+    "model_prices",
+    "The prices of every run. Query the views `forecasts_ahead`, `price_forecasts` and `price_quantiles`.",
+    (*DAILY_KEY, "run_id", "period", "zone"),
+    (*DAILY, _RUN_ID, PERIOD, ZONE, _PRICE, _STATUS, _QUANTILES),
+)
+
+MODEL_CURVES = Table(
+    "model_curves",
+    "The supply and demand of every run that crosses curves. Query the view `forecast_curves`.",
+    (*DAILY_KEY, "run_id", "period", "zone"),
+    (*DAILY, _RUN_ID, PERIOD, ZONE, *CURVE_PAIR),
+)
+
+FORECASTS_AHEAD = Table(
+    "forecasts_ahead",
+    "Each model's forecast at each horizon: the last issued, else the daily run's, else the latest backtest.",
+    (*DAILY_KEY, "days_ahead", "model", "period", "zone"),
     (
         *DAILY,
+        PERIOD,
+        Column("start", "TIMESTAMP", f"When the period starts, in UTC. {_UNTIL_NEXT_RUN}", nullable=True),
+        ZONE,
         _MODEL,
-        _ISSUE,
-        Column("outcome", "VARCHAR", "`made`, `cannot-run` for lack of data, or `failed`."),
-        Column("note", "VARCHAR", "Why there is no forecast; or the weights of `best`, the drivers and any fallback."),
-        Column("drivers_unstated", "BOOLEAN", "Whether it used drivers that may have come after the auction."),
-        _WINDOW,
-        _INPUTS,
-        _SETTINGS,
-        Column("code_version", "VARCHAR", "The version of bidcurve."),
-        Column("made_at", "TIMESTAMP", "When it was stored, in UTC."),
+        _DAYS_AHEAD,
+        _AS_OF,
+        _PRICE,
+        *(Column(f"q{level:02d}", "DOUBLE", f"The {level} % quantile.", nullable=True) for level in range(5, 100, 5)),
+        _STATUS,
+        _RUN_ID,
     ),
+    is_view=True,
+)
+
+FORECAST_RUNS = Table(
+    "forecast_runs",
+    "The runs for one day ahead: every issued one, and as issue 0 the daily run's, or else the latest backtest.",
+    (*DAILY_KEY, "model", "issue"),
+    _RUN,
+    is_view=True,
 )
 
 FORECAST_ROWS = Table(
     "forecast_rows",
-    "Forecasts as stored, with every issue. Query the views `price_forecasts` and `price_quantiles`.",
+    "The prices of the runs in `forecast_runs`.",
     (*DAILY_KEY, "model", "issue", "period", "zone"),
-    (
-        *DAILY,
-        PERIOD,
-        ZONE,
-        _MODEL,
-        _ISSUE,
-        _PRICE,
-        _STATUS,
-        Column("quantiles", "DOUBLE[]", "The quantiles at 5 %, 10 %, ..., 95 %.", nullable=True),
-    ),
+    (*DAILY, PERIOD, ZONE, _MODEL, _ISSUE, _PRICE, _STATUS, _QUANTILES),
+    is_view=True,
 )
 
 FORECAST_CURVES = Table(
     "forecast_curves",
-    "The forecast supply and demand of models that cross curves.",
+    "The supply and demand of those runs in `forecast_runs` that cross curves.",
     (*DAILY_KEY, "model", "issue", "period", "zone"),
     (*DAILY, PERIOD, ZONE, _MODEL, _ISSUE, *CURVE_PAIR),
+    is_view=True,
 )
 
 _COEFFICIENTS = Column(
@@ -69,11 +130,19 @@ _COEFFICIENTS = Column(
     "prices are in `forecast_curves`.",
 )
 
+MODEL_COEFFICIENTS = Table(
+    "model_coefficients",
+    "The coefficients of every run that forecasts fitted curves. Query the view `coefficient_forecasts`.",
+    (*DAILY_KEY, "run_id", "period", "zone", "side"),
+    (*DAILY, _RUN_ID, PERIOD, ZONE, SIDE, _COEFFICIENTS),
+)
+
 COEFFICIENT_ROWS = Table(
     "coefficient_rows",
-    "Forecast coefficients as stored, with every issue. Query the view `coefficient_forecasts`.",
+    "The coefficients of the runs in `forecast_runs`.",
     (*DAILY_KEY, "model", "issue", "period", "zone", "side"),
     (*DAILY, PERIOD, ZONE, _MODEL, _ISSUE, SIDE, _COEFFICIENTS),
+    is_view=True,
 )
 
 COEFFICIENT_FORECASTS = Table(
@@ -96,12 +165,13 @@ POINT_FORECASTS = Table(
         Column("zones", "VARCHAR[]", "The zones that were forecast."),
         Column("prices", "DOUBLE[]", "By time of day, then by each of the market's zones. Empty if it could not run."),
         Column("note", "VARCHAR", "What the model said."),
+        Column("later", "DOUBLE[]", "The prices of the following days, for a model that reaches them.", nullable=True),
     ),
 )
 
 PRICE_FORECASTS = Table(
     "price_forecasts",
-    "Each model's forecast: the last issued before the auction, or failing that the latest run or backtest.",
+    "Each model's forecast one day ahead: the last issued, else the daily run's, else the latest backtest.",
     (*DAILY_KEY, "period", "zone", "model"),
     (
         *DAILY,

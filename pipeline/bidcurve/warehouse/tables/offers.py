@@ -1,6 +1,6 @@
 """Blocks, price responses and optimal offers."""
 
-from bidcurve.warehouse.schema import DAILY, DAILY_KEY, PERIOD, Column, Table
+from bidcurve.warehouse.schema import DAILY, DAILY_KEY, FORECAST_RUN, PERIOD, Column, Table
 
 _FIRM = Column("firm", "VARCHAR", "The offering firm.")
 _ZONE = Column("zone", "VARCHAR", "The zone whose auction the firm offers in, coupled or not.")
@@ -80,6 +80,7 @@ OFFER_RUNS = Table(
         Column("warnings", "VARCHAR[]", "Reasons to distrust the offer."),
         _INPUTS,
         _RESPONSE,
+        FORECAST_RUN,
     ),
 )
 
@@ -101,6 +102,6 @@ OFFER_RESULTS = Table(
     "offer_results",
     "One row an offer. Profits are the model's predictions, not what the market paid.",
     _OFFER_KEY,
-    (*_RESULT, _RESPONSE),
+    (*_RESULT, _RESPONSE, FORECAST_RUN),
     is_view=True,
 )

@@ -1,6 +1,6 @@
 """Plans and bids of batteries and pumped plants."""
 
-from bidcurve.warehouse.schema import DAILY, DAILY_KEY, PERIOD, SIDE, ZONE, Column, Table
+from bidcurve.warehouse.schema import DAILY, DAILY_KEY, FORECAST_RUN, PERIOD, SIDE, ZONE, Column, Table
 
 _PLANT_KEY = (*DAILY_KEY, "plant")
 _PLANT = (*DAILY, Column("plant", "VARCHAR", "Its name in the settings, or else one made of its size and zone."))
@@ -26,6 +26,7 @@ STORAGE_PLANS = Table(
         Column("warnings", "VARCHAR[]", "Reasons to distrust the plan."),
         Column("inputs", "VARCHAR", "Hash of the data and settings that it came from."),
         Column("made_at", "TIMESTAMP", "When the plan was stored, in UTC."),
+        FORECAST_RUN,
     ),
 )
 

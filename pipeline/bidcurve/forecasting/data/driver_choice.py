@@ -1,0 +1,129 @@
+"""Which drivers a forecast can use at its origin, and what to tell the user about the others."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, field
+from datetime import date
+
+import numpy as np
+
+from bidcurve.arrays import Bools, Floats, Ints
+from bidcurve.days import MOST_DAYS_AHEAD
+from bidcurve.forecasting.data.drivers import Driver, DriverKey
+from bidcurve.wording import counted
+
+#: A driver is used if it covers this share of the last so many days with prices.
+_LEAST_COVER, _RECENT_DAYS = 0.8, 28
+#: A series that is not known for its own day serves as a lag of at most this many days.
+_LONGEST_LAG = 3
+
+
+def _names(keys: Iterable[DriverKey]) -> str:
+    return ", ".join(map(" ".join, keys))
+
+
+@dataclass(eq=False)
+class DriverChoice:
+    """The drivers of one origin. Each array has a row for each origin of the window, as that origin knew it."""
+
+    #: The series that are known for the day of the next auction, with shape (origins, slots).
+    own_day: dict[DriverKey, Floats] = field(default_factory=dict)
+    #: Of those, the ones that are also known for later days, with shape (origins, slots, later days).
+    later: dict[DriverKey, Floats] = field(default_factory=dict)
+    #: The latest known day of the other series, with shape (origins, slots). The name says how long ago that was.
+    lagged: dict[DriverKey, Floats] = field(default_factory=dict)
+    #: Why each stored series that is not in `own_day` is left out of it, and whether it serves as a lag.
+    reasons: dict[DriverKey, str] = field(default_factory=dict)
+    #: Whether a series in `own_day` may have come after the auction, since its source does not say.
+    unstated: bool = False
+
+    def note(self, days_ahead: int) -> str:
+        """Name the drivers of the forecast for this many days ahead, and those that it lacked."""
+        used = [
+            key
+            for key in self.own_day
+            if days_ahead == 1 or (key in self.later and np.isfinite(self.later[key][-1, :, days_ahead - 2]).any())
+        ]
+        groups = {
+            "drivers": used,
+            "drivers known only for earlier days": [key for key in self.own_day if key not in used],
+            "drivers left out as late or incomplete": list(self.reasons),
+            "lags": list(self.lagged),
+        }
+        return "; ".join(f"{label}: {_names(keys)}" for label, keys in groups.items() if keys)
+
+    def warnings(self, day: date) -> list[str]:
+        """Return a sentence for each reason why the forecast for `day` was made without stored drivers."""
+        by_reason: dict[str, list[DriverKey]] = defaultdict(list)
+        for key, reason in self.reasons.items():
+            by_reason[reason].append(key)
+        return [
+            f"The forecast for {day} was made without that day's {_names(keys)}: {reason}."
+            for reason, keys in by_reason.items()
+        ]
+
+
+def _covered_days(values: Floats, recent: Ints) -> int:
+    return int(np.isfinite(values[recent]).any(axis=1).sum())
+
+
+def _is_usable(values: Floats, recent: Ints) -> bool:
+    """Return whether the last origin has most of its day, and most `recent` origins had something."""
+    return np.isfinite(values[-1]).mean() > 0.5 and _covered_days(values, recent) / len(recent) >= _LEAST_COVER
+
+
+def _why_unusable(driver: Driver, day: date, origins: slice, recent: Ints) -> str:
+    values = driver.standing(driver.seen_from(origins, 0))
+    covered, with_late = _covered_days(values, recent), driver.latest[origins]
+    if covered < _covered_days(with_late, recent) / 2 or (
+        np.isnan(values[-1]).all() and np.isfinite(with_late[-1]).any()
+    ):
+        return "the values are measured, or published after the auction"
+    if np.isfinite(values[-1]).mean() <= 0.5:
+        return f"no values are stored for most of {day}, so add that day to the source and run again"
+    return (
+        f"values came in time on {covered} of the last {counted(len(recent), 'day')} with prices, and the models "
+        f"need {_LEAST_COVER:.0%} of them"
+    )
+
+
+def _is_repeated(key: DriverKey, values: Floats, chosen: Mapping[DriverKey, Floats]) -> bool:
+    return any(name == key[0] and np.array_equal(values, other, equal_nan=True) for (name, _), other in chosen.items())
+
+
+def _latest_lag(driver: Driver, origins: slice, recent: Ints) -> tuple[int, Floats] | None:
+    """Return the shortest lag at which the driver is usable, and its values at that lag."""
+    for lag in range(1, _LONGEST_LAG + 1):
+        # The first origins of a short history cannot have a lag, which is no fault of the driver.
+        possible = recent[recent >= lag]
+        if len(possible) and _is_usable(driver.standing(values := driver.seen_from(origins, -lag)), possible):
+            return lag, values
+    return None
+
+
+def choose_drivers(drivers: Mapping[DriverKey, Driver], day: date, origins: slice, priced: Bools) -> DriverChoice:
+    """Sort the drivers by the use that the auction for `day` can make of them.
+
+    `origins` are the timeline's rows up to `day` itself, and `priced` says which of those before it have prices.
+    """
+    choice, recent = DriverChoice(), np.flatnonzero(priced)[-_RECENT_DAYS:]
+    for key, driver in drivers.items():
+        values = driver.seen_from(origins, 0)
+        if _is_usable(driver.standing(values), recent):
+            # One gas price that is stored for several zones counts once.
+            if not driver.in_mw and _is_repeated(key, values, choice.own_day):
+                continue
+            choice.own_day[key] = values
+            choice.unstated |= bool(driver.unstated[origins][np.isfinite(values).any(axis=1)][-1])
+            if max(driver.by_lead) > 0:
+                later = np.dstack([driver.seen_from(origins, lead) for lead in range(1, MOST_DAYS_AHEAD)])
+                choice.later |= {key: later} if np.isfinite(later[-1]).any() else {}
+        elif np.isfinite(driver.latest[origins]).any():
+            choice.reasons[key] = _why_unusable(driver, day, origins, recent)
+            if found := _latest_lag(driver, origins, recent):
+                choice.reasons[key] += ". Earlier days serve as a lag"
+                lag_key = (f"{key[0]} lag {found[0]}", key[1])
+                choice.lagged |= {} if _is_repeated(lag_key, found[1], choice.lagged) else {lag_key: found[1]}
+    return choice

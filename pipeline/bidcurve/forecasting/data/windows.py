@@ -1,0 +1,26 @@
+"""The ranges of days that a forecast learns from. An origin is named by the delivery day of its next auction."""
+
+from __future__ import annotations
+
+from datetime import date
+
+from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange, origin_of
+
+#: Earlier days whose errors are used.
+CALIBRATION_DAYS = 56
+
+
+def calibration_days(origin: date) -> DayRange:
+    """Return the delivery days whose errors the forecasts of this origin learn from."""
+    return DayRange.ending(origin - DAY, CALIBRATION_DAYS)
+
+
+def origins_behind(origin: date, days_ahead: int) -> list[date]:
+    """Return the origins whose point forecasts a forecast is made from: those of its calibration days, and its own."""
+    return [*DayRange.ending(origin_of(origin - DAY, days_ahead), CALIBRATION_DAYS), origin]
+
+
+def days_read(origins: DayRange, window_days: int) -> DayRange:
+    """Return all the days whose data the forecasts of these origins may read."""
+    later_days = (MOST_DAYS_AHEAD - 1) * DAY
+    return DayRange(origins.first - (CALIBRATION_DAYS + window_days) * DAY - later_days, origins.last + later_days)

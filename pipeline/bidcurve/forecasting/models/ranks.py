@@ -1,0 +1,156 @@
+"""A regression on the ranks of recent prices. It is the member of `best` that reaches a week ahead.
+
+Prices follow demand and the weather along a bent supply curve, but their ranks follow almost linearly. So each of the
+last weeks' hours gets the normal score of its price's rank, and that is regressed on the hour, the kind of day and the
+drivers. A forecast score is turned back into the recent price of that rank. The model is fitted afresh at every
+origin, so it follows fuel prices and outages, and needs only days of drivers.
+"""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+from scipy.special import ndtri
+
+from bidcurve.arrays import Floats
+from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
+from bidcurve.forecasting.data.expected_drivers import drivers_through_the_week
+from bidcurve.forecasting.data.features import DAY_OFF, FRIDAY, MONDAY, SATURDAY, YEAR_END, calendar_of, smoothed
+from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.data.resolution import HOURS, hourly, within_hours
+from bidcurve.forecasting.models.day_network import has_years
+from bidcurve.forecasting.models.kernel import FEWEST_DAYS
+from bidcurve.forecasting.models.prediction import Prediction
+
+#: The days that the regression is fitted on, and the age at which a day's weight has halved.
+_TRAINING_DAYS, _HALF_LIFE_DAYS = 70, 14
+#: A score is the normal quantile of the rank for this share, and the rank itself for the rest.
+_NORMAL_SHARE = 0.8
+#: The ridge penalties, in hours of evidence, of the hours of the day, the kinds of day and the drivers.
+_HOUR_PENALTY, _CALENDAR_PENALTY, _DRIVER_PENALTY = 0.05, 3.0, 9.0
+#: Changes of level that are slower than about this many days are taken out before the fit.
+_LEVEL_DAYS = 4.0
+#: The recent misses carry on: the newest day's share in them, the share kept at once, and that kept each further day.
+_MISS_RATE, _MISS_SHARE, _MISS_DECAY = 0.5, 0.85, 0.93
+#: The last evening's miss also carries into the night, by this share and for about this many hours.
+_EVENING_SHARE, _EVENING_HOURS = 0.5, 10.0
+
+_HOUR = np.arange(HOURS)
+#: The shapes in which a day off differs from a working day: all day, and its morning, midday and evening.
+_DAY_SHAPES = np.column_stack(
+    [np.ones(HOURS), *(np.exp(-(((_HOUR - peak) / width) ** 2)) for peak, width in ((8, 2.5), (13, 3.5), (18.5, 2.5)))]
+)
+
+
+@dataclass(frozen=True, eq=False)
+class _Ranking:
+    """Recent prices in rising order, and their scores."""
+
+    prices: Floats
+    scores: Floats
+
+    @classmethod
+    def fit(cls, prices: Floats, weights: Floats) -> tuple[_Ranking, Floats]:
+        """Rank weighted prices (days, 24). Return the ranking, and the score of each price."""
+        distinct, index = np.unique(prices, return_inverse=True)
+        shares = np.bincount(index.ravel(), weights.repeat(HOURS) + 1e-12)
+        ranks = (shares.cumsum() - shares / 2) / shares.sum()
+        scores = _NORMAL_SHARE * ndtri(ranks.clip(0.002, 0.998)) + (1 - _NORMAL_SHARE) * np.sqrt(12) * (ranks - 0.5)
+        return cls(distinct, scores), scores[index].reshape(prices.shape)
+
+
+def _calendar_columns(known: History, days: DayRange) -> Floats:
+    """Return the effects that the kind of day may have, with shape (days, 24, columns)."""
+    calendar = calendar_of(known.market, days)[:, None]
+    day_off = calendar[..., DAY_OFF]
+    saturday = calendar[..., SATURDAY] * (1 - day_off)
+    monday, friday, year_end = (calendar[..., each] * (1 - day_off) for each in (MONDAY, FRIDAY, YEAR_END))
+    columns = [
+        *((day_off + 0.75 * saturday + 0.5 * year_end) * shape for shape in _DAY_SHAPES.T),
+        *(0.3 * flag for flag in (saturday / 2, monday, friday, year_end)),
+        monday * np.exp(-_HOUR / 4),
+        (friday + saturday) * np.exp((_HOUR - 23) / 4),
+    ]
+    return np.dstack(np.broadcast_arrays(*columns))
+
+
+def _driver_columns(drivers: Floats, past: int) -> Floats:
+    """Standardise drivers (days, 24, drivers) on their first `past` days, and add their slower and daytime parts."""
+    spread = drivers[:past].std(axis=(0, 1))
+    varies = spread > 1e-9 * (1 + np.abs(drivers[0, 0]))
+    scores = ((drivers - drivers[:past].mean(axis=(0, 1))) / np.where(varies, spread, np.inf)).clip(-3, 3)
+    day_mean = np.broadcast_to(scores.mean(axis=1, keepdims=True), scores.shape)
+    last_hours = smoothed(scores.reshape(-1, scores.shape[2]), 1 / HOURS).reshape(scores.shape)
+    daytime = (_DAY_SHAPES[:, 1:].sum(axis=1, keepdims=True) - 0.6) * scores
+    return np.dstack([scores, 0.3 * day_mean, 0.7 * last_hours, 0.5 * daytime])
+
+
+def _coefficients(inputs: Floats, penalties: Floats, scores: Floats, weights: Floats) -> Floats:
+    """Fit the scores (days, 24) on `inputs` (days, 24, columns), whose first 24 columns stand for the hours."""
+    days = np.arange(len(scores))
+    near = np.exp(-np.abs(days[:, None] - days) / _LEVEL_DAYS) * ((weights > 0) + 1e-12)
+    near /= near.sum(axis=1, keepdims=True)
+    centred = inputs.copy()
+    centred[..., HOURS:] -= (near @ inputs[..., HOURS:].mean(axis=1))[:, None]
+    rows, targets = centred.reshape(-1, len(penalties)), (scores - (near @ scores.mean(axis=1))[:, None]).ravel()
+    weighted = rows.T * weights.repeat(HOURS)
+    return np.asarray(np.linalg.solve(weighted @ rows + np.diag(penalties), weighted @ targets))
+
+
+def _carried_misses(misses: Floats, weights: Floats, days: int) -> Floats:
+    """Return the part of the regression's recent `misses` (past days, 24) that is expected on the next `days` days."""
+    usual = weights @ misses / weights.sum()
+    kept, gap = misses[weights > 0] - usual, int((weights[::-1] > 0).argmax())
+    recency = (1 - _MISS_RATE) ** np.arange(len(kept))[::-1]
+    recent, ahead = recency @ kept / recency.sum(), gap + np.arange(days)[:, None]
+    by_day = _MISS_SHARE * _MISS_DECAY ** (ahead + 1) * (0.4 * recent + 0.6 * recent.mean())
+    by_hour = _EVENING_SHARE * kept[-1, -3:].mean() * np.exp(-(ahead * HOURS + _HOUR) / _EVENING_HOURS)
+    return np.asarray(usual + by_day + by_hour)
+
+
+def _forecast(known: History, drivers: dict[str, Floats], days: int) -> Floats:
+    """Return the prices (days, 24, zones) of an hourly history's next `days` days. `drivers` reach to the last."""
+    today = len(known.prices)
+    covered = np.flatnonzero(known.driver_cover[:today] > 0)
+    start = max(today - _TRAINING_DAYS, min(covered[0], today - FEWEST_DAYS) if len(covered) else 0, 0)
+    past, span = today - start, DayRange(known.days[start], known.day + (days - 1) * DAY)
+    blocks = [(np.broadcast_to(np.eye(HOURS), (len(span), HOURS, HOURS)), _HOUR_PENALTY)]
+    blocks.append((_calendar_columns(known, span), _CALENDAR_PENALTY))
+    if drivers:
+        blocks.append((_driver_columns(np.dstack([each[start:] for each in drivers.values()]), past), _DRIVER_PENALTY))
+    inputs = np.dstack([columns for columns, _ in blocks])
+    penalties = np.concatenate([np.full(columns.shape[2], penalty) for columns, penalty in blocks])
+
+    known.require_of_zones(known.observed[start:].sum(axis=0), 1, f"prices in the last {past}")
+    forecasts = []
+    for zone in range(len(known.zones)):
+        weights = known.observed[start:, zone] * 0.5 ** (np.arange(past)[::-1] / _HALF_LIFE_DAYS)
+        ranking, scores = _Ranking.fit(known.prices[start:, :, zone], weights)
+        fitted = inputs @ _coefficients(inputs[:past], penalties, scores, weights)
+        expected = fitted[past:] + _carried_misses(scores - fitted[:past], weights, days)
+        forecasts.append(np.interp(expected, ranking.scores, ranking.prices))
+    return np.dstack(forecasts)
+
+
+def next_day_ranks(known: History) -> Floats:
+    """Forecast the next auction from drivers whose history is too short for the day network.
+
+    The other members need long to learn a driver. Without drivers, or with years of them, they do better alone.
+    """
+    known.require(FEWEST_DAYS)
+    if not known.zone_drivers:
+        raise CannotForecast("needs drivers")
+    if has_years(known):
+        raise CannotForecast("the day network takes its place")
+    by_hour = hourly(known)
+    return within_hours(known, _forecast(by_hour, by_hour.drivers, 1)[0])
+
+
+def week_ranks(known: History) -> Prediction:
+    """Forecast the seven days from the next auction on."""
+    known.require(FEWEST_DAYS)
+    by_hour = hourly(known)
+    days = _forecast(by_hour, drivers_through_the_week(by_hour), MOST_DAYS_AHEAD)
+    first, *later = (within_hours(known, day) for day in days)
+    return Prediction(first, later=np.array(later))

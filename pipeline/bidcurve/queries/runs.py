@@ -1,0 +1,68 @@
+"""The stored runs of the models: which of them the views show, and which still stand."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+from datetime import date
+from typing import TYPE_CHECKING
+
+import pandas as pd
+
+from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.forecasting.data.windows import days_read
+from bidcurve.markets import Market
+from bidcurve.warehouse.session import Days, Session
+from bidcurve.warehouse.tables.forecasts import MODEL_PRICES, MODEL_RUNS
+
+if TYPE_CHECKING:
+    from bidcurve.queries.freshness import Freshness
+
+#: The columns that say which forecast a run made. Several runs may have made the same one.
+FORECAST_KEY = ["delivery_date", "days_ahead", "model"]
+
+
+def preferred(runs: pd.DataFrame) -> pd.DataFrame:
+    """Keep one run of each forecast, as the views do: the last issued, else the daily run's, else the latest."""
+    ordered = runs.sort_values([*FORECAST_KEY, "issue", "is_daily", "is_latest", "made_at"])
+    return ordered.drop_duplicates(FORECAST_KEY, keep="last")
+
+
+def shown_runs(session: Session, market: Market, days: Days = ALL_DAYS) -> pd.DataFrame:
+    """Return the run behind each day and model of `price_forecasts`."""
+    return preferred(session.read(MODEL_RUNS, market.name, days, days_ahead=1))
+
+
+def origins_of(runs: pd.DataFrame) -> pd.Series:
+    """Return each run's origin, as the delivery day of its next auction."""
+    return runs["delivery_date"] - pd.to_timedelta(runs["days_ahead"] - 1, unit="D")
+
+
+def prices_of(session: Session, market: Market, runs: pd.DataFrame) -> pd.DataFrame:
+    """Read these runs' rows of `model_prices`, each with its run's `model`, `days_ahead` and `as_of`."""
+    days, ids = set(runs["delivery_date"].dt.date), list(runs["run_id"])
+    rows = session.read(MODEL_PRICES, market.name, days, run_id=ids)
+    rows = rows.merge(runs[["run_id", "model", "days_ahead", "as_of"]])
+    return rows.sort_values([*FORECAST_KEY, "period", "zone"], ignore_index=True)
+
+
+def data_hash(state: Freshness, origin: date, reads: Collection[str], window_days: int) -> str:
+    """Hash all the data that a forecast and its calibration can read. A run's `inputs` begin with it."""
+    first = days_read(DayRange.of(origin), window_days).first
+    return state.known.at(origin, ("prices", *sorted(reads)), first)
+
+
+def is_out_of_date(state: Freshness, day: date, run_id: str) -> bool:
+    """Return whether a run for one day ahead was replaced, or rests on data or daily settings that have changed.
+
+    A run that was issued before an auction stands for good once that auction has closed.
+    """
+    runs = state.ws.warehouse.read(MODEL_RUNS, state.market.name, [day], days_ahead=1)
+    if (found := runs[runs["run_id"] == run_id]).empty:
+        return True
+    run = found.iloc[0]
+    others = runs[runs["model"] == run["model"]]
+    if run["issue"] > 0 and state.market.closes_at(day) <= state.ws.now():
+        return bool(run["issue"] < others["issue"].max())
+    newer_daily = others[others["is_daily"] & (others["issue"] == 0) & (others["made_at"] > run["made_at"])]
+    known = data_hash(state, day, run["reads"], int(run["window_days"]))
+    return bool((newer_daily["settings"] != run["settings"]).any()) or not run["inputs"].startswith(known)

@@ -1,0 +1,59 @@
+"""Reading the warehouse into a timeline, from which `Timeline.known_for` gives what was known at any origin."""
+
+from __future__ import annotations
+
+from collections.abc import Collection, Iterator
+from datetime import date
+
+import pandas as pd
+
+from bidcurve.curves import Auctions
+from bidcurve.days import DayRange
+from bidcurve.forecasting.data.known import issued_by
+from bidcurve.forecasting.data.panel import SampledAuctions
+from bidcurve.forecasting.data.timeline import TidyRows
+from bidcurve.markets import Market
+from bidcurve.queries.fits import read_fits
+from bidcurve.queries.freshness import FIT_STAGES, Freshness
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.warehouse.curves import read_auctions
+from bidcurve.warehouse.tables.curves import CLEARING
+from bidcurve.warehouse.tables.sources import DRIVER_ROWS, PRICES
+
+#: Days of whole curves in memory at once.
+_CURVE_DAYS = 31
+
+_PRICE_COLUMNS = ["delivery_date", "period", "zone", "price"]
+
+
+def read_drivers(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    """Read every issue of the drivers for these delivery days, except those that are dated in the future."""
+    return issued_by(ws.warehouse.read(DRIVER_ROWS, market.name, days), ws.timestamp())
+
+
+def _auctions(ws: Workspace, market: Market, days: list[date]) -> Iterator[Auctions]:
+    for start in range(0, len(days), _CURVE_DAYS):
+        with ws.warehouse.reading() as session:
+            auctions = read_auctions(session, market.name, days[start : start + _CURVE_DAYS])
+        yield auctions
+
+
+def read_rows(state: Freshness, days: DayRange, reads: Collection[str]) -> TidyRows:
+    """Read the prices of `days`, and whichever of the drivers, curves and fits is in `reads`.
+
+    Curves and fits are read only where they are current.
+    """
+    ws, market = state.ws, state.market
+    current = {
+        stage: own
+        for stage in ("curves", *FIT_STAGES)
+        if stage in reads and (own := [day for day in state.current(stage) if day in days])
+    }
+    cleared, with_curves = [day for day in state.known.cleared if day in days], current.pop("curves", [])
+    with ws.warehouse.reading() as session:
+        prices = session.read(PRICES, market.name, days, _PRICE_COLUMNS)
+        if cleared:
+            prices = pd.concat([prices, session.read(CLEARING, market.name, cleared, _PRICE_COLUMNS)])
+        fits = read_fits(session, market, current) if current else None
+    drivers = read_drivers(ws, market, days) if "drivers" in reads else None
+    return TidyRows(market, prices, drivers, SampledAuctions.of(market, _auctions(ws, market, with_curves)), fits)

@@ -1,0 +1,68 @@
+"""From point forecasts to finished runs, each with a note on what it rested on and what it lacked."""
+
+from __future__ import annotations
+
+from collections.abc import Callable
+from dataclasses import dataclass, field
+from datetime import date
+
+from bidcurve.days import DAY, name_days
+from bidcurve.forecasting.data.clock import n_slots
+from bidcurve.forecasting.data.driver_choice import DriverChoice
+from bidcurve.forecasting.data.timeline import Timeline
+from bidcurve.forecasting.engine import finish
+from bidcurve.forecasting.horizons import Target, points_behind
+from bidcurve.forecasting.point import Points
+from bidcurve.stages.forecast.plan import ForecastHashes
+from bidcurve.stages.forecast.store import ForecastRun, Remarks
+from bidcurve.wording import counted
+
+
+@dataclass(frozen=True, eq=False)
+class Finisher:
+    """Finishes the forecasts of some origins. `timeline_of` lays the data out with a given number of slots."""
+
+    hashes: ForecastHashes
+    timeline_of: Callable[[int], Timeline]
+    points: Points
+    _drivers: dict[date, DriverChoice] = field(default_factory=dict)
+
+    def run(self, target: Target) -> ForecastRun:
+        selection, (origin, name, days_ahead) = self.hashes.selection, target
+        timeline = self.timeline_of(n_slots(selection.market, target.day))
+        reads_curves = "curves" in selection.reads(name, days_ahead)
+        forecast = finish(timeline, origin, name, self.points, selection.window_days, reads_curves, days_ahead)
+        remarks = Remarks([forecast.point.note])
+        if forecast.point.prices is not None:
+            self._remark_on_drivers(target, remarks)
+            self._remark_on_prices(timeline, origin, remarks)
+        failed = {each for each, part in points_behind([target]) if self.points[each, part].failed}
+        if earlier := failed - {origin}:
+            remarks.notes.append(f"learned without {name_days(earlier)}, on which a model failed")
+        return ForecastRun.of(target, forecast, self.hashes, remarks, complete=not failed)
+
+    def _remark_on_drivers(self, target: Target, remarks: Remarks) -> None:
+        selection, origin = self.hashes.selection, target.origin
+        if "drivers" in selection.reads(target.model):
+            if origin not in self._drivers:
+                # Consecutive forecasts share an origin, so one choice at a time is kept.
+                self._drivers.clear()
+                timeline = self.timeline_of(n_slots(selection.market, origin))
+                self._drivers[origin] = timeline.driver_choice(origin, selection.window_days)
+            choice = self._drivers[origin]
+            remarks.notes.append(choice.note(target.days_ahead))
+            remarks.warnings += choice.warnings(origin)
+            remarks.drivers_unstated = choice.unstated
+        elif selection.could_read_drivers(target.model) and self.hashes.state.marks["drivers"]:
+            remarks.warnings.append(
+                f"The forecast for {origin} was made without the stored drivers, because forecast.use_drivers is false."
+            )
+
+    def _remark_on_prices(self, timeline: Timeline, origin: date, remarks: Remarks) -> None:
+        window_days = self.hashes.selection.window_days
+        if missing := timeline.days_missing(origin, window_days):
+            remarks.notes.append(f"the window has no prices on {counted(missing, 'day')}")
+        if cleared := sum(origin - window_days * DAY <= day < origin for day in self.hashes.state.known.cleared):
+            remarks.notes.append(
+                f"crossings of the bids stand in for the published prices of {counted(cleared, 'day')}"
+            )
