@@ -38,3 +38,9 @@ def report_text(ws, market):
     """The report's HTML without its scripts and charts."""
     page = write_report(ws, market, ws.home / "report.html").read_text("utf-8")
     return re.sub(r"<script.*?</script>", "", page, flags=re.DOTALL)
+
+
+def line(chart, name):
+    """The trace of a report's chart that has this name."""
+    (found,) = [trace for trace in chart.figure.data if trace.name == name]
+    return found

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from contextlib import suppress
 from dataclasses import dataclass
 from datetime import date
 
@@ -10,8 +11,7 @@ import pandas as pd
 from bidcurve.curves import EncodedCurve, residual_demand
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
-from bidcurve.queries.forecasts import read_forecast
-from bidcurve.queries.residual import forecast_auctions
+from bidcurve.report.daily_forecast import DailyForecast
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.forecast.residual import shift_warning
 from bidcurve.warehouse.tables.analysis import RESIDUAL_FORECASTS
@@ -27,16 +27,17 @@ class EntrantForecast:
     warnings: list[str]
 
 
-def _shape(ws: Workspace, market: Market, day: date, period: int, zone: str) -> tuple[EncodedCurve, str, list[str]]:
+def _shape(forecast: DailyForecast, period: int, zone: str) -> tuple[EncodedCurve, str, list[str]]:
     """Return the stored forecast of the residual demand, the name of its source, and warnings about it."""
-    try:
-        auction = forecast_auctions(ws, market, day, zone, period)
-    except NoDataError:
-        rows = ws.warehouse.read(RESIDUAL_FORECASTS, market.name, [day], zone=zone, method="calendar")
-        for row in rows[rows["period"] == period].itertuples():
-            return EncodedCurve(row.prices, row.quantities_mw), "the last comparable day", shift_warning(rows)
-        raise
-    return residual_demand(auction.demand[0], auction.supply[0]), "the forecast of the full curves", []
+    ws, market = forecast.ws, forecast.market
+    with suppress(NoDataError):
+        keys, supply, demand = forecast.curves("curves")
+        for at in keys.index[(keys["zone"] == zone) & (keys["period"] == period)]:
+            return residual_demand(demand[at], supply[at]), "the forecast of the full curves", []
+    rows = ws.warehouse.read(RESIDUAL_FORECASTS, market.name, [forecast.day], zone=zone, method="calendar")
+    for row in rows[rows["period"] == period].itertuples():
+        return EncodedCurve(row.prices, row.quantities_mw), "the last comparable day", shift_warning(rows)
+    raise NoDataError(f"no residual demand of {zone} is forecast for {forecast.day}")
 
 
 def entrant_forecast(ws: Workspace, market: Market, day: date, period: int, zone: str) -> EntrantForecast | None:
@@ -46,14 +47,14 @@ def entrant_forecast(ws: Workspace, market: Market, day: date, period: int, zone
     sideways until it crosses 0 MW at the price in the first section.
     """
     try:
-        forecast = read_forecast(ws, market)
-        target, model = forecast["delivery_date"].iloc[0].date(), forecast["model"].iloc[0]
+        forecast = DailyForecast.of(ws, market)
+        target = forecast.day
         period = market.same_times(day, target)[period - 1]
-        curve, source, warnings = _shape(ws, market, target, period, zone)
+        curve, source, warnings = _shape(forecast, period, zone)
     except NoDataError:
         return None
-    own = forecast[(forecast["model"] == model) & (forecast["zone"] == zone)]
-    price = own.set_index("period")["price"].get(period)
+    rows = forecast.headline_rows()
+    price = rows[rows["zone"] == zone].set_index("period")["price"].get(period)
     if target <= day or pd.isna(price):
         return None
     shift_mw = -float(curve(price))

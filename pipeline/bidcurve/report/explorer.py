@@ -14,8 +14,8 @@ from bidcurve.curves.batch import AUCTION_KEY
 from bidcurve.days import DAY, DayRange
 from bidcurve.markets import Market
 from bidcurve.queries.lookup import stored_days
-from bidcurve.queries.runs import shown_runs
 from bidcurve.report.curve_data import CurveDay, Layer, knots, period_labels, price_window, viewer, zoom
+from bidcurve.report.daily_models import DailyModels
 from bidcurve.report.parts import NoBidsError, Panel
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import batch_from, read_auctions
@@ -23,7 +23,7 @@ from bidcurve.warehouse.fits import COEFFICIENTS
 from bidcurve.warehouse.session import Session, to_frame
 from bidcurve.warehouse.tables.curves import CROSSINGS
 from bidcurve.warehouse.tables.fits import CURVE_FITS, STEP_FITS, STEP_NODES
-from bidcurve.warehouse.tables.forecasts import FORECAST_CURVES
+from bidcurve.warehouse.tables.forecasts import MODEL_CURVES, MODEL_RUNS
 from bidcurve.warehouse.tables.sources import BID_ROWS
 
 _DAYS = 7
@@ -74,10 +74,12 @@ def _add_fits(view: CurveDay, session: Session, market: Market, day: date) -> No
         _add_steps(view, "Step fit", _keys(own), (batches[0], batches[1]), 4 * _FEWEST_KNOTS)
 
 
-def _add_forecast(view: CurveDay, session: Session, market: Market, day: date, target: date) -> None:
-    runs = shown_runs(session, market, [target])
-    for issue in runs.loc[runs["model"] == "curves", "issue"]:
-        rows = session.read_arrow(FORECAST_CURVES, market.name, [target], model="curves", issue=int(issue))
+def _add_forecast(
+    view: CurveDay, session: Session, market: Market, models: DailyModels, day: date, target: date
+) -> None:
+    runs = models.record(session.read(MODEL_RUNS, market.name, [target], model="curves", days_ahead=1))
+    for run_id in runs["run_id"]:
+        rows = session.read_arrow(MODEL_CURVES, market.name, [target], run_id=run_id)
         shown = pd.DataFrame({"shown": range(1, market.n_periods(day) + 1), "period": market.same_times(day, target)})
         own = shown.merge(to_frame(rows.select(["period", "zone"])).reset_index())
         keys = [f"{period} {zone} forecast" for period, zone in zip(own["shown"], own["zone"], strict=True)]
@@ -86,18 +88,20 @@ def _add_forecast(view: CurveDay, session: Session, market: Market, day: date, t
         _add_steps(view, layer, keys, (supply, demand), max(_KNOTS_A_DAY // (4 * len(keys) + 1), _FORECAST_KNOTS))
 
 
-def _day(session: Session, market: Market, day: date, crossings: pd.DataFrame, is_last: bool) -> CurveDay:
+def _day(
+    session: Session, market: Market, models: DailyModels, day: date, crossings: pd.DataFrame, is_last: bool
+) -> CurveDay:
     view = CurveDay(f"{day:%a} {day}", price_window(market, day, crossings["price"]))
     effective = read_auctions(session, market.name, [day])
     most = max(_KNOTS_A_DAY // (2 * len(effective)), _FEWEST_KNOTS) * (2 if is_last else 1)
     _add_steps(view, "Effective", _keys(effective.keys), (effective.supply, effective.demand), most)
     _add_fits(view, session, market, day)
-    _add_forecast(view, session, market, day, day)
+    _add_forecast(view, session, market, models, day, day)
     if is_last:
         columns = [*AUCTION_KEY, "side", "price", "quantity_mw"]
         offered = Auctions.from_bids(session.read(BID_ROWS, market.name, [day], columns, status="offered"))
         _add_steps(view, "Offered", _keys(offered.keys), (offered.supply, offered.demand), most)
-        _add_forecast(view, session, market, day, day + DAY)
+        _add_forecast(view, session, market, models, day, day + DAY)
 
     labels, view.choices = period_labels(market, day), {zone: [] for zone in market.zones}
     rows = effective.keys.merge(crossings, how="left", on=AUCTION_KEY)
@@ -121,10 +125,11 @@ def last_curve_day(ws: Workspace, market: Market) -> date:
 
 def explorer(ws: Workspace, market: Market) -> dict[str, Panel]:
     last = last_curve_day(ws, market)
+    models = DailyModels.of(ws, market)
     with ws.warehouse.reading() as session:
         crossings = session.read(CROSSINGS, market.name, DayRange.ending(last, _DAYS))
         by_day = {stamp.date(): rows for stamp, rows in crossings.groupby("delivery_date")}
-        days = [_day(session, market, day, rows, day == last) for day, rows in by_day.items()]
+        days = [_day(session, market, models, day, rows, day == last) for day, rows in by_day.items()]
     peak = int(by_day[last]["price"].fillna(-np.inf).groupby(by_day[last]["period"]).max().argmax()) + 1
     lead = (
         f"The auctions of {DayRange.spanning(by_day)}. Supply is blue and demand orange. Tick the curves to compare. "

@@ -6,9 +6,10 @@ import pandas as pd
 
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
-from bidcurve.queries.forecasts import read_forecast, read_forecast_curves
+from bidcurve.queries.forecasts import rows_of
 from bidcurve.queries.lookup import stored_days
 from bidcurve.report.curve_data import CurveDay, Layer, knots, period_labels, price_window, viewer, zoom
+from bidcurve.report.daily_forecast import DailyForecast
 from bidcurve.report.figures import BLUE, GREEN, GREY, ORANGE, PURPLE, add_periods, clock_figure
 from bidcurve.report.parts import Chart, NoBidsError, Panel
 from bidcurve.runtime.workspace import Workspace
@@ -24,7 +25,7 @@ _KNOTS_IN_ALL, _FEWEST_KNOTS = 40_000, 48
 
 
 def _one_of_each(ws: Workspace, forecast: pd.DataFrame) -> dict[str, str]:
-    """A stored model for each family that has one. Those of the daily forecast come first."""
+    """Pick a model of the forecast for each family that has one, in the order of the settings."""
     stored = list(forecast["model"].unique())
     names = [name for name in (*ws.settings.forecast.models, *stored) if name in stored and "-price/" not in name]
     chosen = {start: next((name for name in names if name.startswith(start)), "") for start in _FAMILIES}
@@ -48,17 +49,19 @@ def families(ws: Workspace, market: Market) -> dict[str, Panel]:
     if not stored_days(ws, market, "bids"):
         raise NoBidsError(market)
     try:
-        forecast = read_forecast(ws, market)
+        daily = DailyForecast.of(ws, market)
     except NoDataError:
         raise NoDataError("No curves are forecast yet.") from None
+    forecast = rows_of(ws, market, daily.runs)
     if not (models := _one_of_each(ws, forecast)):
         raise NoDataError(
-            "No curves are forecast. That takes a week of bids, and two for the step, LinX and LogX fits."
+            "No curves are forecast. That takes a curve model in the setting forecast.models and a week of bids, or "
+            "two weeks for the step, LinX and LogX fits."
         )
-    day, shown = forecast["delivery_date"].iloc[0].date(), forecast[forecast["model"].isin(models.values())]
+    day, shown = daily.day, forecast[forecast["model"].isin(models.values())]
     view, layers = CurveDay(f"{day:%a} {day}", price_window(market, day, shown["price"])), {}
     for start, model in models.items():
-        keys, supply, demand = read_forecast_curves(ws, market, day, model)
+        keys, supply, demand = daily.curves(model)
         title, colour = _FAMILIES[start]
         layers[title] = Layer(2, colour=colour)
         most = max(_KNOTS_IN_ALL // (2 * len(keys)), _FEWEST_KNOTS)
@@ -85,9 +88,12 @@ def families(ws: Workspace, market: Market) -> dict[str, Panel]:
     )
     curves.footnote = (
         "Each family is a model of its own, so its curves cross at a price of its own. The forecast to use is the one "
-        f"in the first section, by {forecast['model'].iloc[0]}. The step basis, LinX and LogX are forecast from their "
+        f"in the first section, by {daily.model}. The step basis, LinX and LogX are forecast from their "
         "own past alone, without drivers."
     )
     if lacking := [title for start, (title, _) in _FAMILIES.items() if start not in models]:
-        curves.missing.append(f"Not forecast for this day: {', '.join(lacking)}. Fits need two weeks of public bids.")
+        curves.missing.append(
+            f"Not forecast for this day: {', '.join(lacking)}. A family needs a model in the setting "
+            "forecast.models, and fits need two weeks of public bids."
+        )
     return {"": curves} | {zone: _prices(market, forecast[forecast["zone"] == zone], models) for zone in market.zones}

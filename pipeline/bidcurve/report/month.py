@@ -14,15 +14,17 @@ from bidcurve.errors import NoDataError
 from bidcurve.forecasting.data.clock import gather, n_slots, zone_index
 from bidcurve.markets import Market
 from bidcurve.queries.availability import run_command
+from bidcurve.queries.forecasts import rows_of
 from bidcurve.queries.lookup import stored_days
+from bidcurve.report.daily_models import DailyModels
 from bidcurve.report.figures import BLUE, INK, figure, label
 from bidcurve.report.parts import Chart, Panel
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.warehouse.tables.forecasts import PRICE_FORECASTS, PRICE_QUANTILES
+from bidcurve.warehouse.tables.forecasts import MODEL_RUNS
 from bidcurve.warehouse.tables.sources import PRICES
 
 _DAYS = 31
-_BAND = (0.1, 0.9)
+_DRAWN = ("price", "q10", "q90")
 _SPANS = [{"count": 3, "label": "3 days"}, {"count": 7, "label": "Week"}]
 
 
@@ -69,15 +71,12 @@ def month(ws: Workspace, market: Market) -> dict[str, Panel]:
         raise NoDataError(f"No prices are stored. Load them with `{run_command(market)}`.")
     past = DayRange(max(priced[0], priced[-1] - (_DAYS - 1) * DAY), priced[-1])
     days, columns = DayRange(past.first, past.last + DAY), ["delivery_date", "period", "zone", "price"]
-    with ws.warehouse.reading() as session:
-        stored = session.read(PRICE_FORECASTS, market.name, days, ["model"])["model"].value_counts()
-        model = "best" if "best" in stored or not len(stored) else str(stored.idxmax())
-        tables = [
-            session.read(PRICES, market.name, days, columns),
-            session.read(PRICE_FORECASTS, market.name, days, columns, model=model),
-        ]
-        ends = session.read(PRICE_QUANTILES, market.name, days, [*columns, "quantile"], model=model, quantile=_BAND)
-    tables += [ends[ends["quantile"] == level] for level in _BAND]
+    runs = DailyModels.of(ws, market).record(ws.warehouse.read(MODEL_RUNS, market.name, days, days_ahead=1))
+    stored = runs["model"].value_counts()
+    model = "best" if "best" in stored or not len(stored) else str(stored.idxmax())
+    prices = ws.warehouse.read(PRICES, market.name, days, columns)
+    forecast = rows_of(ws, market, runs[runs["model"] == model], with_origin=False) if len(runs) else None
+    tables = [prices, *(prices[:0] if forecast is None else forecast.assign(price=forecast[name]) for name in _DRAWN)]
 
     def on_the_clock(rows: pd.DataFrame) -> Floats:
         return gather(rows["price"].to_numpy(float), zone_index(market, days, n_slots(market, days.last), rows))

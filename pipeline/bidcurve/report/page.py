@@ -26,15 +26,19 @@ from bidcurve.report.parts import Chart, Panel
 from bidcurve.report.power import power
 from bidcurve.report.quality import quality
 from bidcurve.report.recency import Recency
+from bidcurve.report.revisions import revisions
 from bidcurve.report.storage import storage
 from bidcurve.report.tomorrow import tomorrow
 from bidcurve.report.track_record import track_record
+from bidcurve.report.week import week
 from bidcurve.report.why import why
 from bidcurve.runtime.workspace import Workspace
 
 #: Each section gives a panel for each zone, or one for all under the empty name, or both.
 _SECTIONS: dict[str, Callable[[Workspace, Market], dict[str, Panel]]] = {
     "Tomorrow": tomorrow,
+    "Week ahead": week,
+    "Revisions": revisions,
     "Why": why,
     "Forecast curves": families,
     "Curves": explorer,
@@ -63,6 +67,8 @@ def _script_json(value: object) -> Markup:
 def _headings(recency: Recency) -> dict[str, str]:
     """Return each section's heading by its title. A title that speaks of the present is kept only if it is true."""
     headings = {title: title for title in _SECTIONS} | {"Tomorrow": recency.forecast_heading}
+    if recency.forecast_day and recency.forecast_day < recency.today:
+        headings["Week ahead"] = f"Week from {recency.forecast_day}"
     return headings | ({"Last month": "Last stored month"} if recency.data_is_old else {})
 
 

@@ -58,3 +58,5 @@ class Panel:
     footnote: str = ""
     #: Curves to step through, from `curve_data.viewer`, which the page's script draws.
     viewer: dict[str, Any] | None = None
+    #: Why the figures should not be acted on. It stands above them.
+    warning: str = ""

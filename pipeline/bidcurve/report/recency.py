@@ -8,8 +8,8 @@ from datetime import date, timedelta
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.availability import latest_day, run_command
-from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.lookup import loaded_days
+from bidcurve.report.daily_forecast import DailyForecast
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.wording import counted
 
@@ -34,7 +34,7 @@ class Recency:
         # The simulated market's calendar stops on its last day, so its data never grows old.
         today = due if market.simulated else ws.now().astimezone(market.display_tz).date()
         try:
-            forecast_day = read_forecast(ws, market)["delivery_date"].iloc[0].date()
+            forecast_day = DailyForecast.of(ws, market).day
         except NoDataError:
             forecast_day = None
         return cls(market, today, due, max(loaded_days(ws, market), default=None), forecast_day)

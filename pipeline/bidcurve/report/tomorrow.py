@@ -10,12 +10,12 @@ from bidcurve.days import DAY
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.availability import run_command
-from bidcurve.queries.forecasts import read_forecast, status_note
+from bidcurve.queries.forecasts import status_note
 from bidcurve.queries.lookup import stored_days
+from bidcurve.report.daily_forecast import DailyForecast
 from bidcurve.report.figures import add_periods, clock_figure, plot_forecast
 from bidcurve.report.parts import Chart, Panel
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.warehouse.tables.forecasts import PRICE_FORECASTS
 from bidcurve.warehouse.tables.sources import PRICES
 
 
@@ -36,19 +36,18 @@ def _without_forecast(ws: Workspace, market: Market, reason: str) -> dict[str, P
 
 def tomorrow(ws: Workspace, market: Market) -> dict[str, Panel]:
     try:
-        forecast = read_forecast(ws, market)
+        forecast = DailyForecast.of(ws, market)
     except NoDataError as error:
         return _without_forecast(ws, market, str(error))
-    day, model = forecast["delivery_date"].iloc[0].date(), forecast["model"].iloc[0]
-    issued = ws.warehouse.read(PRICE_FORECASTS, market.name, [day], ["issued_at"], model=model)["issued_at"].max()
+    day, run, rows = forecast.day, forecast.headline_run, forecast.headline_rows()
     made = (
         "It was made after the auction closed, from what was public before"
-        if pd.isna(issued)
-        else f"It was issued on {issued.tz_localize('UTC').tz_convert(market.display_tz):%Y-%m-%d at %H:%M %Z}"
+        if run["issue"] == 0
+        else f"It was issued on {run['made_at'].tz_localize('UTC').tz_convert(market.display_tz):%Y-%m-%d at %H:%M %Z}"
     )
     panels, starts = {}, market.display_starts(day)
     for zone in market.zones:
-        own = forecast[(forecast["zone"] == zone) & (forecast["model"] == model)]
+        own = rows[rows["zone"] == zone]
         if own["price"].isna().all():
             panels[zone] = Panel(
                 missing=[f"There is no forecast for {zone}: load its prices with `{run_command(market)}`."]
@@ -67,6 +66,7 @@ def tomorrow(ws: Workspace, market: Market) -> dict[str, Panel]:
             panel.headlines[f"{name}, at {starts[row['period'] - 1]:%H:%M %Z}"] = f"{row['price']:,.2f}"
         chart = plot_forecast(market, own, {name: prices for name, prices in actual.items() if prices.notna().any()})
         panel.items.append(Chart("Forecast prices", chart, wide=True))
+        panel.notes += [*forecast.notes, *run["warnings"]]
         panel.notes += [status_note(status, n) for status, n in own["status"].value_counts().items() if status != "ok"]
         if own["q05"].isna().all():
             panel.notes.append("There is no fan yet: it is learned from past errors, and too few days are stored.")

@@ -12,9 +12,10 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.lookup import stored_days
-from bidcurve.queries.scores import read_scores
 from bidcurve.report.figures import BLUE, GREY, ORANGE, PALETTE, add_periods, clock_figure, figure, label
+from bidcurve.report.horizons import by_days_ahead
 from bidcurve.report.parts import Chart, Listing, Panel
+from bidcurve.report.record import Record
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.wording import counted
 
@@ -114,15 +115,28 @@ def _calibration(rows: pd.DataFrame, colours: dict[str, str]) -> go.Figure:
     return chart
 
 
+def _shorter_records(record: Record, zone: str) -> list[Listing]:
+    boards = [
+        scores.leaderboard().merge(scores.errors.groupby("zone")["delivery_date"].nunique().reset_index(name="days"))
+        for scores in record.shorter
+    ]
+    if not boards or (rows := pd.concat(boards).query("zone == @zone")).empty:
+        return []
+    columns = {"model": _LEADERBOARD["model"], "days": ("Days scored", ",")} | _LEADERBOARD
+    return [Listing("Models with a shorter record, each on its own days", rows, columns)]
+
+
 def track_record(ws: Workspace, market: Market) -> dict[str, Panel]:
     priced = stored_days(ws, market, "prices")
     try:
-        scores = read_scores(ws, market, DayRange.ending(max(priced, default=ws.now().date()), _DAYS))
+        record = Record.of(ws, market, DayRange.ending(max(priced, default=ws.now().date()), _DAYS))
     except NoDataError:
         flags = f"--from {max(priced[0], priced[-1] - 13 * DAY)} --to {priced[-1]}" if priced else "--from DAY --to DAY"
         raise NoDataError(
-            f"No forecast can be scored yet. To forecast past days: `bidcurve backtest --market {market.name} {flags}`"
+            f"No forecast by the daily models can be scored yet. To forecast past days: "
+            f"`bidcurve backtest --market {market.name} {flags}`"
         ) from None
+    scores, horizons = record.scores, by_days_ahead(ws, market, record.runs)
     tables = (scores.leaderboard(), scores.by_period(), scores.diebold_mariano(), scores.calibration(), scores.errors)
     panels = {zone: Panel(missing=[f"No forecast for {zone} has a published price."]) for zone in market.zones}
     for zone in tables[0]["zone"].unique():
@@ -136,7 +150,8 @@ def track_record(ws: Workspace, market: Market) -> dict[str, Panel]:
         )
         panel.footnote = _clock_footnote(market, days)
         panel.items = [
-            Listing("Leaderboard", board, _LEADERBOARD),
+            Listing("Leaderboard, one day ahead", board, _LEADERBOARD),
+            *_shorter_records(record, zone),
             Chart("Error by time of day", _by_period(market, days.last, periods, colours)),
             Chart(*_over_time(market, errors, colours)),
         ]
@@ -146,4 +161,5 @@ def track_record(ws: Workspace, market: Market) -> dict[str, Panel]:
             )
         if len(calibration):
             panel.items.append(Chart("Calibration of the quantiles", _calibration(calibration, colours)))
+        panel.items += horizons.get(zone, [])
     return panels

@@ -14,7 +14,7 @@ from bidcurve.forecasting.evaluation.explanation import BIDS, CALENDAR, RECENT_P
 from bidcurve.markets import Market
 from bidcurve.queries.availability import run_command
 from bidcurve.queries.explanation import known_before
-from bidcurve.queries.forecasts import read_forecast
+from bidcurve.report.daily_forecast import DailyForecast
 from bidcurve.report.figures import BLUE, GREY, INK, ORANGE, PALETTE, add_periods, clock_figure, figure, label
 from bidcurve.report.parts import Chart, Listing, Panel
 from bidcurve.runtime.workspace import Workspace
@@ -115,16 +115,18 @@ def _zone_panel(known: History, zone: str, rows: pd.DataFrame) -> Panel:
     )
     if not known.observed[-1, known.zones.index(zone)]:
         panel.notes.append("The day before's prices are missing, so older ones stand in.")
-    if not known.drivers:
+    if known.lagged_drivers:
+        lags = ", ".join(map(" ".join, known.lagged_drivers))
+        panel.missing.append(f"These drivers are known only as lags, and get no part of their own: {lags}.")
+    elif not known.drivers:
         panel.missing.append("No forecasts of demand, wind or solar were used. With them, each gets a part of its own.")
     return panel
 
 
 def why(ws: Workspace, market: Market) -> dict[str, Panel]:
     try:
-        forecast = read_forecast(ws, market)
+        forecast = DailyForecast.of(ws, market)
     except NoDataError:
         raise NoDataError("There is no forecast to explain yet.") from None
-    known = known_before(ws, market, forecast["delivery_date"].iloc[0].date())
-    own = forecast[forecast["model"] == forecast["model"].iloc[0]]
-    return {zone: _zone_panel(known, zone, own[own["zone"] == zone]) for zone in market.zones}
+    known, rows = known_before(ws, market, forecast.day), forecast.headline_rows()
+    return {zone: _zone_panel(known, zone, rows[rows["zone"] == zone]) for zone in market.zones}
