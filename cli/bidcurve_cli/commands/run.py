@@ -24,15 +24,23 @@ _DEMO_BACKTEST_DAYS = 10
 @app.command(rich_help_panel=_PANEL)
 def demo(ctx: typer.Context) -> None:
     """Run the whole pipeline on a simulated market, offline."""
+    from bidcurve.days import MOST_DAYS_AHEAD, DayRange
+    from bidcurve.errors import BidcurveError
     from bidcurve.export import for_display
     from bidcurve.planner import plan_run
     from bidcurve.queries.forecasts import read_forecast
-    from bidcurve.report import default_report_path
+    from bidcurve.report import default_report_path, write_report
+    from bidcurve.stages.forecast.backtest import backtest
     from bidcurve_cli.pipeline import run_pipeline
 
     ws, market = open_market(ctx, "demo")
     run_pipeline(ws, market, plan_run(ws, market, [], None, None, backtest_days=_DEMO_BACKTEST_DAYS))
     rows = read_forecast(ws, market, models=["best"])
+    # The report's revisions and its scores by days ahead need forecasts from earlier origins.
+    days = DayRange.ending(rows["delivery_date"].iloc[0].date(), _DEMO_BACKTEST_DAYS + 1)
+    if failures := backtest(ws, market, days, models=["best"], days_ahead=MOST_DAYS_AHEAD).failures:
+        raise BidcurveError(f"the backtest of the week ahead failed: {failures[0]}")
+    report = write_report(ws, market, default_report_path(ws, market))
     rows = rows[(rows["zone"] == market.zone()) & (rows["period"] % 3 == 0)]
     columns = ["delivery_date", "period", "zone", "price", "q10", "q90"]
     show_table(for_display(rows[columns], 2), f"Simulated forecast, {market.price_unit}")
@@ -42,7 +50,8 @@ def demo(ctx: typer.Context) -> None:
         if shutil.which("bidcurve")
         else shlex.quote(os.path.relpath(Path(sys.executable).with_name("bidcurve")))
     )
-    say(f"Report: {default_report_path(ws, market)}")
+    say(f"The week ahead: {program} {home}forecast --market {market.name} --days {MOST_DAYS_AHEAD}")
+    say(f"Report: {report}")
     say(f"Next, see the assets in Dagster: {program} {home}ui")
 
 
