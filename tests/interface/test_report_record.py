@@ -6,6 +6,7 @@ from datetime import date
 import pytest
 
 from bidcurve.days import DAY, DayRange
+from bidcurve.errors import NoDataError
 from bidcurve.report import write_report
 from bidcurve.report.offer import offer
 from bidcurve.report.storage import storage
@@ -88,6 +89,14 @@ def test_backtests_from_before_an_upgrade_count_until_there_are_new_ones(home):
     backtest(ws, market, DayRange.of(SCORED.first - DAY))
     panel = track_record(ws, market)["FI"]
     assert panel.lead.startswith("1 day") and "leaves out 20 days" in panel.notes[0]
+
+
+def test_a_record_that_has_only_another_window_says_so(home):
+    ws, market = home
+    with ws.warehouse.writing() as session:
+        session.update(MODEL_RUNS, market.name, SCORED, {"settings": "of an earlier version", "window_days": 364})
+    with pytest.raises(NoDataError, match="window of 364 days are left out"):
+        track_record(ws, market)
 
 
 def test_errors_by_days_ahead_are_on_the_days_that_have_later_horizons(home):

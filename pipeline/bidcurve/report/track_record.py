@@ -12,6 +12,7 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.lookup import stored_days
+from bidcurve.queries.scores import scorable_runs
 from bidcurve.report.figures import BLUE, GREY, ORANGE, PALETTE, add_periods, clock_figure, figure, label
 from bidcurve.report.horizons import by_days_ahead
 from bidcurve.report.parts import Chart, Listing, Panel
@@ -126,15 +127,25 @@ def _shorter_records(record: Record, zone: str) -> list[Listing]:
     return [Listing("Models with a shorter record, each on its own days", rows, columns)]
 
 
+def _other_windows(ws: Workspace, market: Market, days: DayRange) -> str:
+    """Say if stored backtests do not count because of their window, as after a change of the setting or its default."""
+    daily = ws.settings.forecast.window_days
+    if not (others := sorted(set(scorable_runs(ws, market, days)["window_days"]) - {daily})):
+        return ""
+    windows = " or ".join(map(str, others))
+    return f" Backtests with a window of {windows} days are left out, because forecast.window_days is {daily}."
+
+
 def track_record(ws: Workspace, market: Market) -> dict[str, Panel]:
     priced = stored_days(ws, market, "prices")
+    year = DayRange.ending(max(priced, default=ws.now().date()), _DAYS)
     try:
-        record = Record.of(ws, market, DayRange.ending(max(priced, default=ws.now().date()), _DAYS))
+        record = Record.of(ws, market, year)
     except NoDataError:
         flags = f"--from {max(priced[0], priced[-1] - 13 * DAY)} --to {priced[-1]}" if priced else "--from DAY --to DAY"
         raise NoDataError(
-            f"No forecast by the daily models can be scored yet. To forecast past days: "
-            f"`bidcurve backtest --market {market.name} {flags}`"
+            f"No forecast by the daily models can be scored yet.{_other_windows(ws, market, year)} "
+            f"To forecast past days: `bidcurve backtest --market {market.name} {flags}`"
         ) from None
     scores, horizons = record.scores, by_days_ahead(ws, market, record.runs)
     tables = (scores.leaderboard(), scores.by_period(), scores.diebold_mariano(), scores.calibration(), scores.errors)
