@@ -13,6 +13,7 @@ from bidcurve.forecasting import forecast_prices
 from bidcurve.forecasting.data.drivers import Driver
 from bidcurve.forecasting.data.known import drivers_known_for
 from bidcurve.markets import JEPX, OMIE
+from bidcurve.stages.forecast.daily import forecast_day
 from tests.forecasting import toy, week
 from tests.forecasting.week import ORIGIN
 
@@ -75,8 +76,6 @@ def test_a_late_series_reaches_a_model_only_as_a_lag(market, mark, lag):
     ],
 )
 def test_a_forecast_warns_of_stored_drivers_that_it_lacked_and_says_why(tmp_path, market, change, settings, reason):
-    from bidcurve.stages.forecast.daily import forecast_day
-
     ws = toy.open_home(tmp_path, f'[forecast]\nmodels = ["lear"]\n{settings}')
     prices, wind, _ = week.simulate(market, DayRange(ORIGIN - 18 * DAY, ORIGIN))
     toy.load(ws, market, prices=week.before(prices), drivers=change(wind))

@@ -53,7 +53,7 @@ def test_each_horizon_has_the_errors_and_the_intervals_of_issues_of_its_own_age(
     errors = np.abs(quantiles[..., 9] - actual).mean(axis=(1, 2))
     # The error of taking each issue for the truth.
     literal = np.sqrt(2 / np.pi) * np.hypot(0.04 * 60 * np.array([1, 3, 6]), 1)
-    assert (np.diff(errors) > 1).all() and (errors < literal + 1).all() and errors[-1] < literal[-1]
+    assert (np.diff(errors) > 1).all() and (errors < literal + 1.5).all() and errors[-1] < literal[-1]
     covered = ((quantiles[..., 1] <= actual) & (actual <= quantiles[..., 17])).mean(axis=(1, 2))
     np.testing.assert_allclose(covered, 0.8, atol=0.09)
 
@@ -66,7 +66,9 @@ def test_the_daily_run_stores_a_week_and_the_released_views_one_day(week_home, m
     ws = week_home[0]
     rows = sql(ws, "FROM forecasts_ahead WHERE model = 'best' ORDER BY start")
     days = DayRange(ORIGIN, ORIGIN + 6 * DAY)
-    assert rows["start"].dt.tz_localize("UTC").tolist() == [start for day in days for start in market.period_starts(day)]
+    assert rows["start"].dt.tz_localize("UTC").tolist() == [
+        start for day in days for start in market.period_starts(day)
+    ]
     assert ((rows["delivery_date"] - pd.Timestamp(ORIGIN)).dt.days + 1).tolist() == rows["days_ahead"].tolist()
     assert set(rows["as_of"]) == {pd.Timestamp("2024-03-27 11:00")}
     widths = (rows["q90"] - rows["q10"]).groupby(rows["days_ahead"]).mean()

@@ -36,7 +36,7 @@ MEMBERS = {
     "best:day-network": 0.25,
     "best:boosting": 0.2,
     "best:lear": 0.1,
-    "best:ranks": 0.8,
+    "best:ranks": 1.3,
 }
 #: The same for the days after it.
 LATER_MEMBERS = {"best:week": 1.0}

@@ -20,9 +20,9 @@ from bidcurve.forecasting.data.history import History, fill_gaps
 #: The origins that a regression is fitted on, and the age at which their weight has halved.
 _TRAINING_DAYS, _HALF_LIFE_DAYS = 140, 35
 #: How firmly the coefficients hold to their priors, in days of evidence.
-_PRIOR_DAYS = 10.0
+_PRIOR_DAYS = 20.0
 #: The newest day's share in a driver's usual level, and the hours over which an issue is smoothed.
-_USUAL_RATE, _SMOOTHING_HOURS = 0.05, 9
+_USUAL_RATE, _SMOOTHING_HOURS = 0.1, 11
 #: Before any evidence, this much less of an issue's distance from the usual level is believed with each day of lead.
 _DOUBT_PER_DAY = 0.07
 

@@ -21,17 +21,17 @@ _SERIES_PERIOD = ["delivery_date", "period", "zone", "name"]
 
 
 def known_from(market: Market, rows: pd.DataFrame) -> pd.Series:
-    """Return the time from which each row was known, on the market's wall clock.
+    """Return the time from which each row was known, in UTC.
 
-    `rows` has `delivery_date` and `known_before_auction`, and may have `issued_at` in UTC.
+    `rows` has `delivery_date` and `known_before_auction`, and may have `issued_at`, in UTC without a zone.
     """
     day = rows["delivery_date"].astype("datetime64[us]")
     is_late = rows["known_before_auction"].astype("boolean").eq(False).fillna(False).to_numpy(bool)
-    times = (day + _close_offset(market)).mask(is_late, day + pd.Timedelta(days=1))
-    if "issued_at" not in rows or rows["issued_at"].isna().all():
+    on_wall_clock = (day + _close_offset(market)).mask(is_late, day + pd.Timedelta(days=1))
+    times = on_wall_clock.dt.tz_localize(market.tz, ambiguous=True, nonexistent="shift_forward").dt.tz_convert("UTC")
+    if "issued_at" not in rows:
         return times
-    issued = rows["issued_at"].astype("datetime64[us]").dt.tz_localize("UTC").dt.tz_convert(market.tz)
-    return issued.dt.tz_localize(None).fillna(times)
+    return rows["issued_at"].astype("datetime64[us]").dt.tz_localize("UTC").fillna(times)
 
 
 def _close_offset(market: Market) -> pd.Timedelta:
@@ -40,13 +40,15 @@ def _close_offset(market: Market) -> pd.Timedelta:
 
 
 def first_auction(market: Market, times: pd.Series) -> NDArray[np.datetime64]:
-    """Return the delivery day of the first auction that closes at or after each of these wall-clock times.
+    """Return the delivery day of the first auction that closes at or after each of these times.
 
     >>> from bidcurve.markets import OMIE
-    >>> first_auction(OMIE, pd.Series(pd.to_datetime(["2024-02-01 12:00", "2024-02-01 18:00"]))).astype(str).tolist()
+    >>> times = pd.Series(pd.to_datetime(["2024-02-01 12:00+01:00", "2024-02-01 18:00+01:00"]))
+    >>> first_auction(OMIE, times).astype(str).tolist()
     ['2024-02-02', '2024-02-03']
     """
-    return np.asarray((times - _close_offset(market)).dt.ceil("D").to_numpy("datetime64[D]"))
+    on_wall_clock = times.dt.tz_convert(market.tz).dt.tz_localize(None)
+    return np.asarray((on_wall_clock - _close_offset(market)).dt.ceil("D").to_numpy("datetime64[D]"))
 
 
 def issued_by(rows: pd.DataFrame, now: datetime) -> pd.DataFrame:
@@ -57,10 +59,10 @@ def issued_by(rows: pd.DataFrame, now: datetime) -> pd.DataFrame:
 def in_order_known(market: Market, rows: pd.DataFrame) -> pd.DataFrame:
     """Sort driver rows from the earliest known to the latest, and add each one's `first_auction`."""
     times = known_from(market, rows)
-    ordered = rows.assign(first_auction=first_auction(market, times))
-    # Issue times in UTC settle the order within the hour that autumn repeats.
-    issued = rows["issued_at"].to_numpy("datetime64[us]") if "issued_at" in rows else times.to_numpy()
-    return ordered.iloc[np.lexsort((issued, ordered["first_auction"]))]
+    # At the very close, a row without an issue time counts as the later one.
+    is_undated = rows["issued_at"].isna() if "issued_at" in rows else np.ones(len(rows), bool)
+    order = np.lexsort((is_undated, times.dt.tz_localize(None)))
+    return rows.assign(first_auction=first_auction(market, times)).iloc[order]
 
 
 def drivers_known_for(market: Market, rows: pd.DataFrame, day: date) -> pd.DataFrame:

@@ -11,6 +11,7 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.ndimage import uniform_filter1d
 from scipy.special import ndtri
 
 from bidcurve.arrays import Floats
@@ -24,17 +25,25 @@ from bidcurve.forecasting.models.kernel import FEWEST_DAYS
 from bidcurve.forecasting.models.prediction import Prediction
 
 #: The days that the regression is fitted on, and the age at which a day's weight has halved.
-_TRAINING_DAYS, _HALF_LIFE_DAYS = 70, 14
+_TRAINING_DAYS, _HALF_LIFE_DAYS = 84, 17
 #: A score is the normal quantile of the rank for this share, and the rank itself for the rest.
 _NORMAL_SHARE = 0.8
 #: The ridge penalties, in hours of evidence, of the hours of the day, the kinds of day and the drivers.
 _HOUR_PENALTY, _CALENDAR_PENALTY, _DRIVER_PENALTY = 0.05, 3.0, 9.0
 #: Changes of level that are slower than about this many days are taken out before the fit.
-_LEVEL_DAYS = 4.0
-#: The recent misses carry on: the newest day's share in them, the share kept at once, and that kept each further day.
-_MISS_RATE, _MISS_SHARE, _MISS_DECAY = 0.5, 0.85, 0.93
+_LEVEL_DAYS = 2.5
+#: The level of the recent misses carries on. These are the newest day's share in it, and what is kept of it each day.
+_LEVEL_RATE, _LEVEL_DECAY = 0.6, 0.93
+#: The share of that level that is believed. Prices that were too high may have been a spike, which passes sooner.
+_HIGH_MISS_SHARE, _LOW_MISS_SHARE = 0.7, 0.86
+#: The misses' shape over the day carries on too: the newest day's share in it, and the share of it that is believed.
+_SHAPE_RATE, _SHAPE_SHARE = 0.13, 0.38
+#: The share that is believed of their shape on the same weekday of the last three weeks.
+_WEEKDAY_SHARE = 0.09
 #: The last evening's miss also carries into the night, by this share and for about this many hours.
-_EVENING_SHARE, _EVENING_HOURS = 0.5, 10.0
+_EVENING_SHARE, _EVENING_HOURS = 0.5, 7.0
+#: Later days move up to this share of the way to the last year's median, and what is left to go shrinks by this daily.
+_REVERSION_SHARE, _REVERSION_DECAY, _YEAR_DAYS = 0.22, 0.55, 364
 
 _HOUR = np.arange(HOURS)
 #: The shapes in which a day off differs from a working day: all day, and its morning, midday and evening.
@@ -81,9 +90,11 @@ def _driver_columns(drivers: Floats, past: int) -> Floats:
     varies = spread > 1e-9 * (1 + np.abs(drivers[0, 0]))
     scores = ((drivers - drivers[:past].mean(axis=(0, 1))) / np.where(varies, spread, np.inf)).clip(-3, 3)
     day_mean = np.broadcast_to(scores.mean(axis=1, keepdims=True), scores.shape)
-    last_hours = smoothed(scores.reshape(-1, scores.shape[2]), 1 / HOURS).reshape(scores.shape)
+    by_hour = scores.reshape(-1, scores.shape[2])
+    last_hours = smoothed(by_hour, 1 / HOURS).reshape(scores.shape)
+    near_hours = uniform_filter1d(by_hour, 7, axis=0, mode="nearest").reshape(scores.shape)
     daytime = (_DAY_SHAPES[:, 1:].sum(axis=1, keepdims=True) - 0.6) * scores
-    return np.dstack([scores, 0.3 * day_mean, 0.7 * last_hours, 0.5 * daytime])
+    return np.dstack([scores, 0.3 * day_mean, 0.7 * last_hours, 0.7 * near_hours, 0.5 * daytime])
 
 
 def _coefficients(inputs: Floats, penalties: Floats, scores: Floats, weights: Floats) -> Floats:
@@ -98,15 +109,32 @@ def _coefficients(inputs: Floats, penalties: Floats, scores: Floats, weights: Fl
     return np.asarray(np.linalg.solve(weighted @ rows + np.diag(penalties), weighted @ targets))
 
 
+def _recent_mean(values: Floats, rate: float) -> Floats:
+    """Return the mean over the first axis, in which the newest has about `rate` and earlier ones ever less."""
+    return np.asarray(np.average(values, axis=0, weights=(1 - rate) ** np.arange(len(values))[::-1]))
+
+
 def _carried_misses(misses: Floats, weights: Floats, days: int) -> Floats:
     """Return the part of the regression's recent `misses` (past days, 24) that is expected on the next `days` days."""
-    usual = weights @ misses / weights.sum()
-    kept, gap = misses[weights > 0] - usual, int((weights[::-1] > 0).argmax())
-    recency = (1 - _MISS_RATE) ** np.arange(len(kept))[::-1]
-    recent, ahead = recency @ kept / recency.sum(), gap + np.arange(days)[:, None]
-    by_day = _MISS_SHARE * _MISS_DECAY ** (ahead + 1) * (0.4 * recent + 0.6 * recent.mean())
-    by_hour = _EVENING_SHARE * kept[-1, -3:].mean() * np.exp(-(ahead * HOURS + _HOUR) / _EVENING_HOURS)
-    return np.asarray(usual + by_day + by_hour)
+    usual, is_known = weights @ misses / weights.sum(), weights > 0
+    misses = (misses - usual) * is_known[:, None]
+    levels, leads = misses.mean(axis=1, keepdims=True), np.arange(days)
+    # If the last days have no prices, the misses that are known are older by as much.
+    age = leads[:, None] + is_known[::-1].argmax()
+
+    level = _recent_mean(levels[is_known], _LEVEL_RATE)
+    level = level * np.where(level > 0, _HIGH_MISS_SHARE, _LOW_MISS_SHARE) * _LEVEL_DECAY ** (age + 1)
+    shapes, same_weekdays = misses - levels, (len(misses) + leads - [[7], [14], [21]]).clip(min=0)
+    shape = _SHAPE_SHARE * _recent_mean(shapes[is_known], _SHAPE_RATE) + _WEEKDAY_SHARE * shapes[same_weekdays].mean(0)
+    night = _EVENING_SHARE * misses[is_known][-1, -3:].mean() * np.exp(-(age * HOURS + _HOUR) / _EVENING_HOURS)
+    return np.asarray(usual + level + shape + night)
+
+
+def _reversion(ranking: _Ranking, year: Floats, days: int) -> Floats:
+    """Return each day's move towards the median of the `year`'s prices, as scores with shape (days, 1)."""
+    # A median far from all recent prices belongs to other fuel prices, and the market will not return to it.
+    score = np.interp(np.median(year), ranking.prices, ranking.scores).clip(-1, 1)
+    return np.asarray(_REVERSION_SHARE * (1 - _REVERSION_DECAY ** np.arange(days)[:, None]) * score)
 
 
 def _forecast(known: History, drivers: dict[str, Floats], days: int) -> Floats:
@@ -129,6 +157,7 @@ def _forecast(known: History, drivers: dict[str, Floats], days: int) -> Floats:
         ranking, scores = _Ranking.fit(known.prices[start:, :, zone], weights)
         fitted = inputs @ _coefficients(inputs[:past], penalties, scores, weights)
         expected = fitted[past:] + _carried_misses(scores - fitted[:past], weights, days)
+        expected += _reversion(ranking, known.prices[-_YEAR_DAYS:, :, zone][known.observed[-_YEAR_DAYS:, zone]], days)
         forecasts.append(np.interp(expected, ranking.scores, ranking.prices))
     return np.dstack(forecasts)
 
