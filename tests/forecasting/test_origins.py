@@ -123,8 +123,10 @@ def test_experiments_lie_beside_the_daily_forecast_and_the_views_prefer_it(copy_
     assert forecast_day(ws, market, TARGET).unchanged == [TARGET] and windows() == [20, 1456]
 
 
-def test_a_decision_rests_on_the_corrected_forecast_and_is_out_of_date_with_its_run(copy_home, market, toy_data):
-    closed = copy_home(settings='[forecast]\nmodels = ["naive"]')
+def test_a_decision_rests_on_the_corrected_forecast_and_is_out_of_date_with_its_run(tmp_path, market, toy_data):
+    closed = toy.open_home(tmp_path, '[forecast]\nmodels = ["naive"]')
+    data = toy_data.between(TARGET - 12 * DAY, TARGET - DAY)
+    toy.load(closed, market, prices=data.prices)
     ws = replace(closed, now=lambda: market.closes_at(TARGET) - timedelta(hours=1))
 
     def publish(price):
@@ -134,7 +136,7 @@ def test_a_decision_rests_on_the_corrected_forecast_and_is_out_of_date_with_its_
         made = plan_plant(ws, market, "battery", PLANT, TARGET)
         run_id = made.summary["forecast_run"]
         (price,) = set(sql(ws, f"FROM model_prices WHERE run_id = '{run_id}'")["price"])
-        assert (made.periods["price_without"].mean() > 100) == (price > 100)
+        assert abs(made.periods["price_without"].mean() - price) < 150
         return run_id, price, " ".join(made.summary["warnings"])
 
     publish(612.0)

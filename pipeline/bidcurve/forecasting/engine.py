@@ -26,7 +26,7 @@ from bidcurve.forecasting.data.training import REFIT_DAYS
 from bidcurve.forecasting.data.windows import calibration_days
 from bidcurve.forecasting.models.prediction import Prediction
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
-from bidcurve.forecasting.registry import BEST, ModelSpec, parts_of
+from bidcurve.forecasting.registry import BEST, RANKS, ModelSpec, parts_of
 from bidcurve.forecasting.result import Forecast
 from bidcurve.forecasting.uncertainty.intervals import TrackRecord, curve_scale
 from bidcurve.forecasting.uncertainty.price_scale import PriceScale
@@ -140,8 +140,10 @@ def finish(
 
     prices, quantiles = point.prices.copy(), np.full((*point.prices.shape, len(QUANTILES)), np.nan)
     notes, stale = [point.note], False
+    # The rank regression already follows its own recent misses, and correcting them twice only adds noise.
+    corrects_bias = RANKS not in parts or points[origin, RANKS].prices is None
     for zone in map(market.zones.index, point.zones):
-        record = TrackRecord(actual[..., zone], past[..., zone], days_ahead)
+        record = TrackRecord(actual[..., zone], past[..., zone], days_ahead, corrects_bias)
         stale |= bool(np.isnan(record.actual[-1]).any())
         scale = PriceScale.of(record.actual)
         scale = curve_scale(scale, timeline, origin, zone) if reads_curves else scale

@@ -26,7 +26,7 @@ from bidcurve.forecasting.models.prediction import Model, Prediction
 from bidcurve.forecasting.models.ranks import next_day_ranks, week_ranks
 from bidcurve.forecasting.models.targets import TARGETS, makes_curves, target_model, target_reads
 
-BEST = "best"
+BEST, RANKS = "best", "best:ranks"
 
 #: The members of `best` for the next auction, and their weights before any errors are known.
 MEMBERS = {
@@ -36,7 +36,7 @@ MEMBERS = {
     "best:day-network": 0.25,
     "best:boosting": 0.2,
     "best:lear": 0.1,
-    "best:ranks": 1.3,
+    RANKS: 1.3,
 }
 #: The same for the days after it.
 LATER_MEMBERS = {"best:week": 1.0}
@@ -51,7 +51,8 @@ class ModelSpec:
     model: Model
     reads: frozenset[str] = frozenset()
     makes_curves: bool = False
-    #: Changes when the model does, so that stored forecasts are made again.
+    #: It is part of the configuration, so raise it when forecasts should no longer be scored with earlier ones. A
+    #: member of `best` with an empty version leaves the configuration of `best` as it was without it.
     version: str = "1"
     #: How many days ahead it forecasts. With more than one, its `Prediction` has `later` prices.
     reach: int = 1
@@ -86,8 +87,8 @@ _BUILT_IN = {
     "best:kernel": _on_drivers(kernel, version="2"),
     "best:lear": _on_drivers(short_lear),
     "best:boosting": _on_drivers(boosting, version="2"),
-    "best:ranks": _on_drivers(next_day_ranks),
-    "best:week": replace(_on_drivers(week_ranks), reach=MOST_DAYS_AHEAD),
+    RANKS: _on_drivers(next_day_ranks, version=""),
+    "best:week": replace(_on_drivers(week_ranks, version=""), reach=MOST_DAYS_AHEAD),
 } | {f"{target}/{method}": _paper_entry(target, method) for target in TARGETS for method in METHODS}
 
 

@@ -138,18 +138,6 @@ def read_forecast(
     return rows_of(ws, market, runs, with_origin=days is not None)
 
 
-def read_revisions(ws: Workspace, market: Market, day: date, model: str = "best") -> pd.DataFrame:
-    """Return a model's forecasts for one delivery day from each origin, in the columns of `read_forecast`.
-
-    Only runs in the configuration of the nearest one are taken, and issued ones, so no experiment comes between.
-    """
-    runs = ws.warehouse.read(MODEL_RUNS, market.name, [day], model=model, outcome="made")
-    if runs.empty:
-        raise NoDataError(f"no forecast by {model} is stored for {market.name} on {day}")
-    settings = preferred(runs)["settings"].iloc[0]
-    return rows_of(ws, market, preferred(runs[runs["is_daily"] | (runs["settings"] == settings)]))
-
-
 def read_forecast_curves(
     ws: Workspace, market: Market, day: date, model: str = "curves"
 ) -> tuple[pd.DataFrame, CurveBatch, CurveBatch]:

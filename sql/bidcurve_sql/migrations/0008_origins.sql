@@ -34,7 +34,7 @@ SELECT
     CASE WHEN issue > 0 THEN made_at END,
     issue > 0 OR daily.stage IS NOT NULL,
     issue = 0,
-    1,
+    CASE WHEN model IN ('best', 'naive', 'naive-week') THEN 7 ELSE 1 END,
     [],
     [],
     NULL,

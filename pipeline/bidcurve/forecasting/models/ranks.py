@@ -31,7 +31,7 @@ _NORMAL_SHARE = 0.8
 #: The ridge penalties, in hours of evidence, of the hours of the day, the kinds of day and the drivers.
 _HOUR_PENALTY, _CALENDAR_PENALTY, _DRIVER_PENALTY = 0.05, 3.0, 9.0
 #: Changes of level that are slower than about this many days are taken out before the fit.
-_LEVEL_DAYS = 2.5
+_LEVEL_DAYS = 1.5
 #: The level of the recent misses carries on. These are the newest day's share in it, and what is kept of it each day.
 _LEVEL_RATE, _LEVEL_DECAY = 0.6, 0.93
 #: The share of that level that is believed. Prices that were too high may have been a spike, which passes sooner.
@@ -40,8 +40,8 @@ _HIGH_MISS_SHARE, _LOW_MISS_SHARE = 0.7, 0.86
 _SHAPE_RATE, _SHAPE_SHARE = 0.13, 0.38
 #: The share that is believed of their shape on the same weekday of the last three weeks.
 _WEEKDAY_SHARE = 0.09
-#: The last evening's miss also carries into the night, by this share and for about this many hours.
-_EVENING_SHARE, _EVENING_HOURS = 0.5, 7.0
+#: The rest of the last hour's miss carries into the night, by this share and for about this many hours.
+_EVENING_SHARE, _EVENING_HOURS = 0.8, 11.0
 #: Later days move up to this share of the way to the last year's median, and what is left to go shrinks by this daily.
 _REVERSION_SHARE, _REVERSION_DECAY, _YEAR_DAYS = 0.22, 0.55, 364
 
@@ -94,7 +94,7 @@ def _driver_columns(drivers: Floats, past: int) -> Floats:
     last_hours = smoothed(by_hour, 1 / HOURS).reshape(scores.shape)
     near_hours = uniform_filter1d(by_hour, 7, axis=0, mode="nearest").reshape(scores.shape)
     daytime = (_DAY_SHAPES[:, 1:].sum(axis=1, keepdims=True) - 0.6) * scores
-    return np.dstack([scores, 0.3 * day_mean, 0.7 * last_hours, 0.7 * near_hours, 0.5 * daytime])
+    return np.dstack([scores, 0.3 * day_mean, 0.7 * last_hours, 2 * near_hours, 0.5 * daytime])
 
 
 def _coefficients(inputs: Floats, penalties: Floats, scores: Floats, weights: Floats) -> Floats:
@@ -126,7 +126,8 @@ def _carried_misses(misses: Floats, weights: Floats, days: int) -> Floats:
     level = level * np.where(level > 0, _HIGH_MISS_SHARE, _LOW_MISS_SHARE) * _LEVEL_DECAY ** (age + 1)
     shapes, same_weekdays = misses - levels, (len(misses) + leads - [[7], [14], [21]]).clip(min=0)
     shape = _SHAPE_SHARE * _recent_mean(shapes[is_known], _SHAPE_RATE) + _WEEKDAY_SHARE * shapes[same_weekdays].mean(0)
-    night = _EVENING_SHARE * misses[is_known][-1, -3:].mean() * np.exp(-(age * HOURS + _HOUR) / _EVENING_HOURS)
+    last_miss = misses[is_known][-1, -1] - level[0] - shape[0, 0]
+    night = _EVENING_SHARE * last_miss * np.exp(-(age * HOURS + _HOUR) / _EVENING_HOURS)
     return np.asarray(usual + level + shape + night)
 
 

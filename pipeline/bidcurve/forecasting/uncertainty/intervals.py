@@ -46,6 +46,8 @@ class TrackRecord:
     actual: Floats
     earlier: Floats
     days_ahead: int
+    #: Whether the median is moved by the bias of the earlier forecasts.
+    corrects_bias: bool = True
 
     @property
     def error_days(self) -> int:
@@ -78,7 +80,9 @@ class TrackRecord:
             if not np.isfinite(self.actual - earlier).any():
                 return None
         forecasts = np.vstack([earlier, forecast])
-        found = forecast_quantiles(forecasts, self.actual, scale, members if own else None, own, self.days_ahead)
+        found = forecast_quantiles(
+            forecasts, self.actual, scale, members if own else None, own, self.days_ahead, self.corrects_bias
+        )
         if (widening := self._widening_for_overdue_prices()) > 1:
             found = found[:, MEDIAN, None] + widening * (found - found[:, MEDIAN, None])
         return held_above_floor(found, self.actual, year)

@@ -96,7 +96,8 @@ class ModelSelection:
 
     def settings(self, name: str) -> str:
         """Hash a model's configuration, which is all the settings that shape its forecasts."""
-        reads, versions = self.reads(name), [self.specs[part].version for part in parts_of(name)]
+        reads = self.reads(name)
+        versions = [version for part in parts_of(name) if (version := self.specs[part].version)]
         return digest(self.window_days, sorted(reads), versions, self.fit_settings if reads & {*FIT_STAGES} else "")
 
     def own(self, runs: pd.DataFrame) -> pd.DataFrame:
