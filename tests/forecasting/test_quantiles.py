@@ -40,7 +40,7 @@ def finished(market, name, forecasts, actual, curves=None):
     days = DayRange.ending(LAST, len(forecasts))
     forecasts, actual = (np.repeat(each[..., None], len(market.zones), axis=2) for each in (forecasts, actual))
     points = {
-        (day, part): Point(prices, zones=market.zones)
+        (day, part): Point(None if part == "best:ranks" else prices, zones=market.zones)
         for day, prices in zip(days, forecasts, strict=True)
         for part in parts_of(name)
     }

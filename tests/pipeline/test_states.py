@@ -157,7 +157,7 @@ def test_a_new_version_of_a_stage_and_force_both_reach_stored_days(ws, cli, fold
     assert redone["curve_fits"] == redone["fits"] == [FIRST, SECOND, THIRD] and "step_fits" not in redone
 
     with ws.warehouse.writing() as session:
-        session.connection.execute("UPDATE crossings SET price = -1; UPDATE forecast_rows SET price = -1")
+        session.connection.execute("UPDATE crossings SET price = -1; UPDATE model_prices SET price = -1")
     redone = redone_by(lambda: cli(*run, "--force", "--from", THIRD))
     assert all(redone[stage] == [THIRD] for stage in CHAIN) and redone["forecast"] == [THIRD + timedelta(1)]
     assert sql(ws, "FROM clearing WHERE price > 0")["delivery_date"].unique().tolist() == [THIRD]

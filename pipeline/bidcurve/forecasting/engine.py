@@ -140,10 +140,10 @@ def finish(
 
     prices, quantiles = point.prices.copy(), np.full((*point.prices.shape, len(QUANTILES)), np.nan)
     notes, stale = [point.note], False
-    # The rank regression already follows its own recent misses, and correcting them twice only adds noise.
-    corrects_bias = RANKS not in parts or points[origin, RANKS].prices is None
+    # The rank regression has about half of the weight, and already corrects its own recent bias.
+    bias_share = 0.5 if RANKS in parts and points[origin, RANKS].prices is not None else 1.0
     for zone in map(market.zones.index, point.zones):
-        record = TrackRecord(actual[..., zone], past[..., zone], days_ahead, corrects_bias)
+        record = TrackRecord(actual[..., zone], past[..., zone], days_ahead, bias_share)
         stale |= bool(np.isnan(record.actual[-1]).any())
         scale = PriceScale.of(record.actual)
         scale = curve_scale(scale, timeline, origin, zone) if reads_curves else scale

@@ -49,9 +49,6 @@ class DailyForecast:
         after_data = max(loaded_days(ws, market), default=date.min) + DAY
         current = runs[(runs["issue"] > 0) | (runs["delivery_date"].dt.date <= after_data)]
         runs = current if len(current) else runs
-        if selection := models.selection:
-            # A run from before an upgrade does not know how far its model reaches today.
-            runs = runs.assign(reach=runs["model"].map(selection.reach))
         return cls(ws, market, models, runs[runs["delivery_date"] == runs["delivery_date"].max()], models.notes)
 
     @property

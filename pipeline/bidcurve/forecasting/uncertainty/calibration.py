@@ -72,7 +72,7 @@ def forecast_quantiles(
     members: Floats | None = None,
     own_errors: bool = True,
     days_ahead: int = 1,
-    corrects_bias: bool = True,
+    bias_share: float = 1.0,
 ) -> Floats:
     """The quantiles (slots, levels) of the last day's price, from the `actual` prices of the days before it.
 
@@ -80,7 +80,7 @@ def forecast_quantiles(
     are multiplied by the size expected next. `members` (members, days, slots) are the forecasts that were
     combined. Without `own_errors` the earlier forecasts are another model's, whose bias says nothing of this one's.
     All forecasts were made `days_ahead` days ahead, and the last when `actual` was all that was known.
-    Without `corrects_bias`, the median is the forecast itself.
+    `bias_share` scales the correction that moves the median away from the forecast.
     """
     places = scale.places(forecasts)
     outcomes = scale.places(np.vstack([actual, np.full(actual.shape[1], np.nan)]))
@@ -96,7 +96,7 @@ def forecast_quantiles(
     ratios = _quantiles_of_similar(errors / sizes[:-1], scale.position(forecasts, _RANK_SHARE))
     days, bias = np.isfinite(errors).any(axis=1).sum(), ratios[:, MEDIAN, None]
     ratios = (ratios - bias) * (_WIDENING + _WIDENING_DAYS * days_ahead**_OVERLAP_POWER / days)
-    ratios += (own_errors and corrects_bias and days_ahead == 1) * bias * _BIAS_SHARE * days / (days + _BIAS_DAYS)
+    ratios += (own_errors and days_ahead == 1) * bias_share * bias * _BIAS_SHARE * days / (days + _BIAS_DAYS)
     return scale.prices(places[-1, :, None] + sizes[-1, :, None] * ratios)
 
 

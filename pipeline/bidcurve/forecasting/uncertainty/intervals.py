@@ -46,8 +46,8 @@ class TrackRecord:
     actual: Floats
     earlier: Floats
     days_ahead: int
-    #: Whether the median is moved by the bias of the earlier forecasts.
-    corrects_bias: bool = True
+    #: How much of the usual correction for the earlier forecasts' bias is made.
+    bias_share: float = 1.0
 
     @property
     def error_days(self) -> int:
@@ -81,7 +81,7 @@ class TrackRecord:
                 return None
         forecasts = np.vstack([earlier, forecast])
         found = forecast_quantiles(
-            forecasts, self.actual, scale, members if own else None, own, self.days_ahead, self.corrects_bias
+            forecasts, self.actual, scale, members if own else None, own, self.days_ahead, self.bias_share
         )
         if (widening := self._widening_for_overdue_prices()) > 1:
             found = found[:, MEDIAN, None] + widening * (found - found[:, MEDIAN, None])
