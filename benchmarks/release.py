@@ -20,7 +20,7 @@ import pandas as pd
 
 from benchmarks.sizes import SMALL_BIDDERS
 from benchmarks.timing import data_folder, report, run_command
-from bidcurve.days import DayRange
+from bidcurve.days import DAY, DayRange
 from bidcurve.demo.files import write_files
 
 REPO = Path(__file__).parents[1]
@@ -85,12 +85,35 @@ def quarter_hours(pair: Pair) -> None:
     shutil.rmtree(files)
 
 
-BENCHMARKS: dict[str, Callable[[Pair], None]] = {each.__name__: each for each in (demo, prices, jepx, quarter_hours)}
+def week(pair: Pair) -> None:
+    """A daily run of seven days, beside one of a single day. It needs `--commit 977a7cb`, which reads these files."""
+    germany = '[markets.de]\ntimezone = "UTC"\nzones = ["DE"]\nholiday_countries = ["DE"]'
+    for market, source, last, settings in (
+        ("de", "epf-benchmark/DE.csv.gz", date(2017, 12, 20), germany),
+        ("gme", "italy-2025-04", date(2025, 4, 30), ""),
+        ("jepx", "jepx", date(2024, 12, 31), ""),
+    ):
+        run = (f"week-{market}", "run", "--market", market, "--source", data_folder() / source, "--to")
+        pair.run(*run, last - DAY, "--no-forecast", settings=settings)
+        for what, day in (("first forecast", last - DAY), ("daily run", last)):
+            (before, memory_before), (now, memory) = pair.run(*run, day, settings=settings)
+            print(
+                f"{market}, {what}: {before:.1f} s and {memory_before:.0f} MB before, {now:.1f} s and {memory:.0f} MB now"
+            )
+            report("  times the time", now / before, "at most 2.5")
+            report("  times the memory", memory / memory_before, "at most 1.25")
+    days = ("--from", "2024-01-01", "--to", "2024-12-31", "--models", "best")
+    compare("JEPX 2024, one day ahead", pair.run("week-jepx", "backtest", "--market", "jepx", *days), "at least 1")
+
+
+BENCHMARKS: dict[str, Callable[[Pair], None]] = {
+    each.__name__: each for each in (demo, prices, jepx, quarter_hours, week)
+}
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"Any of {', '.join(BENCHMARKS)}. By default, all.")
+    parser.add_argument("names", nargs="*", help=f"Any of {', '.join(BENCHMARKS)}. By default, all but week.")
     parser.add_argument("--commit", default="2420f2c")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -102,5 +125,5 @@ if __name__ == "__main__":
             compileall.compile_dir(pair.earlier / top, quiet=1)
             compileall.compile_dir(REPO / top, quiet=1)
         pair.run("compiling", "demo")
-        for name in options.names or BENCHMARKS:
+        for name in options.names or [name for name in BENCHMARKS if name != "week"]:
             BENCHMARKS[name](pair)
