@@ -96,12 +96,9 @@ def week(pair: Pair) -> None:
         run = (f"week-{market}", "run", "--market", market, "--source", data_folder() / source, "--to")
         pair.run(*run, last - DAY, "--no-forecast", settings=settings)
         for what, day in (("first forecast", last - DAY), ("daily run", last)):
-            (before, memory_before), (now, memory) = pair.run(*run, day, settings=settings)
-            print(
-                f"{market}, {what}: {before:.1f} s and {memory_before:.0f} MB before, {now:.1f} s and {memory:.0f} MB now"
-            )
-            report("  times the time", now / before, "at most 2.5")
-            report("  times the memory", memory / memory_before, "at most 1.25")
+            results = pair.run(*run, day, settings=settings)
+            compare(f"{market}, {what}", results, "at least 0.4")
+            report("  times the memory", results[1][1] / results[0][1], "at most 1.25")
     days = ("--from", "2024-01-01", "--to", "2024-12-31", "--models", "best")
     compare("JEPX 2024, one day ahead", pair.run("week-jepx", "backtest", "--market", "jepx", *days), "at least 1")
 
