@@ -167,6 +167,14 @@ def test_measurements_beside_forecasts_do_not_take_their_issue_time(table):
     assert measured["issued_at"].isna().all() and measured["known_before_auction"].eq(False).all()
 
 
+def test_a_measurement_is_not_known_before_its_period_has_ended(table):
+    hourly = table({"issued": "2024-02-13 12:00", "time": WALL, "actual load": 7}).rows["drivers"]
+    assert hourly["period"][hourly["issued_at"].notna()].max() == 12
+    days = pd.date_range(ORDINARY, periods=20)
+    daily = table({"issued": days + pd.Timedelta(hours=9), "date": days, "actual temperature": 7}).rows["drivers"]
+    assert daily["issued_at"].isna().all() and daily["known_before_auction"].eq(False).all()
+
+
 def test_prices_are_real_only_if_they_were_issued_after_their_auction(table):
     prices = {"time": WALL, "price": DAY["price"]}
     for published in ("2024-02-12 12:45", "2024-02-12"):

@@ -107,7 +107,8 @@ class _Reader:
             issues[:] = NO_ISSUE
         elif series.meaning.is_metered and has_issues:
             # Measurements are often joined to a table of forecasts afterwards. The row's issue time is not theirs.
-            issues[spans.at[issues[spans.at] // 60_000_000 < spans.start]] = NO_ISSUE
+            is_too_early = issues[spans.at] // 60_000_000 < spans.start + spans.minutes
+            issues[spans.at[is_too_early]] = NO_ISSUE
         if series.meaning.is_price and (spans.minutes > 60).any():
             raise WrongFileError(
                 cells.file,
