@@ -175,6 +175,12 @@ def test_a_measurement_is_not_known_before_its_period_has_ended(table):
     assert daily["issued_at"].isna().all() and daily["known_before_auction"].eq(False).all()
 
 
+@pytest.mark.parametrize("run", ["run", "init_time_utc"])
+def test_the_publication_counts_and_not_the_models_run(table, run):
+    found = table({run: "2024-02-12 06:00", "published": "2024-02-12 13:00", "time": WALL, "wind": 7})
+    assert issues_of(found) == ["2024-02-12 12:00:00"]
+
+
 def test_prices_are_real_only_if_they_were_issued_after_their_auction(table):
     prices = {"time": WALL, "price": DAY["price"]}
     for published in ("2024-02-12 12:45", "2024-02-12"):

@@ -7,7 +7,7 @@ from collections.abc import Callable, Sequence
 
 from bidcurve.sources.cells import TextColumn
 from bidcurve.sources.table.grid import Grid
-from bidcurve.sources.table.issue_headers import CLEARLY, names_an_issue
+from bidcurve.sources.table.issue_headers import CLEARLY, names_a_model_run, names_an_issue
 from bidcurve.sources.table.samples import SAMPLE, mostly, sample
 from bidcurve.sources.table.stamps import is_stamp, read_time, split_stamp, split_to_the_second
 from bidcurve.sources.table.words import TIME, words
@@ -63,8 +63,8 @@ def find_issue_columns(
     stamped = [name for name in named if _holds_stamps(grid, name) and not _may_hold_amounts(grid, name)]
     clocks = [name for name in named if sureness[name] == CLEARLY and _holds_clock_times(grid, name)]
 
-    def merit(name: str) -> tuple[int, bool, bool]:
-        return sureness[name], _has_times_of_day(grid, name), "utc" in words(name)
+    def merit(name: str) -> tuple[int, bool, bool, bool]:
+        return sureness[name], _has_times_of_day(grid, name), not names_a_model_run(name), "utc" in words(name)
 
     for name in sorted(stamped, key=merit, reverse=True):
         keys = {ISSUED: name}

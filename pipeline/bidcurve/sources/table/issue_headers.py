@@ -19,6 +19,7 @@ _JOINING = among("at on as model")
 _OF_DELIVERY = among("delivery valid target entrega consegna")
 _OF_FORECASTS = among("forecast fcst prediction model vintage origin cutoff")
 _OF_CLOCK_TIMES = among("at run runtime init issuetime publishtime reftime basetime createdat")
+_OF_MODEL_RUNS = among("run runtime rundate init initialisation initialization initialised initialized")
 
 CLEARLY, PERHAPS, NOT = 2, 1, 0
 
@@ -54,3 +55,8 @@ def names_only_a_date(header: str) -> bool:
 def names_a_forecast(header: str) -> bool:
     """Return whether a header says that the table holds forecasts, as `forecast date` does."""
     return bool(_OF_FORECASTS.intersection(bare_words(header)))
+
+
+def names_a_model_run(header: str) -> bool:
+    """Return whether a header names the start of a model's run, which comes hours before its results are published."""
+    return bool(_OF_MODEL_RUNS.intersection(bare_words(header)))
