@@ -181,6 +181,11 @@ def test_the_publication_counts_and_not_the_models_run(table, run):
     assert issues_of(found) == ["2024-02-12 12:00:00"]
 
 
+@pytest.mark.parametrize(("header", "amount"), [("Generated (Wh)", 1_500_000_000), ("Published [MW]", 45_000)])
+def test_amounts_with_a_unit_are_not_issue_times(table, header, amount):
+    assert issues_of(table({"time": WALL, header: amount + DAY["number"], "demand": 7})) == ["NaT"]
+
+
 def test_prices_are_real_only_if_they_were_issued_after_their_auction(table):
     prices = {"time": WALL, "price": DAY["price"]}
     for published in ("2024-02-12 12:45", "2024-02-12"):

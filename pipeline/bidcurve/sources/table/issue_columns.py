@@ -15,6 +15,7 @@ from bidcurve.sources.table.words import TIME, words
 #: The roles of a row's issue time, and of its time of day where that has a column of its own.
 ISSUED, ISSUED_CLOCK = "issued", "issue_time_of_day"
 _AMOUNT = re.compile(r"\d{5}([.,]\d+)?")
+_POWER_UNIT = re.compile("[kmg]?wh?")
 
 
 def _holds_stamps(grid: Grid, name: str) -> bool:
@@ -23,6 +24,8 @@ def _holds_stamps(grid: Grid, name: str) -> bool:
 
 def _may_hold_amounts(grid: Grid, name: str) -> bool:
     """Under a header such as `Forecast`, 45000 is an amount, though a spreadsheet would also write a date so."""
+    if any(_POWER_UNIT.fullmatch(word) for word in words(name)):
+        return True
     says_time = any(TIME.get(word) in ("time", "date") or word.startswith(("issue", "publi")) for word in words(name))
     return not says_time and mostly([bool(_AMOUNT.fullmatch(text)) for text in sample(grid, name)])
 
