@@ -186,6 +186,26 @@ def test_amounts_with_a_unit_are_not_issue_times(table, header, amount):
     assert issues_of(table({"time": WALL, header: amount + DAY["number"], "demand": 7})) == ["NaT"]
 
 
+@pytest.mark.parametrize(
+    ("timezone", "header", "cell", "utc"),
+    [
+        ("America/New_York", "issued", "09:00 EST", "14:00"),
+        ("America/New_York", "issued_ept", "09:00", "14:00"),
+        ("America/New_York", "issued_local", "09:00", "14:00"),
+        ("Europe/Madrid", "issued (PST)", "09:00", "17:00"),
+        ("Asia/Shanghai", "issued", "09:00 CST", "01:00"),
+    ],
+)
+def test_an_issue_time_keeps_its_own_clock_beside_delivery_times_in_utc(table, timezone, header, cell, utc):
+    found = table({header: f"2024-02-12 {cell}", "start_utc": WALL, "wind": 7}, own_market("ES", timezone=timezone))
+    assert issues_of(found) == [f"2024-02-12 {utc}:00"]
+
+
+def test_issue_times_on_two_named_clocks_are_refused(table):
+    with pytest.raises(SourceError, match="the issue times are in CET and UTC"):
+        table({"issued": ["2024-02-12 11:30 CET", "2024-02-12 11:30 UTC"] * 12, "time": WALL, "wind": 7})
+
+
 def test_prices_are_real_only_if_they_were_issued_after_their_auction(table):
     prices = {"time": WALL, "price": DAY["price"]}
     for published in ("2024-02-12 12:45", "2024-02-12"):

@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from datetime import tzinfo
+from datetime import datetime, tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -15,6 +15,7 @@ import pyarrow as pa
 import pyarrow.compute as pc
 
 from bidcurve.arrays import Bools, Floats, Ints
+from bidcurve.markets import Market
 from bidcurve.sources.cells import Cells, TextColumn
 from bidcurve.sources.dates import DAY_FIRST, MONTH_FIRST, readings
 from bidcurve.sources.issues import NO_ISSUE
@@ -24,6 +25,7 @@ from bidcurve.sources.table.columns import Columns
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.issue_columns import ISSUED, ISSUED_CLOCK
 from bidcurve.sources.table.issue_headers import names_a_forecast, names_a_time_of_day, names_only_a_date
+from bidcurve.sources.table.samples import SAMPLE
 from bidcurve.sources.table.stamped import StampedRows, fixed_offset, named_clock
 from bidcurve.sources.table.stamps import (
     CLOCKS,
@@ -35,12 +37,19 @@ from bidcurve.sources.table.stamps import (
     split_to_the_second,
 )
 from bidcurve.sources.table.times import Times
+from bidcurve.sources.table.words import words
 
 _MINUTE = 60_000_000
 #: A table with all these headers is an export of `driver_rows`, whose issue times are in UTC without saying so.
 _EXPORT = {"delivery_date", "period", "zone", "name", "value_mw", "known_before_auction", "unit", "issued_at"}
 _SECONDS = re.compile(r"^(\d{1,2}[:.h]\d\d)[:.]([0-5]\d(?:[.,]\d+)?)")
 _FOUR_FIGURES = re.compile(r"(\d\d)(\d\d)(Z?)")
+_AMERICAN_CLOCKS = {
+    **dict.fromkeys(("est", "edt", "ept"), "America/New_York"),
+    **dict.fromkeys(("cst", "cdt", "cpt"), "America/Chicago"),
+    **dict.fromkeys(("mst", "mdt", "mpt"), "America/Denver"),
+    **dict.fromkeys(("pst", "pdt", "ppt"), "America/Los_Angeles"),
+}
 
 
 @dataclass(frozen=True)
@@ -103,13 +112,30 @@ def _read_exactly(cells: Cells, name: str) -> tuple[Stamps, Ints, Bools]:
     return read_stamps(to_the_minute, name), np.array(fractions)[column.codes], np.array(has_time)[column.codes]
 
 
-def _own_clock(grid: Grid, headers: str, stamps: Stamps) -> tzinfo | None:
+def _american_clock(text: str, local: ZoneInfo) -> ZoneInfo | None:
+    """Return the clock that a name such as `EST` stands for. It is the `local` one if that fits the name."""
+    if not (name := next((word for word in words(text) if word in _AMERICAN_CLOCKS), None)):
+        return None
+    named, winter = ZoneInfo(_AMERICAN_CLOCKS[name]), datetime(2024, 1, 1)
+    # Some markets keep standard time all year, and China's clock is also called CST.
+    fits = local.utcoffset(winter) == named.utcoffset(winter) or local.tzname(winter) == name.upper()
+    return local if fits else named
+
+
+def _own_clock(grid: Grid, headers: str, column: TextColumn, stamps: Stamps, market: Market) -> tzinfo | None:
     """Return the clock that the issue times' cells or header name."""
-    if not stamps.clock_names and (offset := fixed_offset(headers)):
+    if len(in_cells := {CLOCKS[name] for name in stamps.clock_names}) > 1:
+        names = " and ".join(sorted(map(str.upper, stamps.clock_names)))
+        raise grid.error(f"the issue times are in {names}: expected one clock, or offsets such as +01:00")
+    if in_cells:
+        return ZoneInfo(in_cells.pop())
+    if offset := fixed_offset(headers):
         return offset
-    zone = CLOCKS[min(stamps.clock_names)] if stamps.clock_names else named_clock(headers)
-    zone = zone or ("UTC" if grid.headers.keys() >= _EXPORT else None)
-    return ZoneInfo(zone) if zone else None
+    if zone := named_clock(headers) or ("UTC" if grid.headers.keys() >= _EXPORT else None):
+        return ZoneInfo(zone)
+    local = ZoneInfo(grid.cells.settings.timezone or market.timezone)
+    american = _american_clock(" ".join([*column.values[:SAMPLE].to_pylist(), headers]), local)
+    return american or (local if "local" in words(headers) else None)
 
 
 def _table_clock(grid: Grid, times: Times) -> tuple[tzinfo, Floats]:
@@ -152,7 +178,8 @@ def read_issue_times(grid: Grid, columns: Columns, times: Times, findings: Findi
     )
 
     headers = f"{name} {clock_name or ''}"
-    own_clock, has_offset = _own_clock(grid, headers, stamps), ~np.isnan(stamps.offset)
+    own_clock = _own_clock(grid, headers, column, stamps, times.calendar.market)
+    has_offset = ~np.isnan(stamps.offset)
     zone, offset, clock = own_clock, stamps.offset, f"on the clock of {own_clock}"
     if zone is None:
         zone, delivery_offset = _table_clock(grid, times)
