@@ -12,6 +12,7 @@ from bidcurve.forecasting.data.timeline import TidyRows
 from bidcurve.forecasting.evaluation import diagnostics
 from bidcurve.forecasting.evaluation.scores import errors_of
 from bidcurve.markets import Market
+from bidcurve.queries.availability import how_to_get_bids, run_command
 from bidcurve.queries.fits import read_fits
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.fits import CURVE_FITS, FITTED_PRICES
@@ -28,7 +29,8 @@ TABLES = ("coupling", "fit", *_OF_FITTED_PRICES, *_OF_SERIES)
 
 def _needed(rows: pd.DataFrame, what: str, market: Market) -> pd.DataFrame:
     if not len(rows):
-        raise NoDataError(f"no {what} of {market.name} are stored for those days: load them with `bidcurve run`")
+        advice = f"Load them with `{run_command(market)}`." if what == "prices" else how_to_get_bids(market)
+        raise NoDataError(f"no {what} of {market.name} are stored for those days. {advice}")
     return rows
 
 

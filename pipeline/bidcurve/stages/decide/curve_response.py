@@ -15,6 +15,7 @@ from bidcurve.errors import NoDataError
 from bidcurve.offering.analogues import clock_hours
 from bidcurve.offering.curve_problem import CurveProblem
 from bidcurve.offering.firm_scenarios import FirmAuctions, blur_width, blurred, firm_scenarios
+from bidcurve.queries.availability import how_to_get_bids
 from bidcurve.queries.firms import with_firms
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.workspace import Workspace
@@ -114,7 +115,7 @@ class CurveResponse:
         if not (days := outlook.curve_days(ws, market, day, zone)):
             raise NoDataError(
                 f"the curves response for {day} needs curves of zone {zone} from the {outlook.OLDEST_CURVE_DAYS} days "
-                f"up to {market.last_known_bids(day)}. Load them with `bidcurve run`, or use `--response network`"
+                f"up to {market.last_known_bids(day)}. {how_to_get_bids(market)} Or use `--response network`."
             )
         forecast = outlook.price_outlook(ws, market, zone, day, settings.curve_scenarios)
         prices, hours = forecast.paths, clock_hours(market, day)

@@ -15,6 +15,7 @@ from bidcurve.errors import NoDataError
 from bidcurve.offering.context import LAGS, Context, build_context
 from bidcurve.offering.problem import OfferProblem
 from bidcurve.offering.response import LEAST_DAYS, DayBlocks, ResponseModel, TrainingSet
+from bidcurve.queries.availability import how_to_get_bids
 from bidcurve.queries.timeline import read_drivers
 from bidcurve.runtime.ledger import digest
 from bidcurve.runtime.workspace import Workspace
@@ -48,7 +49,7 @@ class OfferHistory:
         if len(training) < LEAST_DAYS:
             raise NoDataError(
                 f"an offer for {first} needs at least {LEAST_DAYS} earlier days with prices and with bids of "
-                f"{seller.firm} in zone {seller.zone}, found {len(training)}. Load more with `bidcurve run`"
+                f"{seller.firm} in zone {seller.zone}, found {len(training)}. {how_to_get_bids(market)}"
             )
         context = build_context(market, rows, drivers, list(training), targets)
         notes = list(context.notes)

@@ -19,6 +19,7 @@ from bidcurve.offering.problem import OfferProblem
 from bidcurve.offering.replay import ReplayAuction, block_auction, replay, standing_mw
 from bidcurve.offering.response import DayBlocks, ResponseErrors, TrainingSet
 from bidcurve.offering.study import StudyDay, study_day, table_1, table_2
+from bidcurve.queries.availability import how_to_get_bids
 from bidcurve.queries.firms import firm_bids, resolve_firm
 from bidcurve.queries.lookup import curve_days
 from bidcurve.runtime.workspace import Workspace
@@ -153,7 +154,7 @@ def study_offers(
     paper = _BlockMarket(ws, seller, prices, own, days, n)
     tested = [day for day in days if day in paper.surplus]
     if not tested:
-        raise NoDataError(f"no day of {days} has bids of {name} and of its rivals. Load them with `bidcurve run`")
+        raise NoDataError(f"no day of {days} has bids of {name} and of its rivals. {how_to_get_bids(market)}")
     warnings = list(paper.notes)
     if skipped := set(asked_days) - set(tested):
         warnings.append(f"Left out for lack of bids: {name_days(skipped)}.")

@@ -16,6 +16,7 @@ from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.offering.analogues import PastAuctions, clock_hours
 from bidcurve.offering.residual import ResidualCurves
+from bidcurve.queries.availability import how_to_get_bids
 from bidcurve.queries.forecasts import rows_of
 from bidcurve.queries.scenarios import draw_paths
 from bidcurve.runtime.workspace import Workspace
@@ -104,7 +105,7 @@ def curve_warnings(market: Market, day: date, days: Sequence[date]) -> list[str]
     if len(days) < _FEW_DAYS:
         found.append(f"The curves of only {counted(len(days), 'recent day')} say little about how the price answers.")
     if (market.last_known_bids(day) - days[-1]).days > STALE_DAYS:
-        found.append(f"The latest curves are of {days[-1]}. `bidcurve run --market {market.name}` loads newer ones.")
+        found.append(f"The latest curves are of {days[-1]}. {how_to_get_bids(market)}")
     return found
 
 
