@@ -92,9 +92,8 @@ def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int
         if any(launch.job == "history" and launch.key for launch in launches):
             # The forecast waits for the history that it rests on.
             launches = [launch for launch in launches if launch.job == "history"]
-        context.update_cursor(
-            json.dumps([each.key for each in due if each.key and (each.key in asked or each in launches)])
-        )
+        started = (each for each in due if each.key in asked or each in launches)
+        context.update_cursor(json.dumps([key for each in started for key in (each.key, each.key_when_done) if key]))
         for launch in launches:
             config = {"resources": {"sources": {"config": {"download": launch.download}}}}
             yield dg.RunRequest(job_name=jobs[launch.job].name, tags=range_tags(launch.days), run_config=config)

@@ -15,7 +15,7 @@ from bidcurve.graph import assets, history_stages, sources_of
 from bidcurve.graph.stage import Job
 from bidcurve.markets import Market
 from bidcurve.queries.availability import can_fetch, latest_day, why_not_fetchable
-from bidcurve.queries.freshness import Freshness
+from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days, next_auction, periods_loaded, with_week_ahead
 from bidcurve.runtime.ledger import StageReport, digest, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
@@ -48,6 +48,8 @@ class Launch:
     download: bool = False
     #: For the sensor: changes when there is reason to start the same run again. With none, it is always due.
     key: str = ""
+    #: For the sensor: the key that the launch will have once it has succeeded, so that it is not started again.
+    key_when_done: str = ""
 
 
 @dataclass
@@ -256,6 +258,22 @@ def aim_at_next_auction(ws: Workspace, market: Market, launches: Sequence[Launch
     return list(dict.fromkeys(aimed)), notes
 
 
+def _next_day_launch(state: Freshness, auction: date, hour: str, settings: str, files: Sequence[str]) -> Launch:
+    """Return the sensor's run for an auction. `files` are the hashes of the files that it would load drivers from.
+
+    The run itself changes the stored drivers, so they are part of its key only while something has yet to use them.
+    """
+    last, stages = auction - DAY, assets("next_day")
+    retry = hour if any(last + stage.lead in state.failed(stage.name) for stage in stages) else ""
+    code = [(stage.name, stage.version, stage.settings and stage.settings(state)) for stage in stages]
+    results = state.known.at(auction, ("prices", "bids", "curves", *FIT_STAGES))
+    done = digest(auction, settings, retry, code, results, state.forecast_settings, *files)
+    made = {"forecast", *(stage.name for stage in stages if auction in state.marks[stage.name])}
+    is_done = all(auction in state.current(name) for name in made)
+    key = done if is_done else digest(done, state.forecast_inputs(auction))
+    return Launch("next_day", DayRange.of(last), key=key, key_when_done=done)
+
+
 def due_work(ws: Workspace, market: Market) -> list[Launch]:
     """The sensor's view: files to load, days to redo, the next forecast, and what to ask the services for.
 
@@ -281,11 +299,7 @@ def due_work(ws: Workspace, market: Market) -> list[Launch]:
         for chunk in in_chunks(days, DAEMON_CHUNK_DAYS)
     ]
     if auction is not None:
-        last, stages = auction - DAY, assets("next_day")
-        retry = hour if any(last + stage.lead in state.failed(stage.name) for stage in stages) else ""
-        code = [(stage.name, stage.version, stage.settings and stage.settings(state)) for stage in stages]
-        seen = (state.forecast_inputs(auction), state.forecast_settings, *files(with_week_ahead(DayRange.of(auction))))
-        launches.append(Launch("next_day", DayRange.of(last), key=digest(auction, settings, retry, code, *seen)))
+        launches.append(_next_day_launch(state, auction, hour, settings, files(with_week_ahead(DayRange.of(auction)))))
     due = DayRange.runs(fetch.due_downloads(ws, market))
     return launches + [
         Launch("history", chunk, download=True) for run in due for chunk in run.chunks(DAEMON_CHUNK_DAYS)

@@ -148,6 +148,26 @@ def test_the_sensor_answers_each_new_issue_with_one_forecast_run_that_loads_it(w
     assert issues_stored(ws) == {6: 8, 9: 1} and forecast_days(ws) == [LAST]
 
 
+def test_the_sensor_does_not_answer_the_drivers_that_its_own_run_loaded(ws, isle, tmp_path):
+    ws = replace(ws, now=lambda: datetime(2024, 2, 3, 10, tzinfo=UTC))
+    ingest(ws, isle, [put(inbox(ws, isle), "prices.csv", prices()).parent])
+    (ws.home / "dagster").mkdir()
+    defs = build_defs(Runtime(lambda: ws), [isle])
+    sensor, job = defs.resolve_sensor_def("isle_watch"), defs.resolve_job_def("isle_next_day_job")
+    context = dg.build_sensor_context(instance=dg.DagsterInstance.ephemeral(), definitions=defs)
+
+    def runs_started():
+        requests = sensor.evaluate_tick(context).run_requests
+        assert all(job.execute_in_process(run_config=each.run_config, tags=each.tags).success for each in requests)
+        return len(requests)
+
+    for hour in (6, 7):
+        put(inbox(ws, isle), "wind.csv", issue(hour))
+        assert [runs_started(), runs_started()] == [1, 0]
+    ingest(ws, isle, [put(tmp_path, "by-hand.csv", issue(8))])
+    assert [runs_started(), runs_started()] == [1, 0]
+
+
 def test_a_bad_file_of_days_ahead_fails_the_drivers_and_spares_the_forecast(ws, cli, tmp_path, monkeypatch):
     def parse(file, *rest, parse=load.parse):
         return 1 / 0 if file.name == "wind.csv" else parse(file, *rest)
