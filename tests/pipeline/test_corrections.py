@@ -6,9 +6,11 @@ import pytest
 from bidcurve.days import DayRange
 from bidcurve.markets import OMIE
 from bidcurve.stages.force import force_days
-from bidcurve.stages.ingest.fetch import inbox
+from bidcurve.stages.ingest.fetch import home_sources, inbox
 from bidcurve.stages.ingest.inventory import take_inventory
-from bidcurve.stages.ingest.load import days_to_load
+from bidcurve.stages.ingest.load import days_to_load, ingest
+from bidcurve.warehouse.tables.ledger import STAGE_DAYS
+from bidcurve.warehouse.tables.sources import DRIVER_ROWS
 from tests import builders as b
 from tests.builders import DAY, load, put, sql
 
@@ -91,6 +93,24 @@ def test_a_correction_outlasts_the_inbox_file_that_it_corrects_until_that_change
     correct(20, HOURS)
     force_days(ws, OMIE, DayRange.of(DAY), forecast=False)
     assert drop(10).stored and prices(ws) == [10] * 24
+
+
+def test_a_new_version_of_the_reader_reads_the_inbox_again_but_keeps_corrections(ws, tmp_path):
+    days = [DAY, DAY + timedelta(1)]
+
+    def demand(value, days):
+        rows = (f"{day},{period},ES,{value}\n" for day in days for period in HOURS)
+        return "delivery_date,period,zone,actual_demand_mw\n" + "".join(rows)
+
+    ingest(ws, OMIE, [put(inbox(ws, OMIE), "demand.csv", demand(100, days)).parent])
+    ingest(ws, OMIE, [put(tmp_path, "fix.csv", demand(200, [DAY]))])
+    with ws.warehouse.writing() as session:
+        # The first version lost the mark of a measured series.
+        session.update(STAGE_DAYS, OMIE.name, days, {"stage_version": 1}, stage="drivers")
+        session.update(DRIVER_ROWS, OMIE.name, days, {"known_before_auction": True})
+    assert ingest(ws, OMIE, home_sources(ws, OMIE)).stored == days[1:]
+    found = sql(ws, "SELECT DISTINCT value_mw, known_before_auction FROM drivers ORDER BY 1")
+    assert found.to_numpy().tolist() == [[100, False], [200, True]]
 
 
 def test_a_longer_file_redoes_only_its_new_days(ws, tmp_path):

@@ -112,7 +112,7 @@ DECLARATIONS = (
     ),
     Stage(
         "drivers",
-        version=1,
+        version=2,
         description="Forecasts of demand, wind, solar and the like, for the next day and the week after it.",
         table=sources.DRIVERS,
         function=Lazy("bidcurve.stages.loading:load_drivers"),

@@ -8,7 +8,8 @@ from datetime import date
 
 from bidcurve.days import DayRange
 from bidcurve.markets import Market
-from bidcurve.runtime.ledger import Mark, StageReport, digest, read_marks
+from bidcurve.runtime.ledger import StageReport, digest, read_marks
+from bidcurve.runtime.versions import FORCED, stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.table.reader import TABLE
 from bidcurve.stages.batches import BATCH_DAYS
@@ -57,12 +58,6 @@ def outstanding(ws: Workspace, market: Market, plan: LoadPlan, of_home: bool, re
         marks = read_marks(session, market, DayRange.spanning(plan), stage=list(TABLES))
         corrected = {kind: corrected_loads(session, market, kind, list(plan)) if of_home else {} for kind in TABLES}
     settings = reading_digest(ws, market)
-    read_alike = {
-        (day, kind)
-        for kind in TABLES
-        for day, mark in marks[kind].items()
-        if mark == Mark.wanted(kind, mark.inputs, settings)
-    }
     stored = defaultdict(list)
     for row in files:
         stored[row["delivery_date"], row["stage"]].append(row)
@@ -72,12 +67,16 @@ def outstanding(ws: Workspace, market: Market, plan: LoadPlan, of_home: bool, re
     for day, kinds in plan.items():
         for kind, entries in kinds.items():
             have, offered = stored[day, kind], entries[-1].precedence
-            corrections = corrected[kind].get(day, set())
-            is_done = load_digest(market, day, entries) in {*(row["load"] for row in have), *corrections}
-            # Earlier releases hashed a load without the close, and corrections made under them still hold.
-            is_done |= bool(corrections) and load_digest(market, day, entries, with_close=False) in corrections
-            if (day, kind) in read_alike and is_done:
-                continue
+            mark, load = marks[kind].get(day), load_digest(market, day, entries)
+            if mark and mark.settings == settings and mark.version != FORCED:
+                is_stored = mark.version == stage_version(kind) and any(row["load"] == load for row in have)
+                # A correction outlasts a new version of the reader. Earlier releases hashed a load without the close.
+                is_corrected = any(
+                    each in (load, load_digest(market, day, entries, with_close=False))
+                    for each in corrected[kind].get(day, ())
+                )
+                if is_stored or is_corrected:
+                    continue
             if offered is not None and any((row["precedence"] or 0) > offered for row in have):
                 outranked.append(entries[-1].file.name)
             else:
