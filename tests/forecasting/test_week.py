@@ -141,3 +141,17 @@ def test_an_interval_widens_when_the_last_prices_are_missing(market):
     ]
     # The errors of a random walk grow with the root of the time.
     assert 1.5 < widths[1] / widths[0] < 4
+
+
+def test_measurements_that_came_later_explain_the_last_days_misses(market):
+    rng, origins = np.random.default_rng(0), DayRange.ending(ORIGIN, 40)
+    wind = rng.uniform(200, 1800, (100, 1)).repeat(24, axis=1)
+    prices = (80 - 0.04 * wind)[..., None] + [0, np.nan]
+    issued, errors = wind + rng.normal(0, 200, (100, 1)), []
+    for by_lead in ({0: issued}, {0: issued, -1: wind}):
+        timeline = Timeline(
+            market, DayRange.ending(ORIGIN, 100), prices, {("wind", "A"): Driver(by_lead, wind[:, 0] < 0)}
+        )
+        points = run_models(Task(timeline, 364, resolve(["best"], {}), dict.fromkeys(origins, ("best:ranks",))))
+        errors.append(np.abs(np.array([point.prices for point in points.values()]) - prices[-40:])[..., 0].mean())
+    assert errors[1] < 0.9 * errors[0]

@@ -32,6 +32,8 @@ class DriverChoice:
     own_day: dict[DriverKey, Floats] = field(default_factory=dict)
     #: Of those, the ones that are also known for later days, with shape (origins, slots, later days).
     later: dict[DriverKey, Floats] = field(default_factory=dict)
+    #: Of those, the ones that are issued again later: the two days before each origin's, as (origins, slots, 2).
+    revised: dict[DriverKey, Floats] = field(default_factory=dict)
     #: The latest known day of the other series, with shape (origins, slots). The name says how long ago that was.
     lagged: dict[DriverKey, Floats] = field(default_factory=dict)
     #: Why each stored series that is not in `own_day` is left out of it, and whether it serves as a lag.
@@ -120,6 +122,8 @@ def choose_drivers(drivers: Mapping[DriverKey, Driver], day: date, origins: slic
             if max(driver.by_lead) > 0:
                 later = np.dstack([driver.seen_from(origins, lead) for lead in range(1, MOST_DAYS_AHEAD)])
                 choice.later |= {key: later} if np.isfinite(later[-1]).any() else {}
+            if min(driver.by_lead) < 0:
+                choice.revised[key] = np.dstack([driver.seen_from(origins, -1), driver.seen_from(origins, -2)])
         elif np.isfinite(driver.latest[origins]).any():
             choice.reasons[key] = _why_unusable(driver, day, origins, recent)
             if found := _latest_lag(driver, origins, recent):

@@ -1,4 +1,4 @@
-"""What the drivers can be expected to be on the days after the next auction.
+"""The best estimates of the drivers at an origin, on past days and on the days after the next auction.
 
 An issue for five days ahead is much less certain than one for tomorrow, and may come from another model. So each lead
 has its own regression, from the issues of that age to the values that the day's own auction later knew. A driver
@@ -25,6 +25,8 @@ _PRIOR_DAYS = 20.0
 _USUAL_RATE, _SMOOTHING_HOURS = 0.1, 11
 #: Before any evidence, this much less of an issue's distance from the usual level is believed with each day of lead.
 _DOUBT_PER_DAY = 0.07
+#: The share of a later revision that is applied to a past day's values.
+_REVISION_SHARE = 0.6
 
 
 def _regression(inputs: list[Floats], priors: list[float], outcomes: Floats, weights: Floats, penalty: float) -> Floats:
@@ -63,10 +65,21 @@ def _expected(own_day: Floats, later: Floats | None) -> Floats:
     return expected
 
 
-def drivers_through_the_week(known: History) -> dict[str, Floats]:
-    """Return the `drivers` of an hourly history, each with a further row for each of the six days after its `day`."""
-    extended = {
-        key: np.vstack([values, _expected(values, known.later_drivers.get(key))])
-        for key, values in known.zone_drivers.items()
-    }
-    return replace(known, zone_drivers=extended).drivers
+def _with_revisions(own_day: Floats, revised: Floats | None) -> Floats:
+    """Move each past day's values towards their latest issue, which is often a measurement.
+
+    The auction cleared on the bidders' own forecasts, and those lie between one publisher's forecast and what came.
+    """
+    if revised is None:
+        return own_day
+    latest = np.vstack([revised[2:, :, 1], revised[-1:, :, 0], own_day[-1:]])
+    return np.where(np.isnan(latest), own_day, own_day + _REVISION_SHARE * (latest - own_day))
+
+
+def expected_drivers(known: History, with_later_days: bool) -> dict[str, Floats]:
+    """Estimate an hourly history's `drivers`, perhaps with rows for the six days after its `day`."""
+    estimates = {}
+    for key, own_day in known.zone_drivers.items():
+        later = [_expected(own_day, known.later_drivers.get(key))] if with_later_days else []
+        estimates[key] = np.vstack([_with_revisions(own_day, known.revised_drivers.get(key)), *later])
+    return replace(known, zone_drivers=estimates).drivers

@@ -104,9 +104,12 @@ class History:
     #: Those of `zone_drivers` that are issued for the six days after `day` too, with shape (days + 1, slots, 6). Each
     #: row holds what was known at its own day's auction, with NaN beyond the reach of the issues.
     later_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    #: Those of `zone_drivers` that are issued again after their auction, with shape (days + 1, slots, 2). Each row
+    #: holds the day before its own and the day before that, as they were known at its own day's auction.
+    revised_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
 
     def __post_init__(self) -> None:
-        for arrays in (self.zone_drivers, self.lagged_drivers, self.later_drivers, self.fits):
+        for arrays in (self.zone_drivers, self.lagged_drivers, self.later_drivers, self.revised_drivers, self.fits):
             for values in arrays.values():
                 _frozen(values)
         _frozen(self.published)
@@ -214,9 +217,9 @@ class History:
 
 def changed(known: History, published: Floats, change: Callable[[Floats], Floats]) -> History:
     """Return a history with other prices, with `change` applied to every driver's array, and without bids."""
-    own_day, lagged, later = (
+    own_day, lagged, later, revised = (
         {key: change(values) for key, values in arrays.items()}
-        for arrays in (known.zone_drivers, known.lagged_drivers, known.later_drivers)
+        for arrays in (known.zone_drivers, known.lagged_drivers, known.later_drivers, known.revised_drivers)
     )
     return replace(
         known,
@@ -224,6 +227,7 @@ def changed(known: History, published: Floats, change: Callable[[Floats], Floats
         zone_drivers=own_day,
         lagged_drivers=lagged,
         later_drivers=later,
+        revised_drivers=revised,
         curves=None,
         fits={},
         _today={},

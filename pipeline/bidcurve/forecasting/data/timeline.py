@@ -103,6 +103,7 @@ class Timeline:
             not_in_mw=frozenset(key for key in drivers.own_day if not self.drivers[key].in_mw),
             lagged_drivers=drivers.lagged,
             later_drivers=drivers.later,
+            revised_drivers=drivers.revised,
         )
 
     def days_missing(self, day: date, window_days: int) -> int:
