@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Iterable, Iterator
 from dataclasses import dataclass
 from datetime import date, datetime, timedelta
+from numbers import Integral
 
 from bidcurve.errors import UsageError
 from bidcurve.wording import counted
@@ -94,7 +95,7 @@ def delivery_day(origin: date, days_ahead: int) -> date:
 
 def check_days_ahead(days: int) -> int:
     """Return `days` if a forecast can reach that far, and otherwise raise `UsageError`."""
-    if not 1 <= days <= MOST_DAYS_AHEAD:
+    if not isinstance(days, Integral) or not 1 <= days <= MOST_DAYS_AHEAD:
         raise UsageError(f"expected 1 to {MOST_DAYS_AHEAD} days ahead, got {days}")
     return days
 

@@ -10,7 +10,6 @@ import pytest
 from bidcurve.days import DAY, DayRange
 from bidcurve.forecasting import forecast_prices
 from bidcurve.forecasting.combination import combine
-from bidcurve.forecasting.data.drivers import Driver
 from bidcurve.forecasting.data.implied import merit_order_prices, regression_prices
 from bidcurve.forecasting.data.resolution import within_hours
 from bidcurve.forecasting.data.timeline import Timeline
@@ -23,6 +22,7 @@ from bidcurve.forecasting.models.perceptron import ROUNDING, Perceptron
 from bidcurve.forecasting.point import Point
 from bidcurve.forecasting.registry import MEMBERS, resolve
 from bidcurve.markets import GME, OMIE
+from tests.forecasting import week
 
 REFIT = date.fromordinal(date(2025, 6, 1).toordinal() // REFIT_DAYS * REFIT_DAYS)
 LAST = REFIT + 9 * DAY
@@ -42,7 +42,7 @@ def simulated(days, slots=24, seed=0):
 
 
 def in_time(drivers):
-    return {key: Driver.in_time(values, in_mw=key[0] != "gas") for key, values in drivers.items()}
+    return {key: week.in_time(values, in_mw=key[0] != "gas") for key, values in drivers.items()}
 
 
 def run(record, days, names=PRICE_MODELS, window=1456):

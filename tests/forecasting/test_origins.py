@@ -9,8 +9,10 @@ import pytest
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.queries.decisions import decisions_current
+from bidcurve.queries.forecasts import forecast_runs, read_forecast
 from bidcurve.queries.freshness import Freshness
-from bidcurve.queries.runs import is_out_of_date
+from bidcurve.queries.runs import is_out_of_date, out_of_date_warnings
+from bidcurve.queries.scores import read_scores
 from bidcurve.settings.storage import Plant
 from bidcurve.stages.decide.offer import make_offer
 from bidcurve.stages.decide.storage import plan_plant
@@ -154,3 +156,36 @@ def test_a_decision_rests_on_the_corrected_forecast_and_is_out_of_date_with_its_
     # After the close, only what had been issued could have been bid on.
     run_id, price, warnings = plan(closed)
     assert (run_id, price) == (first, 612) and "Data or settings changed later" in warnings
+
+
+def test_a_week_never_joins_days_from_other_data_or_another_configuration(tmp_path, market, toy_data):
+    ws, settings = toy.open_home(tmp_path, '[forecast]\nmodels = ["naive"]'), '[forecast]\nmodels = ["naive"]\ndays = 3'
+    prices = toy_data.between(TARGET - 12 * DAY, TARGET - DAY).prices
+    early = {"now": lambda: market.closes_at(TARGET) - timedelta(hours=1)}
+    toy.load(ws, market, prices=prices.assign(price=612.0))
+    forecast_day(replace(ws, **early), market, TARGET)
+    ws = replace(toy.open_home(tmp_path, settings), **early)
+    toy.load(ws, market, prices=prices.assign(price=60.0))
+    assert "is out of date" in out_of_date_warnings(ws, market, forecast_runs(ws, market).iloc[0])[0]
+    forecast_day(ws, market, TARGET)
+    assert out_of_date_warnings(ws, market, forecast_runs(ws, market).iloc[0]) == []
+    rows = read_forecast(ws, market, days=7)
+    assert (set(rows["price"]), set(rows["days_ahead"])) == ({60}, {1, 2, 3})
+
+    days = DayRange.ending(TARGET - 2 * DAY, 3)
+    backtest(ws, market, days, None, 8, days_ahead=3)
+    assert len(forecast_runs(ws, market, days.first, days=3)) == 3
+    backtest(ws, market, days)
+    assert forecast_runs(ws, market, days.first, days=3)["window_days"].tolist() == [1456]
+
+
+def test_an_experiment_that_cannot_run_hides_no_forecast_and_a_tie_goes_to_the_daily_window(copy_home, market):
+    ws, days = copy_home(), DayRange.ending(TARGET, 2)
+    backtest(ws, market, days, ["price/ar-dh", "naive"])
+    shown, board = (
+        sql(ws, "FROM price_forecasts WHERE model != 'naive' ORDER BY ALL"),
+        read_scores(ws, market).leaderboard(),
+    )
+    assert "cannot forecast" in backtest(ws, market, days, ["price/ar-dh", "naive"], 7).notes[0]
+    assert sql(ws, "FROM price_forecasts WHERE model != 'naive' ORDER BY ALL").equals(shown)
+    assert read_scores(ws, market).leaderboard().equals(board)

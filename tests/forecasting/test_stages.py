@@ -183,7 +183,7 @@ def test_scores_never_mix_windows_or_settings(copy_home, market):
     scores = read_scores(ws, market)
     assert set(scores.leaderboard()["periods"]) == {5 * 24}
     assert scores.notes[0] == (
-        "Scores are for a window of 20 days. 5 daily forecasts under another window or other settings are left out."
+        "Scores are for a window of 20 days. 5 forecasts under another window or other settings are left out."
     )
 
 

@@ -58,7 +58,7 @@ def test_each_horizon_has_the_errors_and_the_intervals_of_issues_of_its_own_age(
     np.testing.assert_allclose(covered, 0.8, atol=0.09)
 
     # Known only for its own auction, the same wind says nothing of a later day.
-    quantiles, actual = later_days(market, {("wind", "A"): Driver.in_time(wind)}, prices, DayRange.ending(ORIGIN, 30))
+    quantiles, actual = later_days(market, {("wind", "A"): week.in_time(wind)}, prices, DayRange.ending(ORIGIN, 30))
     assert (np.abs(quantiles[..., 9] - actual).mean(axis=(1, 2)) > 12).all()
 
 

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.days import DAY, DayRange
+from bidcurve.forecasting.data.drivers import Driver
 
 #: They hold the 23-hour day of 2024-03-31.
 DAYS = DayRange(date(2024, 1, 10), date(2024, 4, 12))
@@ -31,6 +32,11 @@ def simulate(market, days=DAYS, seed=0):
         for lead in range(7)
     ]
     return rows.assign(price=price.round(2)), wind, pd.concat(issues, ignore_index=True)
+
+
+def in_time(values, in_mw=True):
+    """Return a driver whose values (days, slots) were each known for their own day's auction, and no sooner."""
+    return Driver({0: values}, np.zeros(len(values), bool), in_mw)
 
 
 def before(prices, origin=ORIGIN):

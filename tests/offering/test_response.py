@@ -123,3 +123,17 @@ def test_neither_the_days_own_price_nor_a_late_driver_is_used():
     assert rows.equals(context_of(target, known=False, bump=50)[0])
     assert "Only earlier days of the driver wind" in context.notes[0]
     assert rows["holiday"].all() and rows["weekday1"].all()
+
+
+def test_a_zones_driver_that_was_issued_after_the_auction_changes_no_context():
+    target, days = date(2025, 1, 6), DayRange(date(2024, 12, 20), date(2025, 1, 6))
+    rows = pd.MultiIndex.from_product([pd.date_range(days.first, target), range(1, 25)]).to_frame(index=False)
+    rows = rows.set_axis(["delivery_date", "period"], axis=1).assign(price=lambda rows: rows["period"] * 2.0)
+    spain = rows.assign(zone="ES", name="wind", value_mw=rows["price"], known_before_auction=True, issued_at=pd.NaT)
+    portugal = spain.assign(zone="PT", known_before_auction=False, issued_at=pd.Timestamp("2025-06-01"))
+    first, second = (
+        build_context(OMIE, rows, drivers, list(days)[7:-1], DayRange.of(target))
+        for drivers in (spain, pd.concat([spain, portugal]))
+    )
+    assert "wind" in first.names and first.names == second.names
+    np.testing.assert_array_equal(first.on(target), second.on(target))

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import sys
 from enum import StrEnum
+from itertools import chain
 from typing import TYPE_CHECKING, Annotated
 
 import typer
@@ -87,20 +88,23 @@ def forecast(
     """Print the stored forecast, with its quantiles."""
     from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS
     from bidcurve.queries.forecasts import forecast_runs, reach_notes, rows_of
+    from bidcurve.queries.runs import out_of_date_warnings
     from bidcurve_cli.prices import show_day, show_week, to_tick
 
     ws, chosen = open_market(ctx, market)
     runs = forecast_runs(ws, chosen, day, _names(models), days or 1)
     rows = to_tick(chosen, rows_of(ws, chosen, runs, with_origin=days is not None), ["price", *QUANTILE_COLUMNS])
-    say_briefly(reach_notes(chosen, runs, days) if days else [], "yellow")
-    if not sys.stdout.isatty():
-        show_table(rows, exact=True)
-        return
     stored = list(rows["model"].unique())
-    shown = stored if models else stored[:1]
-    (show_day if (days or 1) == 1 else show_week)(chosen, rows[rows["model"].isin(shown)])
-    warn([warning for warnings in runs["warnings"][runs["model"].isin(shown)] for warning in warnings])
-    say(f"Stored: {', '.join(stored)}. Choose with --models. Pipe the output to get every model and quantile.")
+    shown = stored[:1] if sys.stdout.isatty() and not models else stored
+    runs = runs[runs["model"].isin(shown)]
+    if sys.stdout.isatty():
+        (show_day if (days or 1) == 1 else show_week)(chosen, rows[rows["model"].isin(shown)])
+    else:
+        show_table(rows, exact=True)
+    say_briefly(reach_notes(chosen, runs, days) if days else [], "yellow")
+    warn([*out_of_date_warnings(ws, chosen, runs[runs["model"] == shown[0]].iloc[0]), *chain(*runs["warnings"])])
+    if sys.stdout.isatty():
+        say(f"Stored: {', '.join(stored)}. Choose with --models. Pipe the output to get every model and quantile.")
 
 
 @app.command(rich_help_panel="Forecasts")
@@ -120,6 +124,7 @@ def backtest(
     ] = False,
 ) -> None:
     """Forecast past days, recalibrating daily; store the forecasts and print their scores."""
+    from bidcurve.queries.lookup import loaded_days
     from bidcurve.stages.forecast import backtest as stage
 
     ws, chosen = open_market(ctx, market)
@@ -128,7 +133,10 @@ def backtest(
     say(f"Forecast {counted(len(report.stored), 'day')}; {len(report.unchanged):,} already up to date.")
     say_briefly(report.notes, "yellow")
     say_briefly([f"Failed: {failure}" for failure in report.failures], "red")
-    _show_scores(stage.backtest_scores(*arguments), by or (By.HORIZON if days > 1 else By.MODEL), chosen.price_unit)
+    if (report.stored or report.unchanged) and first > loaded_days(ws, chosen)[-1]:
+        say(f"There are no scores yet, because the results of {first} are not loaded.")
+    else:
+        _show_scores(stage.backtest_scores(*arguments), by or (By.HORIZON if days > 1 else By.MODEL), chosen.price_unit)
     if report.failures:
         raise typer.Exit(1)
 

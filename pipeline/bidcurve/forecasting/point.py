@@ -43,7 +43,9 @@ class Point:
         if days_ahead == 1:
             return self if len(self.prices) == slots else Point(resample(self.prices, slots), self.note, self.zones)
         assert self.later is not None
-        return replace(self, prices=resample(self.later[days_ahead - 2], slots), curves=None, later=None)
+        if np.isnan(prices := self.later[days_ahead - 2]).all():
+            return Point(None, "the prices that it needs for that day are missing")
+        return replace(self, prices=resample(prices, slots), curves=None, later=None)
 
 
 #: Answers by origin and model.

@@ -53,7 +53,11 @@ def _lags(seen: Callable[[int], Floats]) -> list[Floats]:
 def _driver_columns(name: str, zones: Iterable[Driver], training: Bools, at: int) -> dict[str, Floats]:
     """Return one driver's columns, summed over its zones. Its own day counts only if day `at` knew it in time."""
     days = slice(0, len(training))
-    covering = [each for each in zones if np.isfinite(each.latest[training]).mean() >= _LEAST_COVER]
+
+    def cover(zone: Driver) -> float:
+        return max(float(np.isfinite(zone.seen_from(days, -lag)[training]).mean()) for lag in range(LAGS))
+
+    covering = [zone for zone in zones if cover(zone) >= _LEAST_COVER]
     if not covering:
         return {}
 

@@ -12,7 +12,7 @@ from bidcurve.days import ALL_DAYS, DAY, DayRange, check_days_ahead, delivery_da
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.uncertainty.quantiles import readable
 from bidcurve.markets import Market
-from bidcurve.queries.runs import origins_of, preferred, prices_of, shown_runs
+from bidcurve.queries.runs import made_with, origins_of, preferred, prices_of, shown_runs
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.session import Session, to_frame
 from bidcurve.warehouse.tables.forecasts import MODEL_CURVES, MODEL_RUNS
@@ -45,6 +45,12 @@ def _check_model_names(ws: Workspace, session: Session, market: Market, names: S
         resolve(others, {})
 
 
+def not_past_the_data(runs: pd.DataFrame, last_loaded: date) -> pd.DataFrame:
+    """Leave out unissued runs for days well past the data, which are not tomorrow's, unless there are no others."""
+    near = runs[(runs["issue"] > 0) | (runs["delivery_date"] <= pd.Timestamp(last_loaded + DAY))]
+    return near if len(near) else runs
+
+
 def _made_runs(session: Session, market: Market, day: date | None, models: Sequence[str] | None) -> pd.DataFrame:
     """The shown runs of one day, by default the last with a forecast. If there are none, the error says why."""
     runs = shown_runs(session, market, ALL_DAYS if day is None else [day])
@@ -52,11 +58,8 @@ def _made_runs(session: Session, market: Market, day: date | None, models: Seque
         runs = runs[runs["model"].isin(models)]
     made = runs[runs["outcome"] == "made"]
     if day is None:
-        # Forecasts may be stored for days well past the data. They are not tomorrow's.
         days = session.read_arrow(STAGE_DAYS, market.name, columns=["delivery_date"], stage=["prices", "bids"])
-        loaded = max(days["delivery_date"].to_numpy().tolist(), default=ALL_DAYS.first)
-        current = made[(made["issue"] > 0) | (made["delivery_date"] <= pd.Timestamp(loaded + DAY))]
-        made = current if len(current) else made
+        made = not_past_the_data(made, max(days["delivery_date"].to_numpy().tolist(), default=ALL_DAYS.first))
     if len(made):
         return made[made["delivery_date"] == made["delivery_date"].max()]
     of_models = {} if models is None else {"model": list(models)}
@@ -81,7 +84,8 @@ def forecast_runs(
 ) -> pd.DataFrame:
     """Return the shown runs from the origin whose next auction is for `day`, up to `days` days ahead.
 
-    By default that is the latest origin. The rows are those of `model_runs`.
+    By default that is the latest origin. The rows are those of `model_runs`. Later days count only if they were made
+    with the first, so that a week never joins two configurations or two states of the data.
     """
     check_days_ahead(days)
     with ws.warehouse.reading() as session:
@@ -90,10 +94,10 @@ def forecast_runs(
         runs = _made_runs(session, market, day, models)
         if days == 1:
             return runs
-        origin = runs["delivery_date"].iloc[0]
-        span = DayRange(origin.date() + DAY, delivery_day(origin.date(), days))
-        later = preferred(session.read(MODEL_RUNS, market.name, span, model=set(runs["model"])))
-    return pd.concat([runs, later[(origins_of(later) == origin) & (later["outcome"] == "made")]])
+        origin = runs["delivery_date"].iloc[0].date()
+        span = DayRange(origin + DAY, delivery_day(origin, days))
+        later = session.read(MODEL_RUNS, market.name, span, model=set(runs["model"]), outcome="made")
+    return pd.concat([runs, preferred(made_with(later, runs))])
 
 
 def reach_notes(market: Market, runs: pd.DataFrame, days: int) -> list[str]:

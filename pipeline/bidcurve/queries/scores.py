@@ -58,16 +58,19 @@ def scorable_runs(ws: Workspace, market: Market, days: DayRange, days_ahead: int
     return runs[runs["delivery_date"].dt.date.isin(list(priced))]
 
 
-def _commonest(runs: pd.DataFrame, column: str) -> pd.DataFrame:
-    """Keep the runs that share the value of `column` with the most days. In a tie, keep those that the views prefer."""
-    next_day = runs[runs["days_ahead"] == runs["days_ahead"].min()]
-    counts = next_day.groupby(column).agg(
-        days=("delivery_date", "nunique"),
-        daily=("is_daily", "sum"),
-        latest=("is_latest", "sum"),
-        made=("made_at", "max"),
-    )
-    return runs[runs[column] == counts.sort_values(list(counts.columns)).index[-1]]
+def _commonest(runs: pd.DataFrame, column: str, daily_value: object = None) -> pd.DataFrame:
+    """Keep the runs that share the value of `column` with the most days.
+
+    A tie goes to the `daily_value`, and then to the runs that the views prefer.
+    """
+    groups = runs[runs["days_ahead"] == runs["days_ahead"].min()].groupby(column)
+
+    def rank(value: object) -> tuple[int, bool, int, int, pd.Timestamp]:
+        own = groups.get_group(value)
+        days = own["delivery_date"].nunique()
+        return days, value == daily_value, own["is_daily"].sum(), own["is_latest"].sum(), own["made_at"].max()
+
+    return runs[runs[column] == max(groups.groups, key=rank)]
 
 
 def read_scores(
@@ -84,11 +87,12 @@ def read_scores(
         runs = runs[runs["model"].isin(models)]
     if not len(runs):
         return scores_of(ws, market, runs)
-    kept = pd.concat(_commonest(own, "settings") for _, own in _commonest(runs, "window_days").groupby("model"))
+    in_window = _commonest(runs, "window_days", ws.settings.forecast.window_days)
+    kept = pd.concat(_commonest(own, "settings") for _, own in in_window.groupby("model"))
     notes = []
     if left_out := len(runs.drop(index=kept.index).drop_duplicates([*FORECAST_KEY, "settings"])):
         notes.append(
             f"Scores are for a window of {kept['window_days'].iloc[0]} days. "
-            f"{left_out} daily forecasts under another window or other settings are left out."
+            f"{left_out} forecasts under another window or other settings are left out."
         )
     return scores_of(ws, market, preferred(kept), notes)

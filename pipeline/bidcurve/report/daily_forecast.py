@@ -8,11 +8,11 @@ from datetime import date
 import pandas as pd
 
 from bidcurve.curves import CurveBatch, Side
-from bidcurve.days import DAY
+from bidcurve.days import ALL_DAYS
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.availability import run_command
-from bidcurve.queries.forecasts import forecast_runs, rows_of
+from bidcurve.queries.forecasts import forecast_runs, not_past_the_data, rows_of
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.report.daily_models import DailyModels
 from bidcurve.runtime.workspace import Workspace
@@ -45,10 +45,7 @@ class DailyForecast:
                 f"shown. Make the daily one with `{run_command(market)}`."
             )
             return cls(ws, market, models, runs, [*models.notes, note])
-        # Forecasts may be stored for days well past the data. They are not tomorrow's.
-        after_data = max(loaded_days(ws, market), default=date.min) + DAY
-        current = runs[(runs["issue"] > 0) | (runs["delivery_date"].dt.date <= after_data)]
-        runs = current if len(current) else runs
+        runs = not_past_the_data(runs, max(loaded_days(ws, market), default=ALL_DAYS.first))
         return cls(ws, market, models, runs[runs["delivery_date"] == runs["delivery_date"].max()], models.notes)
 
     @property

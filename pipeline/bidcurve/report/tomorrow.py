@@ -12,6 +12,7 @@ from bidcurve.markets import Market
 from bidcurve.queries.availability import run_command
 from bidcurve.queries.forecasts import status_note
 from bidcurve.queries.lookup import stored_days
+from bidcurve.queries.runs import out_of_date_warnings
 from bidcurve.report.daily_forecast import DailyForecast
 from bidcurve.report.figures import add_periods, clock_figure, plot_forecast
 from bidcurve.report.parts import Chart, Panel
@@ -46,6 +47,7 @@ def tomorrow(ws: Workspace, market: Market) -> dict[str, Panel]:
         else f"It was issued on {run['made_at'].tz_localize('UTC').tz_convert(market.display_tz):%Y-%m-%d at %H:%M %Z}"
     )
     panels, starts = {}, market.display_starts(day)
+    stale = out_of_date_warnings(ws, market, run)
     for zone in market.zones:
         own = rows[rows["zone"] == zone]
         if own["price"].isna().all():
@@ -66,7 +68,7 @@ def tomorrow(ws: Workspace, market: Market) -> dict[str, Panel]:
             panel.headlines[f"{name}, at {starts[row['period'] - 1]:%H:%M %Z}"] = f"{row['price']:,.2f}"
         chart = plot_forecast(market, own, {name: prices for name, prices in actual.items() if prices.notna().any()})
         panel.items.append(Chart("Forecast prices", chart, wide=True))
-        panel.notes += [*forecast.notes, *run["warnings"]]
+        panel.notes += [*stale, *forecast.notes, *run["warnings"]]
         panel.notes += [status_note(status, n) for status, n in own["status"].value_counts().items() if status != "ok"]
         if own["q05"].isna().all():
             panel.notes.append("There is no fan yet: it is learned from past errors, and too few days are stored.")

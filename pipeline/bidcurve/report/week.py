@@ -10,10 +10,11 @@ import pandas as pd
 
 from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange, delivery_day, name_days
 from bidcurve.errors import NoDataError
+from bidcurve.forecasting.data.driver_choice import LAGS, ONLY_EARLIER, USED
 from bidcurve.markets import Market
 from bidcurve.queries.availability import run_command
 from bidcurve.queries.forecasts import reach_notes, rows_of, status_note
-from bidcurve.queries.runs import origins_of
+from bidcurve.queries.runs import made_with
 from bidcurve.report.daily_forecast import DailyForecast
 from bidcurve.report.parts import Chart, Listing, Panel
 from bidcurve.report.week_chart import week_chart
@@ -33,16 +34,16 @@ _COLUMNS = {
 }
 #: The labels under which a run's `note` lists drivers, and the sentence for each.
 _DRIVER_SENTENCES = {
-    "drivers known only for earlier days": "These were known only for earlier days: {}.",
-    "lags": "These served as lags: {}.",
+    ONLY_EARLIER: "These were known only for earlier days: {}.",
+    LAGS: "These served as lags: {}.",
 }
 
 
 def _later_runs(forecast: DailyForecast, days: int) -> pd.DataFrame:
-    """Read the later days' runs from the forecast's origin, in any configuration and with any outcome."""
+    """Read the later days' runs that were made with the forecast, whatever their outcome."""
     span = DayRange(forecast.day, delivery_day(forecast.day, days))
     runs = forecast.ws.warehouse.read(MODEL_RUNS, forecast.market.name, span, model=list(forecast.runs["model"]))
-    return runs[(runs["days_ahead"] > 1) & (origins_of(runs).dt.date == forecast.day)]
+    return made_with(runs, forecast.runs)
 
 
 def _failure_notes(forecast: DailyForecast, later: pd.DataFrame, shown: pd.DataFrame) -> list[str]:
@@ -65,11 +66,7 @@ def _reach_notes(forecast: DailyForecast, runs: pd.DataFrame, days: int) -> list
 def _drivers_of(note: str) -> str:
     """Turn the lists of drivers in a run's `note` into sentences."""
     lists = {label: names for label, _, names in (part.partition(": ") for part in note.split("; "))}
-    used = (
-        f"used these drivers: {lists['drivers']}."
-        if "drivers" in lists
-        else "used no drivers of the delivery day itself."
-    )
+    used = f"used these drivers: {lists[USED]}." if USED in lists else "used no drivers of the delivery day itself."
     return " ".join([used, *(text.format(lists[label]) for label, text in _DRIVER_SENTENCES.items() if label in lists)])
 
 

@@ -3,4 +3,7 @@ SELECT
     made_at, run_id
 FROM model_runs
 WHERE days_ahead = 1
-QUALIFY 1 = row_number() OVER (PARTITION BY market, delivery_date, model, issue ORDER BY is_daily DESC, is_latest DESC)
+QUALIFY 1 = row_number() OVER (
+    PARTITION BY market, delivery_date, model, issue
+    ORDER BY is_daily DESC, outcome = 'made' DESC, is_latest DESC, made_at DESC, settings DESC
+)

@@ -11,6 +11,7 @@ FROM model_prices
 JOIN (
     FROM model_runs
     QUALIFY 1 = row_number() OVER (
-        PARTITION BY market, delivery_date, model, days_ahead ORDER BY issue DESC, is_daily DESC, is_latest DESC
+        PARTITION BY market, delivery_date, model, days_ahead
+        ORDER BY issue DESC, is_daily DESC, outcome = 'made' DESC, is_latest DESC, made_at DESC, settings DESC
     )
 ) USING (market, delivery_date, run_id)

@@ -18,6 +18,9 @@ from bidcurve.wording import counted
 _LEAST_COVER, _RECENT_DAYS = 0.8, 28
 #: A series that is not known for its own day serves as a lag of at most this many days.
 _LONGEST_LAG = 3
+#: The labels under which a run's `note` lists drivers.
+USED, LAGS = "drivers", "lags"
+ONLY_EARLIER, LEFT_OUT = "drivers known only for earlier days", "drivers left out as late or incomplete"
 
 
 def _names(keys: Iterable[DriverKey]) -> str:
@@ -49,10 +52,10 @@ class DriverChoice:
             if days_ahead == 1 or (key in self.later and np.isfinite(self.later[key][-1, :, days_ahead - 2]).any())
         ]
         groups = {
-            "drivers": used,
-            "drivers known only for earlier days": [key for key in self.own_day if key not in used],
-            "drivers left out as late or incomplete": list(self.reasons),
-            "lags": list(self.lagged),
+            USED: used,
+            ONLY_EARLIER: [key for key in self.own_day if key not in used],
+            LEFT_OUT: list(self.reasons),
+            LAGS: list(self.lagged),
         }
         return "; ".join(f"{label}: {_names(keys)}" for label, keys in groups.items() if keys)
 

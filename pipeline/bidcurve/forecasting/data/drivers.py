@@ -47,11 +47,6 @@ class Driver:
     in_mw: bool = True
 
     @classmethod
-    def in_time(cls, values: Floats, in_mw: bool = True) -> Driver:
-        """Make a driver whose `values` (days, slots) were each known for their own day's auction, and no sooner."""
-        return cls({0: values}, np.zeros(len(values), bool), in_mw)
-
-    @classmethod
     def of(cls, market: Market, days: DayRange, slots: int, rows: pd.DataFrame) -> Driver:
         """Lay out one series' rows of `driver_rows`. `unit` and `issued_at` may be left out."""
         rows = in_order_known(market, rows)

@@ -76,10 +76,21 @@ def _with_revisions(own_day: Floats, revised: Floats | None) -> Floats:
     return np.where(np.isnan(latest), own_day, own_day + _REVISION_SHARE * (latest - own_day))
 
 
-def expected_drivers(known: History, with_later_days: bool) -> dict[str, Floats]:
-    """Estimate an hourly history's `drivers`, perhaps with rows for the six days after its `day`."""
-    estimates = {}
-    for key, own_day in known.zone_drivers.items():
-        later = [_expected(own_day, known.later_drivers.get(key))] if with_later_days else []
-        estimates[key] = np.vstack([_with_revisions(own_day, known.revised_drivers.get(key)), *later])
-    return replace(known, zone_drivers=estimates).drivers
+def drivers_with_revisions(known: History) -> dict[str, Floats]:
+    """Return a history's `drivers`, with each past day moved towards its latest issue."""
+    revised = {
+        key: _with_revisions(values, known.revised_drivers.get(key)) for key, values in known.zone_drivers.items()
+    }
+    return replace(known, zone_drivers=revised).drivers
+
+
+def drivers_through_the_week(known: History) -> dict[str, Floats]:
+    """Return the `drivers` of an hourly history, each with a further row for each of the six days after its `day`.
+
+    All rows are, or estimate, what each day's own auction knew.
+    """
+    extended = {
+        key: np.vstack([values, _expected(values, known.later_drivers.get(key))])
+        for key, values in known.zone_drivers.items()
+    }
+    return replace(known, zone_drivers=extended).drivers

@@ -202,7 +202,7 @@ class History:
     def earlier(self, day: date, first: date) -> History:
         """The prices and drivers from `first` on, as they stood for an earlier `day`."""
         start, stop = (max((each - self.days[0]).days, 0) for each in (first, day))
-        return replace(changed(self, self.published[start:stop], lambda values: values[start : stop + 1]), day=day)
+        return replace(with_arrays(self, self.published[start:stop], lambda values: values[start : stop + 1]), day=day)
 
     def shared(self, key: Hashable, make: Callable[[], _T], across_days: bool = False) -> _T:
         """`make()`, computed once for all models of the day, or for a run of days if `key` says all it rests on.
@@ -215,7 +215,7 @@ class History:
         return cast(_T, store[key])
 
 
-def changed(known: History, published: Floats, change: Callable[[Floats], Floats]) -> History:
+def with_arrays(known: History, published: Floats, change: Callable[[Floats], Floats]) -> History:
     """Return a history with other prices, with `change` applied to every driver's array, and without bids."""
     own_day, lagged, later, revised = (
         {key: change(values) for key, values in arrays.items()}

@@ -9,7 +9,7 @@ from __future__ import annotations
 import numpy as np
 
 from bidcurve.arrays import Floats
-from bidcurve.forecasting.data.history import History, changed
+from bidcurve.forecasting.data.history import History, with_arrays
 
 HOURS = 24
 
@@ -30,7 +30,7 @@ def hourly(known: History) -> History:
     """The prices and drivers of `known` as hourly means."""
     if known.slots == HOURS:
         return known
-    return known.shared("hourly", lambda: changed(known, _hourly_means(known.published), _hourly_means))
+    return known.shared("hourly", lambda: with_arrays(known, _hourly_means(known.published), _hourly_means))
 
 
 def _slopes_and_bends(levels: Floats, parts: int) -> Floats:

@@ -17,6 +17,7 @@ from bidcurve.forecasting.data.clock import n_slots, slot_of_period
 from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.uncertainty.quantiles import QUANTILES, quantile_matrix
 from bidcurve.markets import Market
+from bidcurve.wording import counted
 
 _KEY = ["delivery_date", "period", "zone"]
 _LOW, _HIGH = QUANTILES.index(0.1), QUANTILES.index(0.9)
@@ -133,7 +134,16 @@ class Scores:
         if (shared := len(common) // len(counts)) < counts.max():
             fewest = f"{counts.idxmin()} has {counts.min():,} and {counts.idxmax()} {counts.max():,}"
             notes = [*notes, f"Models are compared on the {shared:,} prices that all of them forecast: {fewest}."]
-        return cls(common, list(notes), _in_common(later) if len(later) else None)
+        if not len(later):
+            return cls(common, list(notes))
+        later = _in_common(later)
+        days = pd.concat([common, later]).groupby("days_ahead")["delivery_date"].nunique()
+        if days.min() < days.max():
+            fewest = (
+                f"{counted(days.min(), 'day')} at horizon {days.idxmin()}, and {days.max()} at horizon {days.idxmax()}"
+            )
+            notes = [*notes, f"The horizons are scored on different days: {fewest}."]
+        return cls(common, list(notes), later)
 
     def _table(self, by: list[str]) -> pd.DataFrame:
         errors = self.errors.assign(year=self.errors["delivery_date"].dt.year)

@@ -16,7 +16,7 @@ from scipy.special import ndtri
 
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
-from bidcurve.forecasting.data.expected_drivers import expected_drivers
+from bidcurve.forecasting.data.expected_drivers import drivers_through_the_week, drivers_with_revisions
 from bidcurve.forecasting.data.features import DAY_OFF, FRIDAY, MONDAY, SATURDAY, YEAR_END, calendar_of, smoothed
 from bidcurve.forecasting.data.history import CannotForecast, History
 from bidcurve.forecasting.data.resolution import HOURS, hourly, within_hours
@@ -138,15 +138,15 @@ def _reversion(ranking: _Ranking, year: Floats, days: int) -> Floats:
     return np.asarray(_REVERSION_SHARE * (1 - _REVERSION_DECAY ** np.arange(days)[:, None]) * score)
 
 
-def _forecast(known: History, days: int) -> Floats:
-    """Return the prices (days, 24, zones) of an hourly history's next `days` days."""
+def _forecast(known: History, drivers: dict[str, Floats], days: int) -> Floats:
+    """Return the prices (days, 24, zones) of an hourly history's next `days` days. `drivers` reach to the last."""
     today = len(known.prices)
     covered = np.flatnonzero(known.driver_cover[:today] > 0)
     start = max(today - _TRAINING_DAYS, min(covered[0], today - FEWEST_DAYS) if len(covered) else 0, 0)
     past, span = today - start, DayRange(known.days[start], known.day + (days - 1) * DAY)
     blocks = [(np.broadcast_to(np.eye(HOURS), (len(span), HOURS, HOURS)), _HOUR_PENALTY)]
     blocks.append((_calendar_columns(known, span), _CALENDAR_PENALTY))
-    if drivers := expected_drivers(known, with_later_days=days > 1):
+    if drivers:
         blocks.append((_driver_columns(np.dstack([each[start:] for each in drivers.values()]), past), _DRIVER_PENALTY))
     inputs = np.dstack([columns for columns, _ in blocks])
     penalties = np.concatenate([np.full(columns.shape[2], penalty) for columns, penalty in blocks])
@@ -173,11 +173,14 @@ def next_day_ranks(known: History) -> Floats:
         raise CannotForecast("needs drivers")
     if has_years(known):
         raise CannotForecast("the day network takes its place")
-    return within_hours(known, _forecast(hourly(known), 1)[0])
+    by_hour = hourly(known)
+    return within_hours(known, _forecast(by_hour, drivers_with_revisions(by_hour), 1)[0])
 
 
 def week_ranks(known: History) -> Prediction:
     """Forecast the seven days from the next auction on."""
     known.require(FEWEST_DAYS)
-    first, *later = (within_hours(known, day) for day in _forecast(hourly(known), MOST_DAYS_AHEAD))
+    by_hour = hourly(known)
+    days = _forecast(by_hour, drivers_through_the_week(by_hour), MOST_DAYS_AHEAD)
+    first, *later = (within_hours(known, day) for day in days)
     return Prediction(first, later=np.array(later))

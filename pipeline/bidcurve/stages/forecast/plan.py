@@ -137,6 +137,8 @@ class ForecastHashes:
 
     def __init__(self, selection: ModelSelection, state: Freshness) -> None:
         self.selection, self.state = selection, state
+        #: When the data was read, which is the origin of the forecasts for an auction that is still open.
+        self.read_at = state.ws.now()
         code = digest(__version__, stage_version("forecast"), selection.market)
         self._fixed = {name: digest(code, selection.settings(name)) for name in (*selection.names, *selection.specs)}
 
@@ -146,4 +148,5 @@ class ForecastHashes:
 
     def forecast(self, target: Target) -> str:
         reads = self.selection.reads(target.model, target.days_ahead)
-        return data_hash(self.state, target.origin, reads, self.selection.window_days) + self._fixed[target.model]
+        data = data_hash(self.state, target.origin, reads, self.selection.window_days)
+        return f"{data}-{self._fixed[target.model]}"

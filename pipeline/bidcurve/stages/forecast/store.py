@@ -70,7 +70,7 @@ class ForecastRun:
         summary = _clock_columns(selection.market, target.day) | {
             "delivery_date": target.day,
             "days_ahead": target.days_ahead,
-            "as_of": _utc(min(hashes.state.ws.now(), selection.market.closes_at(target.origin))),
+            "as_of": _utc(min(hashes.read_at, selection.market.closes_at(target.origin))),
             "model": name,
             "outcome": "failed" if point.failed else "cannot-run" if point.prices is None else "made",
             "note": "; ".join(filter(None, remarks.notes)),

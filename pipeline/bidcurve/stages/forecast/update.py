@@ -175,10 +175,14 @@ def _mark_done(state: Freshness, request: Request, runs: pd.DataFrame, report: S
 def _explain(request: Request, runs: pd.DataFrame, report: StageReport) -> None:
     """Tell the user which models could not run or reach, and what the daily forecast lacked."""
     next_day = runs[runs["days_ahead"] == 1]
-    for name, own in next_day[next_day["outcome"] == "cannot-run"].groupby("model"):
-        days = DayRange.spanning(own["delivery_date"].dt.date)
-        when = str(days) if len(own) == len(days) else f"{len(own)} days from {days}"
-        report.notes.append(f"{name} cannot forecast {when}: {own['note'].iloc[-1]}")
+    for name, own in runs[runs["outcome"] == "cannot-run"].groupby("model"):
+        # Where a model cannot forecast the next auction, that says it all.
+        is_next_day = own["days_ahead"] == 1
+        own, ahead = (own[is_next_day], "") if is_next_day.any() else (own, " more than one day ahead")
+        days = set(own["delivery_date"].dt.date)
+        span = DayRange.spanning(days)
+        when = str(span) if len(days) == len(span) else f"{len(days)} days from {span}"
+        report.notes.append(f"{name} cannot forecast {when}{ahead}: {own['note'].iloc[-1]}")
     reaches = {name: request.selection.reach(name) for name in request.selection.names}
     if request.is_daily:
         report.warnings += list(dict.fromkeys(warning for warnings in next_day["warnings"] for warning in warnings))
