@@ -78,7 +78,6 @@ def test_an_upgraded_home_says_how_to_get_the_week(home):
     assert "before the auction for 2024-01-16 closed" in week(ws, market)["FI"].lead
     with ws.warehouse.writing() as session:
         session.delete(MODEL_RUNS, market.name, DayRange(TOMORROW + DAY, TOMORROW + 6 * DAY))
-        session.update(MODEL_RUNS, market.name, [TOMORROW], {"reach": 1})
     page = report_text(ws, market)
     assert "No forecast is stored for the days after 2024-01-16" in page and "reaches only one day" not in page
     assert "<code>bidcurve run --market finland</code> forecasts as many" in page

@@ -69,5 +69,8 @@ def test_format_1_opens_whole_and_its_issued_forecasts_outlive_the_upgrade(ws, c
     for name in ("forecast_runs", "forecast_rows", "forecast_curves"):
         kept = sql(ws, f"FROM {name} WHERE issue = 1 ORDER BY ALL")[before[name].columns]
         pd.testing.assert_frame_equal(kept, before[name].query("issue == 1").reset_index(drop=True))
+    old_runs = sql(ws, "FROM model_runs WHERE issue = 1 AND days_ahead = 1")
+    assert old_runs["as_of"].equals(old_runs["made_at"]) and set(old_runs["period_minutes"]) == {60}
+    assert set(old_runs["day_start"]) == {pd.Timestamp(days.last + timedelta(1))}
     green = dict.fromkeys(days, "green")
     assert shown(ws.home, "isle", days, "nodes", "fits", "offers") == {"nodes": green, "fits": green, "offers": {}}
