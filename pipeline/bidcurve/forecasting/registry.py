@@ -87,7 +87,7 @@ _BUILT_IN = {
     "best:kernel": _on_drivers(kernel, version="2"),
     "best:lear": _on_drivers(short_lear),
     "best:boosting": _on_drivers(boosting, version="2"),
-    RANKS: _on_drivers(next_day_ranks, version=""),
+    RANKS: ModelSpec(next_day_ranks, _DRIVERS, version=""),
     "best:week": replace(_on_drivers(week_ranks, version=""), reach=MOST_DAYS_AHEAD),
 } | {f"{target}/{method}": _paper_entry(target, method) for target in TARGETS for method in METHODS}
 

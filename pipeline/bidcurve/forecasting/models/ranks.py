@@ -18,7 +18,7 @@ from bidcurve.arrays import Floats
 from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.forecasting.data.expected_drivers import drivers_through_the_week, drivers_with_revisions
 from bidcurve.forecasting.data.features import DAY_OFF, FRIDAY, MONDAY, SATURDAY, YEAR_END, calendar_of, smoothed
-from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.data.history import CannotForecast, History, with_lags
 from bidcurve.forecasting.data.resolution import HOURS, hourly, within_hours
 from bidcurve.forecasting.models.day_network import has_years
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
@@ -170,7 +170,8 @@ def next_day_ranks(known: History) -> Floats:
     """
     known.require(FEWEST_DAYS)
     if not known.zone_drivers:
-        raise CannotForecast("needs drivers")
+        raise CannotForecast("needs drivers for the day itself")
+    known = with_lags(known)
     if has_years(known):
         raise CannotForecast("the day network takes its place")
     by_hour = hourly(known)
