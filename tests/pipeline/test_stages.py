@@ -119,7 +119,9 @@ def test_a_model_that_falls_behind_naive_is_named(ws):
             "omie",
             rows.assign(zone="ES", issue=0, window_days=9, settings="", periods=24, rmse=9.0, naive_mae=5.0),
         )
-    assert checks.ahead_of_naive(ws, OMIE, DayRange.of(DAY)).endswith(": lear 6.00 against 5.00")
+    assert checks.ahead_of_naive(ws, OMIE, DayRange.of(DAY)) is None, "under the default window, this is an experiment"
+    daily = configured(ws, "[forecast]\nwindow_days = 9", ws.now())
+    assert checks.ahead_of_naive(daily, OMIE, DayRange.of(DAY)).endswith(": lear 6.00 against 5.00")
 
 
 def test_stale_results_reach_the_webhook_once(ws, site, tmp_path):
