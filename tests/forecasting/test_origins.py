@@ -147,11 +147,11 @@ def test_a_decision_rests_on_the_corrected_forecast_and_is_out_of_date_with_its_
     assert price == 612 and not is_out_of_date(Freshness(ws, market), TARGET, first)
     publish(60.0)
     assert is_out_of_date(Freshness(ws, market), TARGET, first)
-    assert "the plan of battery" in decisions_current(ws, market)
+    assert "the plan of battery" in decisions_current(Freshness(ws, market))
     backtest(ws, market, DayRange.of(TARGET), ["naive"], 10)
     second, price, _ = plan(ws)
     assert price == 60 and not is_out_of_date(Freshness(ws, market), TARGET, second)
-    assert decisions_current(ws, market) is None
+    assert decisions_current(Freshness(ws, market)) is None
 
     # After the close, only what had been issued could have been bid on.
     run_id, price, warnings = plan(closed)

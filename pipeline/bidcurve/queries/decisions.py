@@ -3,17 +3,16 @@
 from __future__ import annotations
 
 from bidcurve.days import ALL_DAYS, DayRange
-from bidcurve.markets import Market
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import next_auction
 from bidcurve.queries.runs import is_out_of_date
-from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.offers import OFFER_RUNS
 from bidcurve.warehouse.tables.storage import STORAGE_PLANS
 
 
-def decisions_current(ws: Workspace, market: Market) -> str | None:
+def decisions_current(state: Freshness) -> str | None:
     """Name the decisions, from the next auction on, whose forecast is out of date. Return None if there are none."""
+    ws, market = state.ws, state.market
     if (auction := next_auction(ws, market)) is None:
         return None
     days = DayRange(auction, ALL_DAYS.last)
@@ -24,9 +23,6 @@ def decisions_current(ws: Workspace, market: Market) -> str | None:
             ws.warehouse.read(table, market.name, days, ["delivery_date", owner, "forecast_run"]).dropna().to_numpy()
         )
     ]
-    if not decisions:
-        return None
-    state = Freshness(ws, market)
     stale = [f"{what} for {day}" for day, what, run_id in decisions if is_out_of_date(state, day, run_id)]
     if not stale:
         return None

@@ -116,9 +116,7 @@ def rows_of(ws: Workspace, market: Market, runs: pd.DataFrame, with_origin: bool
     """Read the forecasts of some runs, with `best` first, in the columns of `read_forecast`."""
     with ws.warehouse.reading() as session:
         rows = prices_of(session, market, runs)
-    rows = rows.sort_values("model", kind="stable").sort_values(
-        "model", key=lambda names: names != "best", kind="stable"
-    )
+    rows = rows.sort_values("model", key=lambda names: names.mask(names == "best", ""), kind="stable")
     table = readable(market, rows)
     if not with_origin:
         return table

@@ -5,7 +5,7 @@ from __future__ import annotations
 from datetime import date, timedelta
 from typing import TYPE_CHECKING
 
-from bidcurve.days import ALL_DAYS, DAY, DayRange
+from bidcurve.days import ALL_DAYS, DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
 from bidcurve.queries.availability import how_to_get_bids
@@ -18,8 +18,6 @@ if TYPE_CHECKING:
 
 #: How far past the last stored day a forecast can be made at all.
 FORECAST_HORIZON = timedelta(days=8)
-#: How far past the next auction's delivery day an issue of a driver may reach.
-_DRIVER_REACH = timedelta(days=7)
 #: The last loaded day is compared with this many before it, to tell whether it is incomplete.
 _DAYS_COMPARED = 7
 
@@ -64,7 +62,7 @@ def next_auction(ws: Workspace, market: Market) -> date | None:
 
 def with_week_ahead(days: DayRange) -> DayRange:
     """Extend delivery days to all those whose drivers the forecasts from their auctions can read."""
-    return DayRange(days.first, days.last + _DRIVER_REACH)
+    return DayRange(days.first, days.last + MOST_DAYS_AHEAD * DAY)
 
 
 def no_curves(ws: Workspace, market: Market, what: str, day: date | None = None) -> NoDataError:

@@ -10,7 +10,9 @@ from bidcurve.markets import Market
 
 #: While a table is read, an issue time is a count of microseconds since 1970 in UTC. This count is NaT.
 NO_ISSUE = np.iinfo(np.int64).min
-DRIVER_KEY = ["delivery_date", "period", "zone", "name", "issued_at"]
+#: The columns that name one period of one series, and those that name one issue of it.
+SERIES_PERIOD = ["delivery_date", "period", "zone", "name"]
+DRIVER_KEY = [*SERIES_PERIOD, "issued_at"]
 
 
 def is_by_the_close(market: Market, days: Ints, issues: Ints) -> Bools:
@@ -40,4 +42,4 @@ def auction_issue_first(rows: pd.DataFrame) -> pd.DataFrame:
     is_late = ~rows["known_before_auction"].fillna(True).to_numpy(bool)
     rank = rows["issued_at"].rank(method="dense", na_option="bottom").to_numpy()
     ranked = rows.assign(is_late=is_late, rank=np.where(is_late, rank, -rank))
-    return ranked.sort_values([*DRIVER_KEY[:-1], "is_late", "rank"], ignore_index=True)[list(rows)]
+    return ranked.sort_values([*SERIES_PERIOD, "is_late", "rank"], ignore_index=True)[list(rows)]

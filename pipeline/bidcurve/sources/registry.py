@@ -17,7 +17,7 @@ from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError, spr
 from bidcurve.sources.gme import offers as gme_offers
 from bidcurve.sources.gme import prices as gme_prices
 from bidcurve.sources.head import Head
-from bidcurve.sources.issues import DRIVER_KEY, auction_issue_first, has_issue_times
+from bidcurve.sources.issues import SERIES_PERIOD, auction_issue_first, has_issue_times
 from bidcurve.sources.omie import curves, flows, prices, unit_bids, units
 from bidcurve.sources.table.reader import TABLE
 
@@ -129,7 +129,7 @@ def read_path(path: Path, market: Market, settings: SourceSettings) -> tuple[pd.
         rows = rows.drop(columns="issued_at")
     elif shown == "drivers":
         rows = auction_issue_first(rows.assign(issued_at=rows["issued_at"].dt.tz_localize("UTC")))
-        if rows.duplicated(DRIVER_KEY[:-1]).any():
+        if rows.duplicated(SERIES_PERIOD).any():
             notes.append("Showing every issue. Each period starts with the last that its auction could know, if any")
     return rows, notes
 

@@ -10,10 +10,8 @@ from collections.abc import Sequence
 
 import pandas as pd
 
-from bidcurve.sources.issues import DRIVER_KEY, has_issue_times
+from bidcurve.sources.issues import SERIES_PERIOD, has_issue_times
 from bidcurve.stages.ingest.overlap import Piece, among
-
-_SERIES_PERIOD = DRIVER_KEY[:-1]
 
 
 def without_reread_rows(stored: pd.DataFrame, stored_files: pd.DataFrame, pieces: Sequence[Piece]) -> pd.DataFrame:
@@ -26,6 +24,6 @@ def without_reread_rows(stored: pd.DataFrame, stored_files: pd.DataFrame, pieces
     fresh = pd.concat([piece.rows.assign(source_file=piece.file) for piece in pieces], ignore_index=True)
     names = stored_files.drop_duplicates("source_id").set_index("source_id")["source_file"]
     named = stored.assign(source_file=stored["source_id"].map(names))
-    has_same_bytes = among(stored, fresh, [*_SERIES_PERIOD, "source_id"])
-    has_same_name = among(named, fresh[fresh["issued_at"].notna()], [*_SERIES_PERIOD, "source_file"])
+    has_same_bytes = among(stored, fresh, [*SERIES_PERIOD, "source_id"])
+    has_same_name = among(named, fresh[fresh["issued_at"].notna()], [*SERIES_PERIOD, "source_file"])
     return stored[~(has_same_bytes | (has_same_name & stored["issued_at"].isna().to_numpy()))]

@@ -101,7 +101,7 @@ FORECASTS_AHEAD = Table(
 
 FORECAST_RUNS = Table(
     "forecast_runs",
-    "The runs for one day ahead: every issued one, and as issue 0 the daily run's, or else the latest backtest.",
+    "The runs for one day ahead: every issued one, and of the others the daily run's, or else the latest backtest.",
     (*DAILY_KEY, "model", "issue"),
     _RUN,
     is_view=True,
