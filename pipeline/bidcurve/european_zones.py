@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date, time
 
@@ -47,3 +48,24 @@ def entsoe_name(zone: str) -> str:
     """
     known = {name.replace("_", ""): name for name in RULES} | {"DE": "DE_LU", "IE": "IE_SEM", "ITNORTH": "IT_NORD"}
     return known.get("".join(filter(str.isalnum, zone.upper())), zone)
+
+
+#: The zones that a line or a cable joins, each pair once. Zones that `RULES` lacks, such as GB, are left out.
+_BORDERS = """
+    AT-CH AT-CZ AT-DE_LU AT-HU AT-IT_NORD AT-SI BE-DE_LU BE-FR BE-NL BG-GR BG-RO BG-RS CH-DE_LU CH-FR CH-IT_NORD
+    CZ-DE_LU CZ-PL CZ-SK DE_LU-DK_1 DE_LU-DK_2 DE_LU-FR DE_LU-NL DE_LU-NO_2 DE_LU-PL DE_LU-SE_4 DK_1-DK_2 DK_1-NL
+    DK_1-NO_2 DK_1-SE_3 DK_2-SE_4 EE-FI EE-LV ES-FR ES-PT FI-NO_4 FI-SE_1 FI-SE_3 FR-IT_NORD GR-IT_SUD HR-HU HR-RS HR-SI
+    HU-RO HU-RS HU-SI HU-SK IT_CALA-IT_SICI IT_CALA-IT_SUD IT_CNOR-IT_CSUD IT_CNOR-IT_NORD IT_CNOR-IT_SARD
+    IT_CSUD-IT_SARD IT_CSUD-IT_SUD IT_NORD-SI LT-LV LT-PL LT-SE_4 NL-NO_2 NO_1-NO_2 NO_1-NO_3 NO_1-NO_5 NO_1-SE_3
+    NO_2-NO_5 NO_3-NO_4 NO_3-NO_5 NO_3-SE_2 NO_4-SE_1 NO_4-SE_2 PL-SE_4 PL-SK RO-RS SE_1-SE_2 SE_2-SE_3 SE_3-SE_4
+"""
+
+
+def bordering(zones: Iterable[str]) -> tuple[str, ...]:
+    """Return the other zones that have a border with one of these.
+
+    >>> bordering(["nl"]), bordering(["ES", "PT"])
+    (('BE', 'DE_LU', 'DK_1', 'NO_2'), ('FR',))
+    """
+    own, pairs = set(map(entsoe_name, zones)), (border.split("-") for border in _BORDERS.split())
+    return tuple(sorted({zone for pair in pairs if own.intersection(pair) for zone in pair} - own))

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from bidcurve.days import DAY
 from bidcurve.errors import UsageError
-from bidcurve.european_zones import COUPLED_LIMITS, COUPLED_MINUTES
+from bidcurve.european_zones import COUPLED_LIMITS, COUPLED_MINUTES, bordering
 
 _T = TypeVar("_T")
 
@@ -78,6 +78,9 @@ class Market:
     #: The clock on which times are shown to people. Stored results are hashed with the market's repr, and this field
     #: changes none of them, so it stays out of the repr and out of comparisons.
     display_timezone: str | None = field(default=None, repr=False, compare=False, kw_only=True)
+    #: The zones outside the market whose last prices and drivers are inputs of its forecasts. They are not forecast.
+    #: Curves and fits do not rest on them, so this field stays out of the repr too.
+    neighbours: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
 
     @property
     def tz(self) -> ZoneInfo:
@@ -174,13 +177,16 @@ OMIE = Market(
     holiday_countries=("ES", "PT"),
     file_format="omie",
     service="omie",
+    neighbours=bordering(["ES", "PT"]),
 )
+
+_ITALIAN_ZONES = ("NORD", "CNOR", "CSUD", "SUD", "CALA", "SICI", "SARD")
 
 GME = Market(
     name="gme",
     title="Italy (GME)",
     timezone="Europe/Rome",
-    zones=("NORD", "CNOR", "CSUD", "SUD", "CALA", "SICI", "SARD"),
+    zones=_ITALIAN_ZONES,
     coupled_zone="ITALY",
     minutes=COUPLED_MINUTES,
     price_limits=COUPLED_LIMITS,
@@ -189,6 +195,7 @@ GME = Market(
     holiday_countries=("IT",),
     file_format="gme",
     service="gme",
+    neighbours=bordering(f"IT_{zone}" for zone in _ITALIAN_ZONES),
 )
 
 JEPX = Market(
@@ -213,6 +220,8 @@ JEPX = Market(
     service="jepx",
 )
 
-DEMO = replace(OMIE, name="demo", title="Demo market (simulated)", unit_lag_days=0, simulated=True, service=None)
+DEMO = replace(
+    OMIE, name="demo", title="Demo market (simulated)", unit_lag_days=0, simulated=True, service=None, neighbours=()
+)
 
 BUILT_IN: dict[str, Market] = {market.name: market for market in (OMIE, GME, JEPX, DEMO)}

@@ -5,7 +5,6 @@ from __future__ import annotations
 import os
 import re
 import tomllib
-from dataclasses import replace
 from pathlib import Path
 from typing import Any
 
@@ -18,7 +17,7 @@ from bidcurve.settings.base import Section
 from bidcurve.settings.download import DownloadSettings
 from bidcurve.settings.fitting import FitSettings
 from bidcurve.settings.forecast import ForecastSettings
-from bidcurve.settings.markets import MarketSettings
+from bidcurve.settings.markets import BUILT_IN_KEYS, MarketSettings
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.settings.operation import CheckSettings, ComputeSettings, DailySettings
 from bidcurve.settings.sources import SourceSettings
@@ -45,19 +44,19 @@ class Settings(BaseModel):
     @field_validator("markets", mode="before")
     @classmethod
     def _complete_built_in_tables(cls, tables: Any) -> Any:
-        """Let a built-in market's table set only its display clock, and fill in the keys that every table needs."""
+        """Let a built-in market's table set only `BUILT_IN_KEYS`, and fill in the keys that every table needs."""
         if not isinstance(tables, dict):
             return tables
         completed = dict(tables)
         for name in BUILT_IN.keys() & tables.keys():
-            if not isinstance(tables[name], dict) or tables[name].keys() - {"display_timezone"}:
-                raise ValueError(f"{name!r} is built in; choose another name, or set only its display_timezone")
+            if not isinstance(tables[name], dict) or tables[name].keys() - set(BUILT_IN_KEYS):
+                raise ValueError(f"{name!r} is built in; choose another name, or set only {', '.join(BUILT_IN_KEYS)}")
             completed[name] = tables[name] | {"timezone": BUILT_IN[name].timezone, "zones": BUILT_IN[name].zones}
         return completed
 
     @field_serializer("markets", mode="wrap")
     def _without_built_in_tables(self, markets: dict[str, MarketSettings], dump: SerializerFunctionWrapHandler) -> Any:
-        """Leave the built-in markets out of dumps, which are hashed. Their tables change only what is shown."""
+        """Leave the built-in markets out of dumps, which are hashed. Their tables change no curve or fit."""
         return dump({name: table for name, table in markets.items() if name not in BUILT_IN})
 
     @field_validator("markets")
@@ -95,9 +94,7 @@ class Settings(BaseModel):
     def all_markets(self) -> dict[str, Market]:
         """The built-in markets and the user's, by name."""
         return BUILT_IN | {
-            name: replace(BUILT_IN[name], display_timezone=table.display_timezone)
-            if name in BUILT_IN
-            else table.market(name)
+            name: table.applied_to(BUILT_IN[name]) if name in BUILT_IN else table.market(name)
             for name, table in self.markets.items()
         }
 

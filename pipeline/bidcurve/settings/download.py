@@ -18,6 +18,12 @@ class DownloadSettings(Section):
     """Red Eléctrica's service. Its token comes from `ESIOS_TOKEN`."""
     entsoe_url: str = "https://web-api.tp.entsoe.eu/api"
     """ENTSO-E's service. Its token comes from `ENTSOE_TOKEN`."""
+    energy_charts_url: str = "https://api.energy-charts.info"
+    """Fraunhofer ISE's Energy-Charts, which needs no account. It serves European zones where there is no token."""
+    open_meteo_url: str = "https://api.open-meteo.com"
+    """Open-Meteo's live forecasts. A customer's key comes from `OPEN_METEO_KEY`."""
+    open_meteo_archive_url: str = "https://previous-runs-api.open-meteo.com"
+    """Open-Meteo's archive of past runs."""
     timeout_seconds: float = Field(default=60, gt=0)
     """How long a silent server is waited for."""
     attempts: int = Field(default=5, ge=1)

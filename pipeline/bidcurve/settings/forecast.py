@@ -27,6 +27,8 @@ class ForecastSettings(Section):
     """Days before each forecast that its models are fitted on, or as many of them as are stored."""
     use_drivers: bool = True
     """Whether models may use stored forecasts of demand, wind, solar and the like."""
+    use_weather: bool = True
+    """Whether weather is downloaded, and whether models may use the weather that is stored. It needs `use_drivers`."""
     model_files: dict[str, Path] = Field(default={})
     """Your own models by name: Python files that define `forecast(known)`, relative to the home folder."""
 

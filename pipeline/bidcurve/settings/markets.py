@@ -7,9 +7,12 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from bidcurve.european_zones import CENTRAL_EUROPE, COUPLED_LIMITS, RULES, AuctionRules, entsoe_name
+from bidcurve.european_zones import CENTRAL_EUROPE, COUPLED_LIMITS, RULES, AuctionRules, bordering, entsoe_name
 from bidcurve.markets import GapRule, Market
 from bidcurve.settings.base import Section
+
+#: The keys that the table of a built-in market may have.
+BUILT_IN_KEYS = ("display_timezone", "neighbours")
 
 
 class MarketSettings(Section):
@@ -19,9 +22,12 @@ class MarketSettings(Section):
     """An IANA name, such as `Europe/Oslo`. Periods count from its midnight. Only ENTSO-E's zones can do without."""
     display_timezone: str | None = Field(default=None, exclude=True)
     """The clock on which times are shown, such as `Europe/Helsinki`. Delivery days and periods still follow `timezone`,
-    and nothing is computed again. This is the only setting that a built-in market takes, as in `[markets.omie]`."""
+    and nothing is computed again. A built-in market takes this setting too, as in `[markets.omie]`."""
     zones: tuple[str, ...] = Field(min_length=1)
     """The bidding zones, as the files spell them."""
+    neighbours: tuple[str, ...] | None = Field(default=None, exclude=True)
+    """The zones whose last prices and drivers are inputs of the forecasts. By default a European market has those that
+    it borders on, and `[]` means none. A built-in market takes this setting too."""
     coupled_zone: str = "ALL"
     """The zone name that bids carry in periods when all zones clear together."""
     period_minutes: Literal[5, 15, 30, 60] = 60
@@ -66,6 +72,8 @@ class MarketSettings(Section):
             raise ValueError("expected price_floor below price_cap")
         if any("+" in zone for zone in self.zones):
             raise ValueError("a zone's name cannot hold '+', which joins the zones of a market zone")
+        if own := set(map(entsoe_name, self.zones)).intersection(map(entsoe_name, self.neighbours or ())):
+            raise ValueError(f"expected neighbours outside the market, but {min(own)} is one of its zones")
         if not self.price_unit.endswith(("/MWh", "/kWh")):
             raise ValueError(f"expected a price_unit ending in /MWh or /kWh, got {self.price_unit!r}")
         if self.quarter_hours_from and self.period_minutes <= 15:
@@ -86,8 +94,13 @@ class MarketSettings(Section):
         rules = {RULES.get(entsoe_name(zone)) for zone in self.zones}
         return rules.pop() if len(rules) == 1 else None
 
+    def applied_to(self, market: Market) -> Market:
+        """Return `market` with the settings that a built-in market takes too."""
+        neighbours = market.neighbours if self.neighbours is None else map(entsoe_name, self.neighbours)
+        return replace(market, display_timezone=self.display_timezone, neighbours=tuple(dict.fromkeys(neighbours)))
+
     def market(self, name: str) -> Market:
-        market, rules = self._as_written(name), self._zone_rules
+        market, rules = self.applied_to(self._as_written(name)), self._zone_rules
         if not self._from_entsoe:
             return market
         return replace(self._with_rules(market, rules) if rules else market, service="entsoe")
@@ -133,5 +146,5 @@ class MarketSettings(Section):
             bid_lag_days=self.bid_lag_days,
             unit_lag_days=self.bid_lag_days,
             holiday_countries=self.holiday_countries,
-            display_timezone=self.display_timezone,
+            neighbours=bordering(self.zones),
         )

@@ -121,6 +121,8 @@ class TidyRows:
     drivers: pd.DataFrame | None = None
     curves: SampledAuctions | None = None
     fits: FitRows | None = None
+    #: Rows of `weather_rows`.
+    weather: pd.DataFrame | None = None
 
     def timeline(self, days: DayRange, slots: int) -> Timeline:
         timeline = Timeline.of(self.market, days, slots, self.prices)
