@@ -114,7 +114,7 @@ def failure_sensor(runtime: Runtime, on: bool) -> dg.SensorDefinition:
     )
     def post(context: dg.RunFailureSensorContext) -> None:
         ws, run = runtime.workspace(), context.dagster_run
-        if market := ws.settings.all_markets().get(run.tags.get(MARKET_TAG, "")):
-            alert(ws, market, "run", f"The job {run.job_name} failed. {context.failure_event.message}")
+        if name := ws.settings.stored_name(run.tags.get(MARKET_TAG, "")):
+            alert(ws, ws.market(name), "run", f"The job {run.job_name} failed. {context.failure_event.message}")
 
     return post

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import contextlib
 import warnings
 from collections.abc import Sequence
 from datetime import date
@@ -10,14 +11,18 @@ import dagster as dg
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.demo import DAYS as DEMO_DAYS
+from bidcurve.errors import WarehouseError
 from bidcurve.graph import assets
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.warehouse.store import Warehouse
 from bidcurve_assets import automation
 from bidcurve_assets.assets import REPORT, Runtime, SourcePaths, market_assets
 from bidcurve_assets.instance import MARKET_TAG
+from bidcurve_assets.mirrored import mirrored_markets
 
 _FIRST_PARTITION = date(2005, 1, 1)
+_LOCK_WAIT_SECONDS = 2
 
 # Range backfills are marked as beta, which is nothing that a user of the command can act on.
 warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
@@ -55,15 +60,29 @@ def _jobs(market: Market) -> automation.Jobs:
     }
 
 
+def _markets_of_home(ws: Workspace) -> list[Market]:
+    """Return the built-in markets, the user's, and those European zones that the home has used.
+
+    Definitions must load while the warehouse is locked, so the home's folders are consulted too.
+    """
+    names = mirrored_markets(ws.home)
+    names.update(path.name for folder in ("downloads", "inbox") for path in ws.home.glob(f"{folder}/*/"))
+    if ws.warehouse.path.exists():
+        with contextlib.suppress(WarehouseError):
+            names.update(Warehouse(ws.warehouse.path, _LOCK_WAIT_SECONDS).query("markets")["market"])
+    return list(ws.settings.all_markets(names).values())
+
+
 def build_defs(
     runtime: Runtime | None = None, markets: Sequence[Market] | None = None, days: DayRange | None = None
 ) -> dg.Definitions:
     """Assets, jobs, schedules and sensors for every market of the home folder, or for some markets and days."""
     runtime = runtime or Runtime(Workspace.open)
-    settings = runtime.workspace().settings
+    ws = runtime.workspace()
+    settings = ws.settings
     daily = {settings.market(name).name for name in settings.daily.markets}
     parts = []
-    for market in markets or settings.all_markets().values():
+    for market in markets or _markets_of_home(ws):
         partitions, jobs, on = _partitions(market, days), _jobs(market), market.name in daily
         parts.append(
             dg.Definitions(

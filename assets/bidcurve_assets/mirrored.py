@@ -7,9 +7,16 @@ from pathlib import Path
 
 from bidcurve.queries.freshness import Freshness
 
+_PREFIX = "mirrored-"
+
 
 def _note(state: Freshness) -> Path:
-    return state.ws.home / "dagster" / f"mirrored-{state.market.name}"
+    return state.ws.home / "dagster" / f"{_PREFIX}{state.market.name}"
+
+
+def mirrored_markets(home: Path) -> set[str]:
+    """Return the names of the markets that Dagster has run in this home."""
+    return {path.name.removeprefix(_PREFIX) for path in home.glob(f"dagster/{_PREFIX}*")}
 
 
 def note_mirrored(state: Freshness) -> None:

@@ -37,7 +37,10 @@ def days_option(help: str) -> Any:
 
 
 MarketName = Annotated[
-    str, typer.Option("--market", metavar="NAME", help="omie, gme, jepx, demo, or one from bidcurve.toml.")
+    str,
+    typer.Option(
+        "--market", metavar="NAME", help="omie, gme, jepx, demo, a European zone such as NL, or one from bidcurve.toml."
+    ),
 ]
 First = Annotated[date, day_option("--from", "The first delivery day.")]
 Last = Annotated[date, day_option("--to", "The last delivery day, included.")]

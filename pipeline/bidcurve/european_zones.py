@@ -40,13 +40,18 @@ RULES = dict.fromkeys(_COUPLED_ZONES, AuctionRules()) | {
 }
 
 
+#: Other names of zones, in capitals and without punctuation.
+_OTHER_NAMES = {"DE": "DE_LU", "IE": "IE_SEM", "ITNORTH": "IT_NORD", "ITSOUTH": "IT_SUD", "ITCALABRIA": "IT_CALA"}
+_OTHER_NAMES |= {"ITCENTRENORTH": "IT_CNOR", "ITCENTRESOUTH": "IT_CSUD", "ITSICILY": "IT_SICI", "ITSARDINIA": "IT_SARD"}
+
+
 def entsoe_name(zone: str) -> str:
     """A zone as entsoe-py spells it. A name that is not known here comes back as it is.
 
     >>> [entsoe_name(zone) for zone in ("de-lu", "NO1", "IT-North", "DE", "MK")]
     ['DE_LU', 'NO_1', 'IT_NORD', 'DE_LU', 'MK']
     """
-    known = {name.replace("_", ""): name for name in RULES} | {"DE": "DE_LU", "IE": "IE_SEM", "ITNORTH": "IT_NORD"}
+    known = {name.replace("_", ""): name for name in RULES} | _OTHER_NAMES
     return known.get("".join(filter(str.isalnum, zone.upper())), zone)
 
 

@@ -95,7 +95,7 @@ def ahead_of_naive(ws: Workspace, market: Market, days: DayRange) -> str | None:
 
 def fresh(ws: Workspace, market: Market, days: DayRange) -> str | None:
     """In a market that runs daily, the results that are due have arrived."""
-    if market.name not in ws.settings.daily.markets or market.simulated:
+    if not ws.settings.runs_daily(market) or market.simulated:
         return None
     due = market.latest_published(ws.now() - timedelta(hours=ws.settings.checks.late_hours))
     auction = next_auction(ws, market)

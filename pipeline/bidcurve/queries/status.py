@@ -102,7 +102,6 @@ def market_status(ws: Workspace, market: Market) -> Status:
 
 def markets_in_use(ws: Workspace) -> list[Market]:
     """The markets that have anything stored, or that run daily."""
-    stored = ws.warehouse.query("markets")["market"] if ws.warehouse.path.exists() else []
-    return [
-        market for name, market in ws.settings.all_markets().items() if name in (*stored, *ws.settings.daily.markets)
-    ]
+    stored = set(ws.warehouse.query("markets")["market"]) if ws.warehouse.path.exists() else set()
+    known = ws.settings.all_markets(stored).values()
+    return [market for market in known if market.name in stored or ws.settings.runs_daily(market)]

@@ -16,7 +16,7 @@ def alert(ws: Workspace, market: Market, check: str, message: str) -> bool:
     """Post a failure, once a day at most, if a webhook is set and the market runs daily. It never raises."""
     url = ws.settings.checks.webhook_url
     sent = ws.home / "cache" / "alerts" / str(ws.now().date()) / digest(market.name, check, message)
-    if url is None or market.name not in ws.settings.daily.markets or sent.exists():
+    if url is None or not ws.settings.runs_daily(market) or sent.exists():
         return False
     import httpx
 

@@ -5,12 +5,14 @@ from __future__ import annotations
 import os
 import re
 import tomllib
+from collections.abc import Iterable
 from pathlib import Path
 from typing import Any
 
 from pydantic import BaseModel, SerializerFunctionWrapHandler, ValidationError, field_serializer, field_validator
 
 from bidcurve.errors import UsageError
+from bidcurve.european_zones import RULES, entsoe_name
 from bidcurve.markets import BUILT_IN, Market
 from bidcurve.settings.analysis import AnalysisSettings
 from bidcurve.settings.base import Section
@@ -22,6 +24,11 @@ from bidcurve.settings.offer import OfferSettings
 from bidcurve.settings.operation import CheckSettings, ComputeSettings, DailySettings
 from bidcurve.settings.sources import SourceSettings
 from bidcurve.settings.storage import StorageSettings
+
+
+def _zone_named(name: str) -> str | None:
+    """Return the European zone that has this name in any of its usual spellings, or None."""
+    return zone if (zone := entsoe_name(name)) in RULES else None
 
 
 class Settings(BaseModel):
@@ -52,6 +59,21 @@ class Settings(BaseModel):
             if not isinstance(tables[name], dict) or tables[name].keys() - set(BUILT_IN_KEYS):
                 raise ValueError(f"{name!r} is built in; choose another name, or set only {', '.join(BUILT_IN_KEYS)}")
             completed[name] = tables[name] | {"timezone": BUILT_IN[name].timezone, "zones": BUILT_IN[name].zones}
+        return completed
+
+    @field_validator("markets", mode="before")
+    @classmethod
+    def _complete_zone_tables(cls, tables: Any) -> Any:
+        """Give a table that is named after a European zone, and lists no `zones`, that zone and its stored name."""
+        if not isinstance(tables, dict):
+            return tables
+        completed = {}
+        for name, table in tables.items():
+            if isinstance(table, dict) and "zones" not in table and (zone := _zone_named(name)):
+                name, table = zone.lower(), {"zones": (zone,), "entsoe": True} | table
+            if name in completed:
+                raise ValueError(f"expected one table for the market {name!r}, got two spellings of its name")
+            completed[name] = table
         return completed
 
     @field_serializer("markets", mode="wrap")
@@ -91,18 +113,33 @@ class Settings(BaseModel):
             )
             raise UsageError(f"{path} or a BIDCURVE_ variable: {'; '.join(faults)}") from None
 
-    def all_markets(self) -> dict[str, Market]:
-        """The built-in markets and the user's, by name."""
-        return BUILT_IN | {
-            name: table.applied_to(BUILT_IN[name]) if name in BUILT_IN else table.market(name)
-            for name, table in self.markets.items()
-        }
+    def stored_name(self, name: str) -> str | None:
+        """Return the name under which a market is stored, or None if there is no such market.
+
+        >>> [Settings().stored_name(name) for name in ("OMIE", "NL", "de", "IT-North", "mars")]
+        ['omie', 'nl', 'de_lu', 'it_nord', None]
+        """
+        if name.lower() in BUILT_IN or name.lower() in self.markets:
+            return name.lower()
+        return zone.lower() if (zone := _zone_named(name)) else None
+
+    def runs_daily(self, market: Market) -> bool:
+        """Return whether `daily.markets` names the market, in any spelling."""
+        return market.name in map(self.stored_name, self.daily.markets)
+
+    def all_markets(self, in_use: Iterable[str] = ()) -> dict[str, Market]:
+        """Return the built-in markets, the user's, and the European zones that run daily or are `in_use`, by name."""
+        named = filter(None, map(self.stored_name, (*self.daily.markets, *sorted(in_use))))
+        return {name: self.market(name) for name in dict.fromkeys((*BUILT_IN, *self.markets, *named))}
 
     def market(self, name: str) -> Market:
-        known = self.all_markets()
-        if name.lower() not in known:
+        """Return the built-in market, the user's market or the European zone that has this name."""
+        if (stored := self.stored_name(name)) is None:
             raise UsageError(
-                f"unknown market {name!r}: expected one of {', '.join(known)}, "
-                "or a [markets.NAME] table in bidcurve.toml"
+                f"unknown market {name!r}: expected one of {', '.join(BUILT_IN | self.markets)}, a [markets.NAME] "
+                f"table in bidcurve.toml, or a European zone: {', '.join(sorted(RULES))}"
             )
-        return known[name.lower()]
+        table = self.markets.get(stored)
+        if stored in BUILT_IN:
+            return table.applied_to(BUILT_IN[stored]) if table else BUILT_IN[stored]
+        return (table or MarketSettings(zones=(entsoe_name(stored),))).market(stored)

@@ -18,7 +18,7 @@ from bidcurve.stages.ingest.load import ingest, ingest_drivers
 def load_results(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path], download: bool) -> StageReport:
     """Load all that the files hold for these days. With no `sources`, read those in the home folder."""
     downloads = [fetch.fetch(ws, market, days)] if download else []
-    if download and market.name in ws.settings.daily.markets and latest_day(ws, market) in days:
+    if download and ws.settings.runs_daily(market) and latest_day(ws, market) in days:
         # The sensor then finds those files, and loads them.
         downloads.append(fetch.fetch_history(ws, market, days, by_hand=False))
     report = ingest(ws, market, sources or fetch.home_sources(ws, market), days)
