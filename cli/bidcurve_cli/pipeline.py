@@ -34,7 +34,11 @@ def _summarise(ws: Workspace, market: Market, reports: Sequence[StageReport], wa
     said = f"Loaded {counted(len(loaded), 'day')} ({name_days(loaded)})" if loaded else "Loaded no new day"
     say(f"{said}; {len(unchanged):,} unchanged." if unchanged else f"{said}.")
     if drivers := stored - with_results:
-        say(f"Loaded drivers for {counted(len(drivers), 'day')} without results ({name_days(drivers)}).")
+        with_own = Freshness(ws, market).marks["drivers"].keys() & drivers
+        what = (
+            "drivers" if with_own == drivers else "drivers or neighbours' series" if with_own else "neighbours' series"
+        )
+        say(f"Loaded {what} for {counted(len(drivers), 'day')} without results ({name_days(drivers)}).")
     for day in sorted(days("forecast", "stored") | days("forecast", "unchanged")):
         say(f"The forecast for {day} is stored: bidcurve forecast --market {market.name}")
     if messages := list(dict.fromkeys(map(str, failures))):

@@ -20,19 +20,33 @@ Columns = Annotated[
         "--column",
         metavar="ROLE=HEADER",
         help="What a table's column holds, such as price=OT. A role is price, time, utc, end, date, hour, period, "
-        "issued, zone, side, quantity, ignore, or a driver's name. Repeatable.",
+        "issued, zone, site, side, quantity, ignore, or a driver's name. Repeatable.",
     ),
 ]
 Cumulative = Annotated[
     bool | None,
     typer.Option("--cumulative/--steps", help="Whether a table's quantities are running totals, or each bid's own."),
 ]
+Late = Annotated[
+    list[str] | None,
+    typer.Option(
+        "--late",
+        metavar="DRIVER",
+        help="A driver that is published only after its auction, such as wind, so that it serves as a lag. Repeatable.",
+    ),
+]
 
 
 def with_table_flags(
-    ws: Workspace, market: Market, zone: str | None, columns: list[str] | None, cumulative: bool | None
+    ws: Workspace,
+    market: Market,
+    zone: str | None,
+    columns: list[str] | None,
+    cumulative: bool | None,
+    late: list[str] | None = None,
 ) -> Workspace:
     """The workspace, with these flags in the place of what its settings say of tables."""
+    from bidcurve.european_zones import entsoe_name
     from bidcurve.settings.sources import TableSettings
 
     headers: dict[str, tuple[str, ...]] = {}
@@ -41,7 +55,13 @@ def with_table_flags(
         if not role or not header:
             raise UsageError(f"--column: expected ROLE=HEADER, such as price=OT, got {text!r}")
         headers[role] = (*headers.get(role, ()), header)
-    if zone is not None and zone.casefold() != market.coupled_zone.casefold():
+    if (
+        zone is not None
+        and zone.casefold() != market.coupled_zone.casefold()
+        and entsoe_name(zone) not in market.neighbours
+    ):
         zone = "+".join(market.zone(each) for each in zone.split("+"))
-    sources = ws.settings.sources.with_flags(TableSettings(zone=zone, columns={**headers}, cumulative=cumulative))
+    names = tuple(name.strip() for text in late or () for name in text.split(","))
+    flags = TableSettings(zone=zone, columns={**headers}, cumulative=cumulative, late=names or None)
+    sources = ws.settings.sources.with_flags(flags)
     return replace(ws, settings=ws.settings.model_copy(update={"sources": sources}))

@@ -160,7 +160,7 @@ def _load_outside_runs(ws: Workspace, market: Market, inventory: Inventory, days
     """Load the days that have only drivers, and record the broken files. Return the days that runs have to load."""
     loadable = days_to_load(ws, market, inventory, days)
     with_results = {*loaded_days(ws, market), *inventory.days(*_RESULTS)}
-    drivers_only = set(loadable.stored).intersection(inventory.days("drivers")) - with_results
+    drivers_only = set(loadable.stored).intersection(inventory.days("drivers", "neighbours")) - with_results
     if drivers_only:
         plan.reports.append(store_drivers(ws, market, DayRange.spanning(drivers_only), plan.sources))
     to_load = set(loadable.stored) - drivers_only

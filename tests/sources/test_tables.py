@@ -157,7 +157,7 @@ def test_flags_and_settings_say_what_a_table_does_not(cli, ws, tmp_path):
     assert "--column price=OT" in cli("read", path, "--market", "omie").err
     assert "--zone ES" in cli("read", path, "--market", "omie", "--column", "price=OT").err
     assert "did you mean price" in cli("read", path, "--market", "omie", "--column", "prise=OT").err
-    assert [cli("read", path, "--market", "omie", flag, "FR").code for flag in ("--zone", "--column")] == [2, 2]
+    assert [cli("read", path, "--market", "omie", flag, "BE").code for flag in ("--zone", "--column")] == [2, 2]
     put(ws.home, "bidcurve.toml", '[sources.files."omie/desk*"]\nzone = "PT"\ncolumns = { price = "OT" }')
     shown = cli("read", path, "--market", "omie").table
     assert set(shown["zone"]) == {"PT"} and shown["price"].equals(rows["price"])
@@ -175,7 +175,7 @@ ASKED = [
     (stamped("time,Price ES,Precio ES", "5", "6"), "could both be the price of ES.*--column 'price=Price ES'"),
     (stamped("time,ES price (USD/MWh)", "5"), "in USD/MWh.*price_unit"),
     (stamped("time,ES", "25000"), "high for prices.*--column demand=ES"),
-    (stamped("time,price_fr", "5"), "it is for FR: expected rows for ES, PT"),
+    (stamped("time,price_be", "5"), "it is for BE: expected rows for ES, PT"),
     (stamped("time,ES price forecast", "5"), "not the day-ahead price.*--column"),
     (stamped("time,zone,price", "ES", "5").replace("01:00:00", "01:07:00"), "line 3: time: expected the start of a"),
     ("date,zone,price\n2024-02-13,ES,5\n", "hour or period is missing.*--column gas=price"),
@@ -210,7 +210,7 @@ def test_drivers_never_share_a_name(table):
 
 def test_another_countrys_file_is_never_given_a_zone(table):
     with pytest.raises(WrongFileError):
-        table(stamped("time,area,price", "BZN|FR", "5"), zone="ES")
+        table(stamped("time,area,price", "BZN|BE", "5"), zone="ES")
     assert len(table(stamped("time,area,price", "BZN|FR", "5"), own_market("MAIN"), zone="MAIN").rows["prices"]) == 48
 
 

@@ -9,7 +9,7 @@ from bidcurve.errors import UsageError
 from bidcurve_cli.notes import say_briefly
 from bidcurve_cli.options import MarketName, open_market
 from bidcurve_cli.output import show_table
-from bidcurve_cli.table_flags import Columns, Cumulative, TableZone, with_table_flags
+from bidcurve_cli.table_flags import Columns, Cumulative, Late, TableZone, with_table_flags
 
 app = typer.Typer()
 
@@ -22,6 +22,7 @@ def read(
     zone: TableZone = None,
     columns: Columns = None,
     cumulative: Cumulative = None,
+    late: Late = None,
 ) -> None:
     """Print one source file as tidy rows. Nothing is stored."""
     from bidcurve.sources.registry import read_path
@@ -29,7 +30,7 @@ def read(
     if not file.is_file():
         raise UsageError(f"{file}: expected a file" + (", got a folder" if file.is_dir() else ", and there is none"))
     ws, chosen = open_market(ctx, market)
-    ws = with_table_flags(ws, chosen, zone, columns, cumulative)
+    ws = with_table_flags(ws, chosen, zone, columns, cumulative, late)
     rows, notes = read_path(file, chosen, ws.settings.sources)
     say_briefly(notes, "yellow")
     show_table(rows, exact=True)

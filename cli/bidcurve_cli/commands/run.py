@@ -13,7 +13,7 @@ import typer
 
 from bidcurve_cli.options import MarketName, OptionalFirst, OptionalLast, open_market, open_workspace
 from bidcurve_cli.output import say, show_table
-from bidcurve_cli.table_flags import Columns, Cumulative, TableZone, with_table_flags
+from bidcurve_cli.table_flags import Columns, Cumulative, Late, TableZone, with_table_flags
 
 app = typer.Typer()
 
@@ -72,6 +72,7 @@ def run(
     zone: TableZone = None,
     columns: Columns = None,
     cumulative: Cumulative = None,
+    late: Late = None,
 ) -> None:
     """Load, clear and fit days, then forecast the day after the last.
 
@@ -82,7 +83,7 @@ def run(
     from bidcurve_cli.pipeline import run_pipeline
 
     ws, chosen = open_market(ctx, market)
-    ws = with_table_flags(ws, chosen, zone, columns, cumulative)
+    ws = with_table_flags(ws, chosen, zone, columns, cumulative, late)
     run_pipeline(ws, chosen, plan_run(ws, chosen, sources or [], first, last, not no_forecast, force))
 
 

@@ -120,6 +120,14 @@ DECLARATIONS = (
         for_next_day=True,
         is_source=True,
     ),
+    Stage(
+        "neighbours",
+        version=1,
+        description="The prices and drivers of the market's neighbours.",
+        table=sources.NEIGHBOUR_SERIES,
+        is_source=True,
+        stored_by="drivers",
+    ),
     *(
         Stage(
             f"corrected_{kind}",
@@ -129,7 +137,7 @@ DECLARATIONS = (
             is_current=Lazy("bidcurve.queries.stage_rules:has_todays_version"),
             stored_by="bids",
         )
-        for kind in ("bids", "prices", "drivers")
+        for kind in ("bids", "prices", "drivers", "neighbours")
     ),
     Stage(
         "backtest",

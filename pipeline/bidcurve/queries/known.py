@@ -65,9 +65,11 @@ class KnownHashes:
 
     def _drivers(self) -> dict[date, str]:
         """Hash the drivers by the first auction that knew them, so that a new issue leaves earlier origins current."""
-        if not self._current("drivers"):
+        neighbours = list(self._market.neighbours)
+        if not self._current("drivers") and not (neighbours and self._current("neighbours")):
             return {}
-        rows = issued_by(self._ws.warehouse.query("driver_hashes", market=self._market.name), self._ws.timestamp())
+        rows = self._ws.warehouse.query("driver_hashes", market=self._market.name, neighbours=neighbours)
+        rows = issued_by(rows, self._ws.timestamp())
         totals: dict[date, int] = defaultdict(int)
         days = first_auction(self._market, known_from(self._market, rows)).tolist()
         for day, value in zip(days, rows["hash"], strict=True):

@@ -6,6 +6,7 @@ from collections.abc import Collection, Iterator
 from datetime import date
 
 import pandas as pd
+import pyarrow as pa
 
 from bidcurve.curves import Auctions
 from bidcurve.days import DayRange
@@ -24,11 +25,22 @@ from bidcurve.warehouse.tables.sources import DRIVER_ROWS, PRICES
 _CURVE_DAYS = 31
 
 _PRICE_COLUMNS = ["delivery_date", "period", "zone", "price"]
+_NULLABLE = {pa.bool_(): pd.BooleanDtype()}
 
 
 def read_drivers(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
-    """Read every issue of the drivers for these delivery days, except those that are dated in the future."""
-    return issued_by(ws.warehouse.read(DRIVER_ROWS, market.name, days), ws.timestamp())
+    """Read every issue of the market's own drivers for these days, except those that are dated in the future."""
+    return issued_by(ws.warehouse.read(DRIVER_ROWS, market.name, days, is_neighbour=False), ws.timestamp())
+
+
+def _read_issues(ws: Workspace, market: Market, days: DayRange, query: str) -> pd.DataFrame:
+    """Read the issues so far for the market and its present neighbours. Texts are categories, and rows unsorted."""
+    with ws.warehouse.reading() as session:
+        place = {"market": market.name, "neighbours": list(market.neighbours)}
+        table = session.query_arrow(query, **place, first=days.first, last=days.last, now=ws.timestamp())
+    rows = table.to_pandas(date_as_object=False, strings_to_categorical=True, types_mapper=_NULLABLE.get)
+    texts = rows.select_dtypes("category")
+    return rows.assign(**{name: own.cat.reorder_categories(sorted(own.cat.categories)) for name, own in texts.items()})
 
 
 def _auctions(ws: Workspace, market: Market, days: list[date]) -> Iterator[Auctions]:
@@ -41,7 +53,7 @@ def _auctions(ws: Workspace, market: Market, days: list[date]) -> Iterator[Aucti
 def read_rows(state: Freshness, days: DayRange, reads: Collection[str]) -> TidyRows:
     """Read the prices of `days`, and whichever of the drivers, curves and fits is in `reads`.
 
-    Curves and fits are read only where they are current.
+    The drivers include the neighbours' series. Curves and fits are read only where they are current.
     """
     ws, market = state.ws, state.market
     current = {
@@ -55,5 +67,5 @@ def read_rows(state: Freshness, days: DayRange, reads: Collection[str]) -> TidyR
         if cleared:
             prices = pd.concat([prices, session.read(CLEARING, market.name, cleared, _PRICE_COLUMNS)])
         fits = read_fits(session, market, current) if current else None
-    drivers = read_drivers(ws, market, days) if "drivers" in reads else None
+    drivers = _read_issues(ws, market, days, "driver_issues") if "drivers" in reads else None
     return TidyRows(market, prices, drivers, SampledAuctions.of(market, _auctions(ws, market, with_curves)), fits)

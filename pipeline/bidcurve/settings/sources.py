@@ -21,6 +21,8 @@ class TableSettings(Section):
     """Whether the quantities of bids are running totals, as `--cumulative` and `--steps` say."""
     timezone: str | None = None
     """The clock of times that have no offset, such as `UTC`, if it is not the market's."""
+    late: tuple[str, ...] | None = None
+    """The drivers that are published only after their auction, such as `["wind", "solar"]`, as `--late` gives them."""
 
     @field_validator("timezone")
     @classmethod
@@ -50,7 +52,7 @@ class SourceSettings(TableSettings):
     encoding: str | None = None
     """The encoding of files that are not Unicode, if it is neither Windows-1252 nor Shift-JIS."""
     files: dict[str, TableSettings] = Field(default={})
-    """`zone`, `columns`, `cumulative` and `timezone` for the paths that match a pattern, such as `"omie/esios*"`."""
+    """`zone`, `columns`, `cumulative`, `timezone` and `late` for the paths that match a pattern: `"omie/esios*"`."""
     partial_days: bool = False
     """Load a day whose file ends before its last period, instead of refusing it as cut short."""
     max_file_mb: int = Field(default=2048, ge=1)

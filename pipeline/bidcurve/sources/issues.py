@@ -13,6 +13,8 @@ NO_ISSUE = np.iinfo(np.int64).min
 #: The columns that name one period of one series, and those that name one issue of it.
 SERIES_PERIOD = ["delivery_date", "period", "zone", "name"]
 DRIVER_KEY = [*SERIES_PERIOD, "issued_at"]
+#: The kinds of stored rows that may have several issues, and the columns that name one value of one series.
+SERIES_KINDS = {"drivers": SERIES_PERIOD, "neighbours": SERIES_PERIOD}
 
 
 def is_by_the_close(market: Market, days: Ints, issues: Ints) -> Bools:

@@ -121,6 +121,8 @@ def read_path(path: Path, market: Market, settings: SourceSettings) -> tuple[pd.
     if not frames:
         raise wrong[0] if wrong else SourceError(path.name, None, "the archive is empty")
     shown, *others = frames
+    if "drivers" in others and all(rows["zone"].isin(market.neighbours).all() for rows in frames["drivers"]):
+        others[others.index("drivers")] = "neighbours' series"
     notes += [f"Skipped {error}" for error in wrong] + [f"Showing its {shown}; it also holds {kind}" for kind in others]
     rows = pd.concat(frames[shown], ignore_index=True)
     if shown == "prices":

@@ -86,7 +86,11 @@ class Session:
 
     def query(self, name: str, **parameters: Any) -> pd.DataFrame:
         """Run `queries/NAME.sql` with its `$parameters` bound."""
-        return to_frame(self.connection.sql(bidcurve_sql.query(name), params=parameters).to_arrow_table())
+        return to_frame(self.query_arrow(name, **parameters))
+
+    def query_arrow(self, name: str, **parameters: Any) -> pa.Table:
+        """Run a query like `query`, without the conversion."""
+        return self.connection.sql(bidcurve_sql.query(name), params=parameters).to_arrow_table()
 
     def execute(self, name: str, **parameters: Any) -> None:
         """Run `queries/NAME.sql`, a statement that changes rows, with its `$parameters` bound."""
@@ -102,9 +106,11 @@ class Session:
         changes = ", ".join(f"{_quoted(table, [name])} = ?" for name in new)
         self.connection.execute(f"UPDATE {table.name} SET {changes} WHERE {where}", [*new.values(), *values])
 
-    def content_hashes(self, table: Table, market: str, days: Days, columns: Sequence[str]) -> dict[date, str]:
+    def content_hashes(
+        self, table: Table, market: str, days: Days, columns: Sequence[str], **equals: Any
+    ) -> dict[date, str]:
         """For each day that has rows, a hash of these columns that the order of the rows does not change."""
-        where, values = _where(table, market, days, {})
+        where, values = _where(table, market, days, equals)
         # DuckDB joins the hashes of columns weakly. Hashing the result again keeps two changes from cancelling.
         total = f"sum(hash(hash({_quoted(table, columns)})))"
         select = f"SELECT delivery_date, left(md5({total}::VARCHAR), 16) FROM {table.name} WHERE {where} GROUP BY 1"

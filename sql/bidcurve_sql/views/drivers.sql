@@ -1,7 +1,8 @@
 -- The last issue that the day's auction could know, or else the first. A row without an issue time counts as known
 -- from that auction's close, or from the end of its day if it is marked as late.
-SELECT * EXCLUDE (issued_at)
+SELECT * EXCLUDE (issued_at, is_neighbour)
 FROM driver_rows
+WHERE NOT is_neighbour
 QUALIFY 1 = row_number() OVER (
     PARTITION BY market, delivery_date, period, zone, name
     ORDER BY

@@ -36,6 +36,8 @@ _AREAS = {
     "BG": "Bulgaria",
     "HR": "Croatia",
     "SK": "Slovakia",
+    "RS": "Serbia, Serbien",
+    "IE": "IE-SEM, Ireland, Irland",
     "MA": "Morocco, Marruecos",
     "NORD": "IT-North, IT-NORD, Italia Nord, Northern Italy, Italien Nord",
     "CNOR": "IT-Centre-North, IT-CNOR, Centro Nord, Centre-North",
@@ -53,19 +55,21 @@ _CODES = {words(name): code for code, names in _AREAS.items() for name in (code,
 #: Names that are something else as well, and so count only in capitals or at an end of a header.
 _ALSO_WORDS = {("de",), ("at",), ("it",), ("be",), ("si",), ("fra",), ("es",), ("sp",), ("ma",), ("hr",), ("gb",)}
 #: Names that count only in capitals.
-_ONLY_CAPITALS = {("ma",), ("hr",), ("at",), ("sys",)}
+_ONLY_CAPITALS = {("ma",), ("hr",), ("at",), ("sys",), ("rs",), ("ie",)}
 
 
 class Areas:
-    """Finds areas in texts. One of the market's comes back as the market spells it, and any other as its code."""
+    """Finds areas in texts. The market's zones and neighbours come back as it spells them, and others as codes."""
 
     def __init__(self, market: Market) -> None:
         self.market = market
         self.own = (*market.zones, *(OTHER_PRICED if market.file_format == "gme" else ()))
-        spelt = {_CODES[words(zone)]: zone for zone in self.own if words(zone) in _CODES}
+        #: The areas whose series are loaded.
+        self.kept = (*market.neighbours, *self.own)
+        spelt = {_CODES[words(zone)]: zone for zone in self.kept if words(zone) in _CODES}
         self._names = {name: spelt.get(code, code) for name, code in _CODES.items()}
-        self._names |= {words(zone): zone for zone in self.own}
-        self._glued = {word + zone.lower(): (word, zone.lower()) for word in (*PRICE, "marginal") for zone in self.own}
+        self._names |= {words(zone): zone for zone in self.kept}
+        self._glued = {word + zone.lower(): (word, zone.lower()) for word in (*PRICE, "marginal") for zone in self.kept}
         self._glued = {word: parts for word, parts in self._glued.items() if word not in PRICE}
         self._longest = max(map(len, self._names))
 
@@ -78,7 +82,7 @@ class Areas:
             name = next((name for name in names if name in self._names), None)
             if name and len(found) > 1 and name in _ALSO_WORDS | _ONLY_CAPITALS and name[0].upper() not in text:
                 at_an_end = at in (0, len(found) - 1)
-                name = name if at_an_end and (name not in _ONLY_CAPITALS or self._names[name] in self.own) else None
+                name = name if at_an_end and (name not in _ONLY_CAPITALS or self._names[name] in self.kept) else None
             if name:
                 areas.add(self._names[name])
             else:

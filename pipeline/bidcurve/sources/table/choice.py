@@ -10,19 +10,22 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Ints
+from bidcurve.errors import SourceError
 from bidcurve.markets import Market
+from bidcurve.sources.format import WrongFileError
 from bidcurve.sources.numbers import is_missing
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.clock import Findings
 from bidcurve.sources.table.columns import Columns, flag, is_filled
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.issue_columns import ISSUED
-from bidcurve.sources.table.series import GIVEN, MW, Meaning, is_bare, marked_if_measured, meaning_of
+from bidcurve.sources.table.series import GIVEN, MW, Meaning, is_bare, marked_if_late, marked_if_measured, meaning_of
 from bidcurve.sources.table.units import Unit
 from bidcurve.sources.table.words import words
 from bidcurve.sources.table.zones import Zones
 from bidcurve.sources.text import fold
 
+OTHER_AREA = "of another market"
 PRICE_FORECAST = "a price forecast, issued before the auction closed"
 
 
@@ -90,6 +93,7 @@ def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) 
             meaning = tidy or meaning_of(text, said, grid.context, market)
             # However the series came by its name, its own header still says whether it was measured.
             meaning = marked_if_measured(meaning, words(f"{names[name]} {grid.text(column)}"))
+            meaning = marked_if_late(meaning, grid.cells.settings.late or ())
             label = (
                 column if not names[name] else names[name] if len(value_columns) == 1 else f"{names[name]}, {column}"
             )
@@ -153,6 +157,23 @@ def _settled(grid: Grid, rivals: list[Series], market: Market, left_out: dict[st
     return _distinct_drivers(rivals, left_out)
 
 
+def _settled_for_neighbour(grid: Grid, rivals: list[Series], market: Market, findings: Findings) -> list[Series]:
+    """Choose among a neighbour's series like `_settled`. A doubt leaves them out, and never stops the table."""
+    first = rivals[0]
+    units = [each.meaning.unit for each in rivals if each.meaning.merit < GIVEN]
+    if first.meaning.is_price and sum(bool(unit and not unit.in_currency_of(market)) for unit in units) == len(rivals):
+        findings.notes.append(
+            f"left out the price of the neighbour {first.zones[0]}: it is in {units[0]}, and the {market.name} "
+            f"market's prices are in {market.price_unit}"
+        )
+        return []
+    try:
+        return _settled(grid, rivals, market, {})
+    except SourceError as error:
+        findings.notes.append(f"left out a series of the neighbour {first.zones[0]}: {error.cause}")
+        return []
+
+
 def choose_series(
     grid: Grid, columns: Columns, market: Market, findings: Findings, precedes_auction: Callable[[Ints], bool]
 ) -> tuple[list[Series], dict[str, str]]:
@@ -179,7 +200,8 @@ def choose_series(
     whole = headed.pop() if len(headed) == 1 and not any(each.meaning.area for each in wanted) else None
     if not wanted and any(each.meaning.name for each in found) and not left_out:
         raise grid.error("every value is missing")
-    zones = Zones(grid, market, frozenset(filter(None, [whole, *(each.meaning.area for each in wanted)])))
+    named = frozenset(filter(None, [whole, *(each.meaning.area for each in wanted)]))
+    zones = Zones(grid, market, named, market.neighbours)
     if "zone" in columns.keys and wanted:
         zones.check_labels(columns.keys["zone"], labelled, findings)
 
@@ -192,7 +214,7 @@ def choose_series(
         if not area and not own and not meaning.is_price and not is_power:
             own = market.zones
         if not own and area not in labelled:
-            left_out[series.label] = f"{area} is not in the market" if area else "it names no zone: pass --zone"
+            left_out[series.label] = OTHER_AREA if area else "it names no zone: pass --zone"
         if not own and not area and meaning.is_price:
             raise zones.unsaid()
         lacks_zone |= not own and not area
@@ -200,6 +222,11 @@ def choose_series(
             rivals[zone, meaning.name].append(replace(series, zones=(zone,)))
     if wanted and not rivals:
         raise zones.unsaid() if lacks_zone else zones.foreign()
-    chosen = [series for each in rivals.values() for series in _settled(grid, each, market, left_out)]
+    ours = [each for (zone, _), each in rivals.items() if zone not in market.neighbours]
+    theirs = [each for (zone, _), each in rivals.items() if zone in market.neighbours]
+    chosen = [series for each in ours for series in _settled(grid, each, market, left_out)]
+    chosen += [series for each in theirs for series in _settled_for_neighbour(grid, each, market, findings)]
+    if theirs and not chosen:
+        raise WrongFileError(grid.cells.file, None, findings.notes[-1])
     used = {series.label for series in chosen}
     return chosen, {label: why for label, why in left_out.items() if label not in used}

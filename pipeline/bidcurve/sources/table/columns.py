@@ -175,7 +175,7 @@ def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -
 
     def merit(role: str, name: str) -> tuple[bool, bool]:
         labels = grid.cells.columns[name].values[: 4 * SAMPLE].to_pylist() if role == "zone" else []
-        return fold(name) == role, any(areas.of_label(label) in areas.own for label in labels)
+        return fold(name) == role, any(areas.of_label(label) in areas.kept for label in labels)
 
     for role, pattern in LABELS.items():
         named = [name for name in free if re.fullmatch(pattern, "_".join(bare_words(name)))]
@@ -187,7 +187,7 @@ def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -
         labels = [text for text in grid.cells.columns[name].values[:SAMPLE].to_pylist() if text]
         if len(labels) < 5 and {SIDES.get(fold(text)) for text in labels} == {"buy", "sell"}:
             columns.keys.setdefault("side", name)
-        elif labels and all(not is_number(text) and areas.of_label(text) in areas.own for text in labels):
+        elif labels and all(not is_number(text) and areas.of_label(text) in areas.kept for text in labels):
             columns.keys.setdefault("zone", name)
 
 

@@ -13,6 +13,7 @@ from bidcurve.markets import BUILT_IN, Market
 from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError
 from bidcurve.sources.head import Head
 from bidcurve.sources.table.bids import find_bid_columns, read_bids
+from bidcurve.sources.table.choice import OTHER_AREA
 from bidcurve.sources.table.clock import Calendar, Findings
 from bidcurve.sources.table.columns import Columns, find_columns, flag
 from bidcurve.sources.table.grid import Grid, find_heading, read_grid
@@ -28,6 +29,7 @@ _OWN = re.compile(
     "delivery_date|period|zone|market_zone|side|status|price|unit|firm|kind|name|known_before_auction|issued_at|.+_mw"
 )
 _OTHER_AUCTION = re.compile(r".*(intra|continuous).*|(mi|ida|crida|id)_?a?\d?|msd")
+_FOREIGN_LISTED = 3
 _VALUE_ROLES = {"zone", "name", "unit", "currency", "known_before_auction", "sequence", "auction", "resolution"}
 _VALUE_ROLES |= {ISSUED, ISSUED_CLOCK}
 _BID_ROLES = {"zone", "market_zone", "side", "status", "unit", "firm", "kind", "auction", "resolution"}
@@ -98,7 +100,12 @@ def read_table(grid: Grid, market: Market) -> Parsed:
 
 
 def _left_out_note(left_out: dict[str, str]) -> str:
-    listed = ", ".join(f"{label!r}" + f" ({why})" * bool(why) for label, why in left_out.items())
+    foreign = [label for label, why in left_out.items() if why == OTHER_AREA]
+    unlisted = foreign[_FOREIGN_LISTED:]
+    listed = ", ".join(
+        f"{label!r}" + f" ({why})" * bool(why) for label, why in left_out.items() if label not in unlisted
+    )
+    listed += f", and {len(unlisted)} more series of other markets" * bool(unlisted)
     unknown = next((label for label, why in left_out.items() if why == "not understood"), None)
     how = f". To load one, pass {flag('price', unknown)}, or a driver's name in the place of price" if unknown else ""
     return f"left out {listed}{how}"

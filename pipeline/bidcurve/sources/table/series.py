@@ -43,6 +43,8 @@ class Meaning:
     is_measured: bool = False
     #: Whether it is known only after its own period, whatever issue time its row has.
     is_metered: bool = False
+    #: Whether the user said that it is known only after the auction, which no column of the table can overrule.
+    is_late: bool = False
     #: Whether nothing but its zone's name suggests that it is a price.
     is_assumed: bool = False
     why_left_out: str = ""
@@ -61,6 +63,15 @@ def marked_if_measured(meaning: Meaning, found: Sequence[str]) -> Meaning:
     if meaning.is_price or not MEASURED.intersection(found):
         return meaning
     return replace(meaning, is_measured=True, is_metered=meaning.is_metered or bool(METERED.intersection(found)))
+
+
+def marked_if_late(meaning: Meaning, late: Sequence[str]) -> Meaning:
+    """Mark a driver as known only after the auction if the user lists it. `wind` also stands for `wind_onshore`."""
+    own = set(words(meaning.name))
+    listed = ({(POWER | OTHER_SERIES).get(word, word) for word in words(name)} for name in late)
+    if meaning.is_price or not any(name and name <= own for name in listed):
+        return meaning
+    return replace(meaning, is_measured=True, is_late=True)
 
 
 def _driver(found: Sequence[str], unit: Unit | None, area: str | None, name: str = "") -> Meaning:

@@ -15,6 +15,7 @@ from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.sources.format import PRICE_KEY, WrongFileError
 from bidcurve.sources.issues import DRIVER_KEY, NO_ISSUE, is_by_the_close, marked_by_issue_time
+from bidcurve.sources.neighbours import NEIGHBOUR_PRICE, results_times
 from bidcurve.sources.numbers import numbers
 from bidcurve.sources.table.choice import PRICE_FORECAST, Series, choose_series
 from bidcurve.sources.table.clock import Calendar, Findings, Spans, as_date
@@ -118,7 +119,8 @@ class _Reader:
             )
         kept = without_repeats(cells, series.rows, spans, values, issues, repr(series.label), _WHY_TWICE)
         gaps = _outside(spans.start[np.isnan(values[spans.at])], kept)
-        self.findings.did(f"{series.label!r} has missing values, which are gaps", self.calendar.days_of(gaps))
+        whose = "a neighbour's series" if series.zones[0] in self.market.neighbours else repr(series.label)
+        self.findings.did(f"{whose} has missing values, which are gaps", self.calendar.days_of(gaps))
         return kept, values, issues
 
     def prices(self, series: Series, values: Floats) -> pd.DataFrame:
@@ -149,13 +151,60 @@ class _Reader:
             label = str(unit or "") or "unknown"
         rows = by_period(spans, values, issues, self.calendar, self.findings)
         known = pd.array([False if meaning.is_measured else None] * len(rows), "boolean")
-        if self.said_known is not None:
+        if self.said_known is not None and not meaning.is_late:
             said = self.said_known[series.rows[rows["at"].to_numpy()]]
             known = said.fillna(False) if meaning.is_measured else said
         columns = {name: rows[name].to_numpy() for name in ("day", "period")}
         return pd.DataFrame(
             {**columns, "name": meaning.name, "value_mw": rows["value"].to_numpy(), _TIMING: known, "unit": label}
         ).assign(issued_at=rows["issue"].to_numpy().astype("datetime64[us]"))
+
+    def neighbour_series(self, series: Series, values: Floats) -> pd.DataFrame:
+        """Return a neighbour's series as a driver. Its price is issued with the market's results."""
+        if not series.meaning.is_price:
+            return self.drivers(series, values)
+        rows = self.prices(series, values)
+        return rows[["day", "period"]].assign(
+            name=NEIGHBOUR_PRICE,
+            value_mw=rows["price"],
+            known_before_auction=pd.array(np.zeros(len(rows), bool), "boolean"),
+            unit=self.market.price_unit,
+            issued_at=results_times(self.market, rows["day"].to_numpy()).astype("datetime64[us]"),
+        )
+
+    def numbers(self, needed: list[Series], others: list[Series]) -> dict[str, Floats]:
+        """Read the series' columns. A column with a bad cell is left out if only the `others` use it."""
+        names = list(dict.fromkeys(series.column for series in (*needed, *others)))
+        try:
+            return dict(zip(names, numbers(self.grid.cells, *names, optional=True), strict=True))
+        except SourceError:
+            if not others:
+                raise
+        found = self.numbers(needed, [])
+        for series in (each for each in others if each.column not in found):
+            try:
+                found[series.column] = self.numbers([*needed, series], [])[series.column]
+            except SourceError as error:
+                self.note_fault(series, error)
+        return found
+
+    def note_fault(self, series: Series, error: SourceError, which: str = "") -> None:
+        cause = str(error).removeprefix(self.grid.cells.file).lstrip(",: ")
+        self.findings.notes.append(f"left out {series.label!r} of the neighbour {series.zones[0]}{which}: {cause}")
+
+    def sound_part(self, series: Series, values: Floats) -> pd.DataFrame:
+        """Return what can be read of a neighbour's series. Its faults must not cost the market its own rows."""
+        own_faults, self.findings.faults = self.findings.faults, {}
+        try:
+            rows = self.neighbour_series(series, values)
+        except SourceError as error:
+            self.note_fault(series, error)
+            return pd.DataFrame()
+        finally:
+            faults, self.findings.faults = self.findings.faults, own_faults
+        for day, fault in faults.items():
+            self.note_fault(series, fault, f" on {day}")
+        return rows[~rows["day"].isin([(day - as_date(0)).days for day in faults])] if faults else rows
 
 
 def _tidy(frames: list[pd.DataFrame], key: list[str]) -> pd.DataFrame:
@@ -176,6 +225,15 @@ def _described(chosen: list[Series]) -> Iterator[str]:
     if bare:
         yield f"{', '.join(map(repr, bare))} as those zones' prices"
     yield from (f"{label!r} as {what} of {', '.join(own)}" for (label, what), own in zones.items() if label not in bare)
+
+
+def _described_neighbours(chosen: list[Series]) -> Iterator[str]:
+    """Describe the neighbours' series by kind, since a wide table may have dozens."""
+    zones: dict[str, list[str]] = defaultdict(list)
+    for series in chosen:
+        zones[series.meaning.name + ", known only after the auction," * series.meaning.is_measured] += series.zones
+    for what, own in zones.items():
+        yield f"the {what} of the neighbour{'s' * (len(own) > 1)} {', '.join(own)}"
 
 
 def _price_forecast_error(grid: Grid, issued: str, label: str, market: Market) -> WrongFileError:
@@ -202,17 +260,22 @@ def read_values(grid: Grid, columns: Columns, calendar: Calendar, findings: Find
         )
         raise WrongFileError(grid.cells.file, "header", cause)
     times = reader.times
-    names = list(dict.fromkeys(series.column for series in chosen))
-    values = dict(zip(names, numbers(grid.cells, *names, optional=True), strict=True))
+    ours = [series for series in chosen if series.zones[0] not in calendar.market.neighbours]
+    theirs = [series for series in chosen if series.zones[0] in calendar.market.neighbours]
+    values = reader.numbers(ours, theirs) if ours else reader.numbers(theirs, [])
     frames: dict[str, list[pd.DataFrame]] = defaultdict(list)
-    for series in chosen:
+    for series in ours:
         kind, read = ("prices", reader.prices) if series.meaning.is_price else ("drivers", reader.drivers)
         if len(rows := read(series, values[series.column])):
             frames[kind] += [rows.assign(zone=zone) for zone in series.zones]
+    for series in (each for each in theirs if each.column in values):
+        if len(rows := (reader.sound_part if ours else reader.neighbour_series)(series, values[series.column])):
+            frames["drivers"].append(rows.assign(zone=series.zones[0]))
     if not frames and not findings.faults:
         raise SourceError(grid.cells.file, None, "every value is missing")
     keys = {"prices": PRICE_KEY, "drivers": DRIVER_KEY}
     tidy = {kind: _tidy(frames[kind], key) for kind, key in keys.items() if frames[kind]}
     if "drivers" in tidy:
         tidy["drivers"] = marked_by_issue_time(calendar.market, tidy["drivers"])
-    return Values(tidy, times, reader.issue_times, names, list(_described(chosen)), left_out)
+    understood = [*_described(ours), *_described_neighbours(theirs)]
+    return Values(tidy, times, reader.issue_times, [series.column for series in chosen], understood, left_out)

@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidcurve.errors import SourceError
+from bidcurve.european_zones import entsoe_name
 from bidcurve.markets import Market
 from bidcurve.sources.format import WrongFileError
 from bidcurve.sources.table.areas import areas_of
@@ -24,6 +25,8 @@ class Zones:
     market: Market
     #: Every area that the table names.
     named: frozenset[str]
+    #: The neighbours whose rows are kept. A table of bids has none.
+    neighbours: tuple[str, ...] = ()
 
     @property
     def asked(self) -> tuple[str, ...]:
@@ -31,15 +34,17 @@ class Zones:
         zone, market = self.grid.cells.settings.zone, self.market
         if zone is None:
             return ()
+        if entsoe_name(zone) in self.neighbours:
+            return (entsoe_name(zone),)
         known = {each.casefold(): (each,) for each in market.zones} | {market.coupled_zone.casefold(): market.zones}
         if not all(part in known for part in zone.casefold().split("+")):
             raise self.grid.error(f"sources.zone is {zone!r}: expected one of {', '.join(market.zones)}")
         return tuple(each for part in zone.casefold().split("+") for each in known[part])
 
     def own(self, area: str) -> tuple[str, ...]:
-        """The market's zones that an area of the table stands for. There are none for another market's."""
+        """Return the market's zones, or the neighbour, that an area of the table stands for. Others have none."""
         areas, market = areas_of(self.market), self.market
-        if area in areas.own:
+        if area in areas.own or area in self.neighbours:
             return (area,)
         if set(members := market.members(area)) <= set(areas.own):
             return members
@@ -73,7 +78,8 @@ class Zones:
         column = cells.columns[name]
         counts = np.bincount(column.codes, minlength=len(areas))
         foreign = np.array([bool(area) and not self.own(area) for area in areas]) & (counts > 0)
-        if (slips := foreign & (counts < min(_FEWEST_OF_AN_AREA, counts[~foreign].max(initial=0) / 2))).any():
+        own_counts = counts[~foreign & ~np.isin(areas, self.neighbours)]
+        if (slips := foreign & (counts < min(_FEWEST_OF_AN_AREA, own_counts.max(initial=0) / 2))).any():
             cells.refuse(name, column.where(slips), f"a zone of the {market.name} market ({', '.join(market.zones)})")
         if foreign.any():
             others = sorted({areas[at] for at in np.flatnonzero(foreign)})

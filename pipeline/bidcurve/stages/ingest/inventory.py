@@ -47,8 +47,10 @@ class UsableFile:
     days_by_kind: Mapping[str, frozenset[date]]
     #: What it is to be read with, a table's flags included.
     settings: SourceSettings
-    #: Whether it has drivers with issue times.
+    #: Whether it gives issue times.
     has_issue_times: bool = False
+    #: The market's neighbours that it has rows for.
+    neighbours: tuple[str, ...] = ()
 
     @cached_property
     def days(self) -> frozenset[date]:
@@ -92,8 +94,8 @@ def _usable(path: Path, record: Record, settings: SourceSettings) -> UsableFile:
     file = SourceFile(path, tuple(map(tuple, record["layers"])), settings.max_file_mb * MB)
     days = {kind: frozenset(map(date.fromisoformat, own)) for kind, own in record["days"].items()}
     own = settings.with_flags(TableSettings(**record["flags"])) if "flags" in record else settings
-    has_issue_times = record.get("has_issue_times", False)
-    return UsableFile(file, FORMATS[record["format"]], record["sha256"], record["size"], days, own, has_issue_times)
+    series = record.get("has_issue_times", False), tuple(record.get("neighbours", ()))
+    return UsableFile(file, FORMATS[record["format"]], record["sha256"], record["size"], days, own, *series)
 
 
 def take_inventory(ws: Workspace, market: Market, sources: Sequence[Path]) -> Inventory:

@@ -19,6 +19,7 @@ from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources.dates import day_in_name, distinct_days
 from bidcurve.sources.files import SourceFile
 from bidcurve.sources.format import Parsed
+from bidcurve.sources.neighbours import with_neighbours_apart
 from bidcurve.sources.registry import parse
 from bidcurve.stages.ingest.corrections import forget_corrections, note_correction
 from bidcurve.stages.ingest.fetch import downloads, home_sources
@@ -26,10 +27,10 @@ from bidcurve.stages.ingest.inventory import Inventory, UsableFile, take_invento
 from bidcurve.stages.ingest.load_plan import (
     LoadPlan,
     candidates,
-    driver_candidates,
     in_batches,
     load_digest,
     outstanding,
+    series_candidates,
 )
 from bidcurve.stages.ingest.overlap import Piece, on_days
 from bidcurve.stages.ingest.scan import already_parsed
@@ -42,7 +43,7 @@ def _parse(source: tuple[SourceFile, SourceSettings], market: Market) -> Parsed 
     """One file that cannot be read, for whatever reason, must not stop the others."""
     file, settings = source
     try:
-        return parse(file, market, settings)
+        return with_neighbours_apart(market, parse(file, market, settings))
     except Exception as error:
         return Failure.of(None, error, file.name)
 
@@ -84,12 +85,13 @@ class _Reader:
             for entry in [] if faults else entries:
                 good[entry].append(day)
         pieces, credits = [], []
+        loads = {day: load_digest(self.market, day, kind, kinds[kind]) for day, kinds in batch.items() if kind in kinds}
         for entry in (entry for entry in self.order if entry in good):
             result = self.parsed[entry]
             if isinstance(result, Parsed) and len(rows := on_days(result.rows[kind], good[entry])):
                 rows = rows.assign(source_id=entry.source_id, **{"rebuilt": False} if kind == "bids" else {})
                 pieces.append(Piece(entry.file.name, rows, entry.format.family != "plain", entry.precedence))
-                credits += [(entry, day, load_digest(self.market, day, batch[day][kind])) for day in pieces[-1].days]
+                credits += [(entry, day, loads[day]) for day in pieces[-1].days]
         return pieces, file_rows(credits)
 
     def read(self, batch: LoadPlan) -> tuple[dict[str, tuple[list[Piece], pd.DataFrame]], StageReport]:
@@ -127,9 +129,16 @@ def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
 
 
 def ingest_drivers(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange) -> StageReport:
-    """Load only drivers: those of these days, and the whole of each table of issues that has one of them."""
-    inventory, report = take_inventory(ws, market, sources), StageReport("drivers")
-    todo = outstanding(ws, market, driver_candidates(inventory, days), inventory.is_of_home, report)
+    """Load only drivers and neighbours' series."""
+    return _ingest_series(ws, market, sources, days, ("drivers", "neighbours"))
+
+
+def _ingest_series(
+    ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange, kinds: Sequence[str]
+) -> StageReport:
+    """Load some kinds of rows: those of these days, and the whole of each table of issues that has one of them."""
+    inventory, report = take_inventory(ws, market, sources), StageReport(kinds[0])
+    todo = outstanding(ws, market, series_candidates(inventory, days, kinds), inventory.is_of_home, report)
     _load(ws, market, inventory, todo, report)
     if others := [day for day in report.stored if day not in days]:
         forget_failures(ws, market, report.stage, others)

@@ -39,14 +39,18 @@ def candidates(inventory: Inventory, days: DayRange) -> LoadPlan:
     return dict(sorted(plan.items()))
 
 
-def load_digest(market: Market, day: date, entries: Sequence[UsableFile], with_close: bool = True) -> str:
+def load_digest(market: Market, day: date, kind: str, entries: Sequence[UsableFile], with_close: bool = True) -> str:
     """A table is laid on the market's periods, so it is read again if a day's periods are set to another length.
 
-    Issue times are compared with the auction's close, so they are read again if that moves.
+    Issue times are compared with the auction's close, so they are read again if that moves. So are neighbours' series
+    if the results time moves, or if a file holds a neighbour that is new.
     """
     has_table = any(entry.format is TABLE for entry in entries)
     close = [market.auction_close] * (with_close and any(entry.has_issue_times for entry in entries))
-    return digest(*(entry.reading for entry in entries), *[market.period_minutes(day)] * has_table, *close)
+    parts = [*(entry.reading for entry in entries), *[market.period_minutes(day)] * has_table, *close]
+    if kind == "neighbours":
+        parts += [market.results_time, market.price_unit, *(entry.neighbours for entry in entries)]
+    return digest(*parts)
 
 
 def outstanding(ws: Workspace, market: Market, plan: LoadPlan, of_home: bool, report: StageReport) -> LoadPlan:
@@ -67,12 +71,12 @@ def outstanding(ws: Workspace, market: Market, plan: LoadPlan, of_home: bool, re
     for day, kinds in plan.items():
         for kind, entries in kinds.items():
             have, offered = stored[day, kind], entries[-1].precedence
-            mark, load = marks[kind].get(day), load_digest(market, day, entries)
+            mark, load = marks[kind].get(day), load_digest(market, day, kind, entries)
             if mark and mark.settings == settings and mark.version != FORCED:
                 is_stored = mark.version == stage_version(kind) and any(row["load"] == load for row in have)
                 # A correction outlasts a new version of the reader. Earlier releases hashed a load without the close.
                 is_corrected = any(
-                    each in (load, load_digest(market, day, entries, with_close=False))
+                    each in (load, load_digest(market, day, kind, entries, with_close=False))
                     for each in corrected[kind].get(day, ())
                 )
                 if is_stored or is_corrected:
@@ -101,11 +105,11 @@ def in_batches(plan: LoadPlan) -> Iterator[LoadPlan]:
         yield batch
 
 
-def driver_candidates(inventory: Inventory, days: DayRange) -> LoadPlan:
-    """Plan the drivers of these days. A table of issues that has one of them is planned for all of its days."""
+def series_candidates(inventory: Inventory, days: DayRange, kinds: Sequence[str]) -> LoadPlan:
+    """Plan some kinds of rows on these days. A table of issues that has one of them is planned for all of its days."""
     tables = (entry for entry in inventory.entries if entry.has_issue_times and entry.format is TABLE)
-    held = (entry.days_by_kind["drivers"] for entry in tables)
+    held = (entry.days_by_kind.get(kind, ()) for entry in tables for kind in kinds)
     others = {day for own in held if any(day in days for day in own) for day in own}
     plan = candidates(inventory, DayRange.spanning([days.first, days.last, *others]))
-    wanted = (day for day in plan if day in days or day in others)
-    return {day: {"drivers": plan[day]["drivers"]} for day in wanted if "drivers" in plan[day]}
+    wanted = (day for day in plan if (day in days or day in others) and plan[day].keys() & kinds)
+    return {day: {kind: plan[day][kind] for kind in kinds if kind in plan[day]} for day in wanted}

@@ -23,12 +23,12 @@ from bidcurve.arrays import Bools, Ints
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.sources.dates import distinct_days
-from bidcurve.sources.issues import DRIVER_KEY
+from bidcurve.sources.issues import SERIES_KINDS
 
 _SLOT = ["delivery_date", "period", "zone"]
 PART = {
     "prices": _SLOT,
-    "drivers": DRIVER_KEY,
+    **{kind: [*key, "issued_at"] for kind, key in SERIES_KINDS.items()},
     "bids": ["delivery_date", "period", "market_zone", "side"],
 }
 

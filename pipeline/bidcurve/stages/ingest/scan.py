@@ -21,7 +21,8 @@ from bidcurve.settings.sources import SourceSettings, TableSettings
 from bidcurve.sources.dates import distinct_days
 from bidcurve.sources.files import SourceFile, unpack
 from bidcurve.sources.format import Parsed, WrongFileError
-from bidcurve.sources.issues import has_issue_times
+from bidcurve.sources.issues import SERIES_KINDS
+from bidcurve.sources.neighbours import NEIGHBOUR_PRICE, with_neighbours_apart
 from bidcurve.sources.registry import identify, read_as, settings_for
 from bidcurve.sources.table.reader import TABLE
 
@@ -29,7 +30,7 @@ from bidcurve.sources.table.reader import TABLE
 Record: TypeAlias = dict[str, Any]
 
 #: Raised when the records change their form.
-_LAYOUT = 3
+_LAYOUT = 4
 _MOST_KEPT_ROWS = 2_000_000
 
 
@@ -60,7 +61,7 @@ _KEPT = _Kept()
 
 
 def _key(file: SourceFile, sha256: str, market: Market, settings: SourceSettings) -> str:
-    return digest(file.path, file.layers, sha256, market, settings_for(file, settings).digest())
+    return digest(file.path, file.layers, sha256, market, market.neighbours, settings_for(file, settings).digest())
 
 
 def already_parsed(file: SourceFile, sha256: str, market: Market, settings: SourceSettings) -> Parsed | None:
@@ -91,11 +92,16 @@ class _Scanner:
             record["flags"] = settings.flags.stated() or self.remembered.get(sha256, {})
             settings = settings.with_flags(TableSettings(**record["flags"]))
             found, reading = identify(file, self.market, settings)
-        parsed = read_as(found, reading)
+        parsed = with_neighbours_apart(self.market, read_as(found, reading))
         _KEPT.put(_key(file, sha256, self.market, settings), parsed)
         if record.get("flags"):
             self.remembered[sha256] = record["flags"]
-        record["has_issue_times"] = has_issue_times(parsed.rows.get("drivers"))
+        series = [rows for kind, rows in parsed.rows.items() if kind in SERIES_KINDS]
+        record["has_issue_times"] = any(
+            (rows["issued_at"].notna() & (rows["name"] != NEIGHBOUR_PRICE)).any() for rows in series
+        )
+        held = {zone for rows in series for zone in rows["zone"].unique()}
+        record["neighbours"] = sorted(held.intersection(self.market.neighbours))
         # A day that the file cannot give is still one of its days, so that the load reports it.
         days = {
             kind: {*distinct_days(rows["delivery_date"].to_numpy()), *parsed.cut_short}
@@ -136,7 +142,7 @@ def scan(ws: Workspace, market: Market, paths: list[Path]) -> dict[Path, list[Re
     """What each file on disk holds."""
     cache_path, flags_path = ws.home / "cache" / f"files-{market.name}.json", ws.home / "flags" / f"{market.name}.json"
     settings, cache = ws.settings.sources, _read_json(cache_path)
-    context, flags = digest(__version__, _LAYOUT, market, settings.digest()), settings.flags.digest()
+    context, flags = digest(__version__, _LAYOUT, market, market.neighbours, settings.digest()), settings.flags.digest()
     stamps = {path: digest(context, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path in paths if (s := path.stat())}
 
     def is_known(path: Path) -> bool:

@@ -15,13 +15,17 @@ from bidcurve.markets import Market
 from bidcurve.runtime.ledger import Failure, Mark, StageReport, digest, read_marks, record_done
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.dates import distinct_days
+from bidcurve.sources.issues import SERIES_KINDS
 from bidcurve.stages.ingest.inventory import UsableFile
 from bidcurve.stages.ingest.overlap import PART, Overlay, Piece, among, on_days
 from bidcurve.stages.ingest.reread import without_reread_rows
 from bidcurve.warehouse.session import Session
 from bidcurve.warehouse.tables.sources import BID_ROWS, DRIVER_ROWS, PRICE_ROWS, SOURCE_FILES
 
-TABLES = {"prices": PRICE_ROWS, "drivers": DRIVER_ROWS, "bids": BID_ROWS}
+TABLES = {"prices": PRICE_ROWS, "drivers": DRIVER_ROWS, "neighbours": DRIVER_ROWS, "bids": BID_ROWS}
+#: Where two kinds share a table, these values tell their rows apart.
+_SHARES = {"drivers": {"is_neighbour": False}, "neighbours": {"is_neighbour": True}}
+_NOUNS = {"neighbours": "neighbours' values"}
 _CREDIT = ["delivery_date", "source_id"]
 
 
@@ -29,7 +33,7 @@ def _uniform(kind: str, rows: pd.DataFrame) -> pa.Table:
     """Rows with the same types whichever reader made them, so that many files go in with one insert."""
     types = {"DATE": pa.date32(), "SMALLINT": pa.int16(), "BIGINT": pa.int64(), "DOUBLE": pa.float64()}
     types |= {"BOOLEAN": pa.bool_(), "TIMESTAMP": pa.timestamp("us"), "VARCHAR": pa.dictionary(pa.int32(), pa.string())}
-    columns = {}
+    columns, rows = {}, rows.assign(**_SHARES.get(kind, {}))
     for column in TABLES[kind].columns[1:]:
         values = rows[column.name].astype("category") if column.type == "VARCHAR" else rows[column.name]
         array = pa.nulls(len(rows)) if column.nullable and values.isna().all() else pa.array(values, from_pandas=True)
@@ -58,8 +62,8 @@ def _stored_piece(session: Session, market: Market, kind: str, days: list[date],
     """What is stored on these days. Bids are many, and as a rule all replaced, so counts by auction stand in."""
     if kind == "bids" and not any(piece.is_of_some_bidders for piece in pieces):
         return Piece("", on_days(session.query("bid_parts", market=market.name, first=days[0], last=days[-1]), days))
-    rows = session.read(TABLES[kind], market.name, days)
-    if kind == "drivers" and len(rows):
+    rows = session.read(TABLES[kind], market.name, days, None, **_SHARES.get(kind, {}))
+    if kind in SERIES_KINDS and len(rows):
         rows = without_reread_rows(rows, session.read(SOURCE_FILES, market.name, days, stage=kind), pieces)
     return Piece("", rows)
 
@@ -77,7 +81,7 @@ def _describe(kind: str, rows: pd.DataFrame, whose: str) -> str:
     firms = sorted(rows["firm"].dropna().unique()) if "firm" in rows else []
     named = f" ({', '.join(firms[:3])}{' and others' * (len(firms) > 3)})" if firms else ""
     count, days = rows["bids"].sum() if "bids" in rows else len(rows), distinct_days(rows["delivery_date"].to_numpy())
-    return f"{count:,} {whose} {kind}{named} on {name_days(days)}"
+    return f"{count:,} {whose} {_NOUNS.get(kind, kind)}{named} on {name_days(days)}"
 
 
 def _replacement_notes(kind: str, overlay: Overlay, stored: Piece, changed: list[date]) -> list[str]:
@@ -106,11 +110,12 @@ def _replacement_notes(kind: str, overlay: Overlay, stored: Piece, changed: list
 def _incomplete_notes(market: Market, kind: str, frames: Sequence[pd.DataFrame]) -> list[str]:
     """Name the days that lack periods, except those that have only issues, which may start and end at any time."""
     short = incomplete_days(market, frames)
-    if kind == "drivers" and short:
+    if kind in SERIES_KINDS and short:
         days = (rows["delivery_date"][rows["issued_at"].isna()].to_numpy() for rows in frames)
         without_issue = {day for each in days for day in distinct_days(each)}
         short = {day: count for day, count in short.items() if day in without_issue}
-    return [f"{day} has {kind} for {count} of {market.n_periods(day)} periods" for day, count in short.items()]
+    noun = _NOUNS.get(kind, kind)
+    return [f"{day} has {noun} for {count} of {market.n_periods(day)} periods" for day, count in short.items()]
 
 
 def store_days(
@@ -138,11 +143,13 @@ def store_days(
     # Prices often come in a small file for each day, and converting each by itself would take longest.
     frames = frames if kind == "bids" else [pd.concat(frames, ignore_index=True)]
     before, settings = read_marks(session, market, days, stage=kind)[kind], reading_digest(ws, market)
-    session.replace(table, market.name, days, pa.concat_tables([_uniform(kind, rows) for rows in frames]))
+    share = _SHARES.get(kind, {})
+    session.replace(table, market.name, days, pa.concat_tables([_uniform(kind, rows) for rows in frames]), **share)
     session.replace(
         SOURCE_FILES, market.name, days, files.drop_duplicates(_CREDIT, keep="last").assign(stage=kind), stage=kind
     )
-    hashes = session.content_hashes(table, market.name, days, [name for name in table.names if name != "source_id"])
+    content = [name for name in table.names if name != "source_id" and name not in share]
+    hashes = session.content_hashes(table, market.name, days, content, **share)
     record_done(ws, session, market, kind, dict(sorted(hashes.items())), settings)
 
     changed = [day for day in days if day not in before or before[day].inputs != hashes[day]]

@@ -35,7 +35,7 @@ SOURCE_FILES = Table(
     (*DAILY_KEY, "stage", "source_id"),
     (
         *DAILY,
-        Column("stage", "VARCHAR", "What was read from it: `bids`, `prices` or `drivers`."),
+        Column("stage", "VARCHAR", "What was read from it: `bids`, `prices`, `drivers`, `neighbours` or `weather`."),
         Column("source_id", "BIGINT", "The first 60 bits of the hash."),
         _SOURCE_FILE,
         _SOURCE_SHA256,
@@ -81,18 +81,22 @@ PRICES = Table(
     is_view=True,
 )
 
+_KNOWN_BEFORE_AUCTION = Column(
+    "known_before_auction",
+    "BOOLEAN",
+    "Whether it is published before the day's auction closes. Null: the source does not say.",
+    nullable=True,
+)
+_ISSUED_AT = Column(
+    "issued_at", "TIMESTAMP", "When it was issued, in UTC. Null: the source does not say.", nullable=True
+)
 _DRIVER = (
     *DAILY,
     PERIOD,
     ZONE,
     Column("name", "VARCHAR", "The series, such as `demand`, `wind` or `solar`."),
     Column("value_mw", "DOUBLE", "The value, in `unit`."),
-    Column(
-        "known_before_auction",
-        "BOOLEAN",
-        "Whether it is published before the day's auction closes. Null: the source does not say.",
-        nullable=True,
-    ),
+    _KNOWN_BEFORE_AUCTION,
     _SOURCE_ID,
     Column(
         "unit",
@@ -104,11 +108,15 @@ _DRIVER = (
 
 DRIVER_ROWS = Table(
     "driver_rows",
-    "Every issue of every driver. The `drivers` view has one value for each period.",
+    "Every issue of every driver, and the neighbours' series. The views `drivers` and `neighbour_series` have one "
+    "value for each period.",
     (*DAILY_KEY, "period", "zone", "name", "issued_at"),
     (
         *_DRIVER,
-        Column("issued_at", "TIMESTAMP", "When it was issued, in UTC. Null: the source does not say.", nullable=True),
+        _ISSUED_AT,
+        Column(
+            "is_neighbour", "BOOLEAN", "Whether the zone is a neighbour, and not one of the market's.", nullable=True
+        ),
     ),
 )
 
@@ -118,6 +126,51 @@ DRIVERS = Table(
     "could know, or else the first.",
     (*DAILY_KEY, "period", "zone", "name"),
     _DRIVER,
+    is_view=True,
+)
+
+NEIGHBOUR_SERIES = Table(
+    "neighbour_series",
+    "The prices and drivers that were loaded for the market's neighbours. Each period has the last issue that its "
+    "auction could know, or else the first.",
+    (*DAILY_KEY, "period", "zone", "name"),
+    (
+        *DAILY,
+        PERIOD,
+        Column("zone", "VARCHAR", "The neighbour."),
+        Column("name", "VARCHAR", "`price`, or a driver such as `demand`."),
+        Column("value", "DOUBLE", "The value, in `unit`."),
+        Column("unit", "VARCHAR", "`MW` for power, and the market's unit for a price.", nullable=True),
+        _KNOWN_BEFORE_AUCTION,
+        _ISSUED_AT,
+    ),
+    is_view=True,
+)
+
+_WEATHER_KEY = (*DAILY_KEY, "hour", "site", "zone", "name")
+_WEATHER = (
+    *DAILY,
+    Column("hour", "SMALLINT", "The hour of the delivery day. It counts from 1 at the market's midnight."),
+    Column("site", "VARCHAR", "The place, as the source names it."),
+    Column("zone", "VARCHAR", "The zone or neighbour that the site belongs to. Null: not said.", nullable=True),
+    Column("name", "VARCHAR", "`temperature`, `wind_speed`, `radiation`, or another series' header."),
+    Column("value", "DOUBLE", "Those three are in °C, m/s and W/m². Any other is as the source gives it."),
+    _KNOWN_BEFORE_AUCTION,
+    _ISSUED_AT,
+)
+
+WEATHER_ROWS = Table(
+    "weather_rows",
+    "Every issue of the weather at every site. The `weather` view has one value for each hour.",
+    (*_WEATHER_KEY, "issued_at"),
+    (*_WEATHER, _SOURCE_ID),
+)
+
+WEATHER = Table(
+    "weather",
+    "The hourly weather at each site. Each hour has the last issue that its auction could know, or else the first.",
+    _WEATHER_KEY,
+    _WEATHER,
     is_view=True,
 )
 
