@@ -30,7 +30,7 @@ def results_times(market: Market, days: Ints) -> Ints:
         )
         for day in distinct.astype("datetime64[D]").tolist()
     ]
-    return np.array(times, np.int64)[index] * 10**6
+    return np.asarray(np.array(times, np.int64)[index] * 10**6)
 
 
 def with_neighbours_apart(market: Market, parsed: Parsed) -> Parsed:
