@@ -3,7 +3,7 @@
 import base64
 import json
 from dataclasses import replace
-from datetime import UTC, date, datetime
+from datetime import UTC, date, datetime, timedelta
 
 import pandas as pd
 
@@ -39,6 +39,14 @@ def omie(site, *days, version=1, price=50.0):
                 site.files.pop(f"{dataset}_{day:%Y%m%d}.{older}", None)
             site.files[f"{dataset}_{day:%Y%m%d}.{version}"] = content
     site.files["LISTA_UNIDADES.XLS"] = b.UNIT_LIST
+
+
+def omie_samples(site, today):
+    """Publish all that `status --online` asks OMIE for by default. Return the day that it reads with unit codes."""
+    omie(site, today - timedelta(1), today)
+    day = (today - timedelta(92)).replace(day=1) - timedelta(1)
+    site.files[f"curva_pbc_uof_{day:%Y%m}.zip"] = b.zipped({f"curva_pbc_uof_{day:%Y%m%d}.1": b.omie_curves(day)})
+    return day
 
 
 def jepx(site, days):

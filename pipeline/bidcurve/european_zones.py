@@ -14,6 +14,9 @@ COUPLED_LIMITS = (
     (date(2022, 5, 11), (-500.0, 4000.0)),
     (date(2026, 5, 29), (-600.0, 4000.0)),
 )
+IBERIAN_LIMITS = ((date.min, (0.0, 180.3)), (date(2021, 7, 7), (-500.0, 3000.0)), *COUPLED_LIMITS[1:])
+_SERBIAN_LIMITS = ((date.min, (0.0, 3000.0)), (date(2022, 5, 11), (0.0, 4000.0)), (date(2026, 5, 6), (-500.0, 4000.0)))
+_OWN_LIMITS = {"ES": IBERIAN_LIMITS, "PT": IBERIAN_LIMITS, "RS": _SERBIAN_LIMITS}
 
 
 @dataclass(frozen=True)
@@ -53,6 +56,21 @@ def entsoe_name(zone: str) -> str:
     """
     known = {name.replace("_", ""): name for name in RULES} | _OTHER_NAMES
     return known.get("".join(filter(str.isalnum, zone.upper())), zone)
+
+
+def price_limits(zones: Iterable[str]) -> tuple[tuple[date, tuple[float, float]], ...]:
+    """Return each day on which the zones' floor or cap changed, with the new pair. The widest of the zones' holds.
+
+    >>> price_limits(["RS"])[0][1], price_limits(["RS", "CH"]) == COUPLED_LIMITS
+    ((0.0, 3000.0), True)
+    """
+    histories = [dict(_OWN_LIMITS.get(entsoe_name(zone), COUPLED_LIMITS)) for zone in zones]
+    changes: list[tuple[date, tuple[float, float]]] = []
+    for day in sorted({day for history in histories for day in history}):
+        floors, caps = zip(*(each[max(since for since in each if since <= day)] for each in histories), strict=True)
+        if not changes or changes[-1][1] != (min(floors), max(caps)):
+            changes.append((day, (min(floors), max(caps))))
+    return tuple(changes)
 
 
 #: The zones that a line or a cable joins, each pair once. Zones that `RULES` lacks, such as GB, are left out.

@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from bidcurve.days import DAY
 from bidcurve.errors import UsageError
-from bidcurve.european_zones import COUPLED_LIMITS, COUPLED_MINUTES, bordering
+from bidcurve.european_zones import COUPLED_LIMITS, COUPLED_MINUTES, IBERIAN_LIMITS, bordering
 
 _T = TypeVar("_T")
 
@@ -171,7 +171,7 @@ OMIE = Market(
     zones=("ES", "PT"),
     coupled_zone="MI",
     minutes=COUPLED_MINUTES,
-    price_limits=((date.min, (0.0, 180.3)), (date(2021, 7, 7), (-500.0, 3000.0)), *COUPLED_LIMITS[1:]),
+    price_limits=IBERIAN_LIMITS,
     results_time=time(13, 30),
     unit_lag_days=90,
     holiday_countries=("ES", "PT"),

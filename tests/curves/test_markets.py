@@ -67,6 +67,21 @@ def test_an_entsoe_zone_brings_its_rules(zone, periods, holiday, closes):
     assert market.is_holiday(date.fromisoformat(f"2025-{holiday}"))
 
 
+@pytest.mark.parametrize(
+    ("zones", "day", "limits"),
+    [
+        (["RS"], date(2026, 5, 5), (0, 4000)),
+        (["RS"], date(2026, 5, 6), (-500, 4000)),
+        (["RS"], date(2026, 6, 1), (-500, 4000)),
+        (["RS", "CH"], date(2026, 5, 5), (-500, 4000)),
+        (["PT"], date(2021, 7, 6), (0, 180.3)),
+        (["FR"], date(2026, 6, 1), (-600, 4000)),
+    ],
+)
+def test_price_limits_follow_the_zone(zones, day, limits):
+    assert own(zones=zones).limits(day) == limits
+
+
 def test_settings_beat_a_zones_rules():
     market, day = own(zones=["FI"], entsoe=True, timezone="Europe/Helsinki", period_minutes=60), date(2026, 1, 15)
     assert market.n_periods(day) == 24 and market.closes_at(day) == datetime(2026, 1, 14, 11, tzinfo=UTC)

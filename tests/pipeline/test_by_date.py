@@ -71,8 +71,7 @@ def test_a_market_fed_by_hand_downloads_only_days_that_it_lacks(ws, cli, site):
 
 
 def test_status_online_works_in_an_empty_home(ws, cli, site):
-    today = ws.now().date()
-    exchanges.omie(site, today - DAY, today)
+    exchanges.omie_samples(site, ws.now().astimezone(OMIE.tz).date())
     ran = cli("status", "--online", "--market", "omie")
     assert ran.table["state"].tolist() == ["works", "not configured", "not configured"]
     assert cli("status", "--online", "--market", "jepx").code == 1

@@ -23,6 +23,7 @@ from tests import exchanges
 from tests.builders import DAY, put, sql
 from tests.exchanges import SECRETS, at, madrid
 from tests.server import Reply, Site
+from tests.sources.test_unit_bids import BASE, OLD, write_day
 
 AUTUMN, LATER = date(2024, 10, 27), datetime(2025, 12, 1, tzinfo=UTC)
 SWITCH = DayRange(date(2025, 9, 30), date(2025, 10, 1))
@@ -225,22 +226,60 @@ def states(ws):
     return {row.service: f"{row.state}: {row.detail}" for row in table.itertuples()}, all_work(table)
 
 
-def test_status_online_names_each_state_and_what_differed(ws, site, credentials, monkeypatch):
-    exchanges.omie(site, DAY)
+@pytest.fixture
+def samples(site, credentials):
+    exchanges.omie_samples(site, date(2024, 2, 2))
     exchanges.jepx(site, [DAY])
     exchanges.esios(site)
     exchanges.entsoe(site, [DAY])
-    exchanges.gme(site, [DAY])
+    exchanges.gme(site, [DAY], [DAY - timedelta(9)])
+
+
+def test_status_online_asks_for_each_kind_of_file_once(ws, site, samples, germany):
+    put(ws.home, "bidcurve.toml", '[markets.de]\nzones = ["DE_LU"]\n[download]\nunit_bids = true')
+    write_day(ws.home / "made", OLD, BASE, (10, 10))
+    for name in ("cab", "det"):
+        content = (ws.home / "made" / f"{name.upper()}_{OLD:%Y%m%d}.1").read_bytes()
+        site.files[f"{name}_202310.zip"] = b.zipped({f"{name.upper()}_20231031.1": content})
+    found, fine = states(ws)
+    assert fine, found
+    kinds = {"ENTSO-E": 3, "OMIE": 6, "ESIOS": 1, "JEPX": 2, "GME": 2}
+    assert {service: found[service].count("read ") for service in kinds} == kinds
+    asked = site.asked()
+    assert [asked.count(name) for name in ("api", "Auth", "RequestData")] == [3, 1, 2]
+
+
+@pytest.mark.parametrize(
+    ("service", "name", "faults"),
+    [
+        ("OMIE", "curva_pbc_20240201.1", [403]),
+        ("OMIE", "curva_pbc_uof_202310.zip", ["page"]),
+        ("OMIE", "LISTA_UNIDADES.XLS", [500]),
+        ("JEPX", "spot_bid_curves_20240201.csv", [403]),
+        ("GME", "RequestData", [None, Reply(200, b'{"resultRequest": "No data"}')]),
+        ("ENTSO-E", "api", [None, 400]),
+    ],
+)
+def test_status_online_fails_if_any_kind_of_file_does(ws, site, samples, service, name, faults):
+    site.faults[name] = list(faults)
+    market = {"OMIE": OMIE, "JEPX": JEPX}.get(service, GME)
+    table = service_states(at(ws, madrid("2024-02-02 09:00")), [market]).set_index("service")
+    assert not all_work(table) and table["state"][service] != "works" and "; read " in table["detail"][service]
+
+
+def test_status_online_names_each_state_and_what_differed(ws, site, samples, monkeypatch):
     found, fine = states(ws)
     assert fine and len(found) == 5 and all(state.startswith("works: read") for state in found.values())
-    assert not any("curva" in name or "bid_curves" in name for name in site.asked()) and not ws.warehouse.path.exists()
+    assert not ws.warehouse.path.exists() and not (ws.home / "downloads" / "omie").exists()
 
     site.files["marginalpdbc_20240201.1"] = b.omie_prices().replace(b"*", b"")
     site.faults.update({"spot_summary_2023.csv": ["page"], "1775": [403], "api": [503]})
     monkeypatch.delenv("GME_LOGIN")
     found, fine = states(ws)
     assert not fine and found["OMIE"].startswith("unexpected") and "cut short" in found["OMIE"]
-    assert found["JEPX"] == "unexpected: expected jepx prices for 2024-02-01, got a web page"
+    assert found["JEPX"] == (
+        "unexpected: expected jepx prices for 2024-02-01, got a web page; read 48 periods of jepx bids for 2024-02-01"
+    )
     assert found["ESIOS"].startswith("refused") and found["ENTSO-E"].startswith("failed")
     assert found["GME"] == "not configured: set GME_LOGIN"
 

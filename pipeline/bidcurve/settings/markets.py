@@ -7,7 +7,7 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 
 from pydantic import Field, field_validator, model_validator
 
-from bidcurve.european_zones import CENTRAL_EUROPE, COUPLED_LIMITS, RULES, AuctionRules, bordering, entsoe_name
+from bidcurve.european_zones import CENTRAL_EUROPE, RULES, AuctionRules, bordering, entsoe_name, price_limits
 from bidcurve.markets import GapRule, Market
 from bidcurve.settings.base import Section
 
@@ -115,11 +115,12 @@ class MarketSettings(Section):
             moment = datetime.combine(date(2025, 1, 15), getattr(rules, name), ZoneInfo(CENTRAL_EUROPE))
             return moment.astimezone(market.tz).time() if left_out(name) else getattr(self, name)
 
+        limits = price_limits(self.zones)
         countries = tuple(dict.fromkeys(entsoe_name(zone)[:2] for zone in self.zones))
         return replace(
             market,
             minutes=rules.minutes if left_out("period_minutes", "quarter_hours_from") else market.minutes,
-            price_limits=COUPLED_LIMITS if left_out("price_floor", "price_cap") else market.price_limits,
+            price_limits=limits if left_out("price_floor", "price_cap") else market.price_limits,
             holiday_countries=countries if left_out("holiday_countries") else market.holiday_countries,
             auction_close=on_own_clock("auction_close"),
             results_time=on_own_clock("results_time"),

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from collections.abc import Callable
 from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
@@ -12,6 +13,7 @@ from bidcurve.days import DayRange
 from bidcurve.european_zones import entsoe_name
 from bidcurve.markets import Market
 from bidcurve.sources.download.credentials import credential, without_secrets
+from bidcurve.sources.download.entsoe_prices import auction_prices
 from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
 from bidcurve.sources.download.issue_rule import renewables_due_at, with_new_issue
 from bidcurve.sources.download.publication import Mirror
@@ -20,17 +22,16 @@ from bidcurve.sources.download.series import DriverFeed, SeriesFeed, ZoneSeries,
 if TYPE_CHECKING:
     from bidcurve.sources.download.http import Fetcher
 
-#: A request may span a month, and entsoe-py adds a day at each end of one for prices.
+#: A request may span a month, and one for prices has a day added at each end.
 _LONGEST_REQUEST_DAYS = 26
-_CURRENCY = re.compile(r"<currency_Unit\.name>\s*(\w+)", re.IGNORECASE)
 _REASON = re.compile(r"<text>([^<]*)</text>")
 
 
 class _Session:
     """What entsoe-py takes for a session. It has our URL, patience and errors, and entsoe-py never sees the token."""
 
-    def __init__(self, fetcher: Fetcher, market: Market, what: str) -> None:
-        self.fetcher, self.market, self.what = fetcher, market, what
+    def __init__(self, fetcher: Fetcher, what: str) -> None:
+        self.fetcher, self.what = fetcher, what
         self.headers: dict[str, str] = {}
 
     def get(self, url: str, params: dict[str, Any], **unused: Any) -> Any:
@@ -53,24 +54,23 @@ class _Session:
         check_status(response.status_code, response.headers, reason)
         if "<timeseries" not in response.text.lower():
             raise ContentError(f"expected XML with a TimeSeries, got {without_secrets(reason or response.text)[:80]!r}")
-        if other := set(_CURRENCY.findall(response.text)) - {self.market.currency}:
-            raise ContentError(f"expected prices in {self.market.currency}, got {min(other)}")
         return response
 
 
-def _query(fetcher: Fetcher, market: Market, zone: str, days: DayRange, what: str, method: str) -> pd.DataFrame:
+def _query(fetcher: Fetcher, market: Market, zone: str, what: str, ask: Callable[[Any, Any], Any]) -> pd.DataFrame:
+    """Return the table that `ask` gets, given entsoe-py's client and the zone's area. It is empty if there is none."""
     from entsoe import EntsoePandasClient
     from entsoe.exceptions import NoMatchingDataError
     from entsoe.mappings import lookup_area
 
-    what, (start, end) = f"ENTSO-E's {what} for {zone}", span(market, days)
+    what = f"ENTSO-E's {what} for {zone}"
     try:
         area = lookup_area(entsoe_name(f"IT_{zone}" if market.service == "gme" else zone))
     except ValueError:
         raise RefusedError(f"ENTSO-E has no zone {zone!r}: expected a name such as DE_LU, or an EIC code") from None
-    client = EntsoePandasClient("added by the session", session=_Session(fetcher, market, what), retry_count=1)
+    client = EntsoePandasClient("added by the session", session=_Session(fetcher, what), retry_count=1)
     try:
-        return pd.DataFrame(getattr(client, method)(area, start=start, end=end))
+        return pd.DataFrame(ask(client, area))
     except NoMatchingDataError:
         return pd.DataFrame()
     except DownloadError:
@@ -79,10 +79,16 @@ def _query(fetcher: Fetcher, market: Market, zone: str, days: DayRange, what: st
         raise ContentError(f"{what}: entsoe-py cannot read the answer ({type(error).__name__})") from None
 
 
-def _sums(table: pd.DataFrame, words: dict[str, str]) -> dict[str, pd.Series]:
-    """For each column wanted, the sum of those with its word. A gap in one of them is a gap in the sum."""
+def _forecasts(feed: DriverFeed, fetcher: Fetcher, days: DayRange, what: str, method: str, **words: str) -> ZoneSeries:
+    """Return, under each name in `words`, the columns of entsoe-py's table that have its word."""
+    start, end = span(feed.market, days)
+
+    def ask(client: Any, area: Any) -> Any:
+        return getattr(client, method)(area, start=start, end=end)
+
+    table = _query(fetcher, feed.market, feed.zone, what, ask)
     parts = {column: table.filter(like=word).dropna(axis="columns", how="all") for column, word in words.items()}
-    return {column: part.sum(axis="columns", skipna=False) for column, part in parts.items() if not part.empty}
+    return {feed.zone: {column: part for column, part in parts.items() if not part.empty}}
 
 
 class Prices(SeriesFeed):
@@ -93,8 +99,24 @@ class Prices(SeriesFeed):
         self.zone = zone
 
     def series(self, fetcher: Fetcher, days: DayRange) -> ZoneSeries:
-        table = _query(fetcher, self.market, self.zone, days, "prices", "query_day_ahead_prices")
-        return {} if table.empty else {self.zone: {"price": table.iloc[:, 0] / self.market.money_per_mwh}}
+        from entsoe import EntsoeRawClient
+
+        (start, end), margin, currency = span(self.market, days), pd.Timedelta(days=1), self.market.currency
+
+        def ask(client: Any, area: Any) -> pd.DataFrame:
+            # The pandas client would merge the reply's series, whatever their auction and currency.
+            sequence = 1 if area.name in ("DE_LU", "AT") else None
+            reply = EntsoeRawClient.query_day_ahead_prices(
+                client, area, start - margin, end + margin, sequence=sequence
+            )
+            return auction_prices(reply, area.name, currency)
+
+        if (rows := _query(fetcher, self.market, self.zone, "prices", ask)).empty:
+            return {}
+        usable = rows["currency"] == currency
+        foreign = dict(zip(rows.index[~usable].tz_convert(self.market.tz).date, rows["currency"][~usable], strict=True))
+        self.left_out |= {day: f"expected prices in {currency}, got {foreign[day]}" for day in days if day in foreign}
+        return {self.zone: {"price": rows["price"][usable] / self.market.money_per_mwh}}
 
 
 class Demand(DriverFeed):
@@ -104,8 +126,7 @@ class Demand(DriverFeed):
         super().__init__(mirror, "entsoe_load", zone)
 
     def series(self, fetcher: Fetcher, days: DayRange) -> ZoneSeries:
-        table = _query(fetcher, self.market, self.zone, days, "demand forecast", "query_load_forecast")
-        return {self.zone: _sums(table, {"demand_mw": "Load"})}
+        return _forecasts(self, fetcher, days, "demand forecast", "query_load_forecast", demand_mw="Load")
 
 
 class Renewables(DriverFeed):
@@ -123,5 +144,5 @@ class Renewables(DriverFeed):
         return with_new_issue(self.saved_rows(day), fetched, self.due_at(day), self.mirror.now)
 
     def series(self, fetcher: Fetcher, days: DayRange) -> ZoneSeries:
-        table = _query(fetcher, self.market, self.zone, days, "wind and solar", "query_wind_and_solar_forecast")
-        return {self.zone: _sums(table, {"wind_mw": "Wind", "solar_mw": "Solar"})}
+        method = "query_wind_and_solar_forecast"
+        return _forecasts(self, fetcher, days, "wind and solar", method, wind_mw="Wind", solar_mw="Solar")

@@ -11,6 +11,10 @@ class RefusedError(DownloadError):
     """The service does not accept the credentials, so there is no use in asking it for anything else."""
 
 
+class QuotaError(DownloadError):
+    """A quota is used up for longer than a run should wait, so the service is asked for nothing else."""
+
+
 class ContentError(DownloadError):
     """The answer is not what was expected: damaged, cut short, or in another format."""
 

@@ -14,7 +14,7 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import SourceError
 from bidcurve.export import atomic_path
 from bidcurve.sources.download.errors import ContentError
-from bidcurve.sources.download.gme_api import Api, lower_keys
+from bidcurve.sources.download.gme_api import Api, TooMuchDataError, lower_keys
 from bidcurve.sources.download.notes import Note
 from bidcurve.sources.download.publication import HOUR, Mirror, Publication
 from bidcurve.sources.download.series import SeriesFeed, ZoneSeries
@@ -33,6 +33,20 @@ class Prices(SeriesFeed):
     def __init__(self, mirror: Mirror, api: Api) -> None:
         super().__init__(mirror, "prices_gme")
         self.api = api
+        self._most_days = self.days_per_request
+
+    def download(self, fetcher: Fetcher, days: DayRange) -> None:
+        """Ask for half as many days at a time whenever a request is larger than the quota of data."""
+        if len(days) <= self._most_days:
+            try:
+                return super().download(fetcher, days)
+            except TooMuchDataError:
+                if len(days) == 1:
+                    raise
+                self._most_days = (len(days) + 1) // 2
+        for part in days.chunks(self._most_days):
+            self.download(fetcher, part)
+        return None
 
     def _records(self, content: bytes) -> list[dict[str, Any]]:
         from bidcurve.sources.files import unpack

@@ -11,7 +11,7 @@ from typing import TYPE_CHECKING, Any
 from bidcurve.days import DayRange
 from bidcurve.export import atomic_path
 from bidcurve.sources.download.credentials import credential, keep_secret
-from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError, TransientError
+from bidcurve.sources.download.errors import ContentError, DownloadError, QuotaError, RefusedError, TransientError
 from bidcurve.sources.download.publication import Mirror
 
 if TYPE_CHECKING:
@@ -22,6 +22,10 @@ log = logging.getLogger(__name__)
 #: GME packs a day of offers while the caller waits.
 _SLOWEST_ANSWER_SECONDS = 900
 _QUOTA_WORDS = ("quota", "limit", "too many")
+
+
+class TooMuchDataError(DownloadError):
+    """One request alone passes the quota of data for a minute."""
 
 
 def lower_keys(answer: Any) -> dict[str, Any]:
@@ -35,6 +39,7 @@ class Api:
         # Refused calls count too, and so do those of earlier runs.
         self._calls_path = mirror.home / "downloads" / ".gme-calls.json"
         self._token = ""
+        self._waited_for_data_quota = False
 
     def _take_turn(self, fetcher: Fetcher) -> None:
         """Wait until one more call is within both quotas, and count it."""
@@ -56,6 +61,18 @@ class Api:
         with atomic_path(self._calls_path) as partial:
             partial.write_text(json.dumps([*(each for each in calls if each > turn - 3600), turn]))
 
+    def _over_quota(self, fetcher: Fetcher, message: str, retry_after: str | None = None) -> DownloadError:
+        """Return the error for the quota that GME's message names, such as `MaxDataPerHour`."""
+        words = message.lower().replace(" ", "")
+        quota = "data" if "dataper" in words else "calls"
+        if "perhour" in words:
+            return QuotaError(f"the account's hourly quota of {quota} is used up. Try again in an hour")
+        if quota == "data" and self._waited_for_data_quota:
+            return TooMuchDataError("it is more than the account's quota of data for a minute")
+        self._waited_for_data_quota |= quota == "data"
+        wait = retry_after or str(round(4 * fetcher.pause))
+        return TransientError(f"the account's quota of {quota} is used up", wait)
+
     def _post(self, fetcher: Fetcher, call: str, body: dict[str, Any], headers: dict[str, str]) -> dict[str, Any]:
         from bidcurve.sources.download.http import check_status
 
@@ -67,8 +84,7 @@ class Api:
         )
         code = response.status_code
         if code == 429 or (code == 500 and any(word in response.text.lower() for word in _QUOTA_WORDS)):
-            wait = response.headers.get("Retry-After") or str(round(4 * fetcher.pause))
-            raise TransientError("the account's quota of calls is used up", wait)
+            raise self._over_quota(fetcher, response.text, response.headers.get("Retry-After"))
         check_status(code, response.headers)
         try:
             return lower_keys(response.json())
@@ -105,14 +121,16 @@ class Api:
                 answer = call()
             return self._content(fetcher, answer)
 
+        self._waited_for_data_quota = False
         return fetcher.patiently(what, request)
 
-    @staticmethod
-    def _content(fetcher: Fetcher, answer: dict[str, Any]) -> bytes | None:
+    def _content(self, fetcher: Fetcher, answer: dict[str, Any]) -> bytes | None:
         if not answer.keys() & {"contentresponse", "resultrequest"}:
             raise ContentError("expected JSON with a contentResponse")
         if not answer.get("contentresponse"):
             fetcher.absence = str(answer.get("resultrequest") or "an empty answer")
+            if "maxdataper" in fetcher.absence.lower() or "maxconnectionsper" in fetcher.absence.lower():
+                raise self._over_quota(fetcher, fetcher.absence)
             if any(word in fetcher.absence.lower() for word in _QUOTA_WORDS):
                 raise DownloadError(fetcher.absence)
             return None

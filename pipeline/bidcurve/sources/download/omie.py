@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from bidcurve.sources.download.http import Fetcher
 
 _VERSIONS = range(1, 6)
+_UNIT_BIDS = ("cab", "det")
 _FIRST_DAY = date(1998, 1, 1)
 _FIRST_ARCHIVED_YEAR, _FIRST_DAILY_YEAR = 2018, 2023
 #: While results are late, all versions are tried only once in this many looks.
@@ -121,6 +122,14 @@ class UnitArchive(_Archive):
         super().__init__(mirror, dataset)
         self.lag_days = self.market.unit_lag_days + 1
 
+    @property
+    def title(self) -> str:
+        return f"unit bids ({self.name})" if self.name in _UNIT_BIDS else self.content
+
+    def sample_day(self) -> date:
+        """Return the last day of the newest month that should be complete."""
+        return super().sample_day().replace(day=1) - DAY
+
     def due_at(self, day: date) -> datetime:
         return datetime.combine(day + self.market.unit_lag_days * DAY, time(), self.market.tz)
 
@@ -134,8 +143,6 @@ class _DailyFile(Publication):
     """A day's file, from wherever the site keeps those of its age."""
 
     service, first_day = "OMIE", _FIRST_DAY
-    #: The least time for which a stored copy is trusted, if that is more than `download.recheck_minutes`.
-    _trusted_for = 0 * HOUR
 
     def __init__(self, mirror: Mirror) -> None:
         super().__init__(mirror)
@@ -159,20 +166,8 @@ class _DailyFile(Publication):
         return self._path(day, version) if (version := self.version(day)) else self._yearly.file(day)
 
     def may_have_changed(self, day: date, note: Note) -> bool:
-        """Until the day has settled, each wait is four times the copy's age. Then it is asked for one last time."""
-        mirror, settles, checked = self.mirror, self.mirror.settles_at(day), note.checked
-        if not (version := self.version(day)):
-            return False
-        if checked is None:
-            checked = datetime.fromtimestamp(self._path(day, version).stat().st_mtime, self.market.tz)
-        if checked >= settles:
-            return False
-        if self.follows and (republished := mirror.notes[self.follows.key(day)].arrived) and republished > checked:
-            return True
-        wait = mirror.settings.download.recheck_minutes * MINUTE
-        if wait and not mirror.retry_missing:
-            wait = max(wait, self._trusted_for, 4 * (checked - (note.arrived or checked)))
-        return mirror.now >= min(checked + wait, settles)
+        version = self.version(day)
+        return bool(version) and self.is_due_for_recheck(day, note, self._path(day, version))
 
     def download(self, fetcher: Fetcher, days: DayRange) -> None:
         day = days.first
@@ -236,7 +231,7 @@ class Prices(_DailyFile):
 
 class Curves(_DailyFile):
     content, name = "bids", "curva_pbc"
-    _trusted_for = 12 * HOUR
+    trusted_for = 12 * HOUR
 
     def __init__(self, mirror: Mirror, prices: Prices, with_unit_codes: UnitArchive) -> None:
         super().__init__(mirror)
@@ -291,5 +286,5 @@ class UnitList(Publication):
 def publications(mirror: Mirror) -> list[Publication]:
     settings, prices, with_unit_codes = mirror.settings.download, Prices(mirror), UnitArchive(mirror, "curva_pbc_uof")
     archives = [with_unit_codes] * settings.unit_codes
-    archives += [UnitArchive(mirror, dataset) for dataset in ("cab", "det")] * settings.unit_bids
+    archives += [UnitArchive(mirror, dataset) for dataset in _UNIT_BIDS] * settings.unit_bids
     return [prices, *archives, Curves(mirror, prices, with_unit_codes), UnitList(mirror)]

@@ -90,9 +90,22 @@ class Publication(ABC):
     lag_days = 0
     #: It is published with this one or later, which is cheaper to ask for.
     follows: Publication | None = None
+    #: A stored copy is trusted for at least this long, if that is more than `download.recheck_minutes`.
+    trusted_for = 0 * HOUR
 
     def __init__(self, mirror: Mirror) -> None:
         self.mirror, self.market = mirror, mirror.market
+        #: These days were sent but cannot be used, each for the reason given.
+        self.left_out: dict[date, str] = {}
+
+    @property
+    def title(self) -> str:
+        """Name the kind of file, whatever its zone. `status --online` tries one publication of each title."""
+        return self.content
+
+    def sample_day(self) -> date:
+        """Return a recent day that the service should have, however late it is today."""
+        return self.mirror.now.astimezone(self.market.tz).date() - (1 + self.lag_days) * DAY
 
     @abstractmethod
     def file(self, day: date) -> Path | None:
@@ -123,6 +136,22 @@ class Publication(ABC):
     def may_have_changed(self, day: date, note: Note) -> bool:
         """Whether a stored day should be asked for again."""
         return False
+
+    def is_due_for_recheck(self, day: date, note: Note, path: Path) -> bool:
+        """Return whether to look for a correction to `path`, the stored copy of a day.
+
+        Until the day has settled, each wait is four times the copy's age. Then it is asked for one last time.
+        """
+        mirror, settles = self.mirror, self.mirror.settles_at(day)
+        checked = note.checked or datetime.fromtimestamp(path.stat().st_mtime, self.market.tz)
+        if checked >= settles:
+            return False
+        if self.follows and (republished := mirror.notes[self.follows.key(day)].arrived) and republished > checked:
+            return True
+        wait = mirror.settings.download.recheck_minutes * MINUTE
+        if wait and not mirror.retry_missing:
+            wait = max(wait, self.trusted_for, 4 * (checked - (note.arrived or checked)))
+        return mirror.now >= min(checked + wait, settles)
 
     def may_have_come(self, day: date, note: Note, checked: datetime) -> bool:
         """Whether a day that is not stored should be asked for again: often at first, then more and more rarely."""

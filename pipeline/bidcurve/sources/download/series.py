@@ -15,6 +15,7 @@ import pandas as pd
 from bidcurve.days import DAY, DayRange
 from bidcurve.export import write_csv
 from bidcurve.markets import Market
+from bidcurve.sources.download.issue_rule import with_new_issue
 from bidcurve.sources.download.notes import Note
 from bidcurve.sources.download.publication import HOUR, SHORTEST_WAIT, Mirror, Publication
 
@@ -22,10 +23,11 @@ if TYPE_CHECKING:
     from bidcurve.arrays import Floats
     from bidcurve.sources.download.http import Fetcher
 
-#: For each zone, its series by the name of their column, each indexed by time.
-ZoneSeries = dict[str, dict[str, pd.Series]]
+#: Each zone has its series, indexed by time, under the name of their column. A frame's columns are added up.
+ZoneSeries = dict[str, dict[str, pd.Series | pd.DataFrame]]
 
 _HOUR_SECONDS, _SAMPLE_SECONDS = 3600, 300
+_ROW_KEY = ["zone", "period"]
 
 
 def span(market: Market, days: DayRange) -> tuple[pd.Timestamp, pd.Timestamp]:
@@ -49,8 +51,47 @@ def by_period(series: pd.Series, market: Market, days: DayRange) -> dict[date, F
     return means
 
 
+def _total_by_period(parts: pd.Series | pd.DataFrame, market: Market, days: DayRange) -> dict[date, Floats]:
+    """Add up the parts that each day has, such as onshore and offshore wind. A gap in one is a gap in the total."""
+    if isinstance(parts, pd.Series):
+        return by_period(parts, market, days)
+    means, totals = [by_period(part.dropna(), market, days) for _, part in parts.items()], {}
+    for day in days:
+        present = [each[day] for each in means if not np.isnan(each[day]).all()]
+        totals[day] = np.sum(present, axis=0).round(5) if present else np.full(market.n_periods(day), np.nan)
+    return totals
+
+
+def _latest_values(rows: pd.DataFrame) -> pd.DataFrame:
+    """Return the values of one day's latest issue, indexed by zone and period."""
+    if "issued_at" in rows:
+        rows = rows[rows["issued_at"] == rows["issued_at"].max()]
+    labels = ["delivery_date", "issued_at", "known_before_auction"]
+    return rows.drop(columns=labels, errors="ignore").set_index(_ROW_KEY)
+
+
+def _alters(rows: pd.DataFrame, saved: pd.DataFrame) -> bool:
+    """Return whether `rows` give another value where `saved` have one, as opposed to only filling their gaps."""
+    new, old = _latest_values(rows).align(_latest_values(saved))
+    return bool(((new - old).abs() > 1e-7).any(axis=None))
+
+
+def _value_count(rows: pd.DataFrame) -> int:
+    return int(_latest_values(rows).count().sum())
+
+
+def _filled_from(saved: pd.DataFrame, rows: pd.DataFrame) -> pd.DataFrame:
+    """Return `rows` with the saved values in their gaps, so that a poorer answer takes nothing away."""
+    values = _latest_values(rows).combine_first(_latest_values(saved)).reset_index()
+    filled = values.assign(delivery_date=rows["delivery_date"].iloc[0])
+    return filled[list(dict.fromkeys([*rows, *filled]))]
+
+
 class SeriesFeed(Publication):
-    """Whole days that arrive together share a file. A day with gaps has its own, until it is whole or has settled."""
+    """A feed saves settled days that arrive together in one file.
+
+    Any other day has a file of its own, and is asked for again until it settles, since services correct their values.
+    """
 
     first_day = date(2014, 12, 1)
 
@@ -94,44 +135,74 @@ class SeriesFeed(Publication):
     def has(self, day: date) -> bool:
         return day in self._files and self._whole.get(day, not self.mirror.notes[self.key(day)].misses)
 
+    def may_have_changed(self, day: date, note: Note) -> bool:
+        return self.is_due_for_recheck(day, note, self._files[day])
+
     def download(self, fetcher: Fetcher, days: DayRange) -> None:
         zones = {
-            zone: {column: by_period(each, self.market, days) for column, each in columns.items()}
+            zone: {column: _total_by_period(each, self.market, days) for column, each in columns.items()}
             for zone, columns in self.series(fetcher, days).items()
         }
-        tables = {}
+        tables, final = {}, []
         for day in days:
             values = {zone: {name: each[day] for name, each in columns.items()} for zone, columns in zones.items()}
             gaps = [np.isnan(each) for columns in values.values() for each in columns.values()]
             if all(each.all() for each in gaps):
                 continue
-            self._whole[day] = self.mirror.now >= self.mirror.settles_at(day) or not any(each.any() for each in gaps)
             keys = {"delivery_date": day, "period": np.arange(1, self.market.n_periods(day) + 1)}
             fetched = pd.concat([pd.DataFrame(keys | {"zone": zone} | columns) for zone, columns in values.items()])
+            settled, saved = self.mirror.now >= self.mirror.settles_at(day), self.saved_rows(day)
+            self._whole[day] = settled or self.has(day) or not any(each.any() for each in gaps)
+            if saved is not None and saved["period"].max() == self.market.n_periods(day):
+                fetched = _filled_from(saved, fetched)
+                if not _alters(fetched, saved) and _value_count(fetched) == _value_count(saved):
+                    continue
+            elif settled and saved is None:
+                final.append(day)
             tables[day] = self.rows_to_save(day, fetched)
-        whole = DayRange.runs(day for day in tables if self._whole[day])
-        for run in whole + [DayRange.of(day) for day in tables if not self._whole[day]]:
-            self._write(run, pd.concat([tables[day] for day in run]))
+        for run in DayRange.runs(final) + [DayRange.of(day) for day in tables if day not in final]:
+            self._replace(run, pd.concat([tables[day] for day in run]))
 
-    def _write(self, days: DayRange, table: pd.DataFrame) -> None:
+    def _replace(self, days: DayRange, table: pd.DataFrame) -> None:
+        """Save these days in the place of their earlier files. Other days of those files move to new ones."""
+        earlier = {self._files[day] for day in days if day in self._files}
+        for outdated in earlier - {self._write(days, table)}:
+            others = [day for day, path in self._files.items() if path == outdated]
+            kept = {day: rows for day in others if (rows := self.saved_rows(day)) is not None}
+            for run in DayRange.runs(kept):
+                self._write(run, pd.concat([kept[day] for day in run]))
+            for day in set(others) - set(kept):
+                del self._files[day]
+            outdated.unlink()
+
+    def _write(self, days: DayRange, table: pd.DataFrame) -> Path:
         last = f"_{days.last:%Y%m%d}" if len(days) > 1 else ""
         path = self.mirror.folder / str(days.first.year) / f"{self.key(days.first)}{last}.csv"
         write_csv(table, path)
-        for outdated in {self._files.get(day, path) for day in days} - {path}:
-            outdated.unlink()
         self._files.update(dict.fromkeys(days, path))
+        return path
 
 
 class DriverFeed(SeriesFeed):
     """Forecasts of demand, wind or solar."""
 
-    content = "drivers"
+    content, trusted_for = "drivers", 12 * HOUR
 
     def __init__(self, mirror: Mirror, name: str, zone: str, known_before_auction: bool = True) -> None:
         super().__init__(mirror, f"drivers_{name}_{zone}")
         self.zone, self.known_before_auction = zone, known_before_auction
+        self._dataset = name
+
+    @property
+    def title(self) -> str:
+        return f"{self.content} ({self._dataset})"
 
     def rows_to_save(self, day: date, fetched: pd.DataFrame) -> pd.DataFrame:
+        """Make a correction after the auction a new issue, so that it does not rewrite what the auction knew."""
+        saved, close, now = self.saved_rows(day), self.market.closes_at(day), self.mirror.now
+        is_late = self.known_before_auction and now > close
+        if saved is not None and is_late and ("issued_at" in saved or _alters(fetched, saved)):
+            return with_new_issue(saved, fetched, close, now)
         return fetched.assign(known_before_auction=self.known_before_auction)
 
     def opens_at(self, day: date) -> datetime:

@@ -77,6 +77,8 @@ def _tell_outcome(mirror: Mirror, results: list[Publication], days: DayRange, re
         ]
         if not missing:
             report.stored.append(day)
+        elif all(day in each.left_out for each in missing):
+            continue
         elif not any(mirror.notes[key].failures for each in missing for key in (each.key(day), each.service)):
             what = " and ".join(dict.fromkeys(each.content for each in missing))
             why = "not published yet" if mirror.now < mirror.settles_at(day) else "not on the site"

@@ -1,73 +1,141 @@
-"""Whether the services work as expected: one small sample from each, downloaded and read as a run would."""
+"""This module checks the services: it downloads a sample of each kind of file, and reads it as a run would."""
 
 from __future__ import annotations
 
+import logging
+import re
 import tempfile
 from collections.abc import Sequence
+from datetime import date
 from pathlib import Path
+from typing import TYPE_CHECKING, NamedTuple
 
 import pandas as pd
 
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import DayRange
+from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.download.catalogue import publications
-from bidcurve.sources.download.credentials import lacking, without_secrets
+from bidcurve.sources.download.credentials import VARIABLES, lacking, without_secrets
 from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
 from bidcurve.sources.download.publication import Mirror, Publication
 from bidcurve.sources.download.services import driver_services, result_service
-from bidcurve.sources.registry import read_path
+from bidcurve.sources.files import unpack
+from bidcurve.sources.registry import parse_or_error
 from bidcurve.stages.ingest.visit import connect
+from bidcurve.wording import counted
+
+if TYPE_CHECKING:
+    from bidcurve.sources.download.http import Fetcher
+
+log = logging.getLogger(__name__)
 
 WORKS, NOT_CONFIGURED = "works", "not configured"
 _LONGEST_SILENCE_SECONDS = 20
+#: A day of these must have every period.
+_PERIODIC = ("prices", "bids", "drivers")
+_DATED = re.compile(r"_\d{8}\.\d+$")
 
 
-def _sample(publication: Publication) -> tuple[str, str]:
-    """The service's state, and the detail. Yesterday is asked for, which is published however late a service is."""
-    mirror, market = publication.mirror, publication.market
-    day = mirror.now.astimezone(market.tz).date() - DAY
-    what = f"{market.name} {publication.content} for {day}"
-    try:
-        with connect(mirror, publication.service) as fetcher:
-            publication.download(fetcher, DayRange.of(day))
-    except DownloadError as error:
-        return {RefusedError: "refused", ContentError: "unexpected"}.get(type(error), "failed"), str(error)
+class _Outcome(NamedTuple):
+    state: str
+    detail: str
+
+
+def _rows(mirror: Mirror, path: Path, day: date) -> pd.DataFrame:
+    """Read the main kind of rows in a file. Of an archive of many days, only the day's members are read."""
+    sources, frames, others = mirror.settings.sources, [], []
+    for item in unpack(path, sources):
+        if isinstance(item, SourceError):
+            raise item
+        if f"{day:%Y%m%d}" not in item.basename and _DATED.search(item.basename):
+            continue
+        if isinstance(parsed := parse_or_error(item, mirror.market, sources), SourceError):
+            others.append(parsed)
+        elif parsed.cut_short:
+            raise next(iter(parsed.cut_short.values()))
+        else:
+            frames += list(parsed.rows.values())[:1]
+    if not frames:
+        raise others[0] if others else SourceError(path.name, None, "the archive is empty")
+    return pd.concat(frames)
+
+
+def _sample(publication: Publication, fetcher: Fetcher) -> str:
+    """Download and read one day, and describe what was read. Any shortcoming is raised as an error."""
+    mirror, market, day = publication.mirror, publication.market, publication.sample_day()
+    what = f"{market.name} {publication.title}" + f" for {day}" * (publication.content != "unit list")
+    log.info("Asking %s for %s", publication.service, what)
+    earlier_tables, fetcher.absence = set(mirror.folder.glob("*/*.csv")), "no values"
+    mirror.remarks.clear()
+    publication.download(fetcher, DayRange.of(day))
     if (path := publication.file(day)) is None:
-        got = "only other days" if any(mirror.folder.glob("*/*.csv")) else without_secrets(fetcher.absence)
-        return "unexpected", f"expected {what}, got {got}"
-    if defects := mirror.defects(path):
-        return "unexpected", str(defects[0])
-    rows = read_path(path, market, mirror.settings.sources)[0]
-    periods, expected = rows["period"][rows["delivery_date"].dt.date == day].nunique(), market.n_periods(day)
-    if periods != expected or not publication.has(day):
-        return "unexpected", f"expected {expected} periods of {what}, got {periods if periods != expected else 'gaps'}"
+        got = "only other days" if set(mirror.folder.glob("*/*.csv")) - earlier_tables else fetcher.absence
+        raise ContentError(publication.left_out.get(day) or f"expected {what}, got {without_secrets(got)}")
+    rows = _rows(mirror, path, day)
+    size = counted(len(rows), "row")
+    if publication.content in _PERIODIC:
+        periods, expected = rows["period"][rows["delivery_date"].dt.date == day].nunique(), market.n_periods(day)
+        if periods != expected or not publication.has(day):
+            got = str(periods) if periods != expected else "gaps"
+            raise ContentError(f"expected {expected} periods of {what}, got {got}")
+        size = f"{periods} periods"
     if mirror.remarks:
-        return "unexpected", mirror.remarks[0]
-    return WORKS, f"read {periods} periods of {what}"
+        raise ContentError(mirror.remarks[0])
+    return f"read {size} of {what}"
+
+
+def _check(kinds: Sequence[Publication]) -> list[_Outcome]:
+    """Sample publications of one service, over one connection so that its pauses are kept."""
+    service, outcomes = kinds[0].service, []
+    with connect(kinds[0].mirror, service) as fetcher:
+        for publication in kinds:
+            try:
+                outcomes.append(_Outcome(WORKS, _sample(publication, fetcher)))
+            except RefusedError as error:
+                outcomes.append(_Outcome("refused", str(error)))
+                if service in VARIABLES and publication is kinds[0]:
+                    # More tries with wrong credentials could lock the account.
+                    break
+            except (ContentError, SourceError) as error:
+                outcomes.append(_Outcome("unexpected", str(error)))
+            except DownloadError as error:
+                outcomes.append(_Outcome("failed", str(error)))
+    return outcomes
+
+
+def _summary(outcomes: Sequence[_Outcome]) -> _Outcome:
+    """Give a service the state of its first failure, and list its failures before what works."""
+    ordered = sorted(outcomes, key=lambda each: each.state == WORKS)
+    return _Outcome(ordered[0].state, "; ".join(each.detail for each in ordered))
 
 
 def service_states(ws: Workspace, markets: Sequence[Market] = ()) -> pd.DataFrame:
-    """A row for each service that `markets` use, by default all: its `service`, `state` and `detail`.
+    """Return the `service`, `state` and `detail` of each service that `markets` use, by default all.
 
-    The state is `works`, `not configured`, `refused`, `failed` or `unexpected`. Nothing is stored.
+    The state is `works`, `not configured`, `refused`, `failed` or `unexpected`. Each kind of file that the catalogue
+    lists is asked for once, for the first market and zone that has it. Nothing is stored.
     """
     silence = min(ws.settings.download.timeout_seconds, _LONGEST_SILENCE_SECONDS)
     brief = ws.settings.download.model_copy(update={"attempts": 1, "timeout_seconds": silence})
-    settings, states = ws.settings.model_copy(update={"download": brief}), {}
-    # A market of the user's own comes first, so that ENTSO-E is asked for its prices.
-    for market in sorted(markets or ws.settings.all_markets().values(), key=lambda each: each.service != "entsoe"):
-        for service in filter(None, (result_service(market), *driver_services(market))):
-            if service in states:
-                continue
+    settings = ws.settings.model_copy(update={"download": brief})
+    kinds: dict[str, dict[str, Publication]] = {}
+    # A market of the user's own comes first, so that its zones are the ones asked for.
+    ordered = sorted(markets or ws.settings.all_markets().values(), key=lambda each: each.service != "entsoe")
+    with tempfile.TemporaryDirectory() as folder:
+        for market in ordered:
+            for service in filter(None, (result_service(market), *driver_services(market))):
+                kinds.setdefault(service, {})
+            mirror = Mirror(market, ws.home, Path(folder) / market.name, settings, ws.now(), in_bulk=True)
+            for each in publications(mirror):
+                kinds.setdefault(each.service, {}).setdefault(each.title, each)
+        rows = []
+        for service, own in kinds.items():
             if lacking(service):
-                states[service] = (NOT_CONFIGURED, f"set {' and '.join(lacking(service))}")
-                continue
-            with tempfile.TemporaryDirectory() as folder:
-                mirror = Mirror(market, ws.home, Path(folder), settings, ws.now(), in_bulk=True)
-                if own := [each for each in publications(mirror) if each.service == service]:
-                    states[service] = _sample(own[0])
-    rows = [(service, *state) for service, state in states.items()]
+                rows.append((service, NOT_CONFIGURED, f"set {' and '.join(lacking(service))}"))
+            elif own:
+                rows.append((service, *_summary(_check(list(own.values())))))
     return pd.DataFrame(rows, columns=["service", "state", "detail"])
 
 

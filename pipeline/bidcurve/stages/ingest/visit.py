@@ -15,7 +15,7 @@ import filelock
 from bidcurve.days import DayRange
 from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
+from bidcurve.sources.download.errors import ContentError, DownloadError, QuotaError, RefusedError
 from bidcurve.sources.download.notes import Note, Notes
 from bidcurve.sources.download.publication import Mirror, Publication
 from bidcurve.sources.download.services import pause_seconds
@@ -105,6 +105,16 @@ class _Visit:
             self._ask(publication, chunk)
             self.advance(len(chunk))
 
+    def tell_left_out(self, publication: Publication, days: Sequence[date]) -> None:
+        """Name the days that cannot be used. That is a failure only if none of the days that the user named can be."""
+        is_failure = not self.mirror.in_bulk and not any(map(publication.has, days))
+        for why in dict.fromkeys(publication.left_out.values()):
+            for run in DayRange.runs(day for day, own in publication.left_out.items() if own == why):
+                if is_failure:
+                    self.report.failures.append(Failure(run.first, why, publication.key(run.first)))
+                else:
+                    self.report.notes.append(f"{run}: left out {publication.name}: {why}")
+
     def _fetch_backwards(self, publication: Publication, requests: list[DayRange]) -> None:
         """Where the service has nothing, look ever further apart. On finding something, fill in what was skipped."""
         empty_in_a_row = 0
@@ -151,7 +161,8 @@ class _Visit:
 
     def _count_failure(self, service: str, error: DownloadError) -> None:
         # A few defective files in a row say less about a service than a few broken connections do.
-        weight = 0.4 if isinstance(error, ContentError) else _GIVE_UP_AFTER if isinstance(error, RefusedError) else 1
+        is_final = isinstance(error, RefusedError | QuotaError)
+        weight = 0.4 if isinstance(error, ContentError) else _GIVE_UP_AFTER if is_final else 1
         self._failures_in_a_row[service] += weight
         if self._failures_in_a_row[service] >= _GIVE_UP_AFTER:
             self.mirror.notes[service] = self.mirror.notes[service].with_failure(self.mirror.now)
@@ -167,6 +178,7 @@ def visit(ws: Workspace, mirror: Mirror, wishes: Wishes) -> StageReport:
         going_on = _Visit(mirror, connections, advance)
         for publication, days in wishes.items():
             going_on.fetch(publication, days)
+            going_on.tell_left_out(publication, days)
     report, needed = going_on.report, [each for each in wishes if each.content not in _EXTRAS]
     report.notes += mirror.remarks
     mended = [day for day in going_on.asked if not any(mirror.notes[each.key(day)].failures for each in needed)]
