@@ -17,6 +17,7 @@ from bidcurve_cli.tuning import tune_process
 from tests.builders import BIDCURVE
 from tests.exchanges import SECRETS
 from tests.offline import loopback_only as guard
+from tests.open_meteo import OpenMeteo
 from tests.server import Site
 
 tune_process()
@@ -24,8 +25,11 @@ settings.register_profile("seeded", derandomize=True, deadline=None, max_example
 settings.load_profile("seeded")
 
 REPO = Path(__file__).parent.parent
+_WEATHER_URLS = ["BIDCURVE_DOWNLOAD__OPEN_METEO_URL", "BIDCURVE_DOWNLOAD__OPEN_METEO_ARCHIVE_URL"]
 _URL_SETTINGS = [
-    f"BIDCURVE_DOWNLOAD__{name.upper()}" for name in DownloadSettings.model_fields if name.endswith("_url")
+    f"BIDCURVE_DOWNLOAD__{name.upper()}"
+    for name in DownloadSettings.model_fields
+    if name.endswith("_url") and not name.startswith("open_meteo")
 ]
 
 os.environ["DAGSTER_DISABLE_TELEMETRY"] = "1"
@@ -36,6 +40,8 @@ for _name in (name for names in VARIABLES.values() for name in names):
     os.environ.pop(_name, None)
 # A scheme that no client speaks: a download without the `site` fixture fails before it opens a socket.
 os.environ |= dict.fromkeys(_URL_SETTINGS, "offline://")
+# Without its URLs no weather is downloaded, so only the tests with the `open_meteo` fixture pay for it.
+os.environ |= dict.fromkeys([*_WEATHER_URLS, "OPEN_METEO_KEY"], "")
 os.environ |= {"BIDCURVE_DOWNLOAD__PAUSE_SECONDS": "0", "BIDCURVE_DOWNLOAD__BACKOFF_SECONDS": "0"}
 os.environ["BIDCURVE_DOWNLOAD__GME_CALLS_PER_MINUTE"] = "1000"
 guard.install()
@@ -97,12 +103,22 @@ def cli(ws, capsys):
 
 @pytest.fixture
 def site(monkeypatch):
-    """A loopback server, which every download setting points at."""
+    """A loopback server, which every download setting but Open-Meteo's points at."""
     site = Site()
     for name in _URL_SETTINGS:
         monkeypatch.setenv(name, site.url + "/api" * ("ENTSOE" in name))
     yield site
     site.close()
+
+
+@pytest.fixture
+def open_meteo(monkeypatch):
+    """Turn the download of weather on, and point it at a stand-in on loopback."""
+    service = OpenMeteo()
+    for name, own in zip(_WEATHER_URLS, (service.live, service.archive), strict=True):
+        monkeypatch.setenv(name, own.url)
+    yield service
+    service.close()
 
 
 @pytest.fixture

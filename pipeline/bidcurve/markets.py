@@ -11,6 +11,7 @@ from zoneinfo import ZoneInfo
 from bidcurve.days import DAY
 from bidcurve.errors import UsageError
 from bidcurve.european_zones import COUPLED_LIMITS, COUPLED_MINUTES, IBERIAN_LIMITS, bordering
+from bidcurve.weather_sites import Site
 
 _T = TypeVar("_T")
 
@@ -81,6 +82,8 @@ class Market:
     #: The zones outside the market whose last prices and drivers are inputs of its forecasts. They are not forecast.
     #: Curves and fits do not rest on them, so this field stays out of the repr too.
     neighbours: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
+    #: The places whose weather is downloaded, if the user names them. They only decide what is downloaded.
+    sites: tuple[Site, ...] | None = field(default=None, repr=False, compare=False, kw_only=True)
 
     @property
     def tz(self) -> ZoneInfo:

@@ -26,7 +26,7 @@ def elsewhere():
 
 def test_every_service_is_pointed_away_from_its_default():
     urls = {name: url for name, url in Workspace.open().settings.download if name.endswith("_url")}
-    assert len(urls) == 5 and set(urls.values()) == {"offline://"}
+    assert len(urls) == 8 and all(url == "offline://" * ("open_meteo" not in name) for name, url in urls.items())
 
 
 def test_a_client_with_default_settings_reaches_no_other_host(elsewhere, tmp_path):

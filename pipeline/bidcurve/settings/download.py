@@ -21,9 +21,9 @@ class DownloadSettings(Section):
     energy_charts_url: str = "https://api.energy-charts.info"
     """Fraunhofer ISE's Energy-Charts, which needs no account. It serves European zones where there is no token."""
     open_meteo_url: str = "https://api.open-meteo.com"
-    """Open-Meteo's live forecasts. A customer's key comes from `OPEN_METEO_KEY`."""
+    """Open-Meteo's live forecasts. A customer's key comes from `OPEN_METEO_KEY`. If empty, it is not asked."""
     open_meteo_archive_url: str = "https://previous-runs-api.open-meteo.com"
-    """Open-Meteo's archive of past runs."""
+    """Open-Meteo's archive of past runs. If empty, it is not asked."""
     timeout_seconds: float = Field(default=60, gt=0)
     """How long a silent server is waited for."""
     attempts: int = Field(default=5, ge=1)

@@ -10,9 +10,10 @@ from pydantic import Field, field_validator, model_validator
 from bidcurve.european_zones import CENTRAL_EUROPE, RULES, AuctionRules, bordering, entsoe_name, price_limits
 from bidcurve.markets import GapRule, Market
 from bidcurve.settings.base import Section
+from bidcurve.settings.sites import MOST_SITES, SiteSettings, placed
 
 #: The keys that the table of a built-in market may have.
-BUILT_IN_KEYS = ("display_timezone", "neighbours")
+BUILT_IN_KEYS = ("display_timezone", "neighbours", "sites")
 
 
 class MarketSettings(Section):
@@ -28,6 +29,9 @@ class MarketSettings(Section):
     neighbours: tuple[str, ...] | None = Field(default=None, exclude=True)
     """The zones whose last prices and drivers are inputs of the forecasts. By default a European market has those that
     it borders on, and `[]` means none. A built-in market takes this setting too."""
+    sites: tuple[SiteSettings, ...] | None = Field(default=None, max_length=MOST_SITES, exclude=True)
+    """The places whose [weather](weather.md#sites) is downloaded, each with a `name`, `latitude`, `longitude` and
+    perhaps a `zone`. They replace the shipped ones, and `[]` means none. A built-in market takes this setting too."""
     coupled_zone: str = "ALL"
     """The zone name that bids carry in periods when all zones clear together."""
     period_minutes: Literal[5, 15, 30, 60] = 60
@@ -97,7 +101,8 @@ class MarketSettings(Section):
     def applied_to(self, market: Market) -> Market:
         """Return `market` with the settings that a built-in market takes too."""
         neighbours = market.neighbours if self.neighbours is None else map(entsoe_name, self.neighbours)
-        return replace(market, display_timezone=self.display_timezone, neighbours=tuple(dict.fromkeys(neighbours)))
+        market = replace(market, display_timezone=self.display_timezone, neighbours=tuple(dict.fromkeys(neighbours)))
+        return replace(market, sites=None if self.sites is None else placed(self.sites, market))
 
     def market(self, name: str) -> Market:
         market, rules = self.applied_to(self._as_written(name)), self._zone_rules

@@ -136,19 +136,24 @@ class Fetcher:
             tries = f" (tried {self.settings.attempts} times)" * repeated
             raise type(error)(f"downloading {what} failed: {without_secrets(str(error))}{tries}") from None
 
+    def get(self, url: str, params: Mapping[str, str], headers: Mapping[str, str]) -> httpx.Response:
+        """Make one request. A redirect is followed, but `headers` go to no other host than the first."""
+        response = self.client.get(url, params=params, headers=headers)
+        home = _origin(response.url)
+        for _ in range(_MOST_REDIRECTS):
+            if response.next_request is None:
+                break
+            target = response.next_request.url
+            if _origin(target) != home and without_secrets(str(target)) != str(target):
+                break
+            response = self.client.get(target, headers=headers if _origin(target) == home else {})
+        return response
+
     def json(self, what: str, url: str, params: Mapping[str, str], headers: Mapping[str, str]) -> Any:
-        """A JSON answer. A redirect is followed, but `headers` go to no other host than the first."""
+        """Return a JSON answer, trying again after failures that may pass."""
 
         def request() -> Any:
-            response = self.client.get(url, params=params, headers=headers)
-            home = _origin(response.url)
-            for _ in range(_MOST_REDIRECTS):
-                if response.next_request is None:
-                    break
-                target = response.next_request.url
-                if _origin(target) != home and without_secrets(str(target)) != str(target):
-                    break
-                response = self.client.get(target, headers=headers if _origin(target) == home else {})
+            response = self.get(url, params, headers)
             check_status(response.status_code, response.headers)
             try:
                 return response.json()

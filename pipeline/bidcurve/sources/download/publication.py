@@ -27,7 +27,7 @@ SHORTEST_WAIT = 4 * MINUTE
 #: Files can change under the same name for about two days after the auction.
 _SETTLES_AFTER = 2 * DAY
 
-Content = Literal["prices", "bids", "drivers", "unit codes", "unit list"]
+Content = Literal["prices", "bids", "drivers", "unit codes", "unit list", "weather"]
 
 
 @dataclass
