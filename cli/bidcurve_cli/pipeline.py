@@ -39,6 +39,8 @@ def _summarise(ws: Workspace, market: Market, reports: Sequence[StageReport], wa
             "drivers" if with_own == drivers else "drivers or neighbours' series" if with_own else "neighbours' series"
         )
         say(f"Loaded {what} for {counted(len(drivers), 'day')} without results ({name_days(drivers)}).")
+    if weather := days("weather", "stored"):
+        say(f"Loaded weather for {counted(len(weather), 'day')} ({name_days(weather)}).")
     for day in sorted(days("forecast", "stored") | days("forecast", "unchanged")):
         say(f"The forecast for {day} is stored: bidcurve forecast --market {market.name}")
     if messages := list(dict.fromkeys(map(str, failures))):

@@ -24,7 +24,7 @@ from bidcurve.stages.ingest import fetch
 from bidcurve.stages.ingest.inventory import Inventory, take_inventory
 from bidcurve.stages.ingest.load import days_to_load, ingest
 from bidcurve.stages.ingest.unit_lists import ingest_units, units_to_load
-from bidcurve.stages.loading import store_drivers
+from bidcurve.stages.loading import store_drivers, store_weather
 
 log = logging.getLogger(__name__)
 
@@ -157,7 +157,12 @@ def _history_launches(state: Freshness, inventory: Inventory, to_load: set[date]
 
 
 def _load_outside_runs(ws: Workspace, market: Market, inventory: Inventory, days: DayRange, plan: RunPlan) -> set[date]:
-    """Load the days that have only drivers, and record the broken files. Return the days that runs have to load."""
+    """Load the weather and the days that have only drivers, and record the broken files.
+
+    Return the days that runs have to load.
+    """
+    if inventory.days("weather"):
+        plan.reports.append(store_weather(ws, market, days, plan.sources))
     loadable = days_to_load(ws, market, inventory, days)
     with_results = {*loaded_days(ws, market), *inventory.days(*_RESULTS)}
     drivers_only = set(loadable.stored).intersection(inventory.days("drivers", "neighbours")) - with_results
@@ -165,7 +170,10 @@ def _load_outside_runs(ws: Workspace, market: Market, inventory: Inventory, days
         plan.reports.append(store_drivers(ws, market, DayRange.spanning(drivers_only), plan.sources))
     to_load = set(loadable.stored) - drivers_only
     # With nothing to load, ingest still records the broken files and forgets the mended ones.
-    plan.reports.append(replace(loadable, stored=[]) if loadable.stored else ingest(ws, market, plan.sources, days))
+    if loadable.stored:
+        plan.reports.append(replace(loadable, stored=[]))
+    else:
+        plan.reports.append(ingest(ws, market, plan.sources, days, with_weather=False))
     record_failures(ws, market, "ingest", loadable.failures)
     return to_load
 
@@ -207,7 +215,7 @@ def plan_run(
         forget_failures(ws, market, "download", [day for day in found if day in days])
     useful = any(not entry.days or any(day in days for day in entry.days) for entry in inventory.entries)
     if forecast and last and in_hand:
-        useful |= any(day in with_week_ahead(DayRange.of(last + DAY)) for day in inventory.days("drivers"))
+        useful |= any(day in with_week_ahead(DayRange.of(last + DAY)) for day in inventory.days("drivers", "weather"))
     if not (useful if sources else in_hand) and not any(report.failures for report in plan.reports):
         for note in (note for report in plan.reports for note in report.notes):
             log.info(note)
@@ -215,7 +223,8 @@ def plan_run(
 
     state = Freshness(ws, market)
     # A day that has already failed gets a run too, which shows it as failed in Dagster.
-    failed = {failure.day for report in plan.reports if report.stage != "drivers" for failure in report.failures}
+    of_results = (report for report in plan.reports if report.stage not in ("drivers", "weather"))
+    failed = {failure.day for report in of_results for failure in report.failures}
     plan.launches = _history_launches(state, inventory, {*to_load, *filter(None, failed)})
     newest = max(stored + found, default=None)
     end = last if last and newest and last <= newest + FORECAST_HORIZON else max(in_hand, default=None)
@@ -299,7 +308,10 @@ def due_work(ws: Workspace, market: Market) -> list[Launch]:
         for chunk in in_chunks(days, DAEMON_CHUNK_DAYS)
     ]
     if auction is not None:
-        launches.append(_next_day_launch(state, auction, hour, settings, files(with_week_ahead(DayRange.of(auction)))))
+        # The forecast's run also loads the weather of all earlier days.
+        weather = [entry.sha256 for entry in inventory.entries if "weather" in entry.days_by_kind]
+        ahead = files(with_week_ahead(DayRange.of(auction)))
+        launches.append(_next_day_launch(state, auction, hour, settings, [*ahead, *weather]))
     due = DayRange.runs(fetch.due_downloads(ws, market))
     return launches + [
         Launch("history", chunk, download=True) for run in due for chunk in run.chunks(DAEMON_CHUNK_DAYS)

@@ -22,7 +22,7 @@ def test_the_definitions_load_for_every_market(ws):
     defs = build_defs(Runtime(lambda: Workspace.open(ws.home)))
     dg.Definitions.validate_loadable(defs)
     specs = defs.resolve_all_asset_specs()
-    names = "bids curves nodes step_fits curve_fits fits market_power drivers coefficient_forecasts "
+    names = "bids curves nodes step_fits curve_fits fits market_power drivers weather coefficient_forecasts "
     names += "scores forecast residual_forecast offers storage report backtest"
     assert {spec.key.to_user_string() for spec in specs} == {
         f"{market}/{name}" for market in ("omie", "gme", "jepx", "demo", "isle") for name in names.split()

@@ -41,29 +41,36 @@ from bidcurve.settings.forecast import DEFAULT_WINDOW
 from bidcurve.wording import counted, short_reach_note
 
 Frame: TypeAlias = pd.DataFrame | pd.Series
+Frames: TypeAlias = Frame | Sequence[Frame]
 Models: TypeAlias = Sequence[str] | Mapping[str, Model]
 
 
 def tidy_rows(
-    market: Market, prices: Frame, drivers: Frame | None = None, bids: Frame | None = None, zone: str | None = None
+    market: Market, prices: Frame, drivers: Frames | None = None, bids: Frame | None = None, zone: str | None = None
 ) -> TidyRows:
-    """The frames as the warehouse would hold them, after the checks that source files get."""
-    from bidcurve.sources.issues import DRIVER_KEY
+    """The frames as the warehouse would hold them, after the checks that source files get.
+
+    `drivers` is one frame or several. Each may hold drivers, neighbours' series, or weather with a column `site`.
+    """
+    from bidcurve.sources.issues import SERIES_KINDS
     from bidcurve.sources.table.frames import read_frame
 
     tables = read_frame(prices, "prices", market, zone)
     own = tables["prices"][tables["prices"]["zone"].isin(market.zones)].drop(columns="spread_minutes")
     if own.empty:
         raise UsageError(f"prices: expected rows for {', '.join(market.zones)}")
-    series = [tables["drivers"]] if "drivers" in tables else []
-    if drivers is not None and len(drivers):
-        series.append(read_frame(drivers, "drivers", market, zone)["drivers"])
-    all_drivers = pd.concat(series).drop_duplicates(DRIVER_KEY, keep="last") if series else None
+    given = drivers if isinstance(drivers, list | tuple) else [] if drivers is None else [drivers]
+    read = [tables, *(read_frame(frame, "drivers", market, zone) for frame in given if len(frame))]
+    series = {
+        kind: pd.concat(found, ignore_index=True).drop_duplicates([*key, "issued_at"], keep="last")
+        for kind, key in SERIES_KINDS.items()
+        if (found := [each[kind] for each in read if kind in each])
+    }
     auctions = None
     if bids is not None and len(bids):
         rows = read_frame(bids, "bids", market, zone)["bids"]
         auctions = SampledAuctions.of(market, [Auctions.from_bids(effective_bids(rows))])
-    return TidyRows(market, own, all_drivers, auctions)
+    return TidyRows(market, own, series.get("drivers"), auctions, weather=series.get("weather"))
 
 
 def _forecasts(frames: TidyRows, wanted: Horizons, models: Models, window_days: int) -> Iterator[Forecast]:
@@ -109,7 +116,7 @@ def forecast_prices(
     day: date | str | None = None,
     *,
     models: Models = ("best",),
-    drivers: Frame | None = None,
+    drivers: Frames | None = None,
     bids: pd.DataFrame | None = None,
     window_days: int = DEFAULT_WINDOW,
     zone: str | None = None,
@@ -118,7 +125,8 @@ def forecast_prices(
     """Forecast `day`, by default the one after the last price, and return what `bidcurve forecast` prints.
 
     The frames may be any table that `bidcurve read` takes, also with a DatetimeIndex; `zone` is for those that name
-    none. Whatever in them was not yet public is ignored.
+    none. Whatever in them was not yet public is ignored. `drivers` may be a list of frames, each with drivers,
+    neighbours' series or weather.
     `models` holds built-in names, or maps names to functions of your own. With `days`, from 1 to 7, that many days
     are forecast from the same origin, starting with `day`, and a column `days_ahead` is added.
     """
@@ -138,7 +146,7 @@ def backtest_prices(
     last: date | str,
     *,
     models: Models = ("best", "naive"),
-    drivers: Frame | None = None,
+    drivers: Frames | None = None,
     bids: pd.DataFrame | None = None,
     window_days: int = DEFAULT_WINDOW,
     zone: str | None = None,

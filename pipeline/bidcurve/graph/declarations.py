@@ -128,6 +128,16 @@ DECLARATIONS = (
         is_source=True,
         stored_by="drivers",
     ),
+    Stage(
+        "weather",
+        version=1,
+        description="Hourly temperature, wind speed and radiation at some sites, up to a week after the next day.",
+        table=sources.WEATHER,
+        function=Lazy("bidcurve.stages.loading:load_weather"),
+        job="next_day",
+        for_next_day=True,
+        is_source=True,
+    ),
     *(
         Stage(
             f"corrected_{kind}",
@@ -137,7 +147,7 @@ DECLARATIONS = (
             is_current=Lazy("bidcurve.queries.stage_rules:has_todays_version"),
             stored_by="bids",
         )
-        for kind in ("bids", "prices", "drivers", "neighbours")
+        for kind in ("bids", "prices", "drivers", "neighbours", "weather")
     ),
     Stage(
         "backtest",
@@ -145,7 +155,7 @@ DECLARATIONS = (
         description="The day's own forecasts, made from what was public before its auction, and their errors.",
         table=forecasts.DAILY_SCORES,
         function=Lazy("bidcurve.stages.forecast.backtest:backtest"),
-        rests_on=("step_fits", "curve_fits", "drivers"),
+        rests_on=("step_fits", "curve_fits", "drivers", "weather"),
         job="backtest",
         is_current=Lazy("bidcurve.queries.stage_rules:backtest_is_current"),
         when_forced=Lazy("bidcurve.stages.forecast.forget:forget_forecasts"),
@@ -157,7 +167,7 @@ DECLARATIONS = (
         description="AR, VAR or ARX forecasts of the next day's step, LinX and LogX coefficients (Ciarreta et al.).",
         table=forecasts.COEFFICIENT_FORECASTS,
         function=Lazy("bidcurve.stages.forecast.daily:forecast_coefficients"),
-        rests_on=("step_fits", "curve_fits"),
+        rests_on=("step_fits", "curve_fits", "drivers", "weather"),
         job="next_day",
         for_next_day=True,
         is_current=Lazy("bidcurve.queries.stage_rules:forecast_is_current"),
@@ -172,7 +182,7 @@ DECLARATIONS = (
         ),
         table=forecasts.PRICE_FORECASTS,
         function=Lazy("bidcurve.stages.forecast.daily:forecast_days"),
-        rests_on=("coefficient_forecasts", "drivers"),
+        rests_on=("coefficient_forecasts", "drivers", "weather"),
         job="next_day",
         for_next_day=True,
         is_current=Lazy("bidcurve.queries.stage_rules:forecast_is_current"),

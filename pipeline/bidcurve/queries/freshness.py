@@ -149,7 +149,7 @@ class Freshness:
 
     def forecast_inputs(self, day: date) -> str:
         """A hash of all the stored data that a forecast for `day` may see."""
-        return self.known.at(day, ("prices", "drivers", "bids", "curves", *FIT_STAGES))
+        return self.known.at(day, ("prices", "drivers", "weather", "bids", "curves", *FIT_STAGES))
 
     def decided_under(self, stage: str, day: date) -> str:
         """A hash of the forecast and the settings that a day's offers or storage plans rest on."""

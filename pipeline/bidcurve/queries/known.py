@@ -15,6 +15,9 @@ from bidcurve.markets import Market
 from bidcurve.runtime.ledger import digest
 from bidcurve.runtime.workspace import Workspace
 
+#: The stages whose rows have issue times, and the query that hashes each issue.
+_HASH_QUERIES = {"drivers": "driver_hashes", "weather": "weather_hashes"}
+
 
 class RunningTotals:
     """Hashes of any run of a stage's days, each in constant time."""
@@ -37,12 +40,14 @@ class KnownHashes:
 
     def at(self, origin: date, stages: Iterable[str], first: date = ALL_DAYS.first) -> str:
         """Hash what these stages held, from the day `first` on, when the auction for the day `origin` closed."""
-        return digest(*(self._total(stage, origin, first) for stage in stages))
+        totals = ((stage, self._total(stage, origin, first)) for stage in stages)
+        # Where no weather was known, the hash is the one that earlier releases stored.
+        return digest(*(total for stage, total in totals if total or stage != "weather"))
 
     def _total(self, stage: str, origin: date, first: date) -> int:
         if stage not in self._totals:
             self._totals[stage] = RunningTotals(self._fingerprints(stage))
-        if stage == "drivers":
+        if stage in _HASH_QUERIES:
             # An issue may come long before its delivery day, so even the oldest can lie within the window.
             return self._totals[stage].between(ALL_DAYS.first, origin)
         last = origin - DAY if stage == "prices" else self._market.last_known_bids(origin)
@@ -61,17 +66,27 @@ class KnownHashes:
     def _fingerprints(self, stage: str) -> dict[date, str]:
         if stage == "prices":
             return self._current(stage) | {day: self._current("curves")[day] for day in self.cleared}
-        return self._drivers() if stage == "drivers" else self._current(stage)
+        return self._issues(stage) if stage in _HASH_QUERIES else self._current(stage)
 
-    def _drivers(self) -> dict[date, str]:
-        """Hash the drivers by the first auction that knew them, so that a new issue leaves earlier origins current."""
-        neighbours = list(self._market.neighbours)
-        if not self._current("drivers") and not (neighbours and self._current("neighbours")):
+    def has_rows(self, stage: str) -> bool:
+        """Return whether forecasts have any `drivers` or `weather` to read. Neighbours' series count as drivers."""
+        if stage == "weather":
+            settings = self._ws.settings.forecast
+            return settings.use_weather and settings.use_drivers and bool(self._current(stage))
+        return bool(self._current(stage) or (self._market.neighbours and self._current("neighbours")))
+
+    def _issues(self, stage: str) -> dict[date, str]:
+        """Hash the rows by the first auction that knew them, so that a new issue leaves earlier origins current.
+
+        The rows of a zone that is no longer a neighbour do not count.
+        """
+        if not self.has_rows(stage):
             return {}
-        rows = self._ws.warehouse.query("driver_hashes", market=self._market.name, neighbours=neighbours)
+        zones = [*self._market.zones, *self._market.neighbours]
+        rows = self._ws.warehouse.query(_HASH_QUERIES[stage], market=self._market.name, zones=zones)
         rows = issued_by(rows, self._ws.timestamp())
         totals: dict[date, int] = defaultdict(int)
         days = first_auction(self._market, known_from(self._market, rows)).tolist()
-        for day, value in zip(days, rows["hash"], strict=True):
+        for day, value in zip(days, rows["hash"].tolist(), strict=True):
             totals[day] += int(value)
         return {day: str(total) for day, total in totals.items()}

@@ -60,10 +60,11 @@ def prices_of(session: Session, market: Market, runs: pd.DataFrame) -> pd.DataFr
 def data_hash(state: Freshness, origin: date, reads: Collection[str], window_days: int) -> str:
     """Hash all the data that a forecast and its calibration can read. A run's `inputs` begin with it.
 
-    The part before the first hyphen covers the prices and drivers, which all horizons of an origin share.
+    The part before the first hyphen covers the prices, drivers and weather, which all horizons of an origin share.
     """
     first = days_read(DayRange.of(origin), window_days).first
-    shared, others = ["prices", *{"drivers"}.intersection(reads)], sorted(set(reads) - {"drivers"})
+    shared = ["prices", *(stage for stage in ("drivers", "weather") if stage in reads)]
+    others = sorted(set(reads) - {"drivers", "weather"})
     return f"{state.known.at(origin, shared, first)}-{state.known.at(origin, others, first)}"
 
 

@@ -36,7 +36,7 @@ def read_drivers(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
 def _read_issues(ws: Workspace, market: Market, days: DayRange, query: str) -> pd.DataFrame:
     """Read the issues so far for the market and its present neighbours. Texts are categories, and rows unsorted."""
     with ws.warehouse.reading() as session:
-        place = {"market": market.name, "neighbours": list(market.neighbours)}
+        place = {"market": market.name, "zones": [*market.zones, *market.neighbours]}
         table = session.query_arrow(query, **place, first=days.first, last=days.last, now=ws.timestamp())
     rows = table.to_pandas(date_as_object=False, strings_to_categorical=True, types_mapper=_NULLABLE.get)
     texts = rows.select_dtypes("category")
@@ -51,9 +51,10 @@ def _auctions(ws: Workspace, market: Market, days: list[date]) -> Iterator[Aucti
 
 
 def read_rows(state: Freshness, days: DayRange, reads: Collection[str]) -> TidyRows:
-    """Read the prices of `days`, and whichever of the drivers, curves and fits is in `reads`.
+    """Read the prices of `days`, and whichever of the drivers, weather, curves and fits is in `reads`.
 
-    The drivers include the neighbours' series. Curves and fits are read only where they are current.
+    The drivers include the neighbours' series. The weather is None if there is none, or if it is turned off.
+    Curves and fits are read only where they are current.
     """
     ws, market = state.ws, state.market
     current = {
@@ -68,4 +69,7 @@ def read_rows(state: Freshness, days: DayRange, reads: Collection[str]) -> TidyR
             prices = pd.concat([prices, session.read(CLEARING, market.name, cleared, _PRICE_COLUMNS)])
         fits = read_fits(session, market, current) if current else None
     drivers = _read_issues(ws, market, days, "driver_issues") if "drivers" in reads else None
-    return TidyRows(market, prices, drivers, SampledAuctions.of(market, _auctions(ws, market, with_curves)), fits)
+    has_weather = "weather" in reads and state.known.has_rows("weather")
+    weather = _read_issues(ws, market, days, "weather_issues") if has_weather else None
+    curves = SampledAuctions.of(market, _auctions(ws, market, with_curves))
+    return TidyRows(market, prices, drivers, curves, fits, weather)

@@ -152,7 +152,7 @@ def record_failures(ws: Workspace, market: Market, stage: str, failures: Sequenc
         session.append(FAILURES, market.name, rows.assign(stage=stage, failed_at=ws.timestamp()))
 
 
-def forget_failures(ws: Workspace, market: Market, stage: str, days: list[date]) -> None:
+def forget_failures(ws: Workspace, market: Market, stage: str, days: Days) -> None:
     """Clear the failures of days that were tried again, and those of no day, which every try finds anew."""
     if len(ws.warehouse.read(FAILURES, market.name, stage=stage)):
         with ws.warehouse.writing() as session:

@@ -13,13 +13,14 @@ NO_ISSUE = np.iinfo(np.int64).min
 #: The columns that name one period of one series, and those that name one issue of it.
 SERIES_PERIOD = ["delivery_date", "period", "zone", "name"]
 DRIVER_KEY = [*SERIES_PERIOD, "issued_at"]
+WEATHER_HOUR = ["delivery_date", "hour", "site", "zone", "name"]
 #: The kinds of stored rows that may have several issues, and the columns that name one value of one series.
-SERIES_KINDS = {"drivers": SERIES_PERIOD, "neighbours": SERIES_PERIOD}
+SERIES_KINDS = {"drivers": SERIES_PERIOD, "neighbours": SERIES_PERIOD, "weather": WEATHER_HOUR}
 
 
 def is_by_the_close(market: Market, days: Ints, issues: Ints) -> Bools:
     """Return whether each row has an issue time no later than its day's auction closed. Days count from 1970."""
-    distinct, index = np.unique(days, return_inverse=True)
+    index, distinct = pd.factorize(days)
     closes = [int(market.closes_at(day).timestamp()) * 10**6 for day in distinct.astype("datetime64[D]").tolist()]
     return np.asarray((issues != NO_ISSUE) & (issues <= np.array(closes, np.int64)[index]))
 
@@ -39,9 +40,9 @@ def marked_by_issue_time(market: Market, rows: pd.DataFrame) -> pd.DataFrame:
     return rows.assign(known_before_auction=known)
 
 
-def auction_issue_first(rows: pd.DataFrame) -> pd.DataFrame:
+def auction_issue_first(rows: pd.DataFrame, key: list[str]) -> pd.DataFrame:
     """Sort each period's issues as the `drivers` view prefers them: those in time from the last, then the late ones."""
     is_late = ~rows["known_before_auction"].fillna(True).to_numpy(bool)
     rank = rows["issued_at"].rank(method="dense", na_option="bottom").to_numpy()
     ranked = rows.assign(is_late=is_late, rank=np.where(is_late, rank, -rank))
-    return ranked.sort_values([*SERIES_PERIOD, "is_late", "rank"], ignore_index=True)[list(rows)]
+    return ranked.sort_values([*key, "is_late", "rank"], ignore_index=True)[list(rows)]

@@ -17,7 +17,7 @@ from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError, spr
 from bidcurve.sources.gme import offers as gme_offers
 from bidcurve.sources.gme import prices as gme_prices
 from bidcurve.sources.head import Head
-from bidcurve.sources.issues import SERIES_PERIOD, auction_issue_first, has_issue_times
+from bidcurve.sources.issues import SERIES_KINDS, auction_issue_first, has_issue_times
 from bidcurve.sources.omie import curves, flows, prices, unit_bids, units
 from bidcurve.sources.table.reader import TABLE
 
@@ -127,13 +127,21 @@ def read_path(path: Path, market: Market, settings: SourceSettings) -> tuple[pd.
     rows = pd.concat(frames[shown], ignore_index=True)
     if shown == "prices":
         rows = rows[~spread_over(rows, rows)].drop(columns="spread_minutes").reset_index(drop=True)
+    elif shown == "weather" and not has_issue_times(rows):
+        rows = _as_text(rows).drop(columns="issued_at").sort_values(SERIES_KINDS[shown], ignore_index=True)
     elif shown == "drivers" and not has_issue_times(rows):
         rows = rows.drop(columns="issued_at")
-    elif shown == "drivers":
-        rows = auction_issue_first(rows.assign(issued_at=rows["issued_at"].dt.tz_localize("UTC")))
-        if rows.duplicated(SERIES_PERIOD).any():
+    elif shown in SERIES_KINDS:
+        rows = _as_text(rows).assign(issued_at=rows["issued_at"].dt.tz_localize("UTC"))
+        rows = auction_issue_first(rows, SERIES_KINDS[shown])
+        if rows.duplicated(SERIES_KINDS[shown]).any():
             notes.append("Showing every issue. Each period starts with the last that its auction could know, if any")
     return rows, notes
+
+
+def _as_text(rows: pd.DataFrame) -> pd.DataFrame:
+    """Turn categories into text, so that they sort by name."""
+    return rows.astype(dict.fromkeys(rows.select_dtypes("category"), "str"))
 
 
 def _limit_notes(name: str, market: Market, parsed: Parsed) -> list[str]:

@@ -1,18 +1,19 @@
-"""The functions of the two stages that load files: download if that is allowed, and then read what is there."""
+"""The functions of the stages that load files: download if that is allowed, and then read what is there."""
 
 from __future__ import annotations
 
 from collections.abc import Sequence
 from pathlib import Path
 
-from bidcurve.days import DayRange
+from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.markets import Market
 from bidcurve.queries.availability import latest_day
 from bidcurve.queries.lookup import with_week_ahead
 from bidcurve.runtime.ledger import StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.ingest import fetch
-from bidcurve.stages.ingest.load import ingest, ingest_drivers
+from bidcurve.stages.ingest.load import ingest, ingest_drivers, ingest_weather
+from bidcurve.warehouse.session import Days
 
 
 def load_results(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path], download: bool) -> StageReport:
@@ -21,7 +22,7 @@ def load_results(ws: Workspace, market: Market, days: DayRange, sources: Sequenc
     if download and ws.settings.runs_daily(market) and latest_day(ws, market) in days:
         # The sensor then finds those files, and loads them.
         downloads.append(fetch.fetch_history(ws, market, days, by_hand=False))
-    report = ingest(ws, market, sources or fetch.home_sources(ws, market), days)
+    report = ingest(ws, market, sources or fetch.home_sources(ws, market), days, with_weather=False)
     for each in downloads:
         report.add(StageReport(report.stage, failures=each.failures, notes=each.notes))
     return report
@@ -38,7 +39,21 @@ def load_drivers(ws: Workspace, market: Market, days: DayRange, sources: Sequenc
 
 def store_drivers(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path]) -> StageReport:
     """Load exactly these days' drivers. A bad file fails the `drivers` stage, and never a day of results."""
-    report = ingest_drivers(ws, market, sources, days)
-    forget_failures(ws, market, report.stage, list(days))
+    return _with_failures_recorded(ws, market, list(days), ingest_drivers(ws, market, sources, days))
+
+
+def load_weather(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path], download: bool) -> StageReport:
+    """Load the weather that the forecasts from these days' auctions can read. They train on all earlier days."""
+    wanted = DayRange(ALL_DAYS.first, with_week_ahead(days).last)
+    return store_weather(ws, market, wanted, sources or fetch.home_sources(ws, market))
+
+
+def store_weather(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path]) -> StageReport:
+    """Load these days' weather. A bad file fails the `weather` stage, and never a day of results."""
+    return _with_failures_recorded(ws, market, days, ingest_weather(ws, market, sources, days))
+
+
+def _with_failures_recorded(ws: Workspace, market: Market, days: Days, report: StageReport) -> StageReport:
+    forget_failures(ws, market, report.stage, days)
     record_failures(ws, market, report.stage, report.failures)
     return report

@@ -99,6 +99,10 @@ class Areas:
         areas, rest = self.split(words(text), text)
         return areas.pop() if len(areas) == 1 and set(rest) <= {"bzn", "cta", "cty", "mba", "zone", "zona"} else text
 
+    def is_known(self, area: str) -> bool:
+        """Return whether an area is a bidding zone or a country of some market."""
+        return area in _AREAS
+
     def may_be_called(self, area: str, zone: str) -> bool:
         """Whether a table's `area` may be the market's `zone` under another name. France is never Spain."""
         return area not in _AREAS or words(zone) not in _CODES

@@ -43,7 +43,7 @@ class Series:
     zones: tuple[str, ...] = ()
 
 
-def _labels(grid: Grid, columns: Columns, role: str) -> tuple[list[str], Ints]:
+def labels_of(grid: Grid, columns: Columns, role: str) -> tuple[list[str], Ints]:
     """The distinct texts of the column with this role, and each row's place among them."""
     if role not in columns.keys:
         return [""], np.zeros(len(grid.cells), np.int64)
@@ -64,7 +64,7 @@ def _spelt_out(grid: Grid, columns: Columns, column: str, name: str, unit: str) 
     return None
 
 
-def _value_columns(grid: Grid, columns: Columns, market: Market) -> list[str]:
+def value_columns(grid: Grid, columns: Columns, market: Market) -> list[str]:
     """In a long table that has a column such as `value`, the other numbers are only codes."""
     if "name" not in columns.keys:
         return columns.values
@@ -75,7 +75,7 @@ def _value_columns(grid: Grid, columns: Columns, market: Market) -> list[str]:
 
 def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) -> list[Series]:
     (names, name_at), (units, unit_at), (currencies, currency_at), (_, zone_at) = (
-        _labels(grid, columns, role) for role in ("name", "unit", "currency", "zone")
+        labels_of(grid, columns, role) for role in ("name", "unit", "currency", "zone")
     )
     # A row without a value often lacks its unit too, and still belongs to its series.
     blank = {"unit": np.array(units)[unit_at] == "", "currency": np.array(currencies)[currency_at] == ""}
@@ -83,9 +83,9 @@ def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) 
     for role, at in (("unit", unit_at), ("currency", currency_at)):
         by_series = pd.Series(at).mask(blank[role]).groupby([keys["name"], keys["area"]])
         keys[role] = np.where(blank[role], by_series.transform("first").fillna(pd.Series(at)), at).astype(int)
-    found, value_columns = [], _value_columns(grid, columns, market)
+    found, holders = [], value_columns(grid, columns, market)
     for (name, _, unit, currency), rows in keys.groupby(list(keys), sort=False).indices.items():
-        for column in value_columns:
+        for column in holders:
             given = columns.given.get(names[name]) or columns.given.get(column)
             header, said = ("", None) if given == "value" else (grid.text(column), given)
             text = " ".join((names[name], header, units[unit], currencies[currency]))
@@ -94,9 +94,7 @@ def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) 
             # However the series came by its name, its own header still says whether it was measured.
             meaning = marked_if_measured(meaning, words(f"{names[name]} {grid.text(column)}"))
             meaning = marked_if_late(meaning, grid.cells.settings.late or ())
-            label = (
-                column if not names[name] else names[name] if len(value_columns) == 1 else f"{names[name]}, {column}"
-            )
+            label = column if not names[name] else names[name] if len(holders) == 1 else f"{names[name]}, {column}"
             if area := areas[zone_at[rows[0]]]:
                 meaning = replace(meaning, area=meaning.area or area)
             found.append(Series(column, label, meaning, rows, tidy is not None))
@@ -181,7 +179,7 @@ def choose_series(
 
     `precedes_auction` says whether any of some rows was issued before its auction closed.
     """
-    labelled = [areas_of(market).of_label(text) for text in _labels(grid, columns, "zone")[0]]
+    labelled = [areas_of(market).of_label(text) for text in labels_of(grid, columns, "zone")[0]]
     found = _all_series(grid, columns, market, labelled)
     # ENTSO-E's old portal names the zone in a header of its own, with nothing below it.
     headed = {each.meaning.area for each in found if each.meaning.area and not is_filled(grid, each.column)}

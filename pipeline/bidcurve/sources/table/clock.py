@@ -87,6 +87,12 @@ class Calendar:
         near = np.unique(np.concatenate([utc_days - 1, utc_days, utc_days + 1]))
         return near[np.searchsorted(self.midnights(near), instants, side="right") - 1]
 
+    def day_and_minute(self, instants: Ints) -> tuple[Ints, Ints]:
+        """Return each instant's day, and its minutes after that day's start. It is quick where instants repeat."""
+        index, distinct = pd.factorize(instants)
+        days = self.days_of(distinct)
+        return days[index], (distinct - self.midnights(days))[index]
+
     def whole_days(self, at: Ints, days: Ints) -> Spans:
         return Spans(at, self.midnights(days), self.lengths(days))
 

@@ -17,6 +17,8 @@ from bidcurve.sources.table.grid import Grid, time_words
 from bidcurve.sources.table.issue_columns import ISSUED, find_issue_columns, given_issue_columns
 from bidcurve.sources.table.issue_headers import CLEARLY, names_an_issue
 from bidcurve.sources.table.samples import SAMPLE, mostly, sample
+from bidcurve.sources.table.series import is_bare
+from bidcurve.sources.table.site_column import SITE, find_site_column, holds_only_weather
 from bidcurve.sources.table.stamps import is_stamp, read_time, spaced_intervals, split_stamp
 from bidcurve.sources.table.words import (
     LABELS,
@@ -213,15 +215,32 @@ def _issue_keys(grid: Grid, columns: Columns) -> dict[str, str]:
     return find_issue_columns(grid, [name for name in grid.headers if name not in columns.given], times_without)
 
 
+def _settle_site(grid: Grid, columns: Columns, unplaced: dict[str, str], market: Market) -> dict[str, str]:
+    """Record the column of sites. Return `unplaced` without a flag for sites that was meant for another table."""
+    site = find_site_column(grid, columns.given, market)
+    columns.given = {name: role for name, role in columns.given.items() if role != SITE}
+    if site:
+        columns.keys[SITE], columns.given[site] = site, SITE
+    lacks_site = SITE in unplaced.values() and not site and holds_only_weather(grid, columns.given)
+    return {header: role for header, role in unplaced.items() if role != SITE or lacks_site}
+
+
 def find_columns(grid: Grid, market: Market) -> Columns:
     columns = Columns()
-    unplaced = _given(grid, columns)
+    unplaced = _settle_site(grid, columns, _given(grid, columns), market)
     issue_keys = _issue_keys(grid, columns)
     columns.keys |= issue_keys
     columns.given |= dict.fromkeys(issue_keys.values(), ISSUED)
     times = _time_keys(grid, columns)
     columns.keys = {role: name for role, name in columns.keys.items() if role not in TIME_ROLES} | times
     free = [name for name in grid.headers if name not in columns.given and name not in times.values()]
+    if SITE in columns.keys:
+        # Among weather, `location` is a place, `direction` is the wind's, and `name` may be the station's.
+        free = [name for name in free if fold(name) not in ("location", "direction")]
+        is_long = any(
+            is_bare(grid.text(name), market) and mostly([*map(is_number, sample(grid, name))]) for name in free
+        )
+        free = free if is_long else [name for name in free if fold(name) != "name"]
     _label_keys(grid, columns, free, market)
     for name in (name for name in grid.headers if name not in columns.keys.values()):
         role = columns.given.get(name)

@@ -19,7 +19,7 @@ _IN_PYTHON = ". In Python, pass zone= for --zone, and rename a column to its rol
 
 
 def read_frame(frame: pd.DataFrame | pd.Series, kind: str, market: Market, zone: str | None) -> dict[str, pd.DataFrame]:
-    """The tidy rows, by kind, of a frame that was passed as `prices`, `drivers` or `bids`."""
+    """The tidy rows, by kind, of a frame that was passed as `prices`, `drivers` or `bids`. Drivers may be weather."""
     if not isinstance(frame, pd.DataFrame | pd.Series) or frame.empty:
         got = "no rows" if isinstance(frame, pd.DataFrame | pd.Series) else type(frame).__name__
         raise UsageError(f"{kind}: expected a pandas frame with some rows, got {got}")
@@ -29,7 +29,7 @@ def read_frame(frame: pd.DataFrame | pd.Series, kind: str, market: Market, zone:
             raise error
     except SourceError as error:
         raise UsageError(f"{error}{_IN_PYTHON * ('--' in error.cause)}") from None
-    if kind not in parsed.rows:
+    if kind not in parsed.rows and not (kind == "drivers" and "weather" in parsed.rows):
         raise UsageError(". ".join([f"{kind}: expected {kind}, and found {' and '.join(parsed.rows)}", *parsed.notes]))
     for note in parsed.notes:
         log.info("%s", note)

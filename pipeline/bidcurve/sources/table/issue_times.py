@@ -40,8 +40,11 @@ from bidcurve.sources.table.times import Times
 from bidcurve.sources.table.words import words
 
 _MINUTE = 60_000_000
-#: A table with all these headers is an export of `driver_rows`, whose issue times are in UTC without saying so.
-_EXPORT = {"delivery_date", "period", "zone", "name", "value_mw", "known_before_auction", "unit", "issued_at"}
+#: These are the headers of exports from the warehouse, whose issue times are in UTC without saying so.
+_EXPORTS = [
+    {"delivery_date", "zone", "name", "known_before_auction", "issued_at", *others}
+    for others in (("period", "value_mw", "unit"), ("period", "value", "unit"), ("hour", "site", "value"))
+]
 _SECONDS = re.compile(r"^(\d{1,2}[:.h]\d\d)[:.]([0-5]\d(?:[.,]\d+)?)")
 _FOUR_FIGURES = re.compile(r"(\d\d)(\d\d)(Z?)")
 _AMERICAN_CLOCKS = {
@@ -63,6 +66,10 @@ class IssueTimes:
     description: str
     #: Whether the table itself says which clock the times are on.
     names_its_clock: bool
+
+
+def _is_export(grid: Grid) -> bool:
+    return any(grid.headers.keys() >= headers for headers in _EXPORTS)
 
 
 def _joined(cells: Cells, name: str, clock_name: str) -> TextColumn:
@@ -131,7 +138,7 @@ def _own_clock(grid: Grid, headers: str, column: TextColumn, stamps: Stamps, mar
         return ZoneInfo(in_cells.pop())
     if offset := fixed_offset(headers):
         return offset
-    if zone := named_clock(headers) or ("UTC" if grid.headers.keys() >= _EXPORT else None):
+    if zone := named_clock(headers) or ("UTC" if _is_export(grid) else None):
         return ZoneInfo(zone)
     local = ZoneInfo(grid.cells.settings.timezone or market.timezone)
     american = _american_clock(" ".join([*column.values[:SAMPLE].to_pylist(), headers]), local)
@@ -164,7 +171,7 @@ def read_issue_times(grid: Grid, columns: Columns, times: Times, findings: Findi
     if not (name := columns.keys.get(ISSUED)):
         return None
     cells, clock_name = grid.cells, columns.keys.get(ISSUED_CLOCK)
-    is_export = grid.headers.keys() >= _EXPORT
+    is_export = _is_export(grid)
     column = _joined(cells, name, clock_name) if clock_name else cells.columns[name]
     column = column if is_export else _filled_down(column)
     filled = ~column.where(is_missing(column.values))

@@ -18,8 +18,10 @@ from bidcurve.sources.table.clock import Calendar, Findings
 from bidcurve.sources.table.columns import Columns, find_columns, flag
 from bidcurve.sources.table.grid import Grid, find_heading, read_grid
 from bidcurve.sources.table.issue_columns import ISSUED, ISSUED_CLOCK
+from bidcurve.sources.table.site_column import SITE
 from bidcurve.sources.table.times import read_times, with_times
 from bidcurve.sources.table.values import read_values
+from bidcurve.sources.table.weather import read_weather
 from bidcurve.sources.text import fold
 
 #: Columns that mark a table as one of bidcurve's results, which must never come back as published prices.
@@ -27,11 +29,12 @@ _RESULTS = re.compile("model|quantile|scenario|plan")
 #: The headers of bidcurve's own layouts, which need no explaining.
 _OWN = re.compile(
     "delivery_date|period|zone|market_zone|side|status|price|unit|firm|kind|name|known_before_auction|issued_at|.+_mw"
+    "|start|site|temperature_c|wind_speed_m_s|radiation_w_m2"
 )
 _OTHER_AUCTION = re.compile(r".*(intra|continuous).*|(mi|ida|crida|id)_?a?\d?|msd")
 _FOREIGN_LISTED = 3
 _VALUE_ROLES = {"zone", "name", "unit", "currency", "known_before_auction", "sequence", "auction", "resolution"}
-_VALUE_ROLES |= {ISSUED, ISSUED_CLOCK}
+_VALUE_ROLES |= {ISSUED, ISSUED_CLOCK, SITE}
 _BID_ROLES = {"zone", "market_zone", "side", "status", "unit", "firm", "kind", "auction", "resolution"}
 
 
@@ -65,13 +68,14 @@ def _without_days(rows: pd.DataFrame, findings: Findings) -> pd.DataFrame:
 def read_table(grid: Grid, market: Market) -> Parsed:
     findings, calendar, columns = Findings(), Calendar(market), find_columns(grid, market)
     grid = _day_ahead_rows(with_times(grid, columns, findings), columns, market, findings)
-    if bid_columns := find_bid_columns(grid, columns):
+    is_weather = SITE in columns.keys
+    if bid_columns := None if is_weather else find_bid_columns(grid, columns):
         times = read_times(grid, columns, calendar, findings)
         bids, said = read_bids(grid, columns, bid_columns, times, calendar, findings)
         rows, left_out, used, roles = {"bids": bids}, {}, bid_columns.names, _BID_ROLES
         issue_times = None
     else:
-        values = read_values(grid, columns, calendar, findings)
+        values = (read_weather if is_weather else read_values)(grid, columns, calendar, findings)
         rows, times, said, left_out = values.rows, values.times, values.understood, values.left_out
         used, roles, issue_times = values.columns, _VALUE_ROLES, values.issue_times
     rows = {kind: kept for kind, each in rows.items() if len(kept := _without_days(each, findings))}
@@ -89,7 +93,8 @@ def read_table(grid: Grid, market: Market) -> Parsed:
     notes = findings.all_notes()
     if left_out:
         notes.insert(0, _left_out_note(left_out))
-    if not all(_OWN.fullmatch(name) for name in grid.headers) or (issue_times and not issue_times.names_its_clock):
+    is_own = all(_OWN.fullmatch(name) for name in grid.headers) and (is_weather or "start" not in grid.headers)
+    if not is_own or (issue_times and not issue_times.names_its_clock):
         parts = {name: f"the {role.replace('_', ' ')}" for role, name in (columns.times | labels).items()}
         parts = {name: parts[name] for name in grid.headers if name in parts}
         if issue_times:
@@ -117,7 +122,10 @@ def _read(reading: Reading) -> Parsed:
     grid = read_grid(reading.head, heading, reading.market, reading.settings)
     names = set(map(fold, grid.headers))
     is_clearing = names >= {"market_zone", "volume_mw"} and "side" not in names
-    if not reading.settings.columns and (is_clearing or any(map(_RESULTS.fullmatch, names))):
+    is_result = is_clearing or any(map(_RESULTS.fullmatch, names))
+    # A flag for sites says nothing about the other tables of its run.
+    is_named = any(fold(role) != SITE for role in reading.settings.columns)
+    if is_result and not is_named and SITE not in find_columns(grid, reading.market).keys:
         cause = (
             "it holds forecasts or other results, not what a market published. To load it, name a column with --column"
         )
@@ -129,4 +137,4 @@ def _recognises(head: Head) -> bool:
     return find_heading(head) is not None
 
 
-TABLE = Format("table", "plain", ("bids", "prices", "drivers"), _recognises, _read)
+TABLE = Format("table", "plain", ("bids", "prices", "drivers", "weather"), _recognises, _read)

@@ -107,6 +107,12 @@ class StampedRows:
         """Return the delivery day of each of these rows."""
         return self._local(rows)[0]
 
+    def plain_starts(self) -> Ints | None:
+        """Return each row's start, or None if some series has to be looked at by itself to tell them."""
+        first, last = self.instants
+        is_plain = (first == last).all() and (first != SKIPPED).all() and (self.stamps.wall % DAY_MINUTES).any()
+        return first if is_plain and not self.are_ends and not self._doubt else None
+
     def _whole_days(self, rows: Ints, filled: Bools, days: Ints, minutes: Ints) -> Spans | None:
         """The days of a series that has one value a day."""
         at, wall = np.flatnonzero(filled), self.stamps.wall

@@ -36,9 +36,17 @@ _WHY_TWICE = (
 )
 
 
-def _without_placeholders(values: Floats) -> Floats:
+def without_placeholders(values: Floats) -> Floats:
     marked = np.isin(values, _PLACEHOLDERS)
     return np.where(marked, np.nan, values) if marked.any() and not (values[~marked] < -600).any() else values
+
+
+def said_known(grid: Grid, columns: Columns) -> pd.arrays.BooleanArray | None:
+    """Return for each row whether the table says that it was known before the auction."""
+    if not (name := columns.keys.get(_TIMING)):
+        return None
+    said = grid.cells.choices(name, _TRUTH | {"": ""})
+    return pd.arrays.BooleanArray(said == "true", said.isna())
 
 
 def _outside(instants: Ints, spans: Spans) -> Ints:
@@ -50,7 +58,7 @@ def _outside(instants: Ints, spans: Spans) -> Ints:
 
 @dataclass(frozen=True)
 class Values:
-    """A table's tidy prices and drivers, and how they came about."""
+    """A table's tidy prices and drivers, or its weather, and how they came about."""
 
     rows: dict[str, pd.DataFrame]
     times: Times
@@ -90,15 +98,11 @@ class _Reader:
 
     @cached_property
     def said_known(self) -> pd.arrays.BooleanArray | None:
-        """For each row, whether the table says that it was known before the auction."""
-        if not (name := self.columns.keys.get(_TIMING)):
-            return None
-        said = self.grid.cells.choices(name, _TRUTH | {"": ""})
-        return pd.arrays.BooleanArray(said == "true", said.isna())
+        return said_known(self.grid, self.columns)
 
     def placed(self, series: Series, values: Floats) -> tuple[Spans, Floats, Ints]:
         """Return the spans of a series' rows, and each row's value and issue time."""
-        cells, values = self.grid.cells, _without_placeholders(values[series.rows])
+        cells, values = self.grid.cells, without_placeholders(values[series.rows])
         issues = np.full(len(values), NO_ISSUE)
         if self.issue_times is not None:
             issues = self.issue_times.instants[series.rows]

@@ -1,4 +1,4 @@
-"""From source files to stored bids, prices, drivers and units. A bad file fails its own days and no others."""
+"""From source files to stored bids, prices, drivers, weather and units. A bad file fails its own days and no others."""
 
 from __future__ import annotations
 
@@ -122,6 +122,10 @@ def _load(ws: Workspace, market: Market, inventory: Inventory, plan: LoadPlan, r
             advance(len(batch))
 
 
+def _kinds(with_weather: bool) -> list[str]:
+    return [kind for kind in TABLES if with_weather or kind != "weather"]
+
+
 def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
     """The files that could not be made out, unless their name puts them outside these days."""
     named = (replace(failure, day=day_in_name(failure.file or "")) for failure in inventory.broken)
@@ -131,6 +135,11 @@ def _broken_files(inventory: Inventory, days: DayRange) -> list[Failure]:
 def ingest_drivers(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange) -> StageReport:
     """Load only drivers and neighbours' series."""
     return _ingest_series(ws, market, sources, days, ("drivers", "neighbours"))
+
+
+def ingest_weather(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange) -> StageReport:
+    """Load only weather."""
+    return _ingest_series(ws, market, sources, days, ("weather",))
 
 
 def _ingest_series(
@@ -146,8 +155,9 @@ def _ingest_series(
 
 
 def days_to_load(ws: Workspace, market: Market, inventory: Inventory, days: DayRange = ALL_DAYS) -> StageReport:
-    """What `ingest` would read, as `stored`, and the files that it already knows to be broken. Nothing is written."""
-    report, plan = StageReport("ingest", failures=_broken_files(inventory, days)), candidates(inventory, days)
+    """Return what `ingest` would read apart from weather, as `stored`, and the broken files. Nothing is written."""
+    report = StageReport("ingest", failures=_broken_files(inventory, days))
+    plan = candidates(inventory, days, _kinds(with_weather=False))
     todo = {*outstanding(ws, market, plan, inventory.is_of_home, report), *unit_bid_days(ws, market, inventory, days)}
     report.add(StageReport("ingest", sorted(todo), list(plan)))
     return report
@@ -160,11 +170,13 @@ def _brought_by_user(ws: Workspace, market: Market, inventory: Inventory) -> lis
     return own.days("bids", "prices", "unit_steps")
 
 
-def ingest(ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange = ALL_DAYS) -> StageReport:
-    """Load what is new or changed in these files, folders and archives."""
+def ingest(
+    ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange = ALL_DAYS, with_weather: bool = True
+) -> StageReport:
+    """Load what is new or changed in these files, folders and archives. Runs leave the weather to its own stage."""
     inventory = take_inventory(ws, market, sources)
     report = StageReport("ingest", failures=_broken_files(inventory, days))
-    todo = outstanding(ws, market, candidates(inventory, days), inventory.is_of_home, report)
+    todo = outstanding(ws, market, candidates(inventory, days, _kinds(with_weather)), inventory.is_of_home, report)
     report.add(ingest_units(ws, market, inventory))
     _load(ws, market, inventory, todo, report)
     report.add(ingest_unit_bids(ws, market, inventory, days))

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator, Sequence
+from collections.abc import Collection, Iterator, Sequence
 from datetime import date
 
 from bidcurve.days import DayRange
@@ -25,10 +25,10 @@ _BATCH_DAYS_WITHOUT_BIDS = 1100
 LoadPlan = dict[date, dict[str, list[UsableFile]]]
 
 
-def candidates(inventory: Inventory, days: DayRange) -> LoadPlan:
+def candidates(inventory: Inventory, days: DayRange, wanted: Collection[str] = tuple(TABLES)) -> LoadPlan:
     plan: LoadPlan = defaultdict(lambda: defaultdict(list))
     for entry in inventory.entries:
-        for kind in (kind for kind in entry.days_by_kind if kind in TABLES):
+        for kind in (kind for kind in entry.days_by_kind if kind in wanted):
             for day in (day for day in entry.days_by_kind[kind] if day in days):
                 plan[day][kind].append(entry)
     for kinds in plan.values():
@@ -50,6 +50,8 @@ def load_digest(market: Market, day: date, kind: str, entries: Sequence[UsableFi
     parts = [*(entry.reading for entry in entries), *[market.period_minutes(day)] * has_table, *close]
     if kind == "neighbours":
         parts += [market.results_time, market.price_unit, *(entry.neighbours for entry in entries)]
+    if kind == "weather":
+        parts += [entry.neighbours for entry in entries]
     return digest(*parts)
 
 
@@ -110,6 +112,5 @@ def series_candidates(inventory: Inventory, days: DayRange, kinds: Sequence[str]
     tables = (entry for entry in inventory.entries if entry.has_issue_times and entry.format is TABLE)
     held = (entry.days_by_kind.get(kind, ()) for entry in tables for kind in kinds)
     others = {day for own in held if any(day in days for day in own) for day in own}
-    plan = candidates(inventory, DayRange.spanning([days.first, days.last, *others]))
-    wanted = (day for day in plan if (day in days or day in others) and plan[day].keys() & kinds)
-    return {day: {kind: plan[day][kind] for kind in kinds if kind in plan[day]} for day in wanted}
+    plan = candidates(inventory, DayRange.spanning([days.first, days.last, *others]), kinds)
+    return {day: own for day, own in plan.items() if day in days or day in others}

@@ -3,7 +3,7 @@
 One rule serves files that come together and files that come one by one:
 
 - Prices and drivers replace the same period and zone, but an hour's price never replaces those of its quarters.
-- A driver replaces only the same issue. Its other issues are kept.
+- A driver or the weather at a site replaces only the same issue. Its other issues are kept.
 - An exchange's own file replaces all bids in its periods and zones, which as a rule is its whole day.
 - Any other table replaces, on its sides of its auctions, the bids of the firms or units that it names. Where it
   has a bid that names neither, it stands for everybody.

@@ -20,12 +20,18 @@ from bidcurve.stages.ingest.inventory import UsableFile
 from bidcurve.stages.ingest.overlap import PART, Overlay, Piece, among, on_days
 from bidcurve.stages.ingest.reread import without_reread_rows
 from bidcurve.warehouse.session import Session
-from bidcurve.warehouse.tables.sources import BID_ROWS, DRIVER_ROWS, PRICE_ROWS, SOURCE_FILES
+from bidcurve.warehouse.tables.sources import BID_ROWS, DRIVER_ROWS, PRICE_ROWS, SOURCE_FILES, WEATHER_ROWS
 
-TABLES = {"prices": PRICE_ROWS, "drivers": DRIVER_ROWS, "neighbours": DRIVER_ROWS, "bids": BID_ROWS}
+TABLES = {
+    "prices": PRICE_ROWS,
+    "drivers": DRIVER_ROWS,
+    "neighbours": DRIVER_ROWS,
+    "weather": WEATHER_ROWS,
+    "bids": BID_ROWS,
+}
 #: Where two kinds share a table, these values tell their rows apart.
 _SHARES = {"drivers": {"is_neighbour": False}, "neighbours": {"is_neighbour": True}}
-_NOUNS = {"neighbours": "neighbours' values"}
+_NOUNS = {"neighbours": "neighbours' values", "weather": "weather values"}
 _CREDIT = ["delivery_date", "source_id"]
 
 
@@ -64,7 +70,7 @@ def _stored_piece(session: Session, market: Market, kind: str, days: list[date],
         return Piece("", on_days(session.query("bid_parts", market=market.name, first=days[0], last=days[-1]), days))
     rows = session.read(TABLES[kind], market.name, days, None, **_SHARES.get(kind, {}))
     if kind in SERIES_KINDS and len(rows):
-        rows = without_reread_rows(rows, session.read(SOURCE_FILES, market.name, days, stage=kind), pieces)
+        rows = without_reread_rows(kind, rows, session.read(SOURCE_FILES, market.name, days, stage=kind), pieces)
     return Piece("", rows)
 
 
@@ -108,7 +114,12 @@ def _replacement_notes(kind: str, overlay: Overlay, stored: Piece, changed: list
 
 
 def _incomplete_notes(market: Market, kind: str, frames: Sequence[pd.DataFrame]) -> list[str]:
-    """Name the days that lack periods, except those that have only issues, which may start and end at any time."""
+    """Name the days that lack periods, except those that have only issues, which may start and end at any time.
+
+    Weather is passed over, because it often comes in days of another clock.
+    """
+    if kind == "weather":
+        return []
     short = incomplete_days(market, frames)
     if kind in SERIES_KINDS and short:
         days = (rows["delivery_date"][rows["issued_at"].isna()].to_numpy() for rows in frames)

@@ -1,0 +1,132 @@
+"""Tables of weather: how they are told from drivers, their units and hours, and how they are stored and hashed."""
+
+from dataclasses import replace
+from datetime import date
+
+import pandas as pd
+import pytest
+
+from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.errors import SourceError
+from bidcurve.export import write_csv
+from bidcurve.forecasting.frames import tidy_rows
+from bidcurve.markets import JEPX
+from bidcurve.queries.freshness import Freshness
+from bidcurve.queries.runs import data_hash
+from bidcurve.queries.timeline import read_rows
+from bidcurve.stages.ingest.load import ingest
+from bidcurve.stages.loading import load_weather
+from tests.builders import put, sql
+from tests.sources.series import AUTUMN, ORDINARY, SPRING, known, own_market, parsed
+
+NL = own_market("NL")
+
+
+def at_sites(first=ORDINARY, days=1, minutes=60, site="site", **columns):
+    start = known(first, days, minutes)["start"]
+    rows = pd.DataFrame({"start": start, **(columns or {"temperature": start.index % 50})})
+    return pd.concat([rows.assign(**{site: name}) for name in ("Delft", "Emmen")], ignore_index=True)
+
+
+@pytest.fixture
+def read(tmp_path):
+    def read(rows, market=NL, name="table.csv", **settings):
+        return parsed(put(tmp_path, name, rows.to_csv(index=False)), market, **settings)
+
+    return read
+
+
+def values(found, name="temperature"):
+    return found.rows["weather"].query("site == 'Delft' and name == @name")["value"].tolist()
+
+
+def test_headers_give_names_and_units(read):
+    headers = {"Air temp (°F)": 50, "wind_speed_10m (kn)": 5, "wind_speed_100m (km/h)": 36, "GHI [MJ/m²]": 1.8}
+    rows = read(at_sites(site="City", **headers, latitude=52, **{"Cloud cover (%)": 7})).rows["weather"]
+    expected = {"temperature": 10, "wind_speed": 10, "wind_speed_10m_kn": 5, "radiation": 500, "cloud_cover_pct": 7}
+    assert dict(zip(rows["name"], rows["value"], strict=True)) == expected and rows["zone"].isna().all()
+
+
+def test_only_a_column_of_sites_makes_weather(read):
+    assert list(read(at_sites()[:24].drop(columns="site")).rows) == ["drivers"]
+    assert list(read(at_sites()[:24].drop(columns="site").assign(location="NL")).rows) == ["drivers"]
+    assert list(read(at_sites(site="place"), columns={"site": "place"}).rows) == ["weather"]
+    prices = known(ORDINARY, 1)[["start", "price"]].assign(place="NL", oddity=1)
+    for header in ("place", "city"):
+        assert list(read(prices, columns={"site": header}).rows) == ["prices"]
+
+
+@pytest.mark.parametrize(("first", "hours"), [(SPRING, 47), (AUTUMN, 49)])
+def test_hours_count_from_midnight_through_a_clock_change(read, first, hours):
+    rows = at_sites(first, 2)
+    for table in (rows, rows.assign(start=rows["start"].dt.tz_localize(None))):
+        found = read(table)
+        assert values(found) == list(range(hours)) and found.rows["weather"]["hour"].max() == max(24, hours - 24)
+
+
+def test_weather_is_hourly_whatever_the_table_and_the_market_have(read):
+    assert values(read(at_sites(minutes=30))) == [0.5 + 2 * hour for hour in range(24)]
+    assert values(read(at_sites()[::3])) == list(range(22))
+    assert values(read(at_sites().drop(index=[5, 6]))) == [*range(5), *range(7, 24)]
+    assert len(values(read(at_sites(), JEPX))) == 24
+
+
+@pytest.mark.parametrize(
+    ("rows", "said"),
+    [
+        (at_sites(days=3)[::12], "every 12 hours: expected weather at least every 6"),
+        (at_sites(temperature=280), "line 2: temperature: expected -90 to 60 °C.*--column temperature_f="),
+        (at_sites().assign(site="Delft", temperature=range(48)), "line 26: an earlier row has the same site"),
+        (at_sites().replace("Emmen", ""), "line 26: site: expected the name of a site"),
+        (at_sites(temp=1, temperature=2), "could both be the temperature"),
+        (at_sites().assign(zone="ES"), "it is for ES"),
+    ],
+)
+def test_a_refusal_names_the_cause(read, rows, said):
+    with pytest.raises(SourceError, match=f"^table.csv.*{said}"):
+        read(rows)
+
+
+def test_only_a_header_or_the_user_makes_weather_late(read):
+    def timing(rows, **settings):
+        found = read(rows, name="observed.csv", **settings)
+        said = found.rows["weather"]["known_before_auction"]
+        return set(said.astype("str").fillna("unsaid")), "perfect forecast" in found.notes[-1]
+
+    assert timing(at_sites()) == timing(at_sites(wind_speed=3), late=("wind",)) == ({"unsaid"}, True)
+    assert timing(at_sites(measured_temperature=3)) == timing(at_sites(), late=("weather",)) == ({"False"}, False)
+    assert timing(at_sites().assign(known_before_auction=False)) == ({"False"}, False)
+
+
+def issue(folder, day, zone="NL"):
+    rows = at_sites(days=2, temperature_c=day).assign(issued_at=f"2024-02-{day}T06:00:00Z", zone=zone)
+    return put(folder, f"{zone}_{day}.csv", rows.to_csv(index=False))
+
+
+def test_every_issue_is_stored_and_counts_from_its_first_auction(ws, tmp_path):
+    def hashes(market=NL, ws=ws):
+        state = Freshness(ws, market)
+        return [data_hash(state, date(2024, 2, day), {"drivers", "weather"}, 30) for day in (11, 12, 13)]
+
+    without, week = hashes(), DayRange.of(date(2024, 2, 13))
+    assert without[0] == data_hash(Freshness(ws, NL), date(2024, 2, 11), {"drivers"}, 30)
+    load_weather(ws, NL, week, [issue(tmp_path, 11)], False)
+    first = hashes()
+    assert len(load_weather(ws, NL, week, [issue(tmp_path, 12), issue(tmp_path, 12, "BE")], False).stored) == 2
+    assert without[0] == first[0] and without[1] != first[1] == hashes()[1] and hashes()[2] != first[2]
+    assert len(read_rows(Freshness(ws, NL), ALL_DAYS, {"weather"}).weather) == 3 * 96
+    assert len(read_rows(Freshness(ws, replace(NL, neighbours=())), ALL_DAYS, {"weather"}).weather) == 2 * 96
+    assert sql(ws, "SELECT DISTINCT value FROM weather")["value"].tolist() == [12]
+
+    off = ws.settings.model_copy(update={"forecast": ws.settings.forecast.model_copy(update={"use_weather": False})})
+    assert hashes(ws=replace(ws, settings=off)) == without
+
+    stored = hashes()
+    write_csv(sql(ws, "FROM weather_rows").drop(columns="market"), tmp_path / "export.csv")
+    assert not ingest(ws, NL, [tmp_path / "export.csv"]).failures and hashes() == stored
+
+
+def test_frames_take_weather_beside_drivers():
+    rows = known(ORDINARY, 1)
+    found = tidy_rows(NL, rows[["start", "price"]], [rows[["start", "demand"]], at_sites()])
+    assert (len(found.drivers), len(found.weather)) == (24, 48)
