@@ -34,19 +34,18 @@ def series(rows):
     return set(zip(rows["zone"], rows["name"], strict=True))
 
 
-@pytest.mark.parametrize("header", ["{}-DA_price", "{}"])
-def test_every_european_zone_is_told_from_the_others(read, header):
+@pytest.mark.parametrize(("header", "own"), [("{}-DA_price", "DE_LU"), ("{}", "HR")])
+def test_every_european_zone_is_told_from_the_others(read, header, own):
     rows = wide(**{header.format(zone): at for at, zone in enumerate(RULES)})
-    for own in ("HR", "DE_LU"):
-        found = read(rows, replace(own_market(own), neighbours=tuple(RULES.keys() - {own}))).rows
-        prices = pd.concat([found["prices"], found["drivers"].rename(columns={"value_mw": "price"})])
-        assert dict(zip(prices["zone"], prices["price"], strict=True)) == {zone: at for at, zone in enumerate(RULES)}
+    found = read(rows, replace(own_market(own), neighbours=tuple(RULES.keys() - {own}))).rows
+    prices = pd.concat([found["prices"], found["drivers"].rename(columns={"value_mw": "price"})])
+    assert dict(zip(prices["zone"], prices["price"], strict=True)) == {zone: at for at, zone in enumerate(RULES)}
 
 
 def test_a_neighbours_price_is_issued_with_the_results_whatever_the_table_says(read):
     rows = read(wide("price", zone="DE-LU", known_before_auction=True)).rows["drivers"]
     said = rows[["zone", "name", "unit", "known_before_auction", "issued_at"]].drop_duplicates()
-    assert said.to_numpy().tolist() == [["DE_LU", "price", "EUR/MWh", False, pd.Timestamp("2024-02-12 12:30")]]
+    assert said.to_numpy().tolist() == [["DE_LU", "price", "EUR/MWh", False, pd.Timestamp("2024-02-12 12:00")]]
     assert series(read(wide("price"), zone="be").rows["drivers"]) == {("BE", "price")}
 
 

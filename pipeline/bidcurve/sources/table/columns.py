@@ -16,7 +16,7 @@ from bidcurve.sources.table.counts import read_count
 from bidcurve.sources.table.grid import Grid, time_words
 from bidcurve.sources.table.issue_columns import ISSUED, find_issue_columns, given_issue_columns
 from bidcurve.sources.table.issue_headers import CLEARLY, names_an_issue
-from bidcurve.sources.table.samples import SAMPLE, mostly, sample
+from bidcurve.sources.table.samples import SAMPLE, mostly, sample, some_labels
 from bidcurve.sources.table.series import is_bare
 from bidcurve.sources.table.site_column import SITE, find_site_column, holds_only_weather
 from bidcurve.sources.table.stamps import is_stamp, read_time, spaced_intervals, split_stamp
@@ -186,14 +186,14 @@ def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -
     free = [name for name in free if name not in columns.keys.values()]
     # Whatever its header, a column of nothing but sides or of the market's zones is known by its cells.
     for name in free:
-        labels = [text for text in grid.cells.columns[name].values[:SAMPLE].to_pylist() if text]
+        labels = some_labels(grid, name)
         if len(labels) < 5 and {SIDES.get(fold(text)) for text in labels} == {"buy", "sell"}:
             columns.keys.setdefault("side", name)
         elif labels and all(not is_number(text) and areas.of_label(text) in areas.kept for text in labels):
             columns.keys.setdefault("zone", name)
 
 
-def _may_hold_values(grid: Grid, name: str) -> bool:
+def _may_hold_values(grid: Grid, name: str, market: Market) -> bool:
     # pandas writes its row numbers in a first column that has no header.
     is_index = name == next(iter(grid.headers)) and not grid.headers[name]
     texts = sample(grid, name)
@@ -202,7 +202,8 @@ def _may_hold_values(grid: Grid, name: str) -> bool:
         word in PRICE or word in POWER or word in OTHER_SERIES or word == "value" for word in words(name)
     )
     holds_numbers = not texts or is_named or mostly([is_number(text) for text in texts])
-    return holds_numbers and not is_index and not _header_times(grid, name)
+    # `HR` is Croatia as well as an hour.
+    return holds_numbers and not is_index and (name in areas_of(market).kept or not _header_times(grid, name))
 
 
 def _issue_keys(grid: Grid, columns: Columns) -> dict[str, str]:
@@ -244,7 +245,7 @@ def find_columns(grid: Grid, market: Market) -> Columns:
     _label_keys(grid, columns, free, market)
     for name in (name for name in grid.headers if name not in columns.keys.values()):
         role = columns.given.get(name)
-        if role not in ("ignore", *TIME_ROLES) if role else _may_hold_values(grid, name):
+        if role not in ("ignore", *TIME_ROLES) if role else _may_hold_values(grid, name, market):
             columns.values.append(name)
 
     series = grid.cells.columns[columns.keys["name"]].values.to_pylist() if "name" in columns.keys else []

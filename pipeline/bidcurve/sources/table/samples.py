@@ -17,5 +17,10 @@ def sample(grid: Grid, name: str) -> list[str]:
     return found
 
 
+def some_labels(grid: Grid, name: str) -> list[str]:
+    """Return some of a column's distinct texts. Unlike `sample`, it keeps those that have no digit."""
+    return [text for text in grid.cells.columns[name].values[:SAMPLE].to_pylist() if text]
+
+
 def mostly(found: list[bool]) -> bool:
     return 2 * sum(found) >= len(found) > 0

@@ -8,7 +8,7 @@ from collections.abc import Mapping
 from bidcurve.markets import Market
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.grid import Grid
-from bidcurve.sources.table.samples import sample
+from bidcurve.sources.table.samples import some_labels
 from bidcurve.sources.table.units import split_unit
 from bidcurve.sources.table.weather_headers import names_weather, weather_series
 from bidcurve.sources.table.words import LABELS, POWER, PRICE, bare_words, words
@@ -25,7 +25,7 @@ def _series_headers(grid: Grid, given: Mapping[str, str]) -> list[tuple[str, str
     """Return each header with its given role, and the names in a long table's column of series."""
     found = [(grid.text(name), given.get(name)) for name in grid.headers if given.get(name) not in (SITE, "ignore")]
     named = (name for name in grid.headers if given.get(name) == "name" or _is_label(name, "name"))
-    return found + [(label, None) for name in named for label in sample(grid, name)]
+    return found + [(label, None) for name in named for label in some_labels(grid, name)]
 
 
 def _names_market_data(header: str, role: str | None) -> bool:
@@ -44,7 +44,7 @@ def holds_only_weather(grid: Grid, given: Mapping[str, str]) -> bool:
 
 def _holds_zones(grid: Grid, name: str, market: Market) -> bool:
     areas = areas_of(market)
-    return _is_label(name, "zone") and any(areas.of_label(text) in areas.own for text in sample(grid, name))
+    return _is_label(name, "zone") and any(areas.of_label(text) in areas.own for text in some_labels(grid, name))
 
 
 def find_site_column(grid: Grid, given: Mapping[str, str], market: Market) -> str | None:
