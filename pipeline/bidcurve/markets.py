@@ -10,7 +10,7 @@ from zoneinfo import ZoneInfo
 
 from bidcurve.days import DAY
 from bidcurve.errors import UsageError
-from bidcurve.european_zones import COUPLED_LIMITS, COUPLED_MINUTES, IBERIAN_LIMITS, bordering
+from bidcurve.european_zones import COUPLED_LIMITS, COUPLED_MINUTES, IBERIAN_LIMITS, bordering, entsoe_name
 from bidcurve.weather_sites import Site
 
 _T = TypeVar("_T")
@@ -157,6 +157,10 @@ class Market:
             if name is None or known.casefold() == name.casefold():
                 return known
         raise UsageError(f"unknown zone {name!r}: expected one of {', '.join(self.zones)}")
+
+    def european_name(self, zone: str) -> str:
+        """Return the name that entsoe-py gives one of the market's zones or neighbours."""
+        return entsoe_name(f"IT_{zone}" if self.service == "gme" and zone in self.zones else zone)
 
     def members(self, market_zone: str) -> tuple[str, ...]:
         """The zones in a market zone."""

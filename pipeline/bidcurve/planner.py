@@ -21,6 +21,7 @@ from bidcurve.runtime.ledger import StageReport, digest, forget_failures, record
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.force import force_days
 from bidcurve.stages.ingest import fetch
+from bidcurve.stages.ingest.fetch_optional import fetch_optional, optional_is_due, top_up_optional
 from bidcurve.stages.ingest.inventory import Inventory, take_inventory
 from bidcurve.stages.ingest.load import days_to_load, ingest
 from bidcurve.stages.ingest.unit_lists import ingest_units, units_to_load
@@ -90,15 +91,18 @@ def _download(
     days = DayRange(first or (min(DEMO_DAYS.first, end) if market.simulated else end), end)
     if first is None and last in loaded_days(ws, market):
         # `--to` alone, on a stored day, asks for no more than the forecast after it.
-        report = fetch.fetch_drivers(ws, market, DayRange.of(end + DAY), by_hand=True)
-    else:
-        plan.reports += [fetch.fetch_history(ws, market, days)] if forecast else []
-        report = fetch.fetch(ws, market, days, by_hand=True)
+        plan.reports.append(fetch.fetch_drivers(ws, market, DayRange.of(end + DAY), by_hand=True))
+        plan.reports.append(top_up_optional(ws, market, DayRange.of(end + DAY), by_hand=True))
+        return days
+    plan.reports += [fetch.fetch_history(ws, market, days)] if forecast else []
+    report = fetch.fetch(ws, market, days, by_hand=True)
     if not (first or last or report.stored or report.failures):
         # The results are late, so the latest day is the one before.
         days = DayRange.ending(latest, 2)
         report.add(fetch.fetch(ws, market, DayRange.of(days.first), by_hand=True))
     plan.reports.append(report)
+    if any(each.stored for each in plan.reports) or loaded_days(ws, market):
+        plan.reports.append(fetch_optional(ws, market, days, with_history=forecast, by_hand=True))
     return days
 
 
@@ -140,6 +144,8 @@ def _fetch_files(
         log.info("Using the days that you have brought. To download others, name them with --from and --to")
     if known := [day for day in in_files if day in days]:
         plan.reports.append(fetch.fetch_drivers(ws, market, DayRange(known[0], known[-1] + DAY), by_hand=True))
+        if not can_fetch(market):
+            plan.reports.append(fetch_optional(ws, market, DayRange(known[0], known[-1]), by_hand=True))
     return days
 
 
@@ -312,7 +318,9 @@ def due_work(ws: Workspace, market: Market) -> list[Launch]:
         weather = [entry.sha256 for entry in inventory.entries if "weather" in entry.days_by_kind]
         ahead = files(with_week_ahead(DayRange.of(auction)))
         launches.append(_next_day_launch(state, auction, hour, settings, [*ahead, *weather]))
-    due = DayRange.runs(fetch.due_downloads(ws, market))
+    latest = latest_day(ws, market)
+    is_live = latest - newest <= ws.settings.daily.catch_up_days * DAY
+    due = DayRange.runs(fetch.due_downloads(ws, market) + [latest] * (is_live and optional_is_due(ws, market)))
     return launches + [
         Launch("history", chunk, download=True) for run in due for chunk in run.chunks(DAEMON_CHUNK_DAYS)
     ]

@@ -12,6 +12,7 @@ from bidcurve_assets.assets import Runtime
 from bidcurve_assets.build import build_defs
 from tests import exchanges
 from tests.builders import jepx_summary, put, sql
+from tests.energy_charts import EnergyCharts
 from tests.services import dagster_ui, wait_for
 
 SETTINGS = """
@@ -72,8 +73,9 @@ def test_a_market_fed_by_hand_downloads_only_days_that_it_lacks(ws, cli, site):
 
 def test_status_online_works_in_an_empty_home(ws, cli, site):
     exchanges.omie_samples(site, ws.now().astimezone(OMIE.tz).date())
+    EnergyCharts(site)
     ran = cli("status", "--online", "--market", "omie")
-    assert ran.table["state"].tolist() == ["works", "not configured", "not configured"]
+    assert ran.table["state"].tolist() == ["works", "not configured", "not configured", "works"]
     assert cli("status", "--online", "--market", "jepx").code == 1
 
 

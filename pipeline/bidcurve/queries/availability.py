@@ -7,7 +7,7 @@ from bidcurve.european_zones import RULES, entsoe_name
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.download.credentials import lacking
-from bidcurve.sources.download.services import result_service
+from bidcurve.sources.download.services import not_on_energy_charts, result_service
 
 
 def can_fetch(market: Market) -> bool:
@@ -19,9 +19,11 @@ def can_fetch(market: Market) -> bool:
 def why_not_fetchable(market: Market) -> str:
     """A sentence for the user, for a market that `can_fetch` refuses."""
     if service := result_service(market):
-        return f"To download it from {service}, set {' and '.join(lacking(service))} in the environment."
+        zones = ", ".join(not_on_energy_charts(market)) if market.service == "entsoe" else ""
+        lack = f"Energy-Charts has no prices in {market.currency} for {zones}. " if zones else ""
+        return f"{lack}To download it from {service}, set {' and '.join(lacking(service))} in the environment."
     if all(entsoe_name(zone) in RULES for zone in market.zones):
-        return f"To download it from ENTSO-E, set ENTSOE_TOKEN, and entsoe = true under [markets.{market.name}]."
+        return f"To download it from Energy-Charts or ENTSO-E, set entsoe = true under [markets.{market.name}]."
     return f"No service is known that publishes the results of {market.name}."
 
 
@@ -39,8 +41,8 @@ def how_to_get_bids(market: Market) -> str:
     """A sentence for the user that says where the market's bids can come from."""
     if lacks_bid_source(market):
         return (
-            "ENTSO-E publishes no bids. If you have them from the exchange, load them with "
-            f"`bidcurve run --market {market.name} --source PATH`."
+            "ENTSO-E publishes no bids, and nor does Energy-Charts. If you have them from the exchange, "
+            f"load them with `bidcurve run --market {market.name} --source PATH`."
         )
     return f"Load bids with `{run_command(market)}`."
 

@@ -31,7 +31,7 @@ class DownloadSettings(Section):
     backoff_seconds: float = Field(default=2, ge=0)
     """The wait after the first failure. It doubles each time, unless the server says how long to wait."""
     pause_seconds: float = Field(default=0.5, ge=0)
-    """The least time between two requests. JEPX gets 3 times as much, and GME 30 times."""
+    """The least time between two requests. JEPX gets 3 times as much, GME 30, and an endpoint of Energy-Charts 60."""
     recheck_minutes: float = Field(default=30, ge=0)
     """How long a file that may still change is trusted before it is fetched again. Unattended runs wait longer."""
     gme_calls_per_minute: int = Field(default=9, ge=1)
@@ -39,7 +39,8 @@ class DownloadSettings(Section):
     gme_calls_per_hour: int = Field(default=95, ge=1)
     """The same for any hour."""
     history_days: int | None = Field(default=None, ge=0)
-    """Days of prices and drivers that `run` fetches for a forecast. By default 728, following the window."""
+    """Days of prices and drivers that `run` fetches for a forecast. By default it is the window and 63 days, so 1519.
+    With fewer than about 1100, `best` does without its member `day-network`."""
     history_bid_days: int = Field(default=35, ge=0)
     """How many of those days, the latest, also get their bids."""
     unit_codes: bool = True

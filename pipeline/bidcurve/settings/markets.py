@@ -17,7 +17,10 @@ BUILT_IN_KEYS = ("display_timezone", "neighbours", "sites")
 
 
 class MarketSettings(Section):
-    """`[markets.NAME]`: a market of your own, loaded from your tables or from ENTSO-E."""
+    """`[markets.NAME]`: a market of your own, loaded from your tables or downloaded.
+
+    A table that is named after a European zone, such as `[markets.nl]`, needs no `zones`.
+    """
 
     timezone: str = CENTRAL_EUROPE
     """An IANA name, such as `Europe/Oslo`. Periods count from its midnight. Only ENTSO-E's zones can do without."""
@@ -57,8 +60,8 @@ class MarketSettings(Section):
     holiday_countries: tuple[str, ...] = ()
     """ISO codes of the countries whose holidays move demand."""
     entsoe: bool | None = None
-    """Download prices and drivers from ENTSO-E, and follow the zones' own rules where no setting here says otherwise.
-    By default it is on if `timezone` is left out."""
+    """Download prices and drivers from ENTSO-E or, without a token, Energy-Charts, and follow the zones' own rules
+    where no setting here says otherwise. By default it is on if `timezone` is left out."""
 
     @field_validator("timezone", "display_timezone")
     @classmethod

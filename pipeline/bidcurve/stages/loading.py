@@ -12,26 +12,37 @@ from bidcurve.queries.lookup import with_week_ahead
 from bidcurve.runtime.ledger import StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.ingest import fetch
+from bidcurve.stages.ingest.fetch_optional import catch_up_optional, fetch_optional, top_up_optional
 from bidcurve.stages.ingest.load import ingest, ingest_drivers, ingest_weather
 from bidcurve.warehouse.session import Days
 
 
+def _download_results(ws: Workspace, market: Market, days: DayRange) -> list[StageReport]:
+    """Download these days' results and inputs. The sensor finds and loads any files for earlier days."""
+    reports, is_latest = [fetch.fetch(ws, market, days)], latest_day(ws, market) in days
+    if is_latest and ws.settings.runs_daily(market):
+        reports.append(fetch.fetch_history(ws, market, days, by_hand=False))
+        return [*reports, fetch_optional(ws, market, days, with_history=True)]
+    if is_latest and len(days) == 1:
+        return [*reports, catch_up_optional(ws, market)]
+    return [*reports, fetch_optional(ws, market, days)]
+
+
 def load_results(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path], download: bool) -> StageReport:
     """Load all that the files hold for these days. With no `sources`, read those in the home folder."""
-    downloads = [fetch.fetch(ws, market, days)] if download else []
-    if download and ws.settings.runs_daily(market) and latest_day(ws, market) in days:
-        # The sensor then finds those files, and loads them.
-        downloads.append(fetch.fetch_history(ws, market, days, by_hand=False))
+    downloads = _download_results(ws, market, days) if download else []
     report = ingest(ws, market, sources or fetch.home_sources(ws, market), days, with_weather=False)
     for each in downloads:
-        report.add(StageReport(report.stage, failures=each.failures, notes=each.notes))
+        report.add(StageReport(report.stage, failures=each.failures, notes=each.notes, warnings=each.warnings))
     return report
 
 
 def load_drivers(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path], download: bool) -> StageReport:
     """Load the drivers that the forecasts from these days' auctions can read."""
     failures = fetch.fetch_drivers(ws, market, days).failures if download else []
+    warnings = top_up_optional(ws, market, days).warnings if download else []
     report = store_drivers(ws, market, with_week_ahead(days), sources or fetch.home_sources(ws, market))
+    report.warnings += warnings
     report.failures += failures
     record_failures(ws, market, report.stage, failures)
     return report

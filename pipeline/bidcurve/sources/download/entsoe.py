@@ -4,20 +4,17 @@ from __future__ import annotations
 
 import re
 from collections.abc import Callable
-from datetime import date, datetime
 from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
 from bidcurve.days import DayRange
-from bidcurve.european_zones import entsoe_name
 from bidcurve.markets import Market
 from bidcurve.sources.download.credentials import credential, without_secrets
 from bidcurve.sources.download.entsoe_prices import auction_prices
 from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
-from bidcurve.sources.download.issue_rule import renewables_due_at, with_new_issue
 from bidcurve.sources.download.publication import Mirror
-from bidcurve.sources.download.series import DriverFeed, SeriesFeed, ZoneSeries, span
+from bidcurve.sources.download.series import DriverFeed, RenewablesFeed, SeriesFeed, ZoneSeries, span
 
 if TYPE_CHECKING:
     from bidcurve.sources.download.http import Fetcher
@@ -65,9 +62,11 @@ def _query(fetcher: Fetcher, market: Market, zone: str, what: str, ask: Callable
 
     what = f"ENTSO-E's {what} for {zone}"
     try:
-        area = lookup_area(entsoe_name(f"IT_{zone}" if market.service == "gme" else zone))
+        area = lookup_area(market.european_name(zone))
     except ValueError:
-        raise RefusedError(f"ENTSO-E has no zone {zone!r}: expected a name such as DE_LU, or an EIC code") from None
+        # A misspelt neighbour is no reason to give up on the others.
+        unknown = RefusedError if zone in market.zones else DownloadError
+        raise unknown(f"ENTSO-E has no zone {zone!r}: expected a name such as DE_LU, or an EIC code") from None
     client = EntsoePandasClient("added by the session", session=_Session(fetcher, what), retry_count=1)
     try:
         return pd.DataFrame(ask(client, area))
@@ -129,19 +128,11 @@ class Demand(DriverFeed):
         return _forecasts(self, fetcher, days, "demand forecast", "query_load_forecast", demand_mw="Load")
 
 
-class Renewables(DriverFeed):
-    """Wind and solar are due only at 18:00, after the auction. That is their issue time, unless they came earlier."""
-
+class Renewables(RenewablesFeed):
     service, days_per_request = "ENTSO-E", _LONGEST_REQUEST_DAYS
 
     def __init__(self, mirror: Mirror, zone: str) -> None:
-        super().__init__(mirror, "entsoe_renewables", zone, known_before_auction=False)
-
-    def due_at(self, day: date) -> datetime:
-        return renewables_due_at(day)
-
-    def rows_to_save(self, day: date, fetched: pd.DataFrame) -> pd.DataFrame:
-        return with_new_issue(self.saved_rows(day), fetched, self.due_at(day), self.mirror.now)
+        super().__init__(mirror, "entsoe_renewables", zone)
 
     def series(self, fetcher: Fetcher, days: DayRange) -> ZoneSeries:
         method = "query_wind_and_solar_forecast"

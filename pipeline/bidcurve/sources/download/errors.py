@@ -15,6 +15,10 @@ class QuotaError(DownloadError):
     """A quota is used up for longer than a run should wait, so the service is asked for nothing else."""
 
 
+class UnavailableError(DownloadError):
+    """The service is out of reach, and what was wanted of it is not worth waiting for."""
+
+
 class ContentError(DownloadError):
     """The answer is not what was expected: damaged, cut short, or in another format."""
 

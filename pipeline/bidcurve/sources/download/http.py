@@ -28,7 +28,8 @@ _MOST_REDIRECTS = 5
 _certificates = cache(httpx.create_ssl_context)
 
 
-def _seconds(retry_after: str | None) -> float | None:
+def seconds_until(retry_after: str | None) -> float | None:
+    """Return the wait that a Retry-After header asks for, or None if it names none."""
     if retry_after is None or retry_after.strip().isdecimal():
         return None if retry_after is None else float(retry_after)
     try:
@@ -95,7 +96,7 @@ class Fetcher:
 
     def _wait(self, state: tenacity.RetryCallState) -> float:
         error = state.outcome.exception() if state.outcome else None
-        asked = _seconds(getattr(error, "retry_after", None))
+        asked = seconds_until(getattr(error, "retry_after", None))
         if asked is not None and asked > _LONGEST_WAIT_SECONDS:
             raise DownloadError(f"{error}, and the server asks to be left alone for {asked:.0f} s")
         return float(self.settings.backoff_seconds * 2 ** (state.attempt_number - 1)) if asked is None else asked

@@ -5,7 +5,9 @@ The sensor and the runs both go by `Publication.wanted`, so neither asks more of
 
 from __future__ import annotations
 
+import time
 from abc import ABC, abstractmethod
+from collections.abc import Sequence
 from dataclasses import dataclass, field
 from datetime import date, datetime, timedelta
 from pathlib import Path
@@ -17,6 +19,7 @@ from bidcurve.markets import Market
 from bidcurve.settings import Settings
 from bidcurve.sources.download.errors import ContentError, DownloadError
 from bidcurve.sources.download.notes import Note, Notes
+from bidcurve.sources.download.services import pause_seconds
 
 if TYPE_CHECKING:
     from bidcurve.sources.download.http import Fetcher
@@ -44,6 +47,8 @@ class Mirror:
     retry_missing: bool = False
     #: Years are being fetched, so requests that only rule out a newer version are spared.
     in_bulk: bool = False
+    #: From this time on `time.monotonic`'s clock, nothing more is wanted of the neighbours.
+    neighbours_until: float = float("inf")
     notes: Notes = field(init=False)
     #: What the user should hear of.
     remarks: list[str] = field(default_factory=list)
@@ -92,6 +97,10 @@ class Publication(ABC):
     follows: Publication | None = None
     #: A stored copy is trusted for at least this long, if that is more than `download.recheck_minutes`.
     trusted_for = 0 * HOUR
+    #: A forecast can do without it, so its failure is only a warning. That holds for all of a neighbour's series.
+    is_optional = is_of_neighbour = False
+    #: A service that limits each of its endpoints separately names them here.
+    endpoint = ""
 
     def __init__(self, mirror: Mirror) -> None:
         self.mirror, self.market = mirror, mirror.market
@@ -118,6 +127,19 @@ class Publication(ABC):
     def megabytes(self, day: date) -> float:
         """Roughly, to tell the user beforehand."""
         return 0.01
+
+    def requests(self, days: Sequence[date]) -> list[DayRange]:
+        """Split these days into the ranges that are asked for at once."""
+        return [chunk for run in DayRange.runs(days) for chunk in run.chunks(self.days_per_request)]
+
+    def seconds_per_request(self) -> float:
+        """Return the pause that asking for one range costs, to tell the user beforehand."""
+        return pause_seconds(self.service, self.mirror.settings.download)
+
+    @property
+    def failure_key(self) -> str:
+        """Name the note that counts its service's failures. Those of optional data never hold up the rest."""
+        return f"{self.service}, optional" if self.is_optional else self.service
 
     def key(self, day: date) -> str:
         return f"{self.name}_{day:%Y%m%d}"
@@ -165,7 +187,9 @@ class Publication(ABC):
         mirror, key = self.mirror, self.key(day)
         if day < self.first_day or mirror.now < (self.opens_at(day) if mirror.retry_missing else self.due_at(day)):
             return False
-        if key in mirror.notes.fresh or mirror.is_resting(key) or mirror.is_resting(self.service):
+        if key in mirror.notes.fresh or any(map(mirror.is_resting, {key, self.service, self.failure_key})):
+            return False
+        if self.is_of_neighbour and time.monotonic() >= mirror.neighbours_until:
             return False
         note = mirror.notes[key]
         if self.has(day):

@@ -46,5 +46,6 @@ FORMATS = (
     # Like GME's price file, they beat the prices awarded in its offers.
     _format("prices from GME", "prices", "prices_gme", rank=2),
     _format("prices from ENTSO-E", "prices", "prices_entsoe_.+"),
-    _format("downloaded drivers", "drivers", "drivers_(esios|entsoe)_.+"),
+    _format("prices from Energy-Charts", "prices", "prices_energy_charts_.+"),
+    _format("downloaded drivers", "drivers", "drivers_(esios|entsoe|energy_charts)_.+"),
 )

@@ -15,7 +15,7 @@ import pandas as pd
 from bidcurve.days import DAY, DayRange
 from bidcurve.export import write_csv
 from bidcurve.markets import Market
-from bidcurve.sources.download.issue_rule import with_new_issue
+from bidcurve.sources.download.issue_rule import renewables_due_at, with_new_issue
 from bidcurve.sources.download.notes import Note
 from bidcurve.sources.download.publication import HOUR, SHORTEST_WAIT, Mirror, Publication
 
@@ -218,3 +218,16 @@ class DriverFeed(SeriesFeed):
         # Until the auction closes, every minute counts. After it, the day's drivers only serve as history.
         urgent = self.known_before_auction and checked < self.market.closes_at(day)
         return checked < mirror.settles_at(day) and mirror.now >= checked + (SHORTEST_WAIT if urgent else 6 * HOUR)
+
+
+class RenewablesFeed(DriverFeed):
+    """Wind and solar are due only at 18:00, after the auction. That is their issue time, unless they came earlier."""
+
+    def __init__(self, mirror: Mirror, name: str, zone: str) -> None:
+        super().__init__(mirror, name, zone, known_before_auction=False)
+
+    def due_at(self, day: date) -> datetime:
+        return renewables_due_at(day)
+
+    def rows_to_save(self, day: date, fetched: pd.DataFrame) -> pd.DataFrame:
+        return with_new_issue(self.saved_rows(day), fetched, self.due_at(day), self.mirror.now)

@@ -16,18 +16,20 @@ from bidcurve.markets import Market
 from bidcurve.queries.availability import latest_day
 from bidcurve.runtime.ledger import StageReport, fingerprints
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.download.catalogue import publications
-from bidcurve.sources.download.credentials import lacking
-from bidcurve.sources.download.notes import Note
+from bidcurve.sources.download.catalogue import country_forecasts, publications
 from bidcurve.sources.download.publication import Mirror, Publication
-from bidcurve.sources.download.services import driver_services
-from bidcurve.stages.ingest.visit import describe, still_wanted, taking_turns, visit
+from bidcurve.sources.download.services import ENERGY_CHARTS, result_service
+from bidcurve.stages.ingest.advice import say_what_esios_is_worth
+from bidcurve.stages.ingest.visit import describe, still_wanted, visit
 
 log = logging.getLogger(__name__)
 
 #: A request for more days than this says first how large it is.
 _ANNOUNCED_DAYS = 7
 _RESULTS = ("prices", "bids")
+#: The calibration days of a week's forecast have their windows start this much earlier.
+_CALIBRATION_REACH = 63
+_TWO_YEARS = 728
 
 
 def downloads(ws: Workspace, market: Market) -> Path:
@@ -49,6 +51,11 @@ def _mirror(ws: Workspace, market: Market, by_hand: bool = False, in_bulk: bool 
     return Mirror(market, ws.home, downloads(ws, market), ws.settings, ws.now(), *retries, in_bulk)
 
 
+def _required(mirror: Mirror) -> list[Publication]:
+    """List the market's publications, except those that `fetch_optional` asks for."""
+    return [each for each in publications(mirror) if not each.is_optional]
+
+
 def _simulate(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     from bidcurve.demo.files import write_files
 
@@ -57,7 +64,7 @@ def _simulate(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     return StageReport("download", stored=list(days))
 
 
-def _possible(publication: Publication, days: DayRange, and_the_next: bool = False) -> list[date]:
+def possible_days(publication: Publication, days: DayRange, and_the_next: bool = False) -> list[date]:
     """Those of `days` that the service can have."""
     mirror = publication.mirror
     tomorrow = mirror.now.astimezone(mirror.market.tz).date() + DAY
@@ -67,7 +74,7 @@ def _possible(publication: Publication, days: DayRange, and_the_next: bool = Fal
 
 def _tell_outcome(mirror: Mirror, results: list[Publication], days: DayRange, report: StageReport) -> None:
     absent: dict[str, list[date]] = defaultdict(list)
-    possible = sorted({day for each in results for day in _possible(each, days)})
+    possible = sorted({day for each in results for day in possible_days(each, days)})
     if results and days.last > mirror.now.astimezone(mirror.market.tz).date() + DAY:
         report.notes.append("Days after tomorrow have had no auction yet")
     for day in possible:
@@ -96,7 +103,7 @@ def fetch(ws: Workspace, market: Market, days: DayRange, by_hand: bool = False) 
     if market.simulated:
         return _simulate(ws, market, days)
     mirror = _mirror(ws, market, by_hand)
-    wishes = {each: _possible(each, days, each.content == "drivers") for each in publications(mirror)}
+    wishes = {each: possible_days(each, days, each.content == "drivers") for each in _required(mirror)}
     if by_hand and len(days) > _ANNOUNCED_DAYS and (size := describe(wishes)):
         log.info("Downloading %s", size)
     report = visit(ws, mirror, wishes)
@@ -107,7 +114,7 @@ def fetch(ws: Workspace, market: Market, days: DayRange, by_hand: bool = False) 
 def fetch_drivers(ws: Workspace, market: Market, days: DayRange, by_hand: bool = False) -> StageReport:
     """Fetch drivers from each service that has a token in the environment."""
     mirror = _mirror(ws, market, by_hand)
-    wishes = {each: _possible(each, days) for each in publications(mirror) if each.content == "drivers"}
+    wishes = {each: possible_days(each, days) for each in _required(mirror) if each.content == "drivers"}
     report = visit(ws, mirror, wishes)
     report.stored = sorted({day for each, own in wishes.items() for day in own if each.file(day)})
     return report
@@ -117,12 +124,13 @@ def is_fed_by_hand(ws: Workspace, market: Market, own: Collection[date], first: 
     """Whether a run should make do with the days that the user has brought, `own`, though it could download.
 
     So it is unless the last of them was downloaded, or both dates are given and a day between them is lacking.
-    This holds for JEPX alone, where version 0.1.0 never downloaded and no credential shows that the user wants to.
+    This holds for JEPX and Energy-Charts, which earlier releases never asked, and where no credential shows that the
+    user wants to.
     """
-    if market.service != "jepx" or not own:
+    if result_service(market) not in ("JEPX", ENERGY_CHARTS) or not own:
         return False
     mirror = _mirror(ws, market)
-    if any(each.has(max(own)) for each in publications(mirror) if each.content in _RESULTS):
+    if any(each.file(max(own)) for each in _required(mirror) if each.content in _RESULTS):
         return False
     return not (first and last) or len(own) == len(DayRange(first, last))
 
@@ -132,47 +140,39 @@ def _stored_days(ws: Workspace, market: Market) -> dict[str, set[date]]:
         return {content: set(fingerprints(session, market, content)) for content in (*_RESULTS, "drivers")}
 
 
-def _say_what_drivers_are_worth(mirror: Mirror) -> None:
-    services, key = driver_services(mirror.market), "advice on drivers"
-    if not services or not lacking(services[0]) or mirror.notes[key].checked:
-        return
-    log.info(
-        "Forecasts of demand, wind and solar take about a quarter off the price error in Spain. "
-        "To get them, ask %s for a free token and set %s. This is said only once",
-        services[0],
-        lacking(services[0])[0],
-    )
-    with taking_turns(mirror):
-        mirror.notes[key] = Note(checked=mirror.now)
+def history_days(ws: Workspace) -> int:
+    """Return how many days of prices and drivers a forecast is given: its window, and 9 weeks for its quantiles.
 
-
-def _history_days(ws: Workspace) -> int:
-    """The models' window, and as much again for their lags, their quantiles and a backtest: 9 weeks to a year."""
+    A window of up to a year gets as much again, for a backtest.
+    """
     window, chosen = ws.settings.forecast.window_days, ws.settings.download.history_days
-    return window + min(max(window, 63), 364) if chosen is None else chosen
+    return max(window + _CALIBRATION_REACH, min(2 * window, _TWO_YEARS)) if chosen is None else chosen
 
 
 def fetch_history(ws: Workspace, market: Market, days: DayRange, by_hand: bool = True) -> StageReport:
     """Fetch what a forecast after `days` needs from before them: all the prices and drivers, and the latest bids."""
     settings, mirror = ws.settings, _mirror(ws, market, by_hand, in_bulk=True)
-    available = [each for each in publications(mirror) if each.content != "unit list"]
+    available = [each for each in _required(mirror) if each.content != "unit list"]
     if not available:
         return StageReport("download")
     stored, last = _stored_days(ws, market), min(days.last, latest_day(ws, market))
-    length = _history_days(ws)
+    length = history_days(ws)
     bid_length, last_bids = min(length, settings.download.history_bid_days), market.last_known_bids(last + DAY)
     drivers = [each for each in available if each.content == "drivers"]
     # Days whose drivers were downloaded may still lack those of a service whose token is new.
-    stored["drivers"] = {day for day in stored["drivers"] if not any(each.file(day) for each in drivers)}
+    downloaded = drivers + [each for zone in market.zones for each in country_forecasts(mirror, zone)]
+    stored["drivers"] = {day for day in stored["drivers"] if not any(each.file(day) for each in downloaded)}
     stored["unit codes"] = stored["bids"]
 
     def lacks(each: Publication) -> list[date]:
         end, count = (last, length) if each.content in ("prices", "drivers") else (last_bids, bid_length)
         needed = (end - back * DAY for back in reversed(range(count)))
-        return [day for day in needed if day < days.first and day not in stored[each.content]]
+        # Where requests are scarce, the one for the history takes in `days` too.
+        stop = date.max if each.service == ENERGY_CHARTS else days.first
+        return [day for day in needed if day < stop and day not in stored[each.content]]
 
     if not stored["drivers"] and settings.forecast.use_drivers:
-        _say_what_drivers_are_worth(mirror)
+        say_what_esios_is_worth(mirror)
     wishes = {each: lacks(each) for each in available if settings.forecast.use_drivers or each not in drivers}
     if size := describe(wishes):
         log.info("The models need earlier days. Downloading %s. To fetch less, set download.history_days", size)
@@ -191,7 +191,7 @@ def due_downloads(ws: Workspace, market: Market) -> list[date]:
         recent, folder = DayRange.ending(latest, catch_up), downloads(ws, market)
         return [day for day in recent if not (folder / f"marginalpdbc_{day:%Y%m%d}.1").exists()]
     mirror = _mirror(ws, market)
-    watched = [each for each in publications(mirror) if each.content != "unit list"]
+    watched = [each for each in _required(mirror) if each.content != "unit list"]
     bids = [each for each in watched if each.content == "bids"]
 
     def days_of(each: Publication) -> list[date]:

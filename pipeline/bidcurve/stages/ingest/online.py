@@ -16,7 +16,8 @@ from bidcurve.days import DayRange
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.download.catalogue import publications
+from bidcurve.sources.download import energy_charts
+from bidcurve.sources.download.catalogue import neighbours_publications, publications
 from bidcurve.sources.download.credentials import VARIABLES, lacking, without_secrets
 from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
 from bidcurve.sources.download.publication import Mirror, Publication
@@ -128,7 +129,9 @@ def service_states(ws: Workspace, markets: Sequence[Market] = ()) -> pd.DataFram
             for service in filter(None, (result_service(market), *driver_services(market))):
                 kinds.setdefault(service, {})
             mirror = Mirror(market, ws.home, Path(folder) / market.name, settings, ws.now(), in_bulk=True)
-            for each in publications(mirror):
+            # Iberia and Italy use Energy-Charts' price endpoint only for their neighbours.
+            others = [each for each in neighbours_publications(mirror) if isinstance(each, energy_charts.Prices)]
+            for each in publications(mirror) + others:
                 kinds.setdefault(each.service, {}).setdefault(each.title, each)
         rows = []
         for service, own in kinds.items():

@@ -15,7 +15,7 @@ import filelock
 from bidcurve.days import DayRange
 from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.download.errors import ContentError, DownloadError, QuotaError, RefusedError
+from bidcurve.sources.download.errors import ContentError, DownloadError, QuotaError, RefusedError, UnavailableError
 from bidcurve.sources.download.notes import Note, Notes
 from bidcurve.sources.download.publication import Mirror, Publication
 from bidcurve.sources.download.services import pause_seconds
@@ -51,13 +51,10 @@ def still_wanted(wishes: Wishes) -> dict[Publication, list[date]]:
     return {each: days for each, days in wanted.items() if days}
 
 
-def _requests(publication: Publication, days: Sequence[date]) -> list[DayRange]:
-    return [chunk for run in DayRange.runs(days) for chunk in run.chunks(publication.days_per_request)]
-
-
 def describe(wishes: Wishes) -> str:
     """How much there is to download, such as `prices for 427 days and bids for 35 days: about 670 MB, ...`."""
-    wanted, megabytes, seconds = still_wanted(wishes), 0.0, 0.0
+    wanted, megabytes = still_wanted(wishes), 0.0
+    waits: dict[str, dict[str, float]] = defaultdict(lambda: defaultdict(float))
     for each, own in wishes.items():
         if each.follows and each.follows in wanted:
             wanted[each] = [day for day in own if each.wanted(day) or (each.follows.wanted(day) and not each.has(day))]
@@ -68,8 +65,10 @@ def describe(wishes: Wishes) -> str:
             days[each.content].update(own)
         own = [day for day in own if not (each.content == "bids" and day in archived)]
         megabytes += sum(map(each.megabytes, own))
-        requests = len({each.key(chunk.first) for chunk in _requests(each, own)})
-        seconds += requests * pause_seconds(each.service, each.mirror.settings.download)
+        requests = len({each.key(chunk.first) for chunk in each.requests(own)})
+        waits[each.service][each.endpoint] += requests * each.seconds_per_request()
+    # The pauses of a service's endpoints overlap.
+    seconds = sum(max(own.values()) for own in waits.values())
     parts = ", ".join(f"{what} for {counted(len(own), 'day')}" for what, own in days.items() if own)
     pauses = f", with up to {ceil(seconds / 60)} minutes of pauses between requests" if seconds > 60 else ""
     return parts and f"{parts}: about {ceil(megabytes):,} MB{pauses}"
@@ -96,7 +95,7 @@ class _Visit:
         self._failures_in_a_row: dict[str, float] = defaultdict(float)
 
     def fetch(self, publication: Publication, days: Sequence[date]) -> None:
-        requests = _requests(publication, [day for day in days if publication.wanted(day)])
+        requests = publication.requests([day for day in days if publication.wanted(day)])
         self.advance(len(days) - sum(map(len, requests)))
         if self.mirror.in_bulk:
             self._fetch_backwards(publication, requests)
@@ -142,7 +141,7 @@ class _Visit:
         # An archive that came with an earlier request may have brought these days too.
         if not any(map(publication.wanted, days)):
             return
-        service, notes = publication.service, self.mirror.notes
+        service, key, notes = publication.service, publication.failure_key, self.mirror.notes
         if service not in self._fetchers:
             self._fetchers[service] = self.connections.enter_context(connect(self.mirror, service))
         self.asked.update(days)
@@ -152,21 +151,28 @@ class _Visit:
             if publication.content in _EXTRAS:
                 self.report.notes.append(f"Going on without the {publication.content}: {error}")
                 return
-            self.report.failures.append(Failure(days.first, str(error), publication.key(days.first)))
-            self._count_failure(service, error)
+            if publication.is_optional:
+                self.report.warnings.append(f"Going on without an input, since {error}")
+            else:
+                self.report.failures.append(Failure(days.first, str(error), publication.key(days.first)))
+            self._count_failure(publication, error)
         else:
-            self._failures_in_a_row[service] = 0
-            if notes[service].failures:
-                notes[service] = Note()
+            self._failures_in_a_row[key] = 0
+            if notes[key].failures:
+                notes[key] = Note()
 
-    def _count_failure(self, service: str, error: DownloadError) -> None:
-        # A few defective files in a row say less about a service than a few broken connections do.
-        is_final = isinstance(error, RefusedError | QuotaError)
-        weight = 0.4 if isinstance(error, ContentError) else _GIVE_UP_AFTER if is_final else 1
-        self._failures_in_a_row[service] += weight
-        if self._failures_in_a_row[service] >= _GIVE_UP_AFTER:
-            self.mirror.notes[service] = self.mirror.notes[service].with_failure(self.mirror.now)
-            self.report.notes.append(f"{service} keeps failing, so the rest was not tried. The next run will")
+    def _count_failure(self, publication: Publication, error: DownloadError) -> None:
+        # A few defective files in a row say less about a service than a few broken connections do. So do the three
+        # series of one neighbour.
+        is_final = isinstance(error, RefusedError | QuotaError | UnavailableError)
+        weight = 0.5 if publication.is_optional else 0.4 if isinstance(error, ContentError) else 1
+        key, notes = publication.failure_key, self.mirror.notes
+        self._failures_in_a_row[key] += _GIVE_UP_AFTER if is_final else weight
+        if self._failures_in_a_row[key] >= _GIVE_UP_AFTER:
+            notes[key] = notes[key].with_failure(self.mirror.now)
+            self.report.notes.append(
+                f"{publication.service} keeps failing, so the rest was not tried. The next run will"
+            )
 
 
 def visit(ws: Workspace, mirror: Mirror, wishes: Wishes) -> StageReport:
@@ -181,6 +187,8 @@ def visit(ws: Workspace, mirror: Mirror, wishes: Wishes) -> StageReport:
             going_on.tell_left_out(publication, days)
     report, needed = going_on.report, [each for each in wishes if each.content not in _EXTRAS]
     report.notes += mirror.remarks
+    if all(each.is_optional for each in wishes):
+        return report
     mended = [day for day in going_on.asked if not any(mirror.notes[each.key(day)].failures for each in needed)]
     forget_failures(ws, mirror.market, report.stage, sorted(mended))
     record_failures(ws, mirror.market, report.stage, report.failures)
