@@ -22,6 +22,7 @@ from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.force import force_days
 from bidcurve.stages.ingest import fetch
 from bidcurve.stages.ingest.fetch_optional import fetch_optional, optional_is_due, top_up_optional
+from bidcurve.stages.ingest.fetch_weather import fetch_weather_for_run, weather_is_due
 from bidcurve.stages.ingest.inventory import Inventory, take_inventory
 from bidcurve.stages.ingest.load import days_to_load, ingest
 from bidcurve.stages.ingest.unit_lists import ingest_units, units_to_load
@@ -201,6 +202,7 @@ def plan_run(
     asked = days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
     if not sources:
         asked = _fetch_files(ws, market, first, last, forecast, plan)
+        plan.reports.append(fetch_weather_for_run(ws, market, first, last, forecast))
         plan.sources = fetch.home_sources(ws, market)
         if first and forecast and can_fetch(market) and not market.simulated:
             # The earlier days that were fetched for the models are loaded too.
@@ -317,7 +319,8 @@ def due_work(ws: Workspace, market: Market) -> list[Launch]:
         # The forecast's run also loads the weather of all earlier days.
         weather = [entry.sha256 for entry in inventory.entries if "weather" in entry.days_by_kind]
         ahead = files(with_week_ahead(DayRange.of(auction)))
-        launches.append(_next_day_launch(state, auction, hour, settings, [*ahead, *weather]))
+        launch = _next_day_launch(state, auction, hour, settings, [*ahead, *weather])
+        launches.append(replace(launch, download=True, key="") if weather_is_due(ws, market, auction) else launch)
     latest = latest_day(ws, market)
     is_live = latest - newest <= ws.settings.daily.catch_up_days * DAY
     due = DayRange.runs(fetch.due_downloads(ws, market) + [latest] * (is_live and optional_is_due(ws, market)))

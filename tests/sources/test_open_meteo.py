@@ -220,7 +220,7 @@ def test_a_minutes_refusal_is_waited_out_once(open_meteo, fetch, monkeypatch):
 def test_quotas_are_counted_over_runs(ws, open_meteo, fetch):
     waits, path = [], ws.home / "downloads" / ".open-meteo-calls.json"
     for _ in range(3):
-        CallLedger(path, [Quota(5000, 60)]).take_turn(waits.append, 2499, lambda: MORNING.timestamp() - 600)
+        CallLedger(path, [Quota(5000, 60)]).take_turn(waits.append, MORNING.timestamp, 2499)
     assert waits == [60]
     put(ws.home, "downloads/.open-meteo-calls.json", json.dumps([[MORNING.timestamp() - 600, 4999]]))
     (warning,) = fetch()

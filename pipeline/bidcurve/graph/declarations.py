@@ -137,6 +137,7 @@ DECLARATIONS = (
         job="next_day",
         for_next_day=True,
         is_source=True,
+        fails_as=("weather_download",),
     ),
     *(
         Stage(

@@ -4,11 +4,26 @@ from __future__ import annotations
 
 from collections import defaultdict
 
+from markupsafe import Markup
+
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.download.energy_charts_zones import country_zones, has_several_zones
 from bidcurve.sources.download.licences import read_licences, restricts_use
+from bidcurve.sources.download.saved_tables import WEATHER_FILE
 from bidcurve.stages.ingest.fetch import downloads
+from bidcurve.warehouse.tables.sources import SOURCE_FILES
+
+_OPEN_METEO = Markup(
+    'Weather data is by <a href="https://open-meteo.com/">Open-Meteo.com</a>, from ECMWF\'s forecasts, under '
+    '<a href="https://creativecommons.org/licenses/by/4.0/">CC BY 4.0</a>. It has been averaged over each hour.'
+)
+
+
+def open_meteo_credits(ws: Workspace, market: Market) -> list[str]:
+    """Return the sentences on Open-Meteo's data. There are none if none of it is stored for the market."""
+    files = ws.warehouse.read(SOURCE_FILES, market.name, columns=["source_file"], stage="weather")["source_file"]
+    return [_OPEN_METEO] if any(map(WEATHER_FILE.search, files.unique())) else []
 
 
 def energy_charts_credits(ws: Workspace, market: Market) -> list[str]:

@@ -18,7 +18,7 @@ from bidcurve.days import DAY
 from bidcurve.errors import NoDataError
 from bidcurve.export import atomic_path
 from bidcurve.markets import Market
-from bidcurve.report.credits import energy_charts_credits
+from bidcurve.report.credits import energy_charts_credits, open_meteo_credits
 from bidcurve.report.explorer import explorer
 from bidcurve.report.families import families
 from bidcurve.report.month import month
@@ -109,7 +109,7 @@ def write_report(ws: Workspace, market: Market, path: Path) -> Path:
         clock_note=_clock_note(market, recency.forecast_day or recency.last_loaded or recency.today),
         made=ws.now().astimezone(market.display_tz),
         version=__version__,
-        credits=energy_charts_credits(ws, market),
+        credits=energy_charts_credits(ws, market) + open_meteo_credits(ws, market),
         style=Markup((folder / "report.css").read_text("utf-8")),
         scripts=[Markup(plotly.offline.get_plotlyjs()), Markup((folder / "report.js").read_text("utf-8"))],
     )

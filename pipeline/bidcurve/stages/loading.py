@@ -13,6 +13,7 @@ from bidcurve.runtime.ledger import StageReport, forget_failures, record_failure
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.ingest import fetch
 from bidcurve.stages.ingest.fetch_optional import catch_up_optional, fetch_optional, top_up_optional
+from bidcurve.stages.ingest.fetch_weather import fetch_weather
 from bidcurve.stages.ingest.load import ingest, ingest_drivers, ingest_weather
 from bidcurve.warehouse.session import Days
 
@@ -56,7 +57,10 @@ def store_drivers(ws: Workspace, market: Market, days: DayRange, sources: Sequen
 def load_weather(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path], download: bool) -> StageReport:
     """Load the weather that the forecasts from these days' auctions can read. They train on all earlier days."""
     wanted = DayRange(ALL_DAYS.first, with_week_ahead(days).last)
-    return store_weather(ws, market, wanted, sources or fetch.home_sources(ws, market))
+    warnings = fetch_weather(ws, market, days).warnings if download else []
+    report = store_weather(ws, market, wanted, sources or fetch.home_sources(ws, market))
+    report.warnings += warnings
+    return report
 
 
 def store_weather(ws: Workspace, market: Market, days: DayRange, sources: Sequence[Path]) -> StageReport:

@@ -3,16 +3,15 @@
 from __future__ import annotations
 
 import base64
-import json
 import logging
 import time
 from typing import TYPE_CHECKING, Any
 
 from bidcurve.days import DayRange
-from bidcurve.export import atomic_path
 from bidcurve.sources.download.credentials import credential, keep_secret
 from bidcurve.sources.download.errors import ContentError, DownloadError, QuotaError, RefusedError, TransientError
 from bidcurve.sources.download.publication import Mirror
+from bidcurve.sources.download.quota import CallLedger, Quota
 
 if TYPE_CHECKING:
     from bidcurve.sources.download.http import Fetcher
@@ -36,30 +35,20 @@ def lower_keys(answer: Any) -> dict[str, Any]:
 class Api:
     def __init__(self, mirror: Mirror) -> None:
         self.settings = mirror.settings.download
-        # Refused calls count too, and so do those of earlier runs.
         self._calls_path = mirror.home / "downloads" / ".gme-calls.json"
         self._token = ""
         self._waited_for_data_quota = False
 
     def _take_turn(self, fetcher: Fetcher) -> None:
         """Wait until one more call is within both quotas, and count it."""
-        now = time.time()
-        try:
-            calls = sorted(min(float(each), now) for each in json.loads(self._calls_path.read_text()))
-        except (OSError, ValueError, TypeError):
-            calls = []
-        limits = (
-            (1, fetcher.pause),
-            (self.settings.gme_calls_per_minute, 60),
-            (self.settings.gme_calls_per_hour, 3600),
-        )
-        turn = max([now, *(calls[-most] + seconds for most, seconds in limits if len(calls) >= most)])
-        if turn > now + 60:
-            log.info("Waiting %.0f minutes, to stay within GME's hourly quota", (turn - now) / 60)
-        if turn > now:
-            fetcher.sleep(turn - now)
-        with atomic_path(self._calls_path) as partial:
-            partial.write_text(json.dumps([*(each for each in calls if each > turn - 3600), turn]))
+
+        def wait(seconds: float) -> None:
+            if seconds > 60:
+                log.info("Waiting %.0f minutes, to stay within GME's hourly quota", seconds / 60)
+            fetcher.sleep(seconds)
+
+        quotas = (Quota(self.settings.gme_calls_per_minute, 60), Quota(self.settings.gme_calls_per_hour, 3600))
+        CallLedger(self._calls_path, (Quota(1, fetcher.pause), *quotas)).take_turn(wait, time.time)
 
     def _over_quota(self, fetcher: Fetcher, message: str, retry_after: str | None = None) -> DownloadError:
         """Return the error for the quota that GME's message names, such as `MaxDataPerHour`."""

@@ -95,6 +95,8 @@ class WeatherFeed(Publication):
         starts, leads = hours["start"], sorted(set(hours["lead"]))
         times = pd.date_range(starts.min().floor("h"), starts.max().ceil("h") + HOUR, freq="h")
         values = self.api.hourly(fetcher, self.service, self.sites, leads, times)
+        if absent := [name for at, name in enumerate(VARIABLES) if np.isnan(values[:, :, at]).all()]:
+            self.mirror.remarks.append(f"expected values of {' and '.join(absent)}, got only nulls")
         # Temperature and wind are values at an instant, while radiation is the mean of the hour before its time.
         means = (values[..., :-1] + values[..., 1:]) / 2
         means[:, :, -1] = values[:, :, -1, 1:]
@@ -117,6 +119,13 @@ class LiveForecast(WeatherFeed):
     def __init__(self, mirror: Mirror, api: Api, sites: Sequence[Site], clock: Callable[[], datetime]) -> None:
         super().__init__(mirror, api, "live", sites)
         self._clock = clock
+
+    @property
+    def title(self) -> str:
+        return "weather forecast"
+
+    def sample_day(self) -> date:
+        return open_auction(self.market, self.mirror.now)
 
     def opens_at(self, day: date) -> datetime:
         return self.market.closes_at(day - DAY)
@@ -166,6 +175,10 @@ class PastRuns(WeatherFeed):
         self.live, self.group, self.days_ahead = live, group, days_ahead
         yearly = cost(len(sites), len(VARIABLES) * len(days_ahead), _MOST_DAYS_A_REQUEST)
         self.days_per_request = max(int(_MOST_DAYS_A_REQUEST * min(_CALLS_A_REQUEST / yearly, 1)), 14)
+
+    @property
+    def title(self) -> str:
+        return "past weather runs " + ("one day ahead" if self.days_ahead == NEXT_DAY else "two to six days ahead")
 
     def has(self, day: date) -> bool:
         return super().has(day) or self.live.has(day)

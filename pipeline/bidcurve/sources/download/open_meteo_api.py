@@ -16,6 +16,7 @@ from bidcurve.days import DayRange
 from bidcurve.settings.download import DownloadSettings
 from bidcurve.sources.download.credentials import credential, keep_secret, without_secrets
 from bidcurve.sources.download.errors import ContentError, DownloadError, QuotaError, RefusedError, TransientError
+from bidcurve.sources.download.notes import Note, Notes
 from bidcurve.sources.download.publication import Mirror
 from bidcurve.sources.download.quota import CallLedger, Quota
 from bidcurve.weather_sites import Site
@@ -44,6 +45,11 @@ QUOTAS = (Quota(600, MINUTE_SECONDS), Quota(5_000, 3_600), Quota(10_000, 86_400)
 _URL_SETTINGS = {LIVE: "open_meteo_url", ARCHIVE: "open_meteo_archive_url"}
 #: A forecast can do without weather, so a silent server is not waited for long.
 _LONGEST_SILENCE_SECONDS = {LIVE: 15, ARCHIVE: 40}
+_TERMS = (
+    "Weather comes from Open-Meteo.com, whose free service is for non-commercial use only. "
+    f"For commercial use, set {KEY} to a customer's key. "
+    "To turn weather off, set use_weather = false under [forecast] in bidcurve.toml. This is said only once"
+)
 _PATH = "/v1/forecast"
 _LONGEST_REASON = 200
 
@@ -115,8 +121,15 @@ class Api:
         self._settings, self._key = mirror.settings.download, credential(KEY)
         keep_secret(self._key)
         self._ledger = CallLedger(mirror.home / "downloads" / ".open-meteo-calls.json", QUOTAS)
-        self._clock_offset = mirror.now.timestamp() - time.monotonic()
+        self._started, self._clock_offset = mirror.now, mirror.now.timestamp() - time.monotonic()
         self._has_waited_out_a_refusal = False
+
+    def _state_terms_once(self) -> None:
+        notes, key = Notes(self._ledger.path.parent), "terms of Open-Meteo"
+        if not notes[key].checked:
+            log.info(_TERMS)
+            notes[key] = Note(checked=self._started)
+            notes.save()
 
     def _take_turn(self, fetcher: Fetcher, calls: float) -> None:
         """Wait for the free service's quota of a minute, and give up on a longer one."""
@@ -128,15 +141,17 @@ class Api:
             fetcher.sleep(seconds)
 
         if not self._key:
-            self._ledger.take_turn(wait, calls, lambda: self._clock_offset + time.monotonic())
+            self._state_terms_once()
+            self._ledger.take_turn(wait, lambda: self._clock_offset + time.monotonic(), calls)
 
     def _check(self, response: httpx.Response, service: str) -> None:
+        """Raise the error that a reply's status stands for. Only one refusal of a visit is waited out."""
         from bidcurve.sources.download.http import check_status
 
         code = response.status_code
         reason = without_secrets(_reason(response))[:_LONGEST_REASON] if code >= 300 else ""
         if code == 429:
-            if "minute" not in reason.lower() or self._has_waited_out_a_refusal:
+            if "minute" not in reason.lower() or self._has_waited_out_a_refusal or self._settings.attempts == 1:
                 raise QuotaError(f"HTTP 429 ({reason or 'too many requests'})")
             self._has_waited_out_a_refusal = True
             log.info("Waiting a minute, because Open-Meteo says: %s", reason)

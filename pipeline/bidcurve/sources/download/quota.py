@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 import json
-import time
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
 from math import inf
@@ -49,13 +48,11 @@ class CallLedger:
         except (OSError, ValueError, TypeError):
             return []
 
-    def take_turn(
-        self, wait: Callable[[float], None], weight: float = 1, clock: Callable[[], float] | None = None
-    ) -> None:
+    def take_turn(self, wait: Callable[[float], None], clock: Callable[[], float], weight: float = 1) -> None:
         """Count a call, once it is within every quota. `wait` is given the seconds until then, and may raise."""
         self.path.parent.mkdir(parents=True, exist_ok=True)
         with filelock.FileLock(self.path.with_suffix(".lock")):
-            now = (clock or time.time)()
+            now = clock()
             calls = self._calls(now)
             turn = max(now, *(quota.next_turn(calls, weight) for quota in self.quotas))
             if turn > now:

@@ -16,6 +16,9 @@ from bidcurve.sources.head import Head
 from bidcurve.sources.issues import has_issue_times, marked_by_issue_time
 from bidcurve.sources.table.reader import TABLE
 
+#: Open-Meteo's tables are named for their kind, their sites and their first and last origins.
+WEATHER_FILE = re.compile(r"weather_(live|archive)_\w+_\d{8}_\d{8}\.csv")
+
 
 def _read(reading: Reading) -> Parsed:
     """What the user has said about their own tables, such as which column is the price, does not hold for these."""
@@ -42,7 +45,12 @@ def _format(name: str, kind: str, file_name: str, rank: int = 0) -> Format:
     return Format(name, "plain", (kind,), recognises, _read, rank=rank)
 
 
+def _is_weather(head: Head) -> bool:
+    return bool(WEATHER_FILE.fullmatch(head.file.basename)) and head.text.startswith("start,issued_at,site,zone,")
+
+
 FORMATS = (
+    Format("weather from Open-Meteo", "plain", ("weather",), _is_weather, _read),
     # Like GME's price file, they beat the prices awarded in its offers.
     _format("prices from GME", "prices", "prices_gme", rank=2),
     _format("prices from ENTSO-E", "prices", "prices_entsoe_.+"),

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import logging
 from collections.abc import Collection, Sequence
 from contextlib import ExitStack
 from dataclasses import dataclass
@@ -13,26 +12,18 @@ from bidcurve.markets import Market
 from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days
 from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.download.credentials import credential
 from bidcurve.sources.download.errors import DownloadError, QuotaError
-from bidcurve.sources.download.notes import Note, Notes
+from bidcurve.sources.download.notes import Note
 from bidcurve.sources.download.open_meteo import LATER_DAYS, NEXT_DAY, PastRuns, WeatherFeed, publications
-from bidcurve.sources.download.open_meteo_api import ARCHIVE, KEY, LIVE
+from bidcurve.sources.download.open_meteo_api import ARCHIVE, LIVE
 from bidcurve.sources.download.publication import Mirror, Publication
 from bidcurve.stages.ingest.fetch import downloads, home_sources, is_fed_by_hand
 from bidcurve.stages.ingest.inventory import take_inventory
 from bidcurve.stages.ingest.visit import Wishes, connect, still_wanted, taking_turns
 from bidcurve.warehouse.tables.ledger import FAILURES
 
-log = logging.getLogger(__name__)
-
 #: Failures are recorded under this name and for no day, so that `status` shows them and no partition turns red.
 STAGE = "weather_download"
-TERMS = (
-    "Weather comes from Open-Meteo.com, whose free service is for non-commercial use only. "
-    f"For commercial use, set {KEY} to a customer's key. "
-    "To turn weather off, set use_weather = false under [forecast] in bidcurve.toml"
-)
 #: These archives are fetched for so many origins. The market's own next day goes back as far as its prices.
 _HISTORY_DAYS = {("neighbours", NEXT_DAY): 400, ("own", LATER_DAYS): 200, ("neighbours", LATER_DAYS): 100}
 _MOST_ATTEMPTS = 2
@@ -89,14 +80,6 @@ def _requests(wishes: Wishes) -> list[tuple[Publication, DayRange]]:
     return sorted(requests, key=lambda request: request[1].last, reverse=True)
 
 
-def _state_terms_once(mirror: Mirror) -> None:
-    notes, key = Notes(mirror.home / "downloads"), "terms of Open-Meteo"
-    if not credential(KEY) and not notes[key].checked:
-        log.info("%s. This is said only once", TERMS)
-        notes[key] = Note(checked=mirror.now)
-        notes.save()
-
-
 def _download(ws: Workspace, mirror: Mirror, requests: Sequence[tuple[Publication, DayRange]]) -> dict[str, str]:
     """Make the requests, and return each failed service's error. A service that fails is asked no more."""
     errors: dict[str, str] = {}
@@ -131,7 +114,6 @@ def _fetch(ws: Workspace, market: Market, need: _Need, by_hand: bool) -> StageRe
         with taking_turns(mirror):
             # Another run may have saved files while this one waited for its turn.
             if requests := _requests(_wishes(ws, mirror, need)):
-                _state_terms_once(mirror)
                 errors |= _download(ws, mirror, requests)
     if errors != recorded:
         forget_failures(ws, market, STAGE, [])

@@ -16,7 +16,7 @@ from bidcurve.days import DayRange
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.download import energy_charts
+from bidcurve.sources.download import energy_charts, open_meteo
 from bidcurve.sources.download.catalogue import neighbours_publications, publications
 from bidcurve.sources.download.credentials import VARIABLES, lacking, without_secrets
 from bidcurve.sources.download.errors import ContentError, DownloadError, RefusedError
@@ -131,7 +131,7 @@ def service_states(ws: Workspace, markets: Sequence[Market] = ()) -> pd.DataFram
             mirror = Mirror(market, ws.home, Path(folder) / market.name, settings, ws.now(), in_bulk=True)
             # Iberia and Italy use Energy-Charts' price endpoint only for their neighbours.
             others = [each for each in neighbours_publications(mirror) if isinstance(each, energy_charts.Prices)]
-            for each in publications(mirror) + others:
+            for each in (*publications(mirror), *others, *open_meteo.publications(mirror, ws.now)):
                 kinds.setdefault(each.service, {}).setdefault(each.title, each)
         rows = []
         for service, own in kinds.items():
