@@ -11,6 +11,7 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.forecasting.data.known import first_auction
 from bidcurve.planner import plan_run
 from bidcurve.report import write_report
+from bidcurve.report.credits import open_meteo_credits
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.forecast.daily import forecast_day
 from bidcurve.stages.ingest.load import ingest
@@ -90,7 +91,7 @@ def test_a_run_succeeds_without_the_service_and_a_later_one_catches_up(ws, cli, 
     assert "Failed: weather_download" in cli("status").err and open_meteo.asked() == (2, 2)
     ws = Workspace.open(ws.home)
     isle, report = ws.market("isle"), tmp_path / "report.html"
-    assert "open-meteo.com" not in write_report(ws, isle, report).read_text()
+    assert not open_meteo_credits(ws, isle)
 
     plan_run(ws, isle, [prices], None, None)
     assert open_meteo.asked() == (0, 0)
