@@ -10,9 +10,8 @@ from bidcurve.markets import Market
 
 #: While a table is read, an issue time is a count of microseconds since 1970 in UTC. This count is NaT.
 NO_ISSUE = np.iinfo(np.int64).min
-#: The columns that name one period of one series, and those that name one issue of it.
+#: The columns that name one period of one series, and one hour of one site's weather.
 SERIES_PERIOD = ["delivery_date", "period", "zone", "name"]
-DRIVER_KEY = [*SERIES_PERIOD, "issued_at"]
 WEATHER_HOUR = ["delivery_date", "hour", "site", "zone", "name"]
 #: The kinds of stored rows that may have several issues, and the columns that name one value of one series.
 SERIES_KINDS = {"drivers": SERIES_PERIOD, "neighbours": SERIES_PERIOD, "weather": WEATHER_HOUR}

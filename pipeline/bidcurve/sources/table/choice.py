@@ -16,7 +16,7 @@ from bidcurve.sources.format import WrongFileError
 from bidcurve.sources.numbers import is_missing
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.clock import Findings
-from bidcurve.sources.table.columns import Columns, flag, is_filled
+from bidcurve.sources.table.columns import Columns, flag
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.issue_columns import ISSUED
 from bidcurve.sources.table.series import GIVEN, MW, Meaning, is_bare, marked_if_late, marked_if_measured, meaning_of
@@ -182,13 +182,13 @@ def choose_series(
     labelled = [areas_of(market).of_label(text) for text in labels_of(grid, columns, "zone")[0]]
     found = _all_series(grid, columns, market, labelled)
     # ENTSO-E's old portal names the zone in a header of its own, with nothing below it.
-    headed = {each.meaning.area for each in found if each.meaning.area and not is_filled(grid, each.column)}
-    left_out = {
-        each.label: each.meaning.why_left_out
-        for each in found
-        if not each.meaning.name and len(_filled_rows(grid, each))
-    }
-    wanted = [each for each in found if each.meaning.name and len(_filled_rows(grid, each))]
+    missing = {name: is_missing(grid.cells.columns[name].values) for name in {each.column for each in found}}
+    headed = {each.meaning.area for each in found if each.meaning.area and missing[each.column].all()}
+    filled = [
+        each for each in found if not missing[each.column][grid.cells.columns[each.column].codes[each.rows]].all()
+    ]
+    left_out = {each.label: each.meaning.why_left_out for each in filled if not each.meaning.name}
+    wanted = [each for each in filled if each.meaning.name]
     if ISSUED in columns.keys:
         forecasts = {
             each.label for each in wanted if each.meaning.is_price and precedes_auction(_filled_rows(grid, each))

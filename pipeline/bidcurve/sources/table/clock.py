@@ -66,12 +66,12 @@ class Calendar:
         self._known: dict[int, tuple[int, int]] = {}
 
     def _look_up(self, days: Ints) -> Ints:
-        distinct, index = np.unique(days, return_inverse=True)
+        index, distinct = pd.factorize(days)
         for number in set(distinct.tolist()) - self._known.keys():
             day = as_date(number)
             midnight = int(datetime.combine(day, time(), self.market.tz).timestamp()) // 60
             self._known[number] = midnight, self.market.period_minutes(day)
-        return np.array([self._known[number] for number in distinct.tolist()], np.int64).reshape(-1, 2)[index]
+        return np.array([self._known[number] for number in distinct.tolist()], np.int64).reshape(-1, 2).take(index, 0)
 
     def midnights(self, days: Ints) -> Ints:
         return self._look_up(days)[:, 0]
@@ -83,7 +83,7 @@ class Calendar:
         return self.midnights(days + 1) - self.midnights(days)
 
     def days_of(self, instants: Ints) -> Ints:
-        utc_days = np.unique(instants // DAY_MINUTES)
+        utc_days = pd.unique(instants // DAY_MINUTES)
         near = np.unique(np.concatenate([utc_days - 1, utc_days, utc_days + 1]))
         return near[np.searchsorted(self.midnights(near), instants, side="right") - 1]
 

@@ -7,10 +7,8 @@ from dataclasses import dataclass, field
 from difflib import get_close_matches
 from functools import partial
 
-import numpy as np
-
 from bidcurve.markets import Market
-from bidcurve.sources.numbers import is_missing, is_number
+from bidcurve.sources.numbers import is_number
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.counts import read_count
 from bidcurve.sources.table.grid import Grid, time_words
@@ -254,7 +252,3 @@ def find_columns(grid: Grid, market: Market) -> Columns:
         columns.given |= dict.fromkeys(labels, role)
         columns.not_found += [] if labels else [flag(role, header)]
     return columns
-
-
-def is_filled(grid: Grid, name: str) -> bool:
-    return not np.all(is_missing(grid.cells.columns[name].values))

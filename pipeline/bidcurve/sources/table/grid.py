@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from itertools import groupby
 
 import numpy as np
@@ -36,6 +36,8 @@ class Grid:
     headers: dict[str, tuple[str, ...]]
     #: What else may say what the table holds: its title, then the names of its sheet and its file.
     context: tuple[str, ...]
+    #: `samples.sample` keeps its results here, because each column is judged many times.
+    samples: dict[str, list[str]] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def text(self, name: str) -> str:
         return " ".join(self.headers[name])
@@ -75,6 +77,8 @@ def _names_a_time(row: Row) -> bool:
 
 def periods_across(headers: Sequence[str]) -> list[int]:
     """The positions of the headers that are the periods of a day, such as `H1` to `H24`."""
+    if len(headers) < _FEWEST_ACROSS:
+        return []
     ranks = {}
     for at, header in enumerate(spaced_intervals(list(headers))):
         if count := read_count(header):

@@ -15,7 +15,10 @@ def in_pieces(spans: Spans, calendar: Calendar) -> pd.DataFrame:
     """Each span cut so that no piece crosses a period's end. `own` is the market's period and `minutes` the span's."""
     days = calendar.days_of(spans.start)
     own = calendar.period_minutes(days)
-    size = np.gcd.reduce([spans.minutes, own, spans.start - calendar.midnights(days)])
+    size = np.gcd.reduce([spans.minutes, own, minutes := spans.start - calendar.midnights(days)])
+    if (size == spans.minutes).all():
+        columns = {"at": spans.at, "minutes": spans.minutes, "size": size, "own": own, "start": spans.start}
+        return pd.DataFrame({"day": days, "period": minutes // own + 1, **columns})
     count = spans.minutes // size
     span = np.repeat(np.arange(len(count)), count)
     start = spans.start[span] + size[span] * (np.arange(len(span)) - (count.cumsum() - count)[span])
@@ -31,7 +34,7 @@ def without_repeats(
 ) -> Spans:
     """The spans that have a value, once for each issue. Two values for one span in one issue are an error."""
     kept = np.flatnonzero(~np.isnan(values[spans.at]))
-    if len(np.unique(spans.start[kept])) < len(kept):
+    if len(pd.unique(spans.start[kept])) < len(kept):
         table = pd.DataFrame({"start": spans.start, "minutes": spans.minutes, "value": values[spans.at]})
         table = table.assign(issue=issues[spans.at]).iloc[kept].drop_duplicates()
         if (twice := table.duplicated(["start", "minutes", "issue"])).any():

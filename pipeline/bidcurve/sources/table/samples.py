@@ -11,10 +11,10 @@ SAMPLE = 60
 
 def sample(grid: Grid, name: str) -> list[str]:
     """Some of a column's distinct values that are not missing."""
-    values = grid.cells.columns[name].values
-    some = values[: 4 * SAMPLE]
-    found: list[str] = some.filter(~is_missing(some))[:SAMPLE].to_pylist()
-    return found
+    if name not in grid.samples:
+        some = grid.cells.columns[name].values[: 4 * SAMPLE]
+        grid.samples[name] = some.filter(~is_missing(some))[:SAMPLE].to_pylist()
+    return grid.samples[name]
 
 
 def some_labels(grid: Grid, name: str) -> list[str]:

@@ -57,7 +57,8 @@ def find_site_column(grid: Grid, given: Mapping[str, str], market: Market) -> st
         has_prices = any(PRICE.intersection(words(role or header)) for header, role in headers)
         is_other = has_prices or _holds_zones(grid, name, market) or _is_label(name, "name")
         return name if not is_other or any(names_weather(*each) for each in headers) else None
-    spelt = {name: "_".join(bare_words(name)) for name in grid.headers if name not in given}
+    # A row of units below the header may say anything under the sites.
+    spelt = {name: "_".join(bare_words(rows[0])) for name, rows in grid.headers.items() if rows and name not in given}
     patterns = (f"(weather_)?({place}){end}" for end in ("(_?name)?", "_?(id|code)") for place in _PLACES)
     name = next((name for pattern in patterns for name in spelt if re.fullmatch(pattern, spelt[name])), None)
     return name if name and holds_only_weather(grid, given) and not _holds_zones(grid, name, market) else None

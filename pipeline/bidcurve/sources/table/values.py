@@ -13,8 +13,8 @@ import pandas as pd
 from bidcurve.arrays import Floats, Ints
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
-from bidcurve.sources.format import PRICE_KEY, WrongFileError
-from bidcurve.sources.issues import DRIVER_KEY, NO_ISSUE, is_by_the_close, marked_by_issue_time
+from bidcurve.sources.format import WrongFileError
+from bidcurve.sources.issues import NO_ISSUE, is_by_the_close, marked_by_issue_time
 from bidcurve.sources.neighbours import NEIGHBOUR_PRICE, results_times
 from bidcurve.sources.numbers import numbers
 from bidcurve.sources.table.choice import PRICE_FORECAST, Series, choose_series
@@ -32,7 +32,7 @@ _TRUTH = dict.fromkeys(("true", "yes", "1", "1.0"), "true") | dict.fromkeys(("fa
 _PLACEHOLDERS = (-999, -999.9, -999.99, -9999, -9999.9, -9999.99, -99999, -999999)
 _WHY_TWICE = (
     "If a column tells the rows apart, give its role, such as --column zone=HEADER, --column name=HEADER, "
-    "--column hour=HEADER, --column issued=HEADER, or for bids --column side=HEADER"
+    "--column hour=HEADER, --column issued=HEADER, for weather --column site=HEADER, or for bids --column side=HEADER"
 )
 
 
@@ -122,7 +122,8 @@ class _Reader:
                 f"hour=HEADER; if this is a daily driver, name it, as in {flag('gas', series.label)}",
             )
         kept = without_repeats(cells, series.rows, spans, values, issues, repr(series.label), _WHY_TWICE)
-        gaps = _outside(spans.start[np.isnan(values[spans.at])], kept)
+        gaps = spans.start[np.isnan(values[spans.at])]
+        gaps = _outside(gaps, kept) if len(gaps) else gaps
         whose = "a neighbour's series" if series.zones[0] in self.market.neighbours else repr(series.label)
         self.findings.did(f"{whose} has missing values, which are gaps", self.calendar.days_of(gaps))
         return kept, values, issues
@@ -211,12 +212,20 @@ class _Reader:
         return rows[~rows["day"].isin([(day - as_date(0)).days for day in faults])] if faults else rows
 
 
-def _tidy(frames: list[pd.DataFrame], key: list[str]) -> pd.DataFrame:
+def _tidy(frames: list[pd.DataFrame]) -> pd.DataFrame:
+    """Join frames of one series each, in the order of their keys. Numbers stand in for the texts, which sort slowly."""
+    labels = [tuple(rows[name].iloc[0] for name in ("zone", "name") if name in rows) for rows in frames]
+    series = np.repeat([sorted(labels).index(label) for label in labels], [len(rows) for rows in frames])
     rows = pd.concat(frames, ignore_index=True)
+    slots = (rows["day"].to_numpy() * 1000 + rows["period"].to_numpy()) * len(frames) + series
+    issues = rows["issued_at"].to_numpy() if "issued_at" in rows else np.zeros(len(rows), "datetime64[us]")
+    order = np.lexsort((issues, slots))
+    is_last = np.append((np.diff(slots[order]) != 0) | (np.diff(issues[order].view(np.int64)) != 0), True)
+    rows = rows.take(order[is_last]).reset_index(drop=True)
     days: Ints = rows.pop("day").to_numpy()
     rows.insert(0, "delivery_date", days.astype("datetime64[D]").astype("datetime64[ms]"))
     rows.insert(2, "zone", rows.pop("zone"))
-    return rows.astype({"period": np.int16}).drop_duplicates(key, keep="last").sort_values(key, ignore_index=True)
+    return rows.astype({"period": np.int16})
 
 
 def _described(chosen: list[Series]) -> Iterator[str]:
@@ -277,8 +286,7 @@ def read_values(grid: Grid, columns: Columns, calendar: Calendar, findings: Find
             frames["drivers"].append(rows.assign(zone=series.zones[0]))
     if not frames and not findings.faults:
         raise SourceError(grid.cells.file, None, "every value is missing")
-    keys = {"prices": PRICE_KEY, "drivers": DRIVER_KEY}
-    tidy = {kind: _tidy(frames[kind], key) for kind, key in keys.items() if frames[kind]}
+    tidy = {kind: _tidy(frames[kind]) for kind in ("prices", "drivers") if frames[kind]}
     if "drivers" in tidy:
         tidy["drivers"] = marked_by_issue_time(calendar.market, tidy["drivers"])
     understood = [*_described(ours), *_described_neighbours(theirs)]

@@ -31,7 +31,7 @@ Record: TypeAlias = dict[str, Any]
 
 #: Raised when the records change their form.
 _LAYOUT = 4
-_MOST_KEPT_ROWS = 2_000_000
+_MOST_KEPT_ROWS = 4_000_000
 
 
 class _Kept:
