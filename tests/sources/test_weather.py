@@ -41,7 +41,7 @@ def values(found, name="temperature"):
 
 
 def test_headers_give_names_and_units(read):
-    headers = {"Air temp (°F)": 50, "wind_speed_10m (kn)": 5, "wind_speed_100m (km/h)": 36, "GHI [MJ/m²]": 1.8}
+    headers = {"air_temp_f (°F)": 50, "wind_speed_10m (kn)": 5, "wind_speed_100m (km/h)": 36, "GHI [MJ/m²]": 1.8}
     rows = read(at_sites(site="City", **headers, latitude=52, **{"Cloud cover (%)": 7})).rows["weather"]
     expected = {"temperature": 10, "wind_speed": 10, "wind_speed_10m_kn": 5, "radiation": 500, "cloud_cover_pct": 7}
     assert dict(zip(rows["name"], rows["value"], strict=True)) == expected and rows["zone"].isna().all()

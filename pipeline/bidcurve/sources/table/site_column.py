@@ -11,9 +11,10 @@ from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.samples import some_labels
 from bidcurve.sources.table.units import split_unit
 from bidcurve.sources.table.weather_headers import names_weather, weather_series
-from bidcurve.sources.table.words import LABELS, POWER, PRICE, bare_words, words
+from bidcurve.sources.table.words import LABELS, NOT_POWER, POWER, PRICE, bare_words, words
 
 SITE = "site"
+_NOT_POWER = NOT_POWER | {"dir", "radiation"}
 _PLACES = ("site", "station|estacion|stazione|estacao", "city|ciudad|citta|cidade|ville|stadt", "location|standort")
 
 
@@ -32,7 +33,7 @@ def _names_market_data(header: str, role: str | None) -> bool:
     unit, found = split_unit(words(role or header))
     if unit and (unit.is_money or unit.is_power) and not names_weather(header, role):
         return True
-    is_weather = weather_series(header, role).quantity or {"direction", "dir", "gust", "gusts", "radiation"} & {*found}
+    is_weather = weather_series(header, role).quantity or _NOT_POWER.intersection(found)
     return not is_weather and any(word in PRICE or word in POWER for word in found)
 
 

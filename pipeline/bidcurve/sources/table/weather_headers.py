@@ -46,7 +46,9 @@ class Quantity:
         spellings = [(f"_{each}_", unit) for unit, own in self.units.items() for each in own.split()]
         for spelling, unit in sorted(spellings, key=lambda pair: -len(pair[0])):
             if spelling in text:
-                return unit, list(filter(None, text.replace(spelling, "_").split("_")))
+                # A header and the row of units below it may both spell the unit.
+                spelt = set(self.units[unit].replace("_", " ").split())
+                return unit, [word for word in found if word not in spelt]
         return None, list(found)
 
 
