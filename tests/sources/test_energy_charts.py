@@ -14,6 +14,7 @@ from bidcurve.forecasting.data.training import REFIT_DAYS
 from bidcurve.forecasting.data.windows import CALIBRATION_DAYS, days_read
 from bidcurve.forecasting.models.day_network import FEWEST_TRAINING_DAYS
 from bidcurve.markets import GME, OMIE
+from bidcurve.planner import due_work
 from bidcurve.queries.availability import can_fetch, why_not_fetchable
 from bidcurve.sources.download.energy_charts_api import PRICE, parse_reply
 from bidcurve.sources.download.http import Fetcher
@@ -24,6 +25,7 @@ from bidcurve.stages.ingest.fetch import downloads, fetch, fetch_history, histor
 from bidcurve.stages.ingest.fetch_optional import catch_up_optional, fetch_optional, optional_is_due
 from bidcurve.stages.ingest.load import ingest
 from bidcurve.stages.ingest.online import service_states
+from bidcurve.stages.loading import load_results
 from tests import exchanges
 from tests.builders import put, sql
 from tests.energy_charts import PRIVATE_LICENCE, EnergyCharts, made_up
@@ -288,3 +290,26 @@ def test_status_online_asks_both_endpoints(ws, site, charts):
     assert state() == "works" and {"price", "load", "solar"} <= set(dict(charts.requests()))
     site.faults["price"] = [503]
     assert state() == "failed"
+
+
+def test_the_sensor_fetches_a_missing_load_and_a_dropped_neighbour_fails_nothing(ws, charts):
+    charts.now = madrid("2025-11-12 09:00")
+    settings = "[forecast]\nuse_weather = false\n[daily]\ncatch_up_days = 2\n[markets.nl]\nneighbours = "
+    run_downloads(*opened(ws, settings + '["BE"]', now=charts.now))
+    ws, market = opened(ws, settings + "[]", now=madrid("2025-11-12 11:00"))
+    assert not ingest(ws, market, home_sources(ws, market)).failures
+    charts.now, charts.asked = ws.now(), []
+    (launch,) = [each for each in due_work(ws, market) if each.download]
+    assert not load_results(ws, market, launch.days, [], download=True).failures
+    assert ("load", "nl") in charts.requests() and not any(each.download for each in due_work(ws, market))
+
+
+def test_a_new_token_replaces_a_countrys_history_with_the_zones(ws, site, charts, monkeypatch):
+    ws, market = opened(ws, "[markets.no2]\nneighbours = []", "NO2", history=3)
+    run_downloads(ws, market)
+    ingest(ws, market, home_sources(ws, market))
+    exchanges.entsoe(site, DayRange.ending(LATEST.last, 3))
+    monkeypatch.setenv("ENTSOE_TOKEN", exchanges.SECRETS["ENTSOE_TOKEN"])
+    run_downloads(ws, market)
+    ingest(ws, market, home_sources(ws, market))
+    assert sql(ws, "SELECT max(value_mw) AS most FROM drivers")["most"][0] < 200
