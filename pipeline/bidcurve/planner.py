@@ -19,6 +19,7 @@ from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days, next_auction, periods_loaded, with_week_ahead
 from bidcurve.runtime.ledger import StageReport, digest, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.sources.download.saved_tables import ZONE_FILE
 from bidcurve.stages.force import force_days
 from bidcurve.stages.ingest import fetch
 from bidcurve.stages.ingest.fetch_optional import fetch_optional, optional_is_due, top_up_optional
@@ -108,9 +109,11 @@ def _download(
 
 
 def _list_skipped(inventory: Inventory) -> None:
-    for rank, error in enumerate(inventory.skipped):
+    # The downloads of a former neighbour stay in the home folder, and need no mention in each run.
+    skipped = [error for error in inventory.skipped if not ZONE_FILE.search(error.file)]
+    for rank, error in enumerate(skipped):
         log.log(logging.INFO if rank < _SKIPPED_SHOWN else logging.DEBUG, "Skipped %s", error)
-    if (more := len(inventory.skipped) - _SKIPPED_SHOWN) > 0:
+    if (more := len(skipped) - _SKIPPED_SHOWN) > 0:
         log.info("Skipped %d more files; `bidcurve --verbose run` lists them", more)
 
 

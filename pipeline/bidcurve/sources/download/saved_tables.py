@@ -19,6 +19,9 @@ from bidcurve.sources.table.reader import TABLE
 #: Open-Meteo's tables are named for their kind, their sites and their first and last origins.
 WEATHER_FILE = re.compile(r"weather_(live|archive)_\w+_\d{8}_\d{8}\.csv")
 
+#: This matches the files of a European zone, which may be a neighbour.
+ZONE_FILE = re.compile(r"(prices|drivers)_(entsoe|energy_charts)_\w+_\d{8}\.csv$")
+
 
 def _read(reading: Reading) -> Parsed:
     """What the user has said about their own tables, such as which column is the price, does not hold for these."""
