@@ -71,7 +71,8 @@ class Calendar:
             day = as_date(number)
             midnight = int(datetime.combine(day, time(), self.market.tz).timestamp()) // 60
             self._known[number] = midnight, self.market.period_minutes(day)
-        return np.array([self._known[number] for number in distinct.tolist()], np.int64).reshape(-1, 2).take(index, 0)
+        known = np.array([self._known[number] for number in distinct.tolist()], np.int64).reshape(-1, 2)
+        return np.asarray(known.take(index, 0))
 
     def midnights(self, days: Ints) -> Ints:
         return self._look_up(days)[:, 0]
