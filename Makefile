@@ -4,7 +4,8 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no-compile --constraint constraints.txt
 # Unlike pip, this uses every core, and covers the checkout. Some packages ship files that are not meant to compile.
-COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/tests?/' .venv/lib pipeline assets sql cli || true
+UNCOMPILED := tests?
+COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/($(UNCOMPILED))/' .venv/lib pipeline assets sql cli || true
 
 .PHONY: install demo ui test lint docs
 

@@ -57,6 +57,19 @@ def _scratch_default_home(tmp_path_factory):
     os.environ["BIDCURVE_HOME"] = str(tmp_path_factory.mktemp("default-home"))
 
 
+def _shared_folder(tmp_path_factory):
+    """Return a scratch folder that all of pytest's workers see."""
+    base = tmp_path_factory.getbasetemp()
+    return base.parent if "PYTEST_XDIST_WORKER" in os.environ else base
+
+
+@pytest.fixture(scope="session", autouse=True)
+def _savings(tmp_path_factory):
+    from tests import savings
+
+    savings.install(_shared_folder(tmp_path_factory))
+
+
 @pytest.fixture(scope="session")
 def data():
     """The folder of real market data, which is not part of the repository."""
@@ -64,6 +77,21 @@ def data():
     if not folder.is_dir():
         pytest.skip(f"no real market data in {folder}; set BIDCURVE_TEST_DATA")
     return folder.resolve()
+
+
+@pytest.fixture(scope="module")
+def short_calibration():
+    """Make forecasts in this process learn from 22 earlier days, not 56. Each of those days runs every model."""
+    with pytest.MonkeyPatch.context() as patch:
+        for module in ("data.windows", "uncertainty.intervals"):
+            patch.setattr(f"bidcurve.forecasting.{module}.CALIBRATION_DAYS", 22)
+        yield
+
+
+@pytest.fixture
+def no_report(monkeypatch):
+    """Spare each run its HTML report, which takes longer than a small run's stages."""
+    monkeypatch.setattr("bidcurve_assets.assets._Step.write_report", lambda _: None)
 
 
 @pytest.fixture
@@ -130,8 +158,7 @@ def credentials(monkeypatch):
 
 def made_once(tmp_path_factory, name, *commands):
     """A home folder that these commands have filled, shared by all of pytest's workers. Do not change it."""
-    base = tmp_path_factory.getbasetemp()
-    home = (base.parent if "PYTEST_XDIST_WORKER" in os.environ else base) / name
+    home = _shared_folder(tmp_path_factory) / name
     with FileLock(f"{home}.lock"):
         if not (home / "made.txt").exists():
             # pytest's workers keep the cores busy, so more processes would only repeat the imports.

@@ -20,6 +20,8 @@ from bidcurve.queries.timeline import read_rows
 from bidcurve.stages.forecast.daily import forecast_day
 from tests.forecasting import toy
 
+pytestmark = pytest.mark.usefixtures("short_calibration")
+
 ENTRIES = resolve(model_names(), {})
 
 

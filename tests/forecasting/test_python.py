@@ -9,6 +9,8 @@ from bidcurve.errors import NoDataError, UsageError
 from bidcurve.forecasting import CannotForecast, backtest_prices, forecast_prices, score_forecasts
 from tests.forecasting import toy
 
+pytestmark = pytest.mark.usefixtures("short_calibration")
+
 MODELS = ["curves", "naive"]
 
 

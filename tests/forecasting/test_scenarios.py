@@ -18,11 +18,13 @@ from bidcurve.forecasting.uncertainty.scenarios import energy_score, path_scores
 from bidcurve.markets import JEPX, OMIE
 from tests.forecasting import toy
 
+pytestmark = pytest.mark.usefixtures("short_calibration")
+
 SHORT_DAY = date(2024, 3, 31)
 
 
 @pytest.fixture(scope="module")
-def home(toy_home, tmp_path_factory):
+def home(toy_home, tmp_path_factory, short_calibration):
     folder = shutil.copytree(toy_home[0].home, tmp_path_factory.mktemp("scenarios") / "home")
     MarketData("toy", folder).backtest(SHORT_DAY, toy.DAYS.last, ["curves"])
     return folder

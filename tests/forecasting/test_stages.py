@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
@@ -20,7 +21,10 @@ from bidcurve.stages.forecast.scores import score_days
 from tests.forecasting import toy
 from tests.forecasting.toy import TARGET, sql
 
+pytestmark = pytest.mark.usefixtures("short_calibration")
+
 QUICK = ["naive", "price/ar-dh"]
+ONE_DAY = "[forecast]\ndays = 1"
 WEEK = DayRange(date(2024, 3, 27), TARGET)
 EVERYTHING = "FROM price_forecasts JOIN price_quantiles USING (market, delivery_date, period, zone, model) ORDER BY ALL"
 
@@ -219,9 +223,17 @@ def test_a_run_cut_off_just_after_storing_its_forecast_is_marked_done_by_the_nex
     pd.testing.assert_frame_equal(sql(ws, marks), marked)
 
 
+@pytest.fixture(scope="module")
+def clean(toy_home, tmp_path_factory, short_calibration):
+    """Return a home in which `best` was made with no failure."""
+    ws = toy.open_home(shutil.copytree(toy_home[0].home, tmp_path_factory.mktemp("clean") / "home"), ONE_DAY)
+    assert forecast_day(ws, toy_home[1], TARGET, ["best"]).stored == [TARGET]
+    return ws
+
+
 @pytest.mark.parametrize("broken", [TARGET, TARGET - 3 * DAY], ids=["its own day", "a calibration day"])
-def test_best_is_made_again_once_a_member_that_failed_works(copy_home, market, monkeypatch, broken):
-    ws, clean, lear = copy_home(), copy_home("clean"), registry._BUILT_IN["best:lear"]
+def test_best_is_made_again_once_a_member_that_failed_works(copy_home, clean, market, monkeypatch, broken):
+    ws, lear = copy_home(settings=ONE_DAY), registry._BUILT_IN["best:lear"]
 
     def flaky(known):
         return 1 / 0 if known.day == broken else lear.model(known)
@@ -231,5 +243,5 @@ def test_best_is_made_again_once_a_member_that_failed_works(copy_home, market, m
         (failure,) = forecast_day(ws, market, TARGET, ["best"]).failures
     assert failure.day == TARGET and "1 / 0" in failure.traceback and str(broken) in str(failure)
     assert len(sql(ws, "FROM failures")) == 1 and read_forecast(ws, market)["price"].notna().all()
-    assert forecast_day(ws, market, TARGET, ["best"]).stored == forecast_day(clean, market, TARGET, ["best"]).stored
+    assert forecast_day(ws, market, TARGET, ["best"]).stored == [TARGET]
     assert sql(ws, "FROM failures").empty and sql(ws, EVERYTHING).equals(sql(clean, EVERYTHING))

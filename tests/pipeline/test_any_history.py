@@ -23,7 +23,7 @@ from tests.pipeline.states import inject_faults, shown
 DAYS = list(DayRange(date(2024, 1, 29), date(2024, 2, 3)))
 SIDES = {"Alpha": "sell", "Beta": "sell", "Retail": "buy", "Works": "buy"}
 MARKET = """[markets.isle]\ntimezone = "UTC"\nzones = ["A"]\n[sources]\npartial_days = true
-[forecast]\nmodels = ["naive", "linx-coef/naive", "step-coef/naive"]\n"""
+[forecast]\nmodels = ["naive", "linx-coef/naive", "step-coef/naive"]\ndays = 1\n"""
 SETTINGS = ("", "[fitting]\nnodes = 4", "[fitting]\ntraining_days = 1", "[analysis]\nmin_bandwidth = 9")
 TABLES = {
     "bids": "(SELECT * EXCLUDE (source_file, source_sha256) FROM bids)",
@@ -120,10 +120,9 @@ class World:
 # Each seed takes a minute or so, so more are asked for: HISTORY_SEEDS=10.
 @pytest.mark.parametrize("seed", range(1, 1 + int(os.environ.get("HISTORY_SEEDS", 1))))
 def test_after_any_step_the_tables_equal_a_fresh_build_and_dagster_equals_the_ledger(
-    ws, cli, tmp_path, monkeypatch, seed
+    ws, cli, tmp_path, monkeypatch, no_report, seed
 ):
     world = World(tmp_path / "files", seed, inject_faults(monkeypatch))
-    monkeypatch.setattr("bidcurve_assets.assets._Step.write_report", lambda _: None)
     steps = ["load", "correct", "change_settings", "break_a_stage", "force"]
     world.chance.shuffle(steps)
     for step in ["load", *steps, "mend"]:

@@ -90,8 +90,9 @@ def test_results_that_are_not_out_yet_fail_nothing(ws, site):
     assert result.success and not result.get_asset_materialization_events()
 
 
-def test_the_daemon_fills_an_empty_home_and_waits_for_late_results(ws, site):
+def test_the_daemon_fills_an_empty_home_and_waits_for_late_results(ws, site, monkeypatch):
     put(ws.home, "bidcurve.toml", SETTINGS + '[daily]\nmarkets = ["omie"]\npoll_seconds = 2\ncatch_up_days = 2')
+    monkeypatch.setenv("BIDCURVE_COMPUTE__WORKERS", "1")
     late = OMIE.latest_published(ws.now())
     exchanges.omie(site, *DayRange.ending(late - DAY, 12))
     with dagster_ui(ws.home):

@@ -16,7 +16,7 @@ from bidcurve.stages.forecast.backtest import backtest
 from scripts.kills import contents, torture
 from tests.builders import BIDCURVE, load, put, sql
 
-WEEKS = DayRange.ending(DAYS.last, 20)
+WEEKS = DayRange.ending(DAYS.last, 17)
 
 
 def test_killed_runs_end_with_the_tables_of_a_clean_one(tmp_path):

@@ -29,8 +29,7 @@ PERIODS = 48
 
 
 @pytest.fixture
-def ws(ws, monkeypatch):
-    monkeypatch.setattr("bidcurve_assets.assets._Step.write_report", lambda _: None)
+def ws(ws, no_report):
     put(ws.home, "bidcurve.toml", SETTINGS + "[sources]\npartial_days = true")
     return Workspace.open(ws.home)
 

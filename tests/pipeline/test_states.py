@@ -20,10 +20,12 @@ from tests import builders as b
 from tests.builders import put, sql
 from tests.pipeline.states import inject_faults, shown
 
+pytestmark = pytest.mark.usefixtures("no_report")
+
 WEEK = DayRange(date(2024, 2, 1), date(2024, 2, 7))
 FIRST, SECOND, THIRD = list(WEEK)[:3]
 CHAIN = ("bids", "curves", "nodes", "step_fits", "curve_fits", "fits")
-QUICK = '[forecast]\nmodels = ["naive", "linx-coef/naive", "step-coef/naive"]\n'
+QUICK = '[forecast]\nmodels = ["naive", "linx-coef/naive", "step-coef/naive"]\ndays = 1\n'
 
 
 def green(*days):

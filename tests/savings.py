@@ -1,0 +1,62 @@
+"""This module spares the tests' own processes work that libraries repeat. It changes no result, only the time taken."""
+
+import functools
+import gc
+import sqlite3
+
+import loky
+import sqlalchemy
+from alembic.script import ScriptDirectory
+from dagster._core.storage.event_log.sqlite import sqlite_event_log
+from filelock import FileLock
+from numba.core.compiler_lock import global_compiler_lock
+from numba.core.dispatcher import Dispatcher
+
+
+def _read_dagsters_migrations_once():
+    """Dagster imports all of its migrations whenever it opens a database, and each run has a new one."""
+    ScriptDirectory.from_config = functools.cache(ScriptDirectory.from_config)
+
+
+def _make_the_stock_event_log_cheaper():
+    """It makes an engine for each event, and so compiles its SQL again. It also syncs the disk twice."""
+    create_engine, engines = sqlite_event_log.create_engine, {}
+
+    def kept_engine(url, **options):
+        if (key := (url, repr(options))) not in engines:
+            engines[key] = create_engine(url, **options)
+        return engines[key]
+
+    @sqlalchemy.event.listens_for(sqlalchemy.Engine, "connect")
+    def never_sync(connection, _):
+        if isinstance(connection, sqlite3.Connection):
+            connection.execute("PRAGMA synchronous = OFF")
+
+    sqlite_event_log.create_engine = kept_engine
+
+
+def _keep_worker_processes():
+    """Idle workers would end after half a minute, and their successors would import the models again."""
+    get_executor = loky.get_reusable_executor
+    loky.get_reusable_executor = lambda *args, **options: get_executor(*args, **options | {"timeout": 3600})
+
+
+def _compile_each_function_once(folder):
+    """While one of pytest's workers compiles a function, the others wait and then read it from numba's cache."""
+    compile_now = Dispatcher.compile
+    lock_of = functools.cache(lambda name: FileLock(folder / f"{name}.compiling"))
+
+    def in_turn(self, signature):
+        with global_compiler_lock, lock_of(f"{self.py_func.__module__}.{self.py_func.__name__}"):
+            return compile_now(self, signature)
+
+    Dispatcher.compile = in_turn
+
+
+def install(shared_folder):
+    _read_dagsters_migrations_once()
+    _make_the_stock_event_log_cheaper()
+    _keep_worker_processes()
+    _compile_each_function_once(shared_folder)
+    # The libraries' objects last to the end, so no search for garbage needs to visit them.
+    gc.freeze()
