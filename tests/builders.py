@@ -15,7 +15,6 @@ from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources.registry import read_path
 from bidcurve.stages.curves import build_curves
 from bidcurve.stages.ingest.load import ingest
-from bidcurve.warehouse.outside import run_query
 
 DAY = date(2024, 2, 1)
 BIDCURVE = [sys.executable, "-m", "bidcurve_cli"]
@@ -49,7 +48,8 @@ def load(ws, market, *sources):
 
 
 def sql(ws, query):
-    return run_query(ws.warehouse, query).to_pandas()
+    with ws.warehouse.reading() as session:
+        return session.connection.sql(query).to_arrow_table().to_pandas()
 
 
 def spanish(value, decimals=2):

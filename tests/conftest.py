@@ -1,5 +1,7 @@
 import io
 import os
+import pickle
+import shutil
 import subprocess
 from dataclasses import dataclass
 from pathlib import Path
@@ -156,24 +158,42 @@ def credentials(monkeypatch):
         monkeypatch.setenv(name, value)
 
 
+def built_once(tmp_path_factory, name, build):
+    """Return a folder that one of pytest's workers has filled with `build(folder)`, and what that call returned."""
+    folder = _shared_folder(tmp_path_factory) / name
+    with FileLock(f"{folder}.lock"):
+        if not (result := folder.with_suffix(".pickle")).exists():
+            shutil.rmtree(folder, ignore_errors=True)
+            folder.mkdir()
+            result.write_bytes(pickle.dumps(build(folder)))
+    return folder, pickle.loads(result.read_bytes())
+
+
 def made_once(tmp_path_factory, name, *commands):
-    """A home folder that these commands have filled, shared by all of pytest's workers. Do not change it."""
-    home = _shared_folder(tmp_path_factory) / name
-    with FileLock(f"{home}.lock"):
-        if not (home / "made.txt").exists():
-            # pytest's workers keep the cores busy, so more processes would only repeat the imports.
-            printed, alone = "", os.environ | {"BIDCURVE_COMPUTE__WORKERS": "1"}
-            for command in commands:
-                done = subprocess.run([*BIDCURVE, "--home", home, *command], capture_output=True, text=True, env=alone)
-                assert done.returncode == 0, done.stderr
-                printed += done.stdout + done.stderr
-            (home / "made.txt").write_text(printed)
-    return home
+    """Return a home that these commands have filled. All of pytest's workers share it, so do not change it."""
+
+    def build(home):
+        for command in commands:
+            try:
+                main(["--home", str(home), *map(str, command)])
+            except SystemExit as stop:
+                assert not stop.code
+
+    return built_once(tmp_path_factory, name, build)[0]
 
 
 @pytest.fixture(scope="session")
 def demo_home(tmp_path_factory):
-    return made_once(tmp_path_factory, "demo", ["demo"])
+    """Return the home of `bidcurve demo`, which ran as a process of its own. `made.txt` holds what it printed."""
+
+    def build(home):
+        # pytest's workers keep the cores busy, so more processes would only repeat the imports.
+        alone = os.environ | {"BIDCURVE_COMPUTE__WORKERS": "1"}
+        done = subprocess.run([*BIDCURVE, "--home", home / "home", "demo"], capture_output=True, text=True, env=alone)
+        assert done.returncode == 0, done.stderr
+        (home / "home" / "made.txt").write_text(done.stdout + done.stderr)
+
+    return built_once(tmp_path_factory, "demo", build)[0] / "home"
 
 
 @pytest.fixture(scope="session")

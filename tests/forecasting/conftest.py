@@ -2,17 +2,24 @@ import shutil
 
 import pytest
 
+from bidcurve.runtime.workspace import Workspace
+from tests.conftest import built_once
 from tests.forecasting import toy
 
 
 @pytest.fixture(scope="session")
 def toy_home(tmp_path_factory):
     """A workspace with the toy market loaded, that market, and its data. Tests must not write to it."""
-    ws = toy.open_home(tmp_path_factory.mktemp("toy"))
-    market = ws.market("toy")
-    data = toy.simulate(market)
-    toy.load(ws, market, **vars(data))
-    return ws, market, data
+
+    def build(home):
+        ws = toy.open_home(home)
+        data = toy.simulate(ws.market("toy"))
+        toy.load(ws, ws.market("toy"), **vars(data))
+        return data
+
+    home, data = built_once(tmp_path_factory, "toy", build)
+    ws = Workspace.open(home)
+    return ws, ws.market("toy"), data
 
 
 @pytest.fixture

@@ -17,7 +17,9 @@ from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.queries.scenarios import curve_scenarios
 from bidcurve.queries.timeline import read_rows
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.forecast.daily import forecast_day
+from tests.conftest import built_once
 from tests.forecasting import toy
 
 pytestmark = pytest.mark.usefixtures("short_calibration")
@@ -41,14 +43,19 @@ def run_all(ws, market):
 def worlds(request, toy_home, tmp_path_factory):
     """Two workspaces that differ only in what came after the auction, and their forecasts."""
     loaded, _, data = toy_home
-    market, folder = loaded.market(request.param), tmp_path_factory.mktemp("worlds")
-    homes = [toy.open_home(shutil.copytree(loaded.home, folder / "first"))]
-    if market.name != "toy":
-        toy.load(homes[0], market, **vars(data))
-    homes.append(toy.open_home(shutil.copytree(homes[0].home, folder / "second")))
-    toy.load(homes[1], market, **vars(toy.other_future(market, toy.TARGET)))
-    assert (toy.sql(homes[1], f"FROM prices WHERE market = '{market.name}'")["price"] > 400).any()
-    return market, homes, [run_all(ws, market) for ws in homes]
+    market = loaded.market(request.param)
+
+    def build(folder):
+        homes = [toy.open_home(shutil.copytree(loaded.home, folder / "first"))]
+        if market.name != "toy":
+            toy.load(homes[0], market, **vars(data))
+        homes.append(toy.open_home(shutil.copytree(homes[0].home, folder / "second")))
+        toy.load(homes[1], market, **vars(toy.other_future(market, toy.TARGET)))
+        assert (toy.sql(homes[1], f"FROM prices WHERE market = '{market.name}'")["price"] > 400).any()
+        return [run_all(ws, market) for ws in homes]
+
+    folder, points = built_once(tmp_path_factory, f"worlds-{market.name}", build)
+    return market, [Workspace.open(folder / name) for name in ("first", "second")], points
 
 
 @pytest.mark.parametrize("name", model_names())

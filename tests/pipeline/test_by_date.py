@@ -18,6 +18,7 @@ from tests.services import dagster_ui, wait_for
 SETTINGS = """
 [markets.germany]
 zones = ["DE_LU"]
+neighbours = ["FR"]
 [download]
 history_days = 10
 history_bid_days = 3

@@ -1,3 +1,4 @@
+import shutil
 from dataclasses import replace
 from datetime import UTC, date, datetime, timedelta
 
@@ -18,6 +19,7 @@ from bidcurve.stages.ingest.fetch import inbox
 from bidcurve.warehouse.tables.forecasts import DAILY_SCORES
 from tests import builders as b
 from tests.builders import DAY, load, put, sql
+from tests.conftest import built_once
 
 DAYS = DayRange(date(2024, 1, 29), date(2024, 2, 2))
 
@@ -37,9 +39,15 @@ def configured(ws, text, now=None):
 
 
 @pytest.fixture
-def fitted(ws, tmp_path):
-    load(ws, DEMO, *simulated(tmp_path / "in"))
-    assert build_fits(ws, DEMO, DAYS).stored == list(DAYS)
+def fitted(ws, tmp_path, tmp_path_factory):
+    """Return a workspace with five fitted days, whose files are in `tmp_path / "in"`."""
+
+    def build(folder):
+        (folder / "home").mkdir()
+        load(own := Workspace.open(folder / "home"), DEMO, *simulated(folder / "in"))
+        assert build_fits(own, DEMO, DAYS).stored == list(DAYS)
+
+    shutil.copytree(built_once(tmp_path_factory, "fitted", build)[0], tmp_path, dirs_exist_ok=True)
     return ws
 
 
