@@ -13,8 +13,7 @@ from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.data.implied import merit_order_prices, regression_prices
 from bidcurve.forecasting.data.resolution import within_hours
 from bidcurve.forecasting.data.timeline import Timeline
-from bidcurve.forecasting.data.training import REFIT_DAYS
-from bidcurve.forecasting.data.windows import calibration_days
+from bidcurve.forecasting.data.windows import REFIT_DAYS, calibration_days
 from bidcurve.forecasting.engine import Task, finish, run_models
 from bidcurve.forecasting.models import day_network
 from bidcurve.forecasting.models.lear import lear, lear_ensemble

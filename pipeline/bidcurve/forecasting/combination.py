@@ -13,7 +13,7 @@ from bidcurve.days import delivery_day
 from bidcurve.forecasting.data.history import ShortZones
 from bidcurve.forecasting.data.windows import calibration_days
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
-from bidcurve.forecasting.registry import members_of_best
+from bidcurve.forecasting.registry import BEST, members_of_best, part_for
 from bidcurve.markets import Market
 
 #: How firmly the weights hold to their priors, in days of evidence.
@@ -106,17 +106,20 @@ def _note(members: dict[str, Point], weights: Floats, zones: tuple[str, ...]) ->
     return "; ".join(filter(None, notes))
 
 
-def combine(market: Market, origin: date, points: Points, actual: Floats, days_ahead: int = 1) -> tuple[Point, Floats]:
-    """Return `best` at one horizon, and what its weights would have given on the calibration days.
+def combine(
+    market: Market, origin: date, points: Points, actual: Floats, days_ahead: int = 1, blend: str = BEST
+) -> tuple[Point, Floats]:
+    """Return a blend at one horizon, and what its weights would have given on the calibration days.
 
     `actual` holds the prices of those days. Each zone has its own weights.
     """
     priors, day = members_of_best(days_ahead), delivery_day(origin, days_ahead)
-    members = {name: points[origin, name] for name in priors}
+    members = {name: points[origin, part_for(blend, name)] for name in priors}
     if all(point.prices is None for point in members.values()):
         return _least_demanding(members), actual
     days = [*calibration_days(origin), day]
-    forecasts = np.stack([past_points(points, days, name, actual[0], days_ahead) for name in members], axis=-1)
+    parts = [part_for(blend, name) for name in members]
+    forecasts = np.stack([past_points(points, days, part, actual[0], days_ahead) for part in parts], axis=-1)
     zones = tuple(zone for zone in market.zones if any(zone in point.zones for point in members.values()))
     blended, weights = np.full(forecasts.shape[:-1], np.nan), np.zeros((len(zones), len(members)))
     for zone, own_weights in zip(zones, weights, strict=True):

@@ -22,11 +22,10 @@ from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.data.clock import n_slots
 from bidcurve.forecasting.data.history import CannotForecast, History, ShortZones
 from bidcurve.forecasting.data.timeline import Timeline
-from bidcurve.forecasting.data.training import REFIT_DAYS
-from bidcurve.forecasting.data.windows import calibration_days
+from bidcurve.forecasting.data.windows import REFIT_DAYS, calibration_days
 from bidcurve.forecasting.models.prediction import Prediction
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
-from bidcurve.forecasting.registry import BEST, RANKS, ModelSpec, parts_of
+from bidcurve.forecasting.registry import BLENDS, RANKS, ModelSpec, part_for, parts_of
 from bidcurve.forecasting.result import Forecast
 from bidcurve.forecasting.uncertainty.intervals import TrackRecord, curve_scale
 from bidcurve.forecasting.uncertainty.price_scale import PriceScale
@@ -88,18 +87,31 @@ def blocks_of(market: Market, days: Iterable[date]) -> list[list[date]]:
     return [list(group) for _, group in groups]
 
 
+def _by_timeline(task: Task, names: Sequence[str]) -> list[tuple[Timeline, Sequence[str]]]:
+    """Give the models that read drivers but no weather a timeline without it."""
+    if not task.timeline.outside.weather:
+        return [(task.timeline, names)]
+    without = [name for name in names if task.specs[name].reads & {"drivers", "weather"} == {"drivers"}]
+    groups = (
+        (task.timeline, [name for name in names if name not in without]),
+        (task.timeline.without_weather(), without),
+    )
+    return [(timeline, own) for timeline, own in groups if own]
+
+
 def run_models(task: Task) -> dict[tuple[date, str], Point]:
     """Each job's point forecast."""
     points: dict[tuple[date, str], Point] = {}
     # The matrices are too small to gain from threads, and the number of threads would change the last digits.
     with threadpool_limits(1, "blas"):
         for day, names in task.jobs.items():
-            try:
-                known = task.timeline.known_for(day, task.window_days)
-            except CannotForecast as reason:
-                points |= {(day, name): Point(None, str(reason)) for name in names}
-            else:
-                points |= {(day, name): _run_one(known, task.specs[name]) for name in names}
+            for timeline, own in _by_timeline(task, names):
+                try:
+                    known = timeline.known_for(day, task.window_days)
+                except CannotForecast as reason:
+                    points |= {(day, name): Point(None, str(reason)) for name in own}
+                else:
+                    points |= {(day, name): _run_one(known, task.specs[name]) for name in own}
     return points
 
 
@@ -128,8 +140,8 @@ def finish(
     stop = (origin - timeline.days.first).days
     actual = timeline.prices[stop - len(days) : stop]
     year = timeline.prices[max(stop - min(max(window_days, len(days)), _YEAR_DAYS), 0) : stop]
-    if name == BEST:
-        point, past = combine(market, origin, points, actual, days_ahead)
+    if name in BLENDS:
+        point, past = combine(market, origin, points, actual, days_ahead, name)
     else:
         point = points[origin, name].ahead(days_ahead, timeline.slots)
         past = past_points(points, days, name, actual[0], days_ahead)
@@ -141,7 +153,8 @@ def finish(
     prices, quantiles = point.prices.copy(), np.full((*point.prices.shape, len(QUANTILES)), np.nan)
     notes, stale = [point.note], False
     # The rank regression has about half of the weight, and already corrects its own recent bias.
-    bias_share = 0.5 if RANKS in parts and points[origin, RANKS].prices is not None else 1.0
+    ranks = part_for(name, RANKS)
+    bias_share = 0.5 if ranks in parts and points[origin, ranks].prices is not None else 1.0
     for zone in map(market.zones.index, point.zones):
         record = TrackRecord(actual[..., zone], past[..., zone], days_ahead, bias_share)
         stale |= bool(np.isnan(record.actual[-1]).any())
@@ -153,7 +166,7 @@ def finish(
         if not record.has_own_errors:
             notes.append("too few past errors: quantiles rest on the naive forecast's errors")
         quantiles[:, zone] = within_limits(market, day, found)
-        if name == BEST and record.error_days >= _MEDIAN_DAYS:
+        if name in BLENDS and record.error_days >= _MEDIAN_DAYS:
             # The median makes up for what the members miss alike at some prices, such as a floor.
             prices[:, zone] = quantiles[:, zone, MEDIAN]
     point = replace(point, prices=prices, note="; ".join(filter(None, dict.fromkeys(notes))))

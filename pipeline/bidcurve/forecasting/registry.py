@@ -17,6 +17,7 @@ from bidcurve.forecasting.data.history import History, with_lags
 from bidcurve.forecasting.models.boosting import boosting
 from bidcurve.forecasting.models.curves import curves
 from bidcurve.forecasting.models.day_network import day_network
+from bidcurve.forecasting.models.driver_regression import ARX_DRIVERS
 from bidcurve.forecasting.models.kernel import kernel
 from bidcurve.forecasting.models.lear import lear, lear_ensemble, short_lear
 from bidcurve.forecasting.models.methods import METHODS
@@ -27,6 +28,11 @@ from bidcurve.forecasting.models.ranks import next_day_ranks, week_ranks
 from bidcurve.forecasting.models.targets import TARGETS, makes_curves, target_model, target_reads
 
 BEST, RANKS = "best", "best:ranks"
+#: `best` as it would be without the weather. The names of its members end in `_NO_WEATHER` too.
+_NO_WEATHER = "-no-weather"
+BEST_NO_WEATHER = BEST + _NO_WEATHER
+#: The models that combine members.
+BLENDS = (BEST, BEST_NO_WEATHER)
 
 #: The members of `best` for the next auction, and their weights before any errors are known.
 MEMBERS = {
@@ -58,12 +64,7 @@ class ModelSpec:
     reach: int = 1
 
 
-def _paper_entry(target: str, method: str) -> ModelSpec:
-    version = "2" if target == "step-coef" else "1"
-    return ModelSpec(partial(target_model, target, method), target_reads(target), makes_curves(target), version)
-
-
-_DRIVERS = frozenset({"drivers"})
+_DRIVERS = frozenset({"drivers", "weather"})
 
 
 def _run_with_lags(model: Model, known: History) -> Prediction | Floats:
@@ -73,6 +74,12 @@ def _run_with_lags(model: Model, known: History) -> Prediction | Floats:
 def _on_drivers(model: Model, version: str = "1") -> ModelSpec:
     """Declare a model that reads the drivers, and takes the lags of late series as further drivers."""
     return ModelSpec(partial(_run_with_lags, model), _DRIVERS, version=version)
+
+
+def _paper_entry(target: str, method: str) -> ModelSpec:
+    model, version = partial(target_model, target, method), "2" if target == "step-coef" else "1"
+    spec = _on_drivers(model, version) if method == ARX_DRIVERS else ModelSpec(model, version=version)
+    return replace(spec, reads=spec.reads | target_reads(target), makes_curves=makes_curves(target))
 
 
 _BUILT_IN = {
@@ -90,11 +97,18 @@ _BUILT_IN = {
     RANKS: ModelSpec(next_day_ranks, _DRIVERS, version=""),
     "best:week": replace(_on_drivers(week_ranks, version=""), reach=MOST_DAYS_AHEAD),
 } | {f"{target}/{method}": _paper_entry(target, method) for target in TARGETS for method in METHODS}
+_BUILT_IN |= {
+    member + _NO_WEATHER: replace(_BUILT_IN[member], reads=_BUILT_IN[member].reads - {"weather"})
+    for member in (*MEMBERS, *LATER_MEMBERS)
+}
 
 
 def model_names() -> list[str]:
     """The names of the built-in models."""
-    return [BEST, *(name for name in _BUILT_IN if not name.startswith(f"{BEST}:"))]
+    return [
+        *BLENDS,
+        *(name for name in _BUILT_IN if not name.startswith(f"{BEST}:") and not name.endswith(_NO_WEATHER)),
+    ]
 
 
 @cache
@@ -127,9 +141,9 @@ class FileModel:
 
 def custom_entry(name: str, model: Model, version: str = "") -> ModelSpec:
     """A user's model is given everything, and may return curves."""
-    if name == BEST or (name in _BUILT_IN and name not in _YIELDING):
+    if name in BLENDS or (name in _BUILT_IN and name not in _YIELDING):
         raise UsageError(f"the model name {name!r} is built in; choose another")
-    return ModelSpec(model, frozenset({"drivers", "curves", "step_fits", "curve_fits", "fits"}), True, version)
+    return ModelSpec(model, _DRIVERS | {"curves", "step_fits", "curve_fits", "fits"}, True, version)
 
 
 def members_of_best(days_ahead: int) -> dict[str, float]:
@@ -137,11 +151,17 @@ def members_of_best(days_ahead: int) -> dict[str, float]:
     return MEMBERS if days_ahead == 1 else LATER_MEMBERS
 
 
+def part_for(blend: str, member: str) -> str:
+    """Return the name of the model that runs as one member of one of the `BLENDS`."""
+    return member + blend.removeprefix(BEST)
+
+
 def parts_of(name: str, days_ahead: int | None = None) -> list[str]:
     """Return the models that have to run for `name`, at one horizon or at any."""
-    if name != BEST:
+    if name not in BLENDS:
         return [name]
-    return [*MEMBERS, *LATER_MEMBERS] if days_ahead is None else list(members_of_best(days_ahead))
+    members = [*MEMBERS, *LATER_MEMBERS] if days_ahead is None else members_of_best(days_ahead)
+    return [part_for(name, member) for member in members]
 
 
 def reach_of(name: str, specs: Mapping[str, ModelSpec]) -> int:

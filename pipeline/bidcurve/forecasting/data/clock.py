@@ -48,6 +48,11 @@ def _period_of_slot(market: Market, day: date, slots: int) -> Ints:
     return first[np.maximum(np.searchsorted(starts, wanted, side="right") - 1, 0)]
 
 
+def periods_in_slots(market: Market, days: DayRange, slots: int) -> Ints:
+    """The period that fills each slot of each day, counted from 0."""
+    return np.stack([_period_of_slot(market, day, slots) for day in days])
+
+
 def resample(values: Floats, slots: int) -> Floats:
     """One day's values, with slots on the first axis, at another resolution."""
     return values[np.arange(slots) * len(values) // slots]
@@ -58,7 +63,7 @@ def row_index(market: Market, days: DayRange, slots: int, keys: pd.DataFrame, co
 
     `keys` has `delivery_date` and `period`, and `column` gives each row's place on the last axis.
     """
-    periods = np.stack([_period_of_slot(market, day, slots) for day in days])
+    periods = periods_in_slots(market, days, slots)
     day = (keys["delivery_date"].to_numpy().astype("datetime64[D]") - np.datetime64(days.first)).astype(np.int64)
     period = keys["period"].to_numpy(np.int64) - 1
     rows = np.flatnonzero((day >= 0) & (day < len(days)) & (period >= 0) & (period <= periods.max()) & (column >= 0))

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterable, Mapping
+from collections.abc import Hashable, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
 
 from bidcurve.arrays import Bools, Floats, Ints
-from bidcurve.days import MOST_DAYS_AHEAD
-from bidcurve.forecasting.data.drivers import Driver, DriverKey
+from bidcurve.forecasting.data.drivers import LATER_LEADS, Driver, DriverKey
+from bidcurve.forecasting.data.resolution import hourly_means
+from bidcurve.forecasting.data.windows import LATER_ISSUE_DAYS
 from bidcurve.wording import counted
 
 #: A driver is used if it covers this share of the last so many days with prices.
@@ -19,7 +20,7 @@ _LEAST_COVER, _RECENT_DAYS = 0.8, 28
 #: A series that is not known for its own day serves as a lag of at most this many days.
 _LONGEST_LAG = 3
 #: The labels under which a run's `note` lists drivers.
-USED, LAGS = "drivers", "lags"
+USED, LAGS, FROM_WEATHER, NEIGHBOURS = "drivers", "lags", "estimated from the weather", "neighbours"
 ONLY_EARLIER, LEFT_OUT = "drivers known only for earlier days", "drivers left out as late or incomplete"
 
 
@@ -33,7 +34,7 @@ class DriverChoice:
 
     #: The series that are known for the day of the next auction, with shape (origins, slots).
     own_day: dict[DriverKey, Floats] = field(default_factory=dict)
-    #: Of those, the ones that are also known for later days, with shape (origins, slots, later days).
+    #: Of those, the ones that are also known for later days, as `later_issues` gives them.
     later: dict[DriverKey, Floats] = field(default_factory=dict)
     #: Of those, the ones that are issued again later: the two days before each origin's, as (origins, slots, 2).
     revised: dict[DriverKey, Floats] = field(default_factory=dict)
@@ -43,6 +44,17 @@ class DriverChoice:
     reasons: dict[DriverKey, str] = field(default_factory=dict)
     #: Whether a series in `own_day` may have come after the auction, since its source does not say.
     unstated: bool = False
+    #: The net demand around each zone, with shape (origins, slots). `later` has its later days.
+    regional: dict[DriverKey, Floats] = field(default_factory=dict)
+    #: The neighbours whose series are used.
+    neighbours: list[str] = field(default_factory=list)
+    #: The keys of `own_day` whose values come from the weather, and those whose later days do.
+    from_weather: list[DriverKey] = field(default_factory=list)
+    later_from_weather: list[DriverKey] = field(default_factory=list)
+    #: The stored weather and neighbours that are left out, each with the reason.
+    unused: dict[str, str] = field(default_factory=dict)
+    #: The `key` of the derived drivers, if there are any.
+    derivation: Hashable = None
 
     def note(self, days_ahead: int) -> str:
         """Name the drivers of the forecast for this many days ahead, and those that it lacked."""
@@ -51,23 +63,25 @@ class DriverChoice:
             for key in self.own_day
             if days_ahead == 1 or (key in self.later and np.isfinite(self.later[key][-1, :, days_ahead - 2]).any())
         ]
+        estimated = self.from_weather if days_ahead == 1 else self.later_from_weather
         groups = {
             USED: used,
+            FROM_WEATHER: [key for key in used if key in estimated],
             ONLY_EARLIER: [key for key in self.own_day if key not in used],
             LEFT_OUT: list(self.reasons),
             LAGS: list(self.lagged),
         }
-        return "; ".join(f"{label}: {_names(keys)}" for label, keys in groups.items() if keys)
+        lists = {label: _names(keys) for label, keys in groups.items()}
+        lists |= {NEIGHBOURS: ", ".join(self.neighbours), "left out": ", ".join(self.unused)}
+        return "; ".join(f"{label}: {names}" for label, names in lists.items() if names)
 
     def warnings(self, day: date) -> list[str]:
         """Return a sentence for each reason why the forecast for `day` was made without stored drivers."""
         by_reason: dict[str, list[DriverKey]] = defaultdict(list)
         for key, reason in self.reasons.items():
             by_reason[reason].append(key)
-        return [
-            f"The forecast for {day} was made without that day's {_names(keys)}: {reason}."
-            for reason, keys in by_reason.items()
-        ]
+        lacked = {f"that day's {_names(keys)}": reason for reason, keys in by_reason.items()} | self.unused
+        return [f"The forecast for {day} was made without {what}: {reason}." for what, reason in lacked.items()]
 
 
 def _covered_days(values: Floats, recent: Ints) -> int:
@@ -79,7 +93,8 @@ def _is_usable(values: Floats, recent: Ints) -> bool:
     return np.isfinite(values[-1]).mean() > 0.5 and _covered_days(values, recent) / len(recent) >= _LEAST_COVER
 
 
-def _why_unusable(driver: Driver, day: date, origins: slice, recent: Ints) -> str:
+def why_unusable(driver: Driver, day: date, origins: slice, recent: Ints) -> str:
+    """Say why a driver cannot serve its own day."""
     values = driver.standing(driver.seen_from(origins, 0))
     covered, with_late = _covered_days(values, recent), driver.latest[origins]
     if covered < _covered_days(with_late, recent) / 2 or (
@@ -98,9 +113,9 @@ def _is_repeated(key: DriverKey, values: Floats, chosen: Mapping[DriverKey, Floa
     return any(name == key[0] and np.array_equal(values, other, equal_nan=True) for (name, _), other in chosen.items())
 
 
-def _latest_lag(driver: Driver, origins: slice, recent: Ints) -> tuple[int, Floats] | None:
-    """Return the shortest lag at which the driver is usable, and its values at that lag."""
-    for lag in range(1, _LONGEST_LAG + 1):
+def shortest_lag(driver: Driver, origins: slice, recent: Ints) -> tuple[int, Floats] | None:
+    """Return the shortest lag at which the driver is usable, which may be 0, and its values at that lag."""
+    for lag in range(_LONGEST_LAG + 1):
         # The first origins of a short history cannot have a lag, which is no fault of the driver.
         possible = recent[recent >= lag]
         if len(possible) and _is_usable(driver.standing(values := driver.seen_from(origins, -lag)), possible):
@@ -108,12 +123,34 @@ def _latest_lag(driver: Driver, origins: slice, recent: Ints) -> tuple[int, Floa
     return None
 
 
-def choose_drivers(drivers: Mapping[DriverKey, Driver], day: date, origins: slice, priced: Bools) -> DriverChoice:
+def later_issues(driver: Driver, origins: slice) -> Floats | None:
+    """Return what the last origins knew of the six days after their own, as hourly means (last origins, 24, 6).
+
+    The result is None if the very last knew none of them.
+    """
+    if max(driver.by_lead) <= 0:
+        return None
+    last = slice(max(origins.start, origins.stop - LATER_ISSUE_DAYS), origins.stop)
+    later = np.dstack([hourly_means(driver.seen_from(last, lead)) for lead in LATER_LEADS])
+    return later if np.isfinite(later[-1]).any() else None
+
+
+def revisions(driver: Driver, origins: slice) -> Floats:
+    """Return what each origin knew of the two days before its own, with shape (origins, slots, 2)."""
+    return np.dstack([driver.seen_from(origins, -1), driver.seen_from(origins, -2)])
+
+
+def recent_days(priced: Bools) -> Ints:
+    """Return the rows by which a driver's cover is judged, given which have prices."""
+    return np.flatnonzero(priced)[-_RECENT_DAYS:]
+
+
+def choose_drivers(drivers: Mapping[DriverKey, Driver], day: date, origins: slice, recent: Ints) -> DriverChoice:
     """Sort the drivers by the use that the auction for `day` can make of them.
 
-    `origins` are the timeline's rows up to `day` itself, and `priced` says which of those before it have prices.
+    `origins` are the timeline's rows up to `day` itself, and `recent` are their `recent_days`.
     """
-    choice, recent = DriverChoice(), np.flatnonzero(priced)[-_RECENT_DAYS:]
+    choice = DriverChoice()
     for key, driver in drivers.items():
         values = driver.seen_from(origins, 0)
         if _is_usable(driver.standing(values), recent):
@@ -122,14 +159,13 @@ def choose_drivers(drivers: Mapping[DriverKey, Driver], day: date, origins: slic
                 continue
             choice.own_day[key] = values
             choice.unstated |= bool(driver.unstated[origins][np.isfinite(values).any(axis=1)][-1])
-            if max(driver.by_lead) > 0:
-                later = np.dstack([driver.seen_from(origins, lead) for lead in range(1, MOST_DAYS_AHEAD)])
-                choice.later |= {key: later} if np.isfinite(later[-1]).any() else {}
+            if (later := later_issues(driver, origins)) is not None:
+                choice.later[key] = later
             if min(driver.by_lead) < 0:
-                choice.revised[key] = np.dstack([driver.seen_from(origins, -1), driver.seen_from(origins, -2)])
+                choice.revised[key] = revisions(driver, origins)
         elif np.isfinite(driver.latest[origins]).any():
-            choice.reasons[key] = _why_unusable(driver, day, origins, recent)
-            if found := _latest_lag(driver, origins, recent):
+            choice.reasons[key] = why_unusable(driver, day, origins, recent)
+            if found := shortest_lag(driver, origins, recent):
                 choice.reasons[key] += ". Earlier days serve as a lag"
                 lag_key = (f"{key[0]} lag {found[0]}", key[1])
                 choice.lagged |= {} if _is_repeated(lag_key, found[1], choice.lagged) else {lag_key: found[1]}

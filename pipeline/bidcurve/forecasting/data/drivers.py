@@ -6,6 +6,7 @@ auction, 1 for the day after, and -1 for the day before.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 
 import numpy as np
@@ -13,13 +14,15 @@ import pandas as pd
 
 from bidcurve.arrays import Bools, Floats
 from bidcurve.days import MOST_DAYS_AHEAD, DayRange
-from bidcurve.forecasting.data.clock import gather, row_index
-from bidcurve.forecasting.data.known import in_order_known
+from bidcurve.forecasting.data.clock import periods_in_slots
+from bidcurve.forecasting.data.known import order_known
 from bidcurve.markets import Market
 
 #: A driver's name and zone.
 DriverKey = tuple[str, str]
 
+#: The leads of the days after the next auction's.
+LATER_LEADS = range(1, MOST_DAYS_AHEAD)
 #: No reader looks this far back for a lag, so values that came later still need not be told apart.
 _LOWEST_LEAD = -14
 #: Days for which a daily quote, such as a gas price, stands while its exchange is closed.
@@ -49,18 +52,7 @@ class Driver:
     @classmethod
     def of(cls, market: Market, days: DayRange, slots: int, rows: pd.DataFrame) -> Driver:
         """Lay out one series' rows of `driver_rows`. `unit` and `issued_at` may be left out."""
-        rows = in_order_known(market, rows)
-        day = rows["delivery_date"].to_numpy("datetime64[D]")
-        leads = (day - rows["first_auction"].to_numpy("datetime64[D]")).astype(np.int64)
-        leads = leads.clip(_LOWEST_LEAD, MOST_DAYS_AHEAD - 1)
-        values, by_lead = rows["value_mw"].to_numpy(float), {}
-        for lead in np.unique(leads).tolist():
-            # Of the rows for one period, the last fills the slot, and that is the latest issue.
-            by_lead[lead] = gather(values, row_index(market, days, slots, rows, np.where(leads >= lead, 0, -1), 1))[
-                ..., 0
-            ]
-        unstated = np.isin(np.array(list(days), "datetime64[D]"), day[rows["known_before_auction"].isna().to_numpy()])
-        return cls(by_lead, unstated, "unit" not in rows or bool((rows["unit"].dropna() == "MW").all()))
+        return lay_out(market, days, slots, rows.assign(name="", zone=""))["", ""]
 
     @property
     def latest(self) -> Floats:
@@ -69,8 +61,11 @@ class Driver:
 
     def part(self, rows: slice) -> Driver:
         """Keep only some days."""
-        by_lead = {lead: values[rows] for lead, values in self.by_lead.items()}
-        return replace(self, by_lead=by_lead, unstated=self.unstated[rows])
+        return replace(self.changed(lambda values: values[rows]), unstated=self.unstated[rows])
+
+    def changed(self, change: Callable[[Floats], Floats]) -> Driver:
+        """Apply a function to the values of each lead."""
+        return replace(self, by_lead={lead: change(values) for lead, values in self.by_lead.items()})
 
     def seen_from(self, origins: slice, lead: int) -> Floats:
         """Return what each origin knew of the day `lead` days after its own, as a new array (origins, slots).
@@ -86,3 +81,28 @@ class Driver:
     def standing(self, seen: Floats) -> Floats:
         """Return values from `seen_from`, in which a daily quote stands for the days that have none."""
         return seen if self.in_mw else _with_standing_quotes(seen)
+
+
+def lay_out(market: Market, days: DayRange, slots: int, rows: pd.DataFrame) -> dict[DriverKey, Driver]:
+    """Lay out rows of `driver_rows` as one driver for each name and zone, in order."""
+    rank, first_auction = order_known(market, rows)
+    dates = rows["delivery_date"].to_numpy("datetime64[D]")
+    leads = (dates - first_auction).astype(np.int64).clip(_LOWEST_LEAD, MOST_DAYS_AHEAD - 1)
+    day, period = (dates - np.datetime64(days.first)).astype(np.int64), rows["period"].to_numpy(np.int64) - 1
+    periods, values = periods_in_slots(market, days, slots), rows["value_mw"].to_numpy(float)
+    is_inside = (day >= 0) & (day < len(days)) & (period >= 0) & (period <= periods.max())
+    is_unstated = rows["known_before_auction"].isna().to_numpy()
+    in_mw = (rows["unit"].isna() | (rows["unit"] == "MW")).to_numpy() if "unit" in rows else np.ones(len(rows), bool)
+
+    drivers = {}
+    for key, own in sorted(rows.groupby(["name", "zone"], observed=True).indices.items()):
+        ordered = own[np.argsort(rank[own], kind="stable")]
+        by_period, by_lead = np.full((len(days), periods.max() + 1), np.nan), {}
+        for lead in np.unique(leads[own])[::-1].tolist():
+            # Of the rows for one period, the last fills the slot, and that is the latest issue.
+            new = ordered[(leads[ordered] == lead) & is_inside[ordered]]
+            by_period[day[new], period[new]] = values[new]
+            by_lead[lead] = np.take_along_axis(by_period, periods, axis=1)
+        unstated = np.isin(np.arange(len(days)), day[own[is_unstated[own]]])
+        drivers[key] = Driver(by_lead, unstated, bool(in_mw[own].all()))
+    return drivers

@@ -16,9 +16,10 @@ from bidcurve.arrays import Floats
 from bidcurve.days import MOST_DAYS_AHEAD
 from bidcurve.forecasting.data.features import smoothed
 from bidcurve.forecasting.data.history import History, fill_gaps
+from bidcurve.forecasting.data.windows import LATER_ISSUE_DAYS
 
-#: The origins that a regression is fitted on, and the age at which their weight has halved.
-_TRAINING_DAYS, _HALF_LIFE_DAYS = 140, 35
+#: The age at which an origin's weight in a regression has halved.
+_HALF_LIFE_DAYS = 35
 #: How firmly the coefficients hold to their priors, in days of evidence.
 _PRIOR_DAYS = 20.0
 #: The newest day's share in a driver's usual level, and the hours over which an issue is smoothed.
@@ -40,7 +41,7 @@ def _regression(inputs: list[Floats], priors: list[float], outcomes: Floats, wei
 
 def _expected(own_day: Floats, later: Floats | None) -> Floats:
     """Return one driver's expected values (later days, 24), from its arrays in an hourly `History`."""
-    start = max(len(own_day) - _TRAINING_DAYS, int(np.isfinite(own_day).any(axis=1).argmax()))
+    start = max(len(own_day) - LATER_ISSUE_DAYS, int(np.isfinite(own_day).any(axis=1).argmax()))
     is_known, values = np.isfinite(own_day[start:]), fill_gaps(own_day[start:])
     usual, rows = smoothed(values, _USUAL_RATE), np.arange(len(values))
     anomaly = values - usual
@@ -52,7 +53,7 @@ def _expected(own_day: Floats, later: Floats | None) -> Floats:
         inputs = [anomaly.mean(axis=1, keepdims=True), anomaly[:, -1:], values[np.maximum(rows + lead - 7, 0)] - usual]
         move = _regression(inputs, [0.0] * 3, outcomes, weights, penalty)
         if later is not None:
-            is_issued = np.isfinite(issues := later[start:, :, lead - 1])
+            is_issued = np.isfinite(issues := later[-len(values) :, :, lead - 1])
             issued = np.where(is_issued, issues - usual, 0.0)
             smooth = uniform_filter1d(issued, _SMOOTHING_HOURS, axis=1, mode="nearest")
             bias = smoothed(issued.mean(axis=1, keepdims=True), _USUAL_RATE)

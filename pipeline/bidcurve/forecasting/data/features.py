@@ -22,6 +22,10 @@ from bidcurve.markets import Market, public_holidays
 #: The newest day's share in the baseline, and in the slower trend that the baseline returns to.
 BASELINE_RATE, _TREND_RATE = 0.2, 0.07
 NET_DEMAND = "net demand"
+KINDS_OF_DAY = 3
+_WORDS_OF_KINDS = {"demand": {"demand", "load"}, "wind": {"wind"}, "solar": {"solar", "pv"}}
+#: The names of the drivers that stand in for each kind of series where there is only weather.
+WEATHER_INDEXES = {kind: f"{kind} index" for kind in _WORDS_OF_KINDS}
 #: The weight in a kernel of a driver that is not in MW, beside that of all those that are.
 OTHER_DRIVER_WEIGHT = 0.4
 
@@ -78,27 +82,47 @@ def calendar_of(market: Market, days: Iterable[date]) -> Floats:
     return np.array([_calendar_row(market.holiday_countries, day) for day in days], float)
 
 
+def kinds_of(market: Market, days: Iterable[date]) -> Ints:
+    """Return 0 for each working day, 1 for a Saturday, and 2 for a Sunday or holiday."""
+    calendar = calendar_of(market, days)
+    return np.where(calendar[:, DAY_OFF] > 0, 2, calendar[:, SATURDAY]).astype(np.int64)
+
+
+def _words(name: str) -> set[str]:
+    return set(re.split(r"[^a-z]+", name.lower()))
+
+
+def kind_of_series(name: str) -> str:
+    """Return `demand`, `wind` or `solar` if a driver's name says that it is one of these, and else an empty string.
+
+    >>> [kind_of_series(name) for name in ("total_load", "wind_offshore", "pv", "residual_load")]
+    ['demand', 'wind', 'solar', '']
+    """
+    words = _words(name)
+    kinds = (kind for kind, own in _WORDS_OF_KINDS.items() if words & own and not words & {"net", "residual"})
+    return next(kinds, "")
+
+
+def _on_one_scale(known: History) -> dict[str, Floats]:
+    """The drivers that can be added up: those in MW, or without any, the indexes of the weather."""
+    return known.mw_drivers or {name: known.drivers[name] for name in WEATHER_INDEXES.values() if name in known.drivers}
+
+
 def with_net_demand(known: History) -> dict[str, Floats]:
-    """The drivers, and demand less wind and sun where the names of those in MW tell which is which."""
-    words = {name: set(re.split(r"[^a-z]+", name.lower())) for name in known.mw_drivers}
-
-    def largest_first(*wanted: str) -> list[str]:
-        names = [name for name, own in words.items() if own & set(wanted) and not own & {"net", "residual"}]
-        return sorted(names, key=lambda name: -known.mw_drivers[name].mean())
-
-    demand, weather = largest_first("demand", "load"), largest_first("wind", "solar", "pv")
+    """The drivers, and demand less wind and sun where the names of those on one scale tell which is which."""
+    series = _on_one_scale(known)
+    demand = [series[name] for name in series if kind_of_series(name) == "demand"]
+    supply = [name for name in sorted(series) if kind_of_series(name) in ("wind", "solar")]
     # A series such as `wind_onshore` is a part of `wind`, if that is there too.
-    weather = [name for name in weather if not any(words[other] < words[name] for other in weather)]
-    if not demand or not weather:
+    supply = [name for name in supply if not any(_words(other) < _words(name) for other in supply)]
+    if not demand or not supply:
         return known.drivers
-    return known.drivers | {
-        NET_DEMAND: known.mw_drivers[demand[0]] - sum(known.mw_drivers[name] for name in sorted(weather))
-    }
+    return known.drivers | {NET_DEMAND: max(demand, key=np.mean) - sum(series[name] for name in supply)}
 
 
-def in_mw(known: History, name: str) -> bool:
-    """Whether a series of `with_net_demand` is in MW."""
-    return name == NET_DEMAND or name in known.mw_drivers
+def shares_scale(known: History, name: str) -> bool:
+    """Whether a series of `with_net_demand` is in MW, or on the scale that stands in for MW."""
+    return name == NET_DEMAND or name in _on_one_scale(known)
 
 
 def _hours(values: Floats, start: int, stop: int) -> Floats:
@@ -175,9 +199,9 @@ class Rows:
         return calendar_of(self.known.market, (days[at] for at in self.at))
 
     def kinds(self) -> Ints:
-        """0 for a working day, 1 for a Saturday, and 2 for a Sunday or holiday."""
-        calendar = self.calendar()
-        return np.where(calendar[:, DAY_OFF] > 0, 2, calendar[:, SATURDAY]).astype(np.int64)
+        """The kind of each day, as in `kinds_of`."""
+        days = self.known.days
+        return kinds_of(self.known.market, (days[at] for at in self.at))
 
     def season(self) -> Floats:
         """The place in the year, as a point on a circle."""
@@ -196,8 +220,8 @@ class Rows:
         ]
         drivers = with_net_demand(self.known)
         # Drivers in MW share a scale, so a large one counts for more. Each other driver has a scale of its own.
-        groups = [([name for name in drivers if in_mw(self.known, name)], 1.0)]
-        groups += [([name], OTHER_DRIVER_WEIGHT) for name in drivers if not in_mw(self.known, name)]
+        groups = [([name for name in drivers if shares_scale(self.known, name)], 1.0)]
+        groups += [([name], OTHER_DRIVER_WEIGHT) for name in drivers if not shares_scale(self.known, name)]
         for names, weight in groups:
             if names:
                 values = np.stack([drivers[name].reshape(len(drivers[name]), 24, -1).mean(axis=2) for name in names], 2)

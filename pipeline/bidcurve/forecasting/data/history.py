@@ -101,15 +101,21 @@ class History:
     #: The series that are not known for `day`, such as measured ones, by (`NAME lag N`, zone). Each row holds the
     #: values of N days before its own, so the shape is (days + 1, slots).
     lagged_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
-    #: Those of `zone_drivers` that are issued for the six days after `day` too, with shape (days + 1, slots, 6). Each
-    #: row holds what was known at its own day's auction, with NaN beyond the reach of the issues.
+    #: Those of `zone_drivers` that are issued for the six days after `day` too, as hourly means with shape
+    #: (last days, 24, 6). Each row holds what its own day's auction knew, with NaN beyond the reach of the issues.
     later_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
     #: Those of `zone_drivers` that are issued again after their auction, with shape (days + 1, slots, 2). Each row
     #: holds the day before its own and the day before that, as they were known at its own day's auction.
     revised_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    #: For each zone, the net demand of the zones around it and of the whole region, each weighted by its effect on
+    #: that zone's price. The keys are (name, zone), and the shape is (days + 1, slots).
+    regional_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    #: The keys of `zone_drivers` whose values are estimated from the weather.
+    from_weather: frozenset[tuple[str, str]] = frozenset()
+    _derivation: Hashable = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        for arrays in (self.zone_drivers, self.lagged_drivers, self.later_drivers, self.revised_drivers, self.fits):
+        for arrays in (*_daily_drivers(self).values(), self.later_drivers, self.fits):
             for values in arrays.values():
                 _frozen(values)
         _frozen(self.published)
@@ -202,7 +208,8 @@ class History:
     def earlier(self, day: date, first: date) -> History:
         """The prices and drivers from `first` on, as they stood for an earlier `day`."""
         start, stop = (max((each - self.days[0]).days, 0) for each in (first, day))
-        return replace(with_arrays(self, self.published[start:stop], lambda values: values[start : stop + 1]), day=day)
+        cut = with_arrays(self, self.published[start:stop], lambda values: values[start : stop + 1])
+        return replace(cut, day=day, later_drivers={})
 
     def shared(self, key: Hashable, make: Callable[[], _T], across_days: bool = False) -> _T:
         """`make()`, computed once for all models of the day, or for a run of days if `key` says all it rests on.
@@ -215,33 +222,41 @@ class History:
         return cast(_T, store[key])
 
 
+def _daily_drivers(known: History) -> dict[str, dict[tuple[str, str], Floats]]:
+    """Return the fields whose arrays have a row for each of `days`, and a column for each slot."""
+    names = ("zone_drivers", "lagged_drivers", "revised_drivers", "regional_drivers")
+    return {name: getattr(known, name) for name in names}
+
+
 def with_arrays(known: History, published: Floats, change: Callable[[Floats], Floats]) -> History:
-    """Return a history with other prices, with `change` applied to every driver's array, and without bids."""
-    own_day, lagged, later, revised = (
-        {key: change(values) for key, values in arrays.items()}
-        for arrays in (known.zone_drivers, known.lagged_drivers, known.later_drivers, known.revised_drivers)
-    )
-    return replace(
-        known,
-        published=published,
-        zone_drivers=own_day,
-        lagged_drivers=lagged,
-        later_drivers=later,
-        revised_drivers=revised,
-        curves=None,
-        fits={},
-        _today={},
-    )
+    """Return a history with other prices, with `change` applied to the drivers of each day, and without bids."""
+    changed: dict[str, Any] = {
+        name: {key: change(values) for key, values in arrays.items()} for name, arrays in _daily_drivers(known).items()
+    }
+    return replace(known, published=published, curves=None, fits={}, _today={}, **changed)
+
+
+def input_key(known: History) -> tuple[Hashable, ...]:
+    """Return what must be the same at two origins for a model to carry over what it has learned."""
+    return known.zones, tuple(known.zone_drivers), known._derivation
+
+
+def _with_drivers(known: History, more: dict[tuple[str, str], Floats], **changes: Any) -> History:
+    """Add drivers that count as not in MW, so that none is added to another or taken for a part of net demand."""
+    drivers, not_in_mw = known.zone_drivers | more, known.not_in_mw.union(more)
+    return replace(known, zone_drivers=drivers, not_in_mw=not_in_mw, _today={}, **changes)
+
+
+def for_zone(known: History, zone: int) -> History:
+    """Return the history with one zone's `regional_drivers` among its drivers."""
+    if not known.regional_drivers:
+        return known
+    own = {key: values for key, values in known.regional_drivers.items() if key[1] == known.zones[zone]}
+    return known.shared(("for zone", zone), lambda: _with_drivers(known, own, regional_drivers={}))
 
 
 def with_lags(known: History) -> History:
-    """Return the history with its lagged series among its drivers.
-
-    They count as not in MW, so that none is added to another day's MW or taken for a part of the net demand.
-    """
+    """Return the history with its lagged series among its drivers."""
     if not known.lagged_drivers:
         return known
-    drivers, not_in_mw = known.zone_drivers | known.lagged_drivers, known.not_in_mw.union(known.lagged_drivers)
-    return known.shared(
-        "with lags", lambda: replace(known, zone_drivers=drivers, not_in_mw=not_in_mw, lagged_drivers={}, _today={})
-    )
+    return known.shared("with lags", lambda: _with_drivers(known, known.lagged_drivers, lagged_drivers={}))

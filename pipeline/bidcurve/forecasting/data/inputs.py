@@ -12,7 +12,7 @@ import numpy as np
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.forecasting.data.features import Rows, smoothed, volatility, with_net_demand
-from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.data.history import History, for_zone
 from bidcurve.forecasting.data.implied import merit_order_prices, regression_prices
 
 Columns = dict[str, Floats]
@@ -107,7 +107,7 @@ def _implied_prices(known: History, prices: Floats, at: Ints) -> Columns:
 
 def inputs_for(known: History, zone: int, at: Ints) -> Inputs:
     """The inputs for the days `at` of an hourly history, which are places in `known.days` from 2 on."""
-    prices = known.prices[..., zone]
+    prices, with_region = known.prices[..., zone], for_zone(known, zone)
     baselines, scales = smoothed(prices), volatility(prices)
     baseline, day_scale = baselines[at - 1], scales[at - 1]
     changes = smoothed(np.abs(np.diff(prices, axis=0)), 0.05)[at - 2] + 1e-12
@@ -137,7 +137,7 @@ def inputs_for(known: History, zone: int, at: Ints) -> Inputs:
         # Until another zone has had prices, this one's stand in for them.
         started = np.logical_or.accumulate(known.observed)[at - 1, None]
         guides["all zones, lag 1"] = np.where(started, known.prices[at - 1], month[0][..., None]).mean(axis=2)
-    implied = _implied_prices(known, prices, at)
+    implied = _implied_prices(with_region, prices, at)
     hourly = {name: (values - baseline) / scale for name, values in (guides | implied).items()}
     last = hourly["lag 1"]
     hourly |= {
@@ -157,7 +157,7 @@ def inputs_for(known: History, zone: int, at: Ints) -> Inputs:
         "level": baseline.mean(axis=1),
         "volatility": np.log(day_scale[:, 0]),
     }
-    by_hour, by_day = _driver_columns(known, at, same_kind)
+    by_hour, by_day = _driver_columns(with_region, at, same_kind)
     rows = Rows(known, at)
     calendar = np.column_stack([rows.calendar(), rows.season(), known.driver_cover[at] - 1])
     return Inputs(baseline, scale, hourly | by_hour, daily | by_day, calendar)

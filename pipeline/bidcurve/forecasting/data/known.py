@@ -15,6 +15,7 @@ import numpy as np
 import pandas as pd
 from numpy.typing import NDArray
 
+from bidcurve.arrays import Ints
 from bidcurve.markets import Market
 
 _SERIES_PERIOD = ["delivery_date", "period", "zone", "name"]
@@ -56,17 +57,24 @@ def issued_by(rows: pd.DataFrame, now: datetime) -> pd.DataFrame:
     return rows[~(rows["issued_at"] > now)]
 
 
-def in_order_known(market: Market, rows: pd.DataFrame) -> pd.DataFrame:
-    """Sort driver rows from the earliest known to the latest, and add each one's `first_auction`."""
-    times = known_from(market, rows)
+def order_known(market: Market, rows: pd.DataFrame) -> tuple[Ints, NDArray[np.datetime64]]:
+    """Return each row's rank, from the earliest known to the latest, and its `first_auction`."""
+    # Millions of rows share a few thousand issues, and the clock is consulted once for each of those.
+    columns = [name for name in ("delivery_date", "issued_at", "known_before_auction") if name in rows]
+    issue = rows.groupby(columns, dropna=False, sort=False).ngroup().to_numpy()
+    example = np.zeros(issue.max(initial=-1) + 1, np.int64)
+    example[issue] = np.arange(len(rows))
+    issues = rows[columns].iloc[example]
+    times = known_from(market, issues)
     # At the very close, a row without an issue time counts as the later one.
-    is_undated = rows["issued_at"].isna() if "issued_at" in rows else np.ones(len(rows), bool)
-    order = np.lexsort((is_undated, times.dt.tz_localize(None)))
-    return rows.assign(first_auction=first_auction(market, times)).iloc[order]
+    is_undated = issues["issued_at"].isna().to_numpy() if "issued_at" in rows else True
+    rank = 2 * np.unique(times.dt.tz_localize(None), return_inverse=True)[1] + is_undated
+    return rank[issue], first_auction(market, times)[issue]
 
 
 def drivers_known_for(market: Market, rows: pd.DataFrame, day: date) -> pd.DataFrame:
     """Return the latest issue of each period and series that was known when the auction for `day` closed."""
-    ordered = in_order_known(market, rows)
-    known = ordered[ordered["first_auction"] <= pd.Timestamp(day)].drop(columns="first_auction")
+    rank, auctions = order_known(market, rows)
+    order = np.argsort(rank, kind="stable")
+    known = rows.iloc[order[auctions[order] <= np.datetime64(day)]]
     return known.drop_duplicates(_SERIES_PERIOD, keep="last").sort_values(_SERIES_PERIOD, ignore_index=True)

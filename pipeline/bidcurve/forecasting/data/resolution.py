@@ -19,18 +19,33 @@ _SHAPE_DAYS, _SHAPE_RATE = 56, 0.1
 _PRIOR, _PRIOR_DAYS = np.array([0.5, 0.3, 0.5, 0.4, 0.4, 0.1]), 2.0
 
 
-def _hourly_means(values: Floats) -> Floats:
+def hourly_means(values: Floats) -> Floats:
     """Values (days, slots, ...) as (days, 24, ...). An hour is NaN only if all its slots are."""
+    if values.shape[1] == HOURS:
+        return values
     by_hour = values.reshape(len(values), HOURS, -1, *values.shape[2:])
-    count = np.isfinite(by_hour).sum(axis=2)
-    return np.asarray(np.nansum(by_hour, axis=2) / np.where(count > 0, count, np.nan))
+    known = np.isfinite(by_hour)
+    # Adding the few slots one by one is much quicker than reducing so short an axis.
+    total, count = (sum(np.moveaxis(each, 2, 0)) for each in (np.where(known, by_hour, 0.0), known))
+    return np.asarray(total / np.where(count > 0, count, np.nan))
+
+
+def in_slots(values: Floats, slots: int) -> Floats:
+    """Hourly values (days, 24) as (days, slots). Each hour keeps its mean, and slopes towards its neighbours.
+
+    >>> in_slots(np.arange(24.0)[None], 48)[0, 2:6].tolist()
+    [0.75, 1.25, 1.75, 2.25]
+    """
+    parts = slots // HOURS
+    slopes = np.nan_to_num(np.gradient(values, axis=1))[..., None]
+    return np.asarray(values[..., None] + slopes * ((np.arange(parts) + 0.5) / parts - 0.5)).reshape(-1, slots)
 
 
 def hourly(known: History) -> History:
     """The prices and drivers of `known` as hourly means."""
     if known.slots == HOURS:
         return known
-    return known.shared("hourly", lambda: with_arrays(known, _hourly_means(known.published), _hourly_means))
+    return known.shared("hourly", lambda: with_arrays(known, hourly_means(known.published), hourly_means))
 
 
 def _slopes_and_bends(levels: Floats, parts: int) -> Floats:

@@ -13,10 +13,11 @@ import pandas as pd
 from bidcurve.arrays import Floats, Ints
 from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.forecasting.data.clock import gather, zone_index
-from bidcurve.forecasting.data.driver_choice import DriverChoice, choose_drivers
-from bidcurve.forecasting.data.drivers import Driver, DriverKey
+from bidcurve.forecasting.data.driver_choice import DriverChoice, choose_drivers, recent_days
+from bidcurve.forecasting.data.drivers import Driver, DriverKey, lay_out
 from bidcurve.forecasting.data.fitted import FitRows, fit_arrays
 from bidcurve.forecasting.data.history import MOST_OVERDUE, CannotForecast, History
+from bidcurve.forecasting.data.outside import Origin, Outside, add_derived
 from bidcurve.forecasting.data.panel import CurvePanel, SampledAuctions
 from bidcurve.markets import Market
 
@@ -31,6 +32,7 @@ class Timeline:
     drivers: dict[DriverKey, Driver] = field(default_factory=dict)
     curves: CurvePanel | None = None
     fits: dict[str, Floats] = field(default_factory=dict)
+    outside: Outside = field(default_factory=Outside)
     _memo: dict[Hashable, Any] = field(default_factory=dict, repr=False)
 
     @classmethod
@@ -43,9 +45,18 @@ class Timeline:
         return int(self.prices.shape[1])
 
     def with_drivers(self, rows: pd.DataFrame) -> Timeline:
-        """Add rows of `driver_rows`."""
-        series = rows.groupby(["name", "zone"], sort=True)
-        return replace(self, drivers={key: Driver.of(self.market, self.days, self.slots, own) for key, own in series})
+        """Add rows of `driver_rows`, which may hold the neighbours' series too."""
+        series = lay_out(self.market, self.days, self.slots, rows)
+        own = {key: driver for key, driver in series.items() if key[1] not in self.market.neighbours}
+        outside = self.outside.with_neighbours({key: driver for key, driver in series.items() if key not in own})
+        return replace(self, drivers=own, outside=outside)
+
+    def with_weather(self, rows: pd.DataFrame) -> Timeline:
+        """Add rows of `weather_rows`."""
+        return replace(self, outside=self.outside.with_weather(self.market, self.days, rows))
+
+    def without_weather(self) -> Timeline:
+        return replace(self, outside=Outside(self.outside.neighbours))
 
     def with_curves(self, sampled: SampledAuctions) -> Timeline:
         return replace(self, curves=CurvePanel.of(self.market, self.days, self.slots, sampled))
@@ -68,6 +79,7 @@ class Timeline:
             {key: driver.part(rows) for key, driver in self.drivers.items()},
             self.curves and self.curves.restricted(self.curves.index[rows]),
             {name: values[rows] for name, values in self.fits.items()},
+            self.outside.part(rows),
         )
 
     def _window(self, day: date, window_days: int) -> tuple[slice, Ints]:
@@ -82,14 +94,19 @@ class Timeline:
     def driver_choice(self, day: date, window_days: int) -> DriverChoice:
         """Return the drivers as they were known when the auction for `day` closed, and why others are left out."""
         rows, zones = self._window(day, window_days)
-        priced = np.asarray(np.isfinite(self.prices[rows][..., zones]).any(axis=(1, 2)))
-        return choose_drivers(self.drivers, day, slice(rows.start, rows.stop + 1), priced)
+        prices, origins = self.prices[rows].take(zones, axis=2), slice(rows.start, rows.stop + 1)
+        recent = recent_days(np.asarray(np.isfinite(prices).any(axis=(1, 2))))
+        choice = choose_drivers(self.drivers, day, origins, recent)
+        names = tuple(self.market.zones[zone] for zone in zones)
+        origin = Origin(self.market, day, window_days, origins, recent, names, prices)
+        add_derived(choice, origin, self.drivers, self.outside, self._memo)
+        return choice
 
     def known_for(self, day: date, window_days: int) -> History:
         """Return what had been published, of the `window_days` days before `day`, when its auction closed."""
         rows, zones = self._window(day, window_days)
         with_bids = slice(rows.start, self._rows(day, self.market.last_known_bids(day)).stop)
-        drivers = self.driver_choice(day, window_days) if self.drivers else DriverChoice()
+        drivers = self.driver_choice(day, window_days)
         return History(
             self.market,
             day,
@@ -100,10 +117,15 @@ class Timeline:
             self.curves and self.curves.restricted(self.curves.index[with_bids].take(zones, axis=2)),
             {name: values[with_bids].take(zones, axis=2) for name, values in self.fits.items()},
             self._memo,
-            not_in_mw=frozenset(key for key in drivers.own_day if not self.drivers[key].in_mw),
+            not_in_mw=frozenset(
+                key for key in drivers.own_day if key not in self.drivers or not self.drivers[key].in_mw
+            ),
             lagged_drivers=drivers.lagged,
             later_drivers=drivers.later,
             revised_drivers=drivers.revised,
+            regional_drivers=drivers.regional,
+            from_weather=frozenset(drivers.from_weather),
+            _derivation=drivers.derivation,
         )
 
     def days_missing(self, day: date, window_days: int) -> int:
@@ -128,6 +150,8 @@ class TidyRows:
         timeline = Timeline.of(self.market, days, slots, self.prices)
         if self.drivers is not None:
             timeline = timeline.with_drivers(self.drivers)
+        if self.weather is not None:
+            timeline = timeline.with_weather(self.weather)
         if self.curves is not None:
             timeline = timeline.with_curves(self.curves)
         return timeline if self.fits is None else timeline.with_fits(self.fits)

@@ -15,15 +15,13 @@ import numpy as np
 
 from bidcurve.arrays import Floats, Ints, Singles
 from bidcurve.days import DAY
-from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.data.history import History, input_key
 from bidcurve.forecasting.data.inputs import Inputs, inputs_for
 from bidcurve.forecasting.data.resolution import HOURS, hourly
+from bidcurve.forecasting.data.windows import REFIT_DAYS, REFIT_SCHEDULE, refit_days
 
 _T = TypeVar("_T")
 
-REFIT_DAYS = 28
-#: A young history gains much from each day, so it is refitted sooner: (days between refits, days that it needs).
-_SCHEDULE = ((REFIT_DAYS, 84), (7, 14))
 #: The days that one row's inputs are made from. Older ones have next to no weight in them.
 _ROW_DAYS = 250
 #: The first days of a history have no yesterday to speak of.
@@ -169,10 +167,8 @@ class Table:
 
 def at_last_refit(known: History) -> tuple[History, int]:
     """The history as it stood at the last refit, and the days between refits."""
-    for every, needed in _SCHEDULE:
-        refit = date.fromordinal(known.day.toordinal() // every * every)
-        # The training days lie in the window of every day that uses this table.
-        training = known.earlier(refit, refit + (every - 1 - known.window_days) * DAY)
+    for every, needed in REFIT_SCHEDULE:
+        training = known.earlier(*refit_days(known.day, every, known.window_days))
         useful = training.observed.any(axis=1)
         if useful.sum() >= needed and (every < REFIT_DAYS or (training.driver_cover[:-1] > 0).sum() >= needed):
             return training, every
@@ -186,7 +182,7 @@ def table_for(known: History) -> tuple[Table, int]:
     def make() -> tuple[Table, int]:
         training, every = at_last_refit(known)
         first = training.days[0]
-        key = ("table", training.day, first, every, known.zones, tuple(known.zone_drivers))
+        key = ("table", training.day, first, every, *input_key(known))
         table = known.shared(key, lambda: Table.at_refit(training, every - 1), across_days=True)
         while table.filled <= table.row(known.day):
             day = table.refit + (table.filled - table.refit_row) * DAY

@@ -8,6 +8,17 @@ from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange, origin_of
 
 #: Earlier days whose errors are used.
 CALIBRATION_DAYS = 56
+REFIT_DAYS = 28
+#: A young history gains much from each day, so it is refitted sooner: (days between refits, days that it needs).
+REFIT_SCHEDULE = ((REFIT_DAYS, 84), (7, 14))
+#: The last origins whose issues for later days are learned from.
+LATER_ISSUE_DAYS = 140
+
+
+def refit_days(origin: date, every: int, window_days: int) -> tuple[date, date]:
+    """Return the day of the last refit, and the first day that lies in the window of every origin until the next."""
+    refit = date.fromordinal(origin.toordinal() // every * every)
+    return refit, refit + (every - 1 - window_days) * DAY
 
 
 def calibration_days(origin: date) -> DayRange:

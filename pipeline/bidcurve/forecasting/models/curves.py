@@ -12,7 +12,7 @@ import numpy as np
 from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import Side
 from bidcurve.forecasting.data.features import BASELINE_RATE, Rows, block, side_by_side, smoothed
-from bidcurve.forecasting.data.history import CannotForecast, History, fill_gaps
+from bidcurve.forecasting.data.history import CannotForecast, History, fill_gaps, for_zone
 from bidcurve.forecasting.data.panel import CurvePanel
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
 from bidcurve.forecasting.models.prediction import Prediction, curves_through, monotone
@@ -115,7 +115,8 @@ def curves(known: History) -> Prediction:
     for zone in range(len(known.zones)):
         own, nodes = panel.index[..., zone], _nodes(known, panel.prices, zone)
         sold, bought = (panel.mw[side].take(nodes, axis=1)[own].astype(float) for side in (Side.SELL, Side.BUY))
-        weights = day_weights(rows, _move_weights(rows, zone, sold - bought, bought.mean(axis=2)), days)
+        with_region = Rows(for_zone(known, zone), rows.at, gap)
+        weights = day_weights(rows, _move_weights(with_region, zone, sold - bought, bought.mean(axis=2)), days)
         for side in Side:
             forecast[side][:, zone] = panel.blend(side, own, weights)
 

@@ -13,7 +13,7 @@ import numpy as np
 from bidcurve.arrays import Floats, Ints, Singles
 from bidcurve.days import DAY
 from bidcurve.forecasting.data.features import Rows, smoothed
-from bidcurve.forecasting.data.history import CannotForecast, History
+from bidcurve.forecasting.data.history import CannotForecast, History, for_zone, input_key
 from bidcurve.forecasting.data.resolution import HOURS, hourly, within_hours
 from bidcurve.forecasting.data.training import at_last_refit
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
@@ -39,7 +39,10 @@ class _Ensemble:
         self._refit, self._first = known.day, known.days[0]
         self._rng = np.random.default_rng(known.day.toordinal())
         self._scaling = Asinh.fit(known.prices[known.observed.any(axis=1)].reshape(-1, 1))
-        self._drivers = {name: (values.mean(), values.std() + 1e-9) for name, values in known.drivers.items()}
+        self._drivers = [
+            {name: (values.mean(), values.std() + 1e-9) for name, values in for_zone(known, zone).drivers.items()}
+            for zone in range(len(known.zones))
+        ]
         inputs, scaled = self._inputs(known, np.arange(7, len(known.days))), self._scaling.apply(known.prices[7:].mT)
         self._input_means, self._target_means = inputs[:-1].mean(axis=(0, 1)), scaled.mean(axis=(0, 1))
         self._x, self._y = inputs - self._input_means, (scaled - self._target_means).astype(np.float32)
@@ -51,12 +54,15 @@ class _Ensemble:
     def _inputs(self, known: History, at: Ints) -> Singles:
         """With shape (rows, zones, columns)."""
         scaled, zones = self._scaling.apply(known.prices.mT), len(known.zones)
-        shared = [2 * Rows(known, at).calendar()]
-        for name, (mean, spread) in self._drivers.items():
-            scores = ((known.drivers[name] - mean) / spread).clip(-5, 5)
-            shared += [scores[at], scores[at - 1], scores[at - 7] / 2]
+        calendar, context = 2 * Rows(known, at).calendar(), []
+        for zone, scalings in enumerate(self._drivers):
+            own = [calendar]
+            for name, (mean, spread) in scalings.items():
+                scores = ((for_zone(known, zone).drivers[name] - mean) / spread).clip(-5, 5)
+                own += [scores[at], scores[at - 1], scores[at - 7] / 2]
+            context.append(np.hstack(own))
         columns = [*(scaled[at - lag] for lag in (1, 2, 3, 7)), smoothed(scaled, 0.1)[at - 1]]
-        columns += [np.hstack(shared)[:, None].repeat(zones, axis=1), np.tile(np.eye(zones), (len(at), 1, 1))]
+        columns += [np.stack(context, axis=1), np.tile(np.eye(zones), (len(at), 1, 1))]
         return np.concatenate(columns, axis=2, dtype=np.float32)
 
     def _shares(self, half_life: float) -> Floats:
@@ -100,12 +106,19 @@ def has_years(known: History) -> bool:
     return bool(_complete(_training(known)).any(axis=1).sum() >= FEWEST_TRAINING_DAYS)
 
 
+def _without_weather(known: History) -> History:
+    drivers = {key: values for key, values in known.zone_drivers.items() if key not in known.from_weather}
+    return replace(known, zone_drivers=drivers, not_in_mw=known.not_in_mw - known.from_weather, _today={})
+
+
 def day_network(known: History) -> Floats:
-    """The mean of three networks, refitted when the other members are."""
+    """The mean of three networks, refitted when the other members are. They leave out weather that is too short."""
+    if known.from_weather and not has_years(known):
+        known = _without_weather(known)
     if not has_years(known):
         raise CannotForecast(f"needs {FEWEST_TRAINING_DAYS} days with prices and all drivers")
     by_hour, training = hourly(known), _training(known)
     known.require_of_zones(training.observed.sum(axis=0), FEWEST_DAYS, f"prices before its refit on {training.day}")
-    key = ("day network", training.day, training.days[0], known.zones, tuple(known.zone_drivers))
+    key = ("day network", training.day, training.days[0], *input_key(known))
     ensemble = known.shared(key, lambda: _Ensemble(training), across_days=True)
     return within_hours(known, ensemble.prices(by_hour))

@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bidcurve.arrays import Floats
-from bidcurve.forecasting.data.features import OTHER_DRIVER_WEIGHT, block, in_mw, with_net_demand
-from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.data.features import OTHER_DRIVER_WEIGHT, block, shares_scale, with_net_demand
+from bidcurve.forecasting.data.history import History, for_zone
 from bidcurve.forecasting.data.resolution import hourly, within_hours
 from bidcurve.forecasting.data.training import Table, table_for
 from bidcurve.forecasting.models.smoothers import kernel_weights
@@ -35,9 +35,9 @@ def _hourly_weights(known: History, table: Table) -> dict[str, float]:
     spreads = dict(zip(table.hourly_names, np.nan_to_num(table.hourly_scaling.spread, posinf=0.0), strict=True))
     drivers = with_net_demand(known)
     for what, weight in _DRIVER_WEIGHTS.items():
-        total = np.linalg.norm([spreads[f"{name}: {what}"] for name in drivers if in_mw(known, name)]) + 1e-12
+        total = np.linalg.norm([spreads[f"{name}: {what}"] for name in drivers if shares_scale(known, name)]) + 1e-12
         for name in drivers:
-            share = spreads[f"{name}: {what}"] / total if in_mw(known, name) else OTHER_DRIVER_WEIGHT
+            share = spreads[f"{name}: {what}"] / total if shares_scale(known, name) else OTHER_DRIVER_WEIGHT
             weights[f"{name}: {what}"] = float(weight * share)
     return weights
 
@@ -46,7 +46,11 @@ def kernel(known: History) -> Floats:
     """Move the baseline as it moved on days that looked like this one."""
     known.require(FEWEST_DAYS)
     table, row = table_for(known)
-    importance, weights, moves = table.importance(row, _HALF_LIFE_DAYS), _hourly_weights(hourly(known), table), []
+    importance, weights, moves = (
+        table.importance(row, _HALF_LIFE_DAYS),
+        _hourly_weights(for_zone(hourly(known), 0), table),
+        [],
+    )
     for zone in range(len(known.zones)):
         days = np.append(np.flatnonzero(importance[:, zone]), row)
         # Days without drivers hold zeros, which must not make the others' inputs look small.

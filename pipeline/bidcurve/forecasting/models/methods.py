@@ -1,4 +1,4 @@
-"""The time-series methods of Ciarreta et al., section 5, for any set of series."""
+"""The time-series methods of Ciarreta et al., section 5, and `arx-drivers`, for any set of series."""
 
 from __future__ import annotations
 
@@ -9,10 +9,11 @@ import numpy as np
 from bidcurve.arrays import Floats
 from bidcurve.forecasting.data.history import CannotForecast, History
 from bidcurve.forecasting.models.autoregression import Autoregressions, affordable_lags
+from bidcurve.forecasting.models.driver_regression import ARX_DRIVERS, regress_on_drivers
 from bidcurve.forecasting.models.lasso import lasso_forecast
 from bidcurve.forecasting.models.transforms import Npit, weekly_medians
 
-METHODS = ("naive", "ar-t", "ar-dh", "var-t", "var-dh", "arx")
+METHODS = ("naive", "ar-t", "ar-dh", "var-t", "var-dh", "arx", ARX_DRIVERS)
 _WEEK = 7
 FEWEST_DAYS = 14
 
@@ -107,4 +108,8 @@ def forecast_series(known: History, name: str, series: Floats, method: str) -> F
     """The day's values of `series` by any of `METHODS`. They share the work on series of the same `name`."""
     if method == "naive":
         return np.asarray(series[-1])
+    if method == ARX_DRIVERS:
+        # Along their last two axes, all series run through the zones first.
+        by_zone = series.reshape(*series.shape[:2], len(known.zones), -1)
+        return regress_on_drivers(known, by_zone).reshape(series.shape[1:])
     return Normalised(known, *known.shared(("normalised", name), lambda: _normalise(known, series))).forecast(method)

@@ -8,6 +8,7 @@ origin, so it follows fuel prices and outages, and needs only days of drivers.
 
 from __future__ import annotations
 
+from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
@@ -18,7 +19,7 @@ from bidcurve.arrays import Floats
 from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.forecasting.data.expected_drivers import drivers_through_the_week, drivers_with_revisions
 from bidcurve.forecasting.data.features import DAY_OFF, FRIDAY, MONDAY, SATURDAY, YEAR_END, calendar_of, smoothed
-from bidcurve.forecasting.data.history import CannotForecast, History, with_lags
+from bidcurve.forecasting.data.history import CannotForecast, History, for_zone, with_lags
 from bidcurve.forecasting.data.resolution import HOURS, hourly, within_hours
 from bidcurve.forecasting.models.day_network import has_years
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
@@ -138,22 +139,28 @@ def _reversion(ranking: _Ranking, year: Floats, days: int) -> Floats:
     return np.asarray(_REVERSION_SHARE * (1 - _REVERSION_DECAY ** np.arange(days)[:, None]) * score)
 
 
-def _forecast(known: History, drivers: dict[str, Floats], days: int) -> Floats:
-    """Return the prices (days, 24, zones) of an hourly history's next `days` days. `drivers` reach to the last."""
-    today = len(known.prices)
-    covered = np.flatnonzero(known.driver_cover[:today] > 0)
-    start = max(today - _TRAINING_DAYS, min(covered[0], today - FEWEST_DAYS) if len(covered) else 0, 0)
-    past, span = today - start, DayRange(known.days[start], known.day + (days - 1) * DAY)
+def _inputs(known: History, drivers: dict[str, Floats], start: int, days: int) -> tuple[Floats, Floats]:
+    """Return the columns (days, 24, columns) from the row `start` to the last day to forecast, and their penalties."""
+    past, span = len(known.prices) - start, DayRange(known.days[start], known.day + (days - 1) * DAY)
     blocks = [(np.broadcast_to(np.eye(HOURS), (len(span), HOURS, HOURS)), _HOUR_PENALTY)]
     blocks.append((_calendar_columns(known, span), _CALENDAR_PENALTY))
     if drivers:
         blocks.append((_driver_columns(np.dstack([each[start:] for each in drivers.values()]), past), _DRIVER_PENALTY))
-    inputs = np.dstack([columns for columns, _ in blocks])
     penalties = np.concatenate([np.full(columns.shape[2], penalty) for columns, penalty in blocks])
+    return np.dstack([columns for columns, _ in blocks]), penalties
 
+
+def _forecast(known: History, drivers_of: Callable[[History], dict[str, Floats]], days: int) -> Floats:
+    """Return the prices (days, 24, zones) of an hourly history's next `days` days, given drivers that reach them."""
+    today = len(known.prices)
+    covered = np.flatnonzero(for_zone(known, 0).driver_cover[:today] > 0)
+    start = max(today - _TRAINING_DAYS, min(covered[0], today - FEWEST_DAYS) if len(covered) else 0, 0)
+    past = today - start
     known.require_of_zones(known.observed[start:].sum(axis=0), 1, f"prices in the last {past}")
     forecasts = []
     for zone in range(len(known.zones)):
+        if not zone or known.regional_drivers:
+            inputs, penalties = _inputs(known, drivers_of(for_zone(known, zone)), start, days)
         weights = known.observed[start:, zone] * 0.5 ** (np.arange(past)[::-1] / _HALF_LIFE_DAYS)
         ranking, scores = _Ranking.fit(known.prices[start:, :, zone], weights)
         fitted = inputs @ _coefficients(inputs[:past], penalties, scores, weights)
@@ -167,21 +174,20 @@ def next_day_ranks(known: History) -> Floats:
     """Forecast the next auction from drivers whose history is too short for the day network.
 
     The other members need long to learn a driver. Without drivers, or with years of them, they do better alone.
+    Derived drivers change with each refit, so with them this member stays.
     """
     known.require(FEWEST_DAYS)
-    if not known.zone_drivers:
+    if not known.zone_drivers and not known.regional_drivers:
         raise CannotForecast("needs drivers for the day itself")
     known = with_lags(known)
-    if has_years(known):
+    if has_years(known) and not known.regional_drivers and not known.from_weather:
         raise CannotForecast("the day network takes its place")
-    by_hour = hourly(known)
-    return within_hours(known, _forecast(by_hour, drivers_with_revisions(by_hour), 1)[0])
+    return within_hours(known, _forecast(hourly(known), drivers_with_revisions, 1)[0])
 
 
 def week_ranks(known: History) -> Prediction:
     """Forecast the seven days from the next auction on."""
     known.require(FEWEST_DAYS)
-    by_hour = hourly(known)
-    days = _forecast(by_hour, drivers_through_the_week(by_hour), MOST_DAYS_AHEAD)
+    days = _forecast(hourly(known), drivers_through_the_week, MOST_DAYS_AHEAD)
     first, *later = (within_hours(known, day) for day in days)
     return Prediction(first, later=np.array(later))

@@ -2,12 +2,15 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+
 import numpy as np
 
 from bidcurve.curves import Side
 from bidcurve.fitting import Fits, equilibria
 from bidcurve.forecasting.data.fitted import fitted_series
 from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.models.driver_regression import ARX_DRIVERS
 from bidcurve.forecasting.models.levels import fits_from_levels, level_prices, level_series
 from bidcurve.forecasting.models.methods import days_needed_by, forecast_series
 from bidcurve.forecasting.models.naive import naive
@@ -89,6 +92,10 @@ def _on_levels(known: History, target: str, method: str) -> Prediction:
 def target_model(target: str, method: str, known: History) -> Prediction:
     """Forecast `target` by `method`. Coefficients and levels become curves, which are crossed."""
     if target == "step-coef":
-        return step_model(known, method)
-    kinds = {"price": _on_prices, "coef": _on_coefficients, "levels": _on_levels}
-    return kinds[target.rpartition("-")[2]](known, target, method)
+        prediction = step_model(known, method)
+    else:
+        kinds = {"price": _on_prices, "coef": _on_coefficients, "levels": _on_levels}
+        prediction = kinds[target.rpartition("-")[2]](known, target, method)
+    if method == ARX_DRIVERS and not known.zone_drivers and not known.regional_drivers:
+        return replace(prediction, note="; ".join(filter(None, [prediction.note, "no drivers were known"])))
+    return prediction

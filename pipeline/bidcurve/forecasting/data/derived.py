@@ -1,0 +1,153 @@
+"""The drivers that are derived at an origin from the weather, from neighbours, and from a market's other zones."""
+
+from __future__ import annotations
+
+from collections.abc import Callable, Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any, TypeVar, cast
+
+import numpy as np
+
+from bidcurve.arrays import Floats
+from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
+from bidcurve.forecasting.data.drivers import DriverKey
+from bidcurve.forecasting.data.features import WEATHER_INDEXES, kind_of_series, kinds_of
+from bidcurve.forecasting.data.refit import Refit
+from bidcurve.forecasting.data.regional import Region
+from bidcurve.forecasting.data.seen import Seen, covered_by
+from bidcurve.forecasting.data.weather_estimates import Estimator
+from bidcurve.forecasting.data.weather_features import VARIABLES, SiteWeather
+from bidcurve.forecasting.data.weather_indexes import index_weights, weather_index
+from bidcurve.forecasting.data.windows import REFIT_SCHEDULE, refit_days
+from bidcurve.markets import Market
+
+_T = TypeVar("_T")
+
+
+@dataclass(frozen=True, eq=False)
+class Surroundings:
+    """What an origin knew, with a row for each origin of its window. The last row is that of `day`."""
+
+    market: Market
+    day: date
+    window_days: int
+    #: The zones that are forecast, and their hourly prices, with shape (origins - 1, 24, zones).
+    zones: tuple[str, ...]
+    prices: Floats
+    #: The series of demand, wind and solar power, of the market's zones and its neighbours.
+    power: dict[DriverKey, Seen]
+    #: The weather by variable and site, and the zone of each site that has one.
+    weather: dict[DriverKey, Seen]
+    site_zones: Mapping[str, str]
+
+    @property
+    def has_region(self) -> bool:
+        """Whether there are series of neighbours, or of several zones."""
+        zones = {zone for _, zone in self.power}
+        return len(zones) > 1 or not zones.isdisjoint(self.market.neighbours)
+
+    def sites_of(self, zone: str | None = None) -> list[str]:
+        """Return a zone's sites, or all. A zone of the market that has none takes all but the neighbours'."""
+        sites = sorted({site for _, site in self.weather})
+        own = [site for site in sites if zone in (None, self.site_zones.get(site))]
+        if own or zone in self.market.neighbours:
+            return own
+        return [site for site in sites if self.site_zones.get(site) not in self.market.neighbours]
+
+
+@dataclass(eq=False)
+class Derived:
+    """The derived drivers. They start on the first day of their refit's window, and end with the origin's."""
+
+    #: It is the same at two origins only if all past days have the same values.
+    key: Hashable
+    #: The market's own series that the weather completes, on their own day or on later ones.
+    completed: dict[DriverKey, Seen] = field(default_factory=dict)
+    #: The indexes of the weather, for the kinds of series that the market lacks.
+    indexes: dict[DriverKey, Seen] = field(default_factory=dict)
+    #: For each zone that is forecast, the net demand around it.
+    regional: dict[DriverKey, Seen] = field(default_factory=dict)
+
+
+def _last_refit(known: Surroundings) -> Refit:
+    """Choose the refit by the shorter of the weather's and the other zones' history."""
+    start = known.day - len(known.prices) * DAY
+    neighbours = [seen for (_, zone), seen in known.power.items() if zone in known.market.neighbours]
+    covered = [covered_by(group) for group in (known.weather.values(), neighbours or known.power.values()) if group]
+    for every, needed in (*REFIT_SCHEDULE, (1, 0)):
+        day, first = refit_days(known.day, every, known.window_days)
+        low, high = max((first - start).days, 0), (day - start).days
+        if all(np.count_nonzero((rows >= low) & (rows < high)) >= needed for rows in covered):
+            break
+    first = start + low * DAY
+    kinds = kinds_of(known.market, DayRange(first, known.day + (MOST_DAYS_AHEAD - 1) * DAY))
+    return Refit(day, first, kinds, known.prices[low:high])
+
+
+@dataclass(frozen=True, eq=False)
+class _Derivation:
+    known: Surroundings
+    refit: Refit
+    #: What was fitted at this refit, which later origins reuse.
+    fits: dict[Hashable, Any]
+
+    def _fitted(self, key: Hashable, fit: Callable[[], _T]) -> _T:
+        if key not in self.fits:
+            self.fits[key] = fit()
+        return cast(_T, self.fits[key])
+
+    def completed(self, key: DriverKey) -> Seen | None:
+        """Return an operator's series as the weather completes it, or None if the weather cannot."""
+        series, kind = self.known.power[key], kind_of_series(key[0])
+        weather = SiteWeather.of(kind, self.known.weather, self.known.sites_of(key[1]))
+        if weather is None or (not series.lag and weather.later is None):
+            return None
+        estimator = self._fitted(("estimator", key), lambda: Estimator.fit(self.refit, weather, series))
+        return estimator and estimator.completed(self.refit, weather, series)
+
+    def indexes(self) -> dict[DriverKey, Seen]:
+        """Return an index for each kind of series that none of the market's zones has."""
+        known, prices = self.known, self.refit.prices
+        given = {kind_of_series(name) for name, zone in known.power if zone not in known.market.neighbours}
+        sites = known.sites_of(known.market.coupled_zone) or known.sites_of()
+        weather = [found for kind in VARIABLES if (found := SiteWeather.of(kind, known.weather, sites))]
+        if all(each.kind in given for each in weather):
+            return {}
+        # A zone whose prices start late is left out of the mean until then.
+        priced = np.isfinite(prices).sum(axis=2)
+        mean = np.nansum(prices, axis=2) / np.where(priced > 0, priced, np.nan)
+        weights = self._fitted("indexes", lambda: index_weights(self.refit, mean, weather))
+        return {
+            (WEATHER_INDEXES[each.kind], known.market.coupled_zone): weather_index(self.refit, each, own)
+            for each, own in zip(weather, weights, strict=True)
+            if each.kind not in given
+        }
+
+    def regional(self, power: Mapping[DriverKey, Seen]) -> dict[DriverKey, Seen]:
+        region, zones, prices = Region.of(power), self.known.zones, self.refit.prices
+        weights = self._fitted(
+            "region", lambda: [region.weights(self.refit, zone, prices[..., at]) for at, zone in enumerate(zones)]
+        )
+        return {
+            (name, zone): seen
+            for zone, own in zip(zones, weights, strict=True)
+            for name, seen in region.net_demands(zone, own).items()
+        }
+
+
+def derive(known: Surroundings, memo: dict[Hashable, Any]) -> Derived:
+    """Derive the drivers of one origin. `memo` keeps the fits for the other origins of the same timeline."""
+    refit = _last_refit(known)
+    inputs = [(key, seen.lag) for series in (known.power, known.weather) for key, seen in series.items()]
+    derived = Derived(("derived", refit.day, refit.first, known.zones, *inputs))
+    skipped = len(known.prices) - (known.day - refit.first).days
+    power, weather = ({key: seen.since(skipped) for key, seen in own.items()} for own in (known.power, known.weather))
+    derivation = _Derivation(replace(known, power=power, weather=weather), refit, memo.setdefault(derived.key, {}))
+
+    completed = {key: seen for key in power if (seen := derivation.completed(key))}
+    derived.completed = {key: seen for key, seen in completed.items() if key[1] not in known.market.neighbours}
+    derived.indexes = derivation.indexes()
+    if known.has_region:
+        derived.regional = derivation.regional(power | completed)
+    return derived

@@ -1,0 +1,140 @@
+"""The series from outside a market, which are its weather and its neighbours', and how they join its drivers."""
+
+from __future__ import annotations
+
+from collections.abc import Hashable, Mapping
+from dataclasses import dataclass, field, replace
+from datetime import date
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Floats, Ints
+from bidcurve.days import DayRange
+from bidcurve.forecasting.data.derived import Derived, Surroundings, derive
+from bidcurve.forecasting.data.driver_choice import DriverChoice, revisions, why_unusable
+from bidcurve.forecasting.data.drivers import Driver, DriverKey, lay_out
+from bidcurve.forecasting.data.features import kind_of_series
+from bidcurve.forecasting.data.resolution import HOURS, hourly_means, in_slots
+from bidcurve.forecasting.data.seen import Seen, all_seen
+from bidcurve.forecasting.data.weather_features import VARIABLES
+from bidcurve.forecasting.data.windows import LATER_ISSUE_DAYS
+from bidcurve.markets import Market
+
+
+@dataclass(frozen=True, eq=False)
+class Outside:
+    """Hourly series over the days of a timeline."""
+
+    #: By name and zone. A neighbour's price is its series `price`.
+    neighbours: dict[DriverKey, Driver] = field(default_factory=dict)
+    #: By variable and site.
+    weather: dict[DriverKey, Driver] = field(default_factory=dict)
+    #: The zone of each site whose source names one.
+    site_zones: dict[str, str] = field(default_factory=dict)
+
+    def with_neighbours(self, drivers: Mapping[DriverKey, Driver]) -> Outside:
+        return replace(self, neighbours={key: driver.changed(hourly_means) for key, driver in drivers.items()})
+
+    def with_weather(self, market: Market, days: DayRange, rows: pd.DataFrame) -> Outside:
+        """Add those rows of `weather_rows` whose variables the models know."""
+        rows = rows[rows["name"].isin(VARIABLES.values())]
+        zones = rows[["site", "zone"]].drop_duplicates().dropna().astype(str).sort_values("zone")
+        series = rows.drop(columns=["zone", "unit"], errors="ignore")
+        series = series.rename(columns={"site": "zone", "hour": "period", "value": "value_mw"})
+        weather = lay_out(replace(market, minutes=((date.min, 60),)), days, HOURS, series)
+        return replace(self, weather=weather, site_zones=dict(zones.to_numpy().tolist()))
+
+    def part(self, rows: slice) -> Outside:
+        """Keep only some days."""
+        neighbours, weather = (
+            {key: driver.part(rows) for key, driver in own.items()} for own in (self.neighbours, self.weather)
+        )
+        return replace(self, neighbours=neighbours, weather=weather)
+
+
+@dataclass(frozen=True, eq=False)
+class Origin:
+    """Where an origin's window lies in a timeline, and the prices in it."""
+
+    market: Market
+    day: date
+    window_days: int
+    #: The timeline's rows up to `day` itself, and their `recent_days`.
+    rows: slice
+    recent: Ints
+    #: The zones that are forecast, and their prices, with shape (days, slots, zones).
+    zones: tuple[str, ...]
+    prices: Floats
+
+    def has_values(self, driver: Driver) -> bool:
+        """Return whether this origin knew any value of the driver for the last weeks."""
+        last_weeks = slice(self.rows.start + int(self.recent[0]), self.rows.stop)
+        return any(np.isfinite(driver.seen_from(last_weeks, lead)).any() for lead in (0, -2))
+
+
+def _at_full_length(values: Floats, rows: int) -> Floats:
+    return np.concatenate([np.full((rows - len(values), *values.shape[1:]), np.nan), values])
+
+
+def _add(choice: DriverChoice, derived: Derived, origin: Origin, drivers: Mapping[DriverKey, Driver]) -> None:
+    rows, slots = len(origin.prices) + 1, origin.prices.shape[1]
+
+    def own_day(seen: Seen) -> Floats:
+        return _at_full_length(in_slots(seen.values, slots), rows)
+
+    for key, seen in (derived.completed | derived.indexes).items():
+        if key not in choice.own_day:
+            choice.own_day[key] = own_day(seen)
+            choice.from_weather.append(key)
+            if choice.reasons.pop(key, None):
+                choice.revised[key] = revisions(drivers[key], origin.rows)
+        if key not in choice.later or np.isnan(choice.later[key][-1]).any():
+            choice.later_from_weather.append(key)
+    choice.regional = {key: own_day(seen) for key, seen in derived.regional.items()}
+    for key, seen in (derived.completed | derived.indexes | derived.regional).items():
+        if seen.later is not None:
+            choice.later[key] = _at_full_length(seen.later, min(rows, LATER_ISSUE_DAYS))
+    choice.derivation = derived.key
+
+
+def _explain_unused(choice: DriverChoice, origin: Origin, outside: Outside, has_weather: bool) -> None:
+    """Give the reason if the weather, or a neighbour, had values lately and yet is left out."""
+    weather = [] if has_weather else [("weather", driver) for driver in outside.weather.values()]
+    for what, driver in weather:
+        if what not in choice.unused and origin.has_values(driver):
+            choice.unused[what] = why_unusable(driver, origin.day, origin.rows, origin.recent)
+    absent = {
+        zone
+        for (_, zone), each in outside.neighbours.items()
+        if zone not in choice.neighbours and origin.has_values(each)
+    }
+    if absent:
+        choice.unused[f"the series of {', '.join(sorted(absent))}"] = "they lack too many of the last days"
+
+
+def add_derived(
+    choice: DriverChoice,
+    origin: Origin,
+    drivers: Mapping[DriverKey, Driver],
+    outside: Outside,
+    memo: dict[Hashable, Any],
+) -> None:
+    """Add to the choice among a market's own `drivers` all that can be derived at its origin."""
+    every = {**drivers, **outside.neighbours}
+    in_mw = {key: driver for key, driver in every.items() if driver.in_mw and kind_of_series(key[0])}
+    if not outside.weather and not outside.neighbours and len({zone for _, zone in in_mw}) < 2:
+        return
+    power, weather = (all_seen(each, origin.rows, origin.recent) for each in (in_mw, outside.weather))
+    weather = {key: seen for key, seen in weather.items() if not seen.lag}
+    prices = hourly_means(origin.prices)
+    known = Surroundings(
+        origin.market, origin.day, origin.window_days, origin.zones, prices, power, weather, outside.site_zones
+    )
+    choice.neighbours = [zone for zone in origin.market.neighbours if any(key[1] == zone for key in power)]
+    _explain_unused(choice, origin, outside, bool(weather))
+    if weather or known.has_region:
+        _add(choice, derive(known, memo), origin, drivers)
+        used = [every[key] for key, seen in power.items() if not seen.lag] + [outside.weather[key] for key in weather]
+        choice.unstated |= any(driver.unstated[origin.rows.stop - 1] for driver in used)
