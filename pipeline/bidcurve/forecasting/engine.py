@@ -25,7 +25,7 @@ from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.data.windows import REFIT_DAYS, calibration_days
 from bidcurve.forecasting.models.prediction import Prediction
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
-from bidcurve.forecasting.registry import BLENDS, RANKS, ModelSpec, part_for, parts_of
+from bidcurve.forecasting.registry import BLENDS, DRIVER_SOURCES, RANKS, ModelSpec, part_for, parts_of
 from bidcurve.forecasting.result import Forecast
 from bidcurve.forecasting.uncertainty.intervals import TrackRecord, curve_scale
 from bidcurve.forecasting.uncertainty.price_scale import PriceScale
@@ -91,7 +91,7 @@ def _by_timeline(task: Task, names: Sequence[str]) -> list[tuple[Timeline, Seque
     """Give the models that read drivers but no weather a timeline without it."""
     if not task.timeline.outside.weather:
         return [(task.timeline, names)]
-    without = [name for name in names if task.specs[name].reads & {"drivers", "weather"} == {"drivers"}]
+    without = [name for name in names if task.specs[name].reads & DRIVER_SOURCES == {"drivers"}]
     groups = (
         (task.timeline, [name for name in names if name not in without]),
         (task.timeline.without_weather(), without),

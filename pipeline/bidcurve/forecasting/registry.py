@@ -64,7 +64,8 @@ class ModelSpec:
     reach: int = 1
 
 
-_DRIVERS = frozenset({"drivers", "weather"})
+#: What a model reads if it takes drivers. Some of those are derived from the weather.
+DRIVER_SOURCES = frozenset({"drivers", "weather"})
 
 
 def _run_with_lags(model: Model, known: History) -> Prediction | Floats:
@@ -73,7 +74,7 @@ def _run_with_lags(model: Model, known: History) -> Prediction | Floats:
 
 def _on_drivers(model: Model, version: str = "1") -> ModelSpec:
     """Declare a model that reads the drivers, and takes the lags of late series as further drivers."""
-    return ModelSpec(partial(_run_with_lags, model), _DRIVERS, version=version)
+    return ModelSpec(partial(_run_with_lags, model), DRIVER_SOURCES, version=version)
 
 
 def _paper_entry(target: str, method: str) -> ModelSpec:
@@ -87,14 +88,14 @@ _BUILT_IN = {
     "naive-week": ModelSpec(naive_week, reach=MOST_DAYS_AHEAD),
     "lear": _on_drivers(lear, version="2"),
     "lear-ensemble": _on_drivers(lear_ensemble),
-    "curves": replace(_on_drivers(curves, version="2"), reads=_DRIVERS | {"curves"}, makes_curves=True),
+    "curves": replace(_on_drivers(curves, version="2"), reads=DRIVER_SOURCES | {"curves"}, makes_curves=True),
     "network": _on_drivers(network),
     "best:network": _on_drivers(network),
     "best:day-network": _on_drivers(day_network),
     "best:kernel": _on_drivers(kernel, version="2"),
     "best:lear": _on_drivers(short_lear),
     "best:boosting": _on_drivers(boosting, version="2"),
-    RANKS: ModelSpec(next_day_ranks, _DRIVERS, version=""),
+    RANKS: ModelSpec(next_day_ranks, DRIVER_SOURCES, version=""),
     "best:week": replace(_on_drivers(week_ranks, version=""), reach=MOST_DAYS_AHEAD),
 } | {f"{target}/{method}": _paper_entry(target, method) for target in TARGETS for method in METHODS}
 _BUILT_IN |= {
@@ -143,7 +144,7 @@ def custom_entry(name: str, model: Model, version: str = "") -> ModelSpec:
     """A user's model is given everything, and may return curves."""
     if name in BLENDS or (name in _BUILT_IN and name not in _YIELDING):
         raise UsageError(f"the model name {name!r} is built in; choose another")
-    return ModelSpec(model, _DRIVERS | {"curves", "step_fits", "curve_fits", "fits"}, True, version)
+    return ModelSpec(model, DRIVER_SOURCES | {"curves", "step_fits", "curve_fits", "fits"}, True, version)
 
 
 def members_of_best(days_ahead: int) -> dict[str, float]:
@@ -162,6 +163,11 @@ def parts_of(name: str, days_ahead: int | None = None) -> list[str]:
         return [name]
     members = [*MEMBERS, *LATER_MEMBERS] if days_ahead is None else members_of_best(days_ahead)
     return [part_for(name, member) for member in members]
+
+
+def is_optional(name: str) -> bool:
+    """Return whether a model joins the daily forecast only once there is weather, or there are drivers."""
+    return name == BEST_NO_WEATHER or name.endswith(f"/{ARX_DRIVERS}")
 
 
 def reach_of(name: str, specs: Mapping[str, ModelSpec]) -> int:

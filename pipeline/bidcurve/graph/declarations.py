@@ -176,7 +176,7 @@ DECLARATIONS = (
     ),
     Stage(
         "forecast",
-        version=3,
+        version=4,
         description=(
             "The next day's prices and quantiles: where the forecast curves cross, the price models, and `best`. "
             "Made before the auction, a forecast is kept for ever."

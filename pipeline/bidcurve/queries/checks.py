@@ -85,6 +85,7 @@ def ahead_of_naive(ws: Workspace, market: Market, days: DayRange) -> str | None:
     span = ws.settings.checks.skill_days
     rows = daily_figures(ws, market, "day_errors", DayRange.ending(days.last, span)).dropna()
     rows = rows[rows["model"].isin(ws.settings.forecast.models) & ~rows["model"].str.startswith("naive")]
+    rows = rows[rows["model"] != "best-no-weather"]
     # An experiment with another window says nothing about the daily model.
     rows = rows[rows["window_days"] == ws.settings.forecast.window_days]
     means = rows.groupby("model").agg(days=("mae", "size"), mae=("mae", "mean"), naive=("naive_mae", "mean"))

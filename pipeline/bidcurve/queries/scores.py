@@ -9,6 +9,8 @@ import pandas as pd
 from bidcurve.days import ALL_DAYS, DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.evaluation.scores import Scores, errors_of
+from bidcurve.forecasting.evaluation.weather_gain import weather_gain
+from bidcurve.forecasting.registry import BEST, BEST_NO_WEATHER, is_optional
 from bidcurve.markets import Market
 from bidcurve.queries.runs import FORECAST_KEY, preferred, prices_of
 from bidcurve.runtime.ledger import fingerprints
@@ -31,6 +33,24 @@ def run_errors(ws: Workspace, market: Market, runs: pd.DataFrame) -> pd.DataFram
     return pd.concat(parts, ignore_index=True)
 
 
+def _weather_notes(ws: Workspace, market: Market, runs: pd.DataFrame, errors: pd.DataFrame) -> list[str]:
+    """Say what the weather gained on the days of `best` among these runs, or else how to find out."""
+    best = runs[runs["model"] == BEST]
+    with ws.warehouse.reading() as session:
+        if best.empty or not fingerprints(session, market, "weather"):
+            return []
+        days = DayRange.spanning(best["delivery_date"].dt.date)
+        others = session.read(MODEL_RUNS, market.name, days, model=BEST_NO_WEATHER, outcome="made")
+    # An issued forecast is compared with an issued one, which had the same data.
+    alike = ["delivery_date", "days_ahead", "window_days", "is_issued"]
+    others, best = (each.assign(is_issued=each["issue"] > 0) for each in (others, best))
+    if len(others := preferred(others.merge(best[alike].drop_duplicates()))):
+        gain = weather_gain(errors[errors["model"] == BEST], run_errors(ws, market, others), market.price_unit)
+        return [gain] if gain else []
+    command = f"bidcurve backtest --market {market.name} --from {days.first} --to {days.last}"
+    return [f"To see what the weather gained, run `{command} --models {BEST},{BEST_NO_WEATHER}`."]
+
+
 def scores_of(ws: Workspace, market: Market, runs: pd.DataFrame, notes: Sequence[str] = ()) -> Scores:
     """The scores of some rows of `forecast_runs`."""
     errors = run_errors(ws, market, runs) if len(runs) else None
@@ -45,6 +65,7 @@ def scores_of(ws: Workspace, market: Market, runs: pd.DataFrame, notes: Sequence
             f"{', '.join(unstated)} used drivers whose source does not say that they were published before the "
             "auction. If they came later, these scores flatter."
         )
+    notes += _weather_notes(ws, market, runs, errors)
     if market.simulated:
         notes.append("The market is simulated: these scores say nothing about any real one.")
     return Scores.of(errors, notes)
@@ -73,6 +94,13 @@ def _commonest(runs: pd.DataFrame, column: str, daily_value: object = None) -> p
     return runs[runs[column] == max(groups.groups, key=rank)]
 
 
+def _newcomers(runs: pd.DataFrame) -> list[str]:
+    """Name the models that joined the daily forecast late. Scores are for common days, so they would hide the rest."""
+    first = runs.groupby("model")["delivery_date"].min()
+    optional = first.index.map(is_optional).to_numpy(bool) & first.index.isin(runs["model"][runs["is_daily"]])
+    return list(first.index[optional & (first > first[~optional].max())])
+
+
 def read_scores(
     ws: Workspace, market: Market, days: DayRange = ALL_DAYS, models: Sequence[str] | None = None, days_ahead: int = 1
 ) -> Scores:
@@ -87,9 +115,12 @@ def read_scores(
         runs = runs[runs["model"].isin(models)]
     if not len(runs):
         return scores_of(ws, market, runs)
+    notes = []
+    if models is None and (newcomers := _newcomers(runs)):
+        runs = runs[~runs["model"].isin(newcomers)]
+        notes.append(f"These models began later, and are left out unless they are named: {', '.join(newcomers)}.")
     in_window = _commonest(runs, "window_days", ws.settings.forecast.window_days)
     kept = pd.concat(_commonest(own, "settings") for _, own in in_window.groupby("model"))
-    notes = []
     if left_out := len(runs.drop(index=kept.index).drop_duplicates([*FORECAST_KEY, "settings"])):
         notes.append(
             f"Scores are for a window of {kept['window_days'].iloc[0]} days. "

@@ -88,8 +88,8 @@ def families(ws: Workspace, market: Market) -> dict[str, Panel]:
     )
     curves.footnote = (
         "Each family is a model of its own, so its curves cross at a price of its own. The forecast to use is the one "
-        f"in the first section, by {daily.model}. The step basis, LinX and LogX are forecast from their "
-        "own past alone, without drivers."
+        f"in the first section, by {daily.model}. Of the methods for the step basis, LinX and LogX, only "
+        "`arx-drivers` sees the drivers."
     )
     if lacking := [title for start, (title, _) in _FAMILIES.items() if start not in models]:
         curves.missing.append(

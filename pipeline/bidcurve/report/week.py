@@ -10,7 +10,7 @@ import pandas as pd
 
 from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange, delivery_day, name_days
 from bidcurve.errors import NoDataError
-from bidcurve.forecasting.data.driver_choice import LAGS, ONLY_EARLIER, USED
+from bidcurve.forecasting.data.driver_choice import FROM_WEATHER, LAGS, NEIGHBOURS, ONLY_EARLIER, USED
 from bidcurve.markets import Market
 from bidcurve.queries.availability import run_command
 from bidcurve.queries.forecasts import reach_notes, rows_of, status_note
@@ -34,8 +34,10 @@ _COLUMNS = {
 }
 #: The labels under which a run's `note` lists drivers, and the sentence for each.
 _DRIVER_SENTENCES = {
+    FROM_WEATHER: "These were estimated from the weather: {}.",
     ONLY_EARLIER: "These were known only for earlier days: {}.",
     LAGS: "These served as lags: {}.",
+    NEIGHBOURS: "These neighbours were inputs: {}.",
 }
 
 

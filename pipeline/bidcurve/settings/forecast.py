@@ -11,16 +11,20 @@ from bidcurve.settings.base import Section
 SHORTEST_WINDOW, LONGEST_WINDOW = 7, 3660
 #: Four years, in whole weeks.
 DEFAULT_WINDOW = 1456
+_FITS = ("step-coef", "linx-levels", "logx-levels")
+#: Where two models forecast the same fit, the report shows the earlier.
+_DAILY_MODELS = (
+    *("best", "best-no-weather", "curves", "lear", "naive"),
+    *(f"{target}/{method}" for method in ("arx-drivers", "ar-dh") for target in _FITS),
+)
 
 
 class ForecastSettings(Section):
     """`[forecast]`: the daily forecast and backtests."""
 
-    models: tuple[str, ...] = Field(
-        default=("best", "curves", "lear", "naive", "step-coef/ar-dh", "linx-levels/ar-dh", "logx-levels/ar-dh"),
-        min_length=1,
-    )
-    """The models of the daily forecast, and of a backtest that names none. Without bids, curve models are skipped."""
+    models: tuple[str, ...] = Field(default=_DAILY_MODELS, min_length=1)
+    """The models of the daily forecast, and of a backtest that names none. Curve models are skipped without bids, the
+    method `arx-drivers` without drivers, and `best-no-weather` without weather."""
     days: int = Field(default=MOST_DAYS_AHEAD, ge=1, le=MOST_DAYS_AHEAD)
     """How many days ahead the daily forecast reaches, where 1 is the next auction. Some models reach only that."""
     window_days: int = Field(default=DEFAULT_WINDOW, ge=SHORTEST_WINDOW, le=LONGEST_WINDOW)

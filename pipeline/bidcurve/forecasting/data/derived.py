@@ -13,6 +13,7 @@ from bidcurve.arrays import Floats
 from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.forecasting.data.drivers import DriverKey
 from bidcurve.forecasting.data.features import WEATHER_INDEXES, kind_of_series, kinds_of
+from bidcurve.forecasting.data.neighbour_prices import PRICE, last_prices, mean_price, price_weights
 from bidcurve.forecasting.data.refit import Refit
 from bidcurve.forecasting.data.regional import Region
 from bidcurve.forecasting.data.seen import Seen, covered_by
@@ -37,6 +38,8 @@ class Surroundings:
     prices: Floats
     #: The series of demand, wind and solar power, of the market's zones and its neighbours.
     power: dict[DriverKey, Seen]
+    #: The neighbours' prices of the day before.
+    neighbour_prices: dict[DriverKey, Seen]
     #: The weather by variable and site, and the zone of each site that has one.
     weather: dict[DriverKey, Seen]
     site_zones: Mapping[str, str]
@@ -68,13 +71,16 @@ class Derived:
     indexes: dict[DriverKey, Seen] = field(default_factory=dict)
     #: For each zone that is forecast, the net demand around it.
     regional: dict[DriverKey, Seen] = field(default_factory=dict)
+    #: For each of them, the mean of the neighbours' last prices.
+    neighbour_prices: dict[DriverKey, Seen] = field(default_factory=dict)
 
 
 def _last_refit(known: Surroundings) -> Refit:
-    """Choose the refit by the shorter of the weather's and the other zones' history."""
+    """Choose the refit by the shortest history among the weather, the other zones' series and their prices."""
     start = known.day - len(known.prices) * DAY
     neighbours = [seen for (_, zone), seen in known.power.items() if zone in known.market.neighbours]
-    covered = [covered_by(group) for group in (known.weather.values(), neighbours or known.power.values()) if group]
+    groups = (known.weather.values(), neighbours or known.power.values(), known.neighbour_prices.values())
+    covered = [covered_by(group) for group in groups if group]
     for every, needed in (*REFIT_SCHEDULE, (1, 0)):
         day, first = refit_days(known.day, every, known.window_days)
         low, high = max((first - start).days, 0), (day - start).days
@@ -104,7 +110,7 @@ class _Derivation:
         if weather is None or (not series.lag and weather.later is None):
             return None
         estimator = self._fitted(("estimator", key), lambda: Estimator.fit(self.refit, weather, series))
-        return estimator and estimator.completed(self.refit, weather, series)
+        return estimator.completed(self.refit, weather, series) if estimator else None
 
     def indexes(self) -> dict[DriverKey, Seen]:
         """Return an index for each kind of series that none of the market's zones has."""
@@ -135,19 +141,30 @@ class _Derivation:
             for name, seen in region.net_demands(zone, own).items()
         }
 
+    def neighbour_prices(self) -> dict[DriverKey, Seen]:
+        theirs, zones, prices = last_prices(self.known.neighbour_prices.values()), self.known.zones, self.refit.prices
+        weights = self._fitted(
+            "prices", lambda: [price_weights(self.refit, prices[..., at], theirs) for at in range(len(zones))]
+        )
+        return {(PRICE, zone): Seen(mean_price(theirs, own), 1) for zone, own in zip(zones, weights, strict=True)}
+
 
 def derive(known: Surroundings, memo: dict[Hashable, Any]) -> Derived:
     """Derive the drivers of one origin. `memo` keeps the fits for the other origins of the same timeline."""
     refit = _last_refit(known)
-    inputs = [(key, seen.lag) for series in (known.power, known.weather) for key, seen in series.items()]
+    groups = (known.power, known.neighbour_prices, known.weather)
+    inputs = [(key, seen.lag) for series in groups for key, seen in series.items()]
     derived = Derived(("derived", refit.day, refit.first, known.zones, *inputs))
     skipped = len(known.prices) - (known.day - refit.first).days
-    power, weather = ({key: seen.since(skipped) for key, seen in own.items()} for own in (known.power, known.weather))
-    derivation = _Derivation(replace(known, power=power, weather=weather), refit, memo.setdefault(derived.key, {}))
+    power, prices, weather = ({key: seen.since(skipped) for key, seen in series.items()} for series in groups)
+    from_first = replace(known, power=power, neighbour_prices=prices, weather=weather)
+    derivation = _Derivation(from_first, refit, memo.setdefault(derived.key, {}))
 
     completed = {key: seen for key in power if (seen := derivation.completed(key))}
     derived.completed = {key: seen for key, seen in completed.items() if key[1] not in known.market.neighbours}
     derived.indexes = derivation.indexes()
     if known.has_region:
         derived.regional = derivation.regional(power | completed)
+    if prices:
+        derived.neighbour_prices = derivation.neighbour_prices()
     return derived

@@ -46,6 +46,8 @@ class DriverChoice:
     unstated: bool = False
     #: The net demand around each zone, with shape (origins, slots). `later` has its later days.
     regional: dict[DriverKey, Floats] = field(default_factory=dict)
+    #: The mean of the neighbours' last prices for each zone, with shape (origins, slots).
+    neighbour_prices: dict[DriverKey, Floats] = field(default_factory=dict)
     #: The neighbours whose series are used.
     neighbours: list[str] = field(default_factory=list)
     #: The keys of `own_day` whose values come from the weather, and those whose later days do.

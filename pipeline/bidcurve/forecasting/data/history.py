@@ -110,14 +110,19 @@ class History:
     #: For each zone, the net demand of the zones around it and of the whole region, each weighted by its effect on
     #: that zone's price. The keys are (name, zone), and the shape is (days + 1, slots).
     regional_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
+    #: For each zone, a weighted mean of the neighbours' prices, by (`price`, zone). Each row holds the day before
+    #: its own, so the shape is (days + 1, slots).
+    neighbour_prices: dict[tuple[str, str], Floats] = field(default_factory=dict)
     #: The keys of `zone_drivers` whose values are estimated from the weather.
     from_weather: frozenset[tuple[str, str]] = frozenset()
     _derivation: Hashable = field(default=None, repr=False)
 
     def __post_init__(self) -> None:
-        for arrays in (*_daily_drivers(self).values(), self.later_drivers, self.fits):
+        for arrays in _daily_drivers(self).values():
             for values in arrays.values():
                 _frozen(values)
+        for values in (*self.later_drivers.values(), *self.fits.values()):
+            _frozen(values)
         _frozen(self.published)
 
     @property
@@ -224,7 +229,7 @@ class History:
 
 def _daily_drivers(known: History) -> dict[str, dict[tuple[str, str], Floats]]:
     """Return the fields whose arrays have a row for each of `days`, and a column for each slot."""
-    names = ("zone_drivers", "lagged_drivers", "revised_drivers", "regional_drivers")
+    names = ("zone_drivers", "lagged_drivers", "revised_drivers", "regional_drivers", "neighbour_prices")
     return {name: getattr(known, name) for name in names}
 
 

@@ -14,6 +14,7 @@ from bidcurve.arrays import Floats, Ints
 from bidcurve.forecasting.data.features import Rows, smoothed, volatility, with_net_demand
 from bidcurve.forecasting.data.history import History, for_zone
 from bidcurve.forecasting.data.implied import merit_order_prices, regression_prices
+from bidcurve.forecasting.data.neighbour_prices import PRICE
 
 Columns = dict[str, Floats]
 
@@ -105,6 +106,20 @@ def _implied_prices(known: History, prices: Floats, at: Ints) -> Columns:
     return implied | {f"regression {rate}": each for rate, each in zip(_REGRESSION_RATES, by_regression, strict=True)}
 
 
+def _neighbours_guides(known: History, zone: int, at: Ints) -> Columns:
+    """The neighbours' last prices. On days without them, the zone's own stand in."""
+    if (theirs := known.neighbour_prices.get((PRICE, known.zones[zone]))) is None:
+        return {}
+    own = known.prices[..., zone]
+    theirs = np.where(np.isnan(theirs[1:]), own, theirs[1:])
+    return {
+        "neighbours, lag 1": theirs[at - 1],
+        "neighbours, lag 1 with the usual spread": (theirs + smoothed(own - theirs))[at - 1],
+        "neighbours' baseline": smoothed(theirs)[at - 1],
+        "neighbours' last price": theirs[at - 1, -1:],
+    }
+
+
 def inputs_for(known: History, zone: int, at: Ints) -> Inputs:
     """The inputs for the days `at` of an hourly history, which are places in `known.days` from 2 on."""
     prices, with_region = known.prices[..., zone], for_zone(known, zone)
@@ -137,6 +152,7 @@ def inputs_for(known: History, zone: int, at: Ints) -> Inputs:
         # Until another zone has had prices, this one's stand in for them.
         started = np.logical_or.accumulate(known.observed)[at - 1, None]
         guides["all zones, lag 1"] = np.where(started, known.prices[at - 1], month[0][..., None]).mean(axis=2)
+    guides |= _neighbours_guides(known, zone, at)
     implied = _implied_prices(with_region, prices, at)
     hourly = {name: (values - baseline) / scale for name, values in (guides | implied).items()}
     last = hourly["lag 1"]

@@ -16,6 +16,7 @@ from bidcurve.forecasting.data.derived import Derived, Surroundings, derive
 from bidcurve.forecasting.data.driver_choice import DriverChoice, revisions, why_unusable
 from bidcurve.forecasting.data.drivers import Driver, DriverKey, lay_out
 from bidcurve.forecasting.data.features import kind_of_series
+from bidcurve.forecasting.data.neighbour_prices import PRICE
 from bidcurve.forecasting.data.resolution import HOURS, hourly_means, in_slots
 from bidcurve.forecasting.data.seen import Seen, all_seen
 from bidcurve.forecasting.data.weather_features import VARIABLES
@@ -93,6 +94,7 @@ def _add(choice: DriverChoice, derived: Derived, origin: Origin, drivers: Mappin
         if key not in choice.later or np.isnan(choice.later[key][-1]).any():
             choice.later_from_weather.append(key)
     choice.regional = {key: own_day(seen) for key, seen in derived.regional.items()}
+    choice.neighbour_prices = {key: own_day(seen) for key, seen in derived.neighbour_prices.items()}
     for key, seen in (derived.completed | derived.indexes | derived.regional).items():
         if seen.later is not None:
             choice.later[key] = _at_full_length(seen.later, min(rows, LATER_ISSUE_DAYS))
@@ -126,15 +128,25 @@ def add_derived(
     in_mw = {key: driver for key, driver in every.items() if driver.in_mw and kind_of_series(key[0])}
     if not outside.weather and not outside.neighbours and len({zone for _, zone in in_mw}) < 2:
         return
-    power, weather = (all_seen(each, origin.rows, origin.recent) for each in (in_mw, outside.weather))
-    weather = {key: seen for key, seen in weather.items() if not seen.lag}
-    prices = hourly_means(origin.prices)
+    priced = {key: driver for key, driver in outside.neighbours.items() if key[0] == PRICE}
+    power, prices, weather = (all_seen(each, origin.rows, origin.recent) for each in (in_mw, priced, outside.weather))
     known = Surroundings(
-        origin.market, origin.day, origin.window_days, origin.zones, prices, power, weather, outside.site_zones
+        origin.market,
+        origin.day,
+        origin.window_days,
+        origin.zones,
+        hourly_means(origin.prices),
+        power,
+        {key: seen for key, seen in prices.items() if seen.lag == 1},
+        {key: seen for key, seen in weather.items() if not seen.lag},
+        outside.site_zones,
     )
-    choice.neighbours = [zone for zone in origin.market.neighbours if any(key[1] == zone for key in power)]
-    _explain_unused(choice, origin, outside, bool(weather))
-    if weather or known.has_region:
+    with_series = {zone for _, zone in (*power, *known.neighbour_prices)}
+    choice.neighbours = [zone for zone in origin.market.neighbours if zone in with_series]
+    _explain_unused(choice, origin, outside, bool(known.weather))
+    if known.weather or known.neighbour_prices or known.has_region:
         _add(choice, derive(known, memo), origin, drivers)
-        used = [every[key] for key, seen in power.items() if not seen.lag] + [outside.weather[key] for key in weather]
+        used = [every[key] for key, seen in power.items() if not seen.lag] + [
+            outside.weather[key] for key in known.weather
+        ]
         choice.unstated |= any(driver.unstated[origin.rows.stop - 1] for driver in used)

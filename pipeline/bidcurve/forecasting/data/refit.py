@@ -17,7 +17,7 @@ from bidcurve.arrays import Floats, Ints
 
 #: Prices are ranked within spells of this many days, which takes out fuel prices and the season.
 _SPELL_DAYS = 28
-_HALF_LIFE_DAYS = 180
+_HALF_LIFE_DAYS = 270
 #: Older days have too little weight to be worth their cost.
 MOST_TRAINING_DAYS = 728
 

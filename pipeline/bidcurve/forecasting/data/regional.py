@@ -20,7 +20,7 @@ from bidcurve.forecasting.data.seen import Seen, covered_by
 
 AROUND, REGION = "net demand of other zones", "net demand of the region"
 
-_PENALTY = 0.02
+_PENALTY = 0.1
 #: The newest day's share in the usual level, which stands in for a later day that a series does not reach.
 _USUAL_RATE = 0.1
 
@@ -60,7 +60,7 @@ class Region:
         return cls(zones, np.dstack(filled) * signs, later, covered)
 
     def _around(self, zone: str) -> Floats:
-        """Return the series on the rows on which some other zone has values, and NaN on the rest."""
+        """Return a column with 1 on the rows on which some other zone has values, and NaN on the rest."""
         rows = np.unique(np.concatenate([own for name, own in self.covered.items() if name != zone]))
         return np.where(np.isin(np.arange(len(self.own_day)), rows), 1.0, np.nan)[:, None]
 
@@ -71,7 +71,7 @@ class Region:
         # A small series is held back more than a large one, so its noise is not blown up.
         scale = np.sqrt(spread * spread.max())
         weights = price_effects(refit, prices, columns / scale, _PENALTY) / scale
-        return weights / weights.max() if weights.any() else weights
+        return np.asarray(weights / weights.max() if weights.any() else weights)
 
     def net_demands(self, zone: str, weights: Floats) -> dict[str, Seen]:
         """Return the weighted net demand of the other zones, and that of all zones, by name."""

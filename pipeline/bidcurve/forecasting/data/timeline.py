@@ -124,6 +124,7 @@ class Timeline:
             later_drivers=drivers.later,
             revised_drivers=drivers.revised,
             regional_drivers=drivers.regional,
+            neighbour_prices=drivers.neighbour_prices,
             from_weather=frozenset(drivers.from_weather),
             _derivation=drivers.derivation,
         )

@@ -64,7 +64,8 @@ class SiteWeather:
             return values / _RADIATION
         if self.kind == "demand":
             felt = (1 - _DAY_SHARE) * values + _DAY_SHARE * values.mean(axis=-2, keepdims=True)
-            return np.concatenate([_HEATING_BELOW - felt, felt - _COOLING_ABOVE], axis=-1).clip(min=0) / _DEGREES
+            degrees = np.concatenate([_HEATING_BELOW - felt, felt - _COOLING_ABOVE], axis=-1)
+            return np.asarray(degrees.clip(min=0) / _DEGREES)
         past = self.own_day[:refit_row].reshape(-1, values.shape[-1])
         speed = values / (np.nansum(past, axis=0) / np.isfinite(past).sum(axis=0).clip(min=1) + 1e-3)
         ramps = [((speed - low) / (high - low)).clip(0, 1) for low, high in pairwise(_RAMP_ENDS)]

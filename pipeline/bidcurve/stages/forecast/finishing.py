@@ -13,6 +13,7 @@ from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.engine import finish
 from bidcurve.forecasting.horizons import Target, points_behind
 from bidcurve.forecasting.point import Points
+from bidcurve.forecasting.registry import BEST_NO_WEATHER
 from bidcurve.stages.forecast.plan import ForecastHashes
 from bidcurve.stages.forecast.store import ForecastRun, Remarks
 from bidcurve.wording import counted
@@ -25,7 +26,7 @@ class Finisher:
     hashes: ForecastHashes
     timeline_of: Callable[[int], Timeline]
     points: Points
-    _drivers: dict[date, DriverChoice] = field(default_factory=dict)
+    _drivers: dict[tuple[date, bool], DriverChoice] = field(default_factory=dict)
 
     def run(self, target: Target) -> ForecastRun:
         selection, (origin, name, days_ahead) = self.hashes.selection, target
@@ -41,17 +42,24 @@ class Finisher:
             remarks.notes.append(f"learned without {name_days(earlier)}, on which a model failed")
         return ForecastRun.of(target, forecast, self.hashes, remarks, complete=not failed)
 
+    def _choice(self, origin: date, with_weather: bool) -> DriverChoice:
+        selection = self.hashes.selection
+        timeline = self.timeline_of(n_slots(selection.market, origin))
+        if (key := (origin, with_weather and bool(timeline.outside.weather))) not in self._drivers:
+            # Consecutive forecasts share an origin, so only its choices are kept.
+            for other in [each for each in self._drivers if each[0] != origin]:
+                del self._drivers[other]
+            own = timeline if with_weather else timeline.without_weather()
+            self._drivers[key] = own.driver_choice(origin, selection.window_days)
+        return self._drivers[key]
+
     def _remark_on_drivers(self, target: Target, remarks: Remarks) -> None:
         selection, origin = self.hashes.selection, target.origin
         if "drivers" in selection.reads(target.model):
-            if origin not in self._drivers:
-                # Consecutive forecasts share an origin, so one choice at a time is kept.
-                self._drivers.clear()
-                timeline = self.timeline_of(n_slots(selection.market, origin))
-                self._drivers[origin] = timeline.driver_choice(origin, selection.window_days)
-            choice = self._drivers[origin]
+            choice = self._choice(origin, "weather" in selection.reads(target.model))
             remarks.notes.append(choice.note(target.days_ahead))
-            remarks.warnings += choice.warnings(origin)
+            # The model without weather is only a yardstick, and what it lacks is no news.
+            remarks.warnings += choice.warnings(origin) if target.model != BEST_NO_WEATHER else []
             remarks.drivers_unstated = choice.unstated
         elif selection.could_read_drivers(target.model) and self.hashes.state.marks["drivers"]:
             remarks.warnings.append(

@@ -13,11 +13,21 @@ from bidcurve import __version__
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import UsageError
 from bidcurve.forecasting.horizons import Horizons, Target, for_delivery_days, from_origins, within_reach
-from bidcurve.forecasting.registry import FileModel, ModelSpec, custom_entry, parts_of, reach_of, resolve
+from bidcurve.forecasting.registry import (
+    BEST_NO_WEATHER,
+    DRIVER_SOURCES,
+    FileModel,
+    ModelSpec,
+    custom_entry,
+    is_optional,
+    parts_of,
+    reach_of,
+    resolve,
+)
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.queries.runs import data_hash
-from bidcurve.runtime.ledger import digest, fingerprints
+from bidcurve.runtime.ledger import digest
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.forecast import LONGEST_WINDOW, SHORTEST_WINDOW
@@ -46,6 +56,9 @@ class ModelSelection:
     window_days: int
     use_drivers: bool
     fit_settings: str
+    use_weather: bool = True
+    #: The neighbours, if the settings name them.
+    chosen_neighbours: tuple[str, ...] | None = None
 
     @classmethod
     def of(
@@ -59,13 +72,22 @@ class ModelSelection:
         specs, fitting = resolve(names, _custom_models(ws, names)), ws.settings.fitting
         own_range = {name: limits for name, limits in fitting.price_range.items() if name == market.name}
         fit_settings = fitting.model_copy(update={"price_range": own_range}).digest()
-        chosen = cls(market, names, specs, window, settings.use_drivers, fit_settings)
-        if models is None:
-            with ws.warehouse.reading() as session:
-                has_bids = bool(fingerprints(session, market, "bids"))
-            without = [name for name in names if name in settings.model_files or not chosen.needs_bids(name)]
-            return chosen if has_bids or not without else chosen.only(without)
-        return chosen
+        neighbours = table.neighbours if (table := ws.settings.markets.get(market.name)) else None
+        chosen = cls(market, names, specs, window, settings.use_drivers, fit_settings, settings.use_weather, neighbours)
+        return chosen._with_their_data(Freshness(ws, market)) if models is None else chosen
+
+    def _with_their_data(self, state: Freshness) -> ModelSelection:
+        """Leave out the built-in models that the market lacks the data for, unless that leaves none."""
+        has_weather = state.known.has_rows("weather")
+        has_drivers = has_weather or (self.use_drivers and state.known.has_rows("drivers"))
+
+        def has_data(name: str) -> bool:
+            if is_optional(name) and not (has_weather if name == BEST_NO_WEATHER else has_drivers):
+                return False
+            is_custom = name in state.ws.settings.forecast.model_files
+            return is_custom or bool(state.marks["bids"]) or not self.needs_bids(name)
+
+        return self.only(list(filter(has_data, self.names)) or self.names)
 
     def only(self, names: Sequence[str]) -> ModelSelection:
         specs = {part: self.specs[part] for name in names for part in parts_of(name)}
@@ -73,7 +95,7 @@ class ModelSelection:
 
     def needs_bids(self, name: str) -> bool:
         """Whether the model cannot run on prices and drivers alone."""
-        return all(self.specs[part].reads - {"drivers"} for part in parts_of(name))
+        return all(self.specs[part].reads - DRIVER_SOURCES for part in parts_of(name))
 
     def stores_curves(self, name: str) -> bool:
         return name in self.specs and self.specs[name].makes_curves
@@ -92,13 +114,22 @@ class ModelSelection:
     def reads(self, name: str, days_ahead: int | None = None) -> set[str]:
         """Return what a model reads beside prices, at one horizon or at any."""
         reads = {read for part in parts_of(name, days_ahead) for read in self.specs[part].reads}
-        return reads if self.use_drivers else reads - {"drivers"}
+        if not self.use_drivers:
+            return reads - DRIVER_SOURCES
+        return reads if self.use_weather else reads - {"weather"}
 
     def settings(self, name: str) -> str:
         """Hash a model's configuration, which is all the settings that shape its forecasts."""
         reads = self.reads(name)
         versions = [version for part in parts_of(name) if (version := self.specs[part].version)]
-        return digest(self.window_days, sorted(reads), versions, self.fit_settings if reads & {*FIT_STAGES} else "")
+        parts: list[object] = [self.window_days, sorted(reads - {"weather"}), versions]
+        parts.append(self.fit_settings if reads & {*FIT_STAGES} else "")
+        # Weather and neighbours count only where they depart from the default, so that a model keeps its record.
+        if "drivers" in reads and not self.use_weather and name != BEST_NO_WEATHER:
+            parts.append("no weather")
+        if "drivers" in reads and self.chosen_neighbours is not None:
+            parts.append(self.market.neighbours)
+        return digest(*parts)
 
     def own(self, runs: pd.DataFrame) -> pd.DataFrame:
         """Keep the rows of `model_runs` that these models made in this configuration."""

@@ -82,7 +82,7 @@ def _make(request: Request, hashes: ForecastHashes, stale: list[Target], advance
 
     reads = {read for parts in jobs.values() for part in parts for read in selection.reads(part)}
     # Notes name the drivers, and quantiles follow the curves, even if every point forecast is cached.
-    reads |= {"drivers", "curves"} & {read for name in selection.names for read in selection.reads(name)}
+    reads |= {"drivers", "weather", "curves"} & {read for name in selection.names for read in selection.reads(name)}
     days = days_read(DayRange.spanning(origins), selection.window_days)
     rows = read_rows(hashes.state, days, reads)
     timeline_of, blocks = cache(lambda slots: rows.timeline(days, slots)), blocks_of(market, jobs.keys() | origins)
