@@ -24,7 +24,9 @@ from tests.forecasting import toy
 
 pytestmark = pytest.mark.usefixtures("short_calibration")
 
-ENTRIES = resolve(model_names(), {})
+# The toy market has no weather, so `best-no-weather` is `best` over again. test_weather.py covers it.
+NAMES = [name for name in model_names() if name != "best-no-weather"]
+ENTRIES = resolve(NAMES, {})
 
 
 def run_all(ws, market):
@@ -58,7 +60,7 @@ def worlds(request, toy_home, tmp_path_factory):
     return market, [Workspace.open(folder / name) for name in ("first", "second")], points
 
 
-@pytest.mark.parametrize("name", model_names())
+@pytest.mark.parametrize("name", NAMES)
 def test_changing_the_future_changes_no_forecast(worlds, toy_data, name):
     _, _, (points, others) = worlds
     actual = toy_data.between(toy.TARGET, toy.TARGET).prices["price"].to_numpy().reshape(24, 2)

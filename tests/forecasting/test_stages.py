@@ -39,7 +39,9 @@ def test_chunks_order_processes_and_the_daily_run_all_give_the_same_numbers(copy
     pd.testing.assert_frame_equal(sql(whole, EVERYTHING), sql(pieces, EVERYTHING), check_exact=True)
 
     counts = sql(whole, "SELECT model, count(*) AS n FROM price_forecasts GROUP BY ALL")
-    assert dict(counts.values) == dict.fromkeys(whole.settings.forecast.models, 2 * (7 * 24 - 1))
+    assert dict(counts.values) == dict.fromkeys(
+        {*whole.settings.forecast.models} - {"best-no-weather"}, 2 * (7 * 24 - 1)
+    )
     assert sql(whole, "SELECT DISTINCT quantile FROM price_quantiles ORDER BY 1")["quantile"].tolist() == [
         round(0.05 * step, 2) for step in range(1, 20)
     ]

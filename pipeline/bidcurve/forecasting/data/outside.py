@@ -146,7 +146,6 @@ def add_derived(
     _explain_unused(choice, origin, outside, bool(known.weather))
     if known.weather or known.neighbour_prices or known.has_region:
         _add(choice, derive(known, memo), origin, drivers)
-        used = [every[key] for key, seen in power.items() if not seen.lag] + [
-            outside.weather[key] for key in known.weather
-        ]
+        used = [every[key] for key, seen in power.items() if not seen.lag]
+        used += [outside.weather[key] for key in known.weather]
         choice.unstated |= any(driver.unstated[origin.rows.stop - 1] for driver in used)
