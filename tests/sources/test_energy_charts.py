@@ -4,12 +4,15 @@ import json
 import logging
 import time
 from datetime import date, timedelta
+from itertools import product
 
 import numpy as np
 import pandas as pd
 import pytest
 
 from bidcurve.days import DAY, DayRange
+from bidcurve.forecasting.data.driver_choice import shortest_lag
+from bidcurve.forecasting.data.drivers import lay_out
 from bidcurve.forecasting.data.training import REFIT_DAYS
 from bidcurve.forecasting.data.windows import CALIBRATION_DAYS, days_read
 from bidcurve.forecasting.models.day_network import FEWEST_TRAINING_DAYS
@@ -115,13 +118,45 @@ def test_a_first_run_asks_once_for_each_series_and_a_second_asks_nothing(ws, cha
     assert names["DK_2"] == {"price"} and names["NO_2"] == {"price", "demand", "wind"} and len(names["DE_LU"]) == 4
 
 
-def test_daily_runs_leave_neighbours_wind_and_solar_to_every_third_day(ws, charts):
-    counts = []
-    for day in range(12, 17):
-        charts.now = madrid(f"2025-11-{day} 11:15")
-        run_downloads(*opened(ws, '[markets.nl]\nneighbours = ["AT"]', now=charts.now))
-        counts.append(len(charts.requests()))
-    assert counts == [9, 7, 7, 9, 7]
+def lags(ws, market):
+    """Return the lag at which the open auction's models read each zone's downloaded wind."""
+    days = DayRange.ending(market.latest_published(ws.now()) + DAY, 9)
+    rows = saved(ws, market, "drivers*renewables").rename(columns={"wind_mw": "value_mw"})
+    rows = rows.assign(name="wind", known_before_auction=False, delivery_date=pd.to_datetime(rows["delivery_date"]))
+    rows["issued_at"] = pd.to_datetime(rows["issued_at"], utc=True).dt.tz_localize(None)
+    drivers = lay_out(market, days, 96, rows)
+    return [shortest_lag(drivers["wind", zone], slice(0, 9), np.arange(8))[0] for zone in ("NL", "AT")]
+
+
+@pytest.mark.parametrize(
+    ("by_hand", "each_day"),
+    [
+        (True, {"11:15": (1, 9)}),
+        (True, {"14:00": (2, 9)}),
+        (True, {"19:00": (1, 9)}),
+        (False, {"11:00": (1, 2), "14:00": (2, 1), "18:05": (1, 5)}),
+    ],
+)
+def test_wind_and_solar_have_the_same_lag_every_day(ws, charts, by_hand, each_day):
+    """`each_day` has the lag and the number of requests at each time. Tomorrow's values come only at 18:00."""
+    found = []
+    for day, clock in product(range(12, 15), each_day):
+        charts.now = madrid(f"2025-11-{day} {clock}")
+        ws, market = opened(ws, '[markets.nl]\nneighbours = ["AT"]', now=charts.now, history=9)
+        run_downloads(ws, market) if by_hand or not found else catch_up_optional(ws, market)
+        found.append((*set(lags(ws, market)), len(charts.requests())))
+    assert found[len(each_day) :] == [*each_day.values()] * 2
+
+
+def test_wind_that_is_fetched_late_counts_from_when_it_was_due_and_a_change_from_its_download(ws, charts):
+    for clock, wind in (("12 11:00", 100.0), ("13 11:00", 200.0)):
+        charts.now, charts.series["wind_onshore"] = madrid(f"2025-11-{clock}"), lambda times, wind=wind: wind
+        charts.series["wind_offshore"] = lambda times: None
+        ws, market = opened(ws, ALONE, now=charts.now)
+        run_downloads(ws, market)
+    rows = saved(ws, market, "drivers*renewables").query("delivery_date == '2025-11-12'")
+    issues = dict(zip(pd.to_datetime(rows["issued_at"]), rows["wind_mw"], strict=True))
+    assert issues == {madrid("2025-11-11 18:00"): 100, madrid("2025-11-13 11:00"): 200}
 
 
 def test_unattended_runs_ask_for_a_late_load_again(ws, charts):
@@ -255,13 +290,14 @@ def test_each_endpoint_keeps_its_pace_and_the_wait_is_announced(ws, site, charts
     assert slept == [7] + [30] * 19 and "up to 10 minutes" in caplog.text
 
 
-@pytest.mark.parametrize(("clock", "minutes"), [("11:00", 9), ("11:45", 6), ("11:50", 3)])
+@pytest.mark.parametrize(("clock", "minutes"), [("11:00", 21), ("11:45", 6), ("11:50", 3)])
 def test_neighbours_do_not_hold_up_an_open_auction(ws, charts, slept, clock, minutes):
     charts.now = madrid(f"2025-11-12 {clock}")
     ws, market = opened(ws, name="DE", now=charts.now, history=3)
     report = run_downloads(ws, market)
-    assert sum(slept) <= 60 * minutes and "left for the next run" in report.notes[-1] and not report.warnings
-    assert optional_is_due(ws, market)
+    assert sum(slept) <= 60 * minutes and not report.warnings
+    # From the usual time, the zone with the most neighbours gets them all.
+    assert ("left for the next run" in str(report.notes)) == optional_is_due(ws, market) == (clock != "11:00")
 
 
 @pytest.mark.parametrize("fault", [503, (503, "120"), (429, "30"), "page", "stall", Reply(404, b"<html>")])

@@ -30,10 +30,9 @@ log = logging.getLogger(__name__)
 
 #: Unattended runs ask for a neighbour's missing day no more often than this.
 _NEIGHBOURS_WAIT = 15 * MINUTE
-#: Neighbours' wind and solar are left to pile up until the models would lose them as a lag.
-_LONGEST_LAG = 3 * DAY
 #: On the day of an auction, neighbours get this long, and stop this long before the close, but always get a little.
-_MORNING_BUDGET, _BEFORE_CLOSE, _LEAST_BUDGET = 8 * MINUTE, 10 * MINUTE, 2 * MINUTE
+#: The budget covers a day of every series for the zone with the most neighbours, so that no series' lag varies.
+_MORNING_BUDGET, _BEFORE_CLOSE, _LEAST_BUDGET = 20 * MINUTE, 10 * MINUTE, 2 * MINUTE
 #: A download of more days than this is a backfill, which the morning's budget does not limit.
 _BACKFILL_DAYS = 31
 #: If the user has brought a zone's drivers within so many days of the last, they are taken to bring the next too.
@@ -104,7 +103,8 @@ def _wishes(ws: Workspace, feeds: Sequence[Publication], days: DayRange, earlier
             wanted = _not_brought(ws, feed, wanted)
         missing = [day for day in wanted if not feed.has(day)]
         if feed.is_of_neighbour and isinstance(feed, energy_charts.Renewables):
-            missing = [day for day in missing if day <= latest + DAY - _LONGEST_LAG]
+            # The models read them at a lag of one day. The open auction's own day is not due yet.
+            missing = [day for day in missing if day <= latest]
         if missing:
             wishes[feed] = wanted
     return _in_order(wishes)
