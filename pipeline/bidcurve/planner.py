@@ -20,6 +20,7 @@ from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days, next_auction,
 from bidcurve.runtime.ledger import StageReport, digest, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.download.saved_tables import ZONE_FILE
+from bidcurve.sources.table.late import late_warnings
 from bidcurve.stages.force import force_days
 from bidcurve.stages.ingest import fetch
 from bidcurve.stages.ingest.fetch_optional import fetch_optional, optional_is_due, top_up_optional
@@ -212,6 +213,10 @@ def plan_run(
             days = DayRange(ALL_DAYS.first, days.last)
     inventory = take_inventory(ws, market, plan.sources)
     _list_skipped(inventory)
+    unmatched = late_warnings(
+        ws.settings.sources, inventory.series("drivers", "neighbours"), inventory.series("weather")
+    )
+    plan.reports += [StageReport("ingest", warnings=unmatched)] if unmatched else []
     plan.reports.append(ingest_units(ws, market, inventory))
 
     stored, found = loaded_days(ws, market), inventory.days(*_RESULTS)

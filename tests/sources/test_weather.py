@@ -11,9 +11,11 @@ from bidcurve.errors import SourceError
 from bidcurve.export import write_csv
 from bidcurve.forecasting.frames import tidy_rows
 from bidcurve.markets import JEPX
+from bidcurve.planner import plan_run
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.runs import data_hash
 from bidcurve.queries.timeline import read_rows
+from bidcurve.settings.sources import SourceSettings, TableSettings
 from bidcurve.stages.ingest.load import ingest
 from bidcurve.stages.loading import load_weather
 from tests.builders import put, sql
@@ -71,6 +73,19 @@ def test_weather_is_hourly_whatever_the_table_and_the_market_have(read):
     assert len(values(read(at_sites(), JEPX))) == 24
 
 
+def test_a_direction_turns_the_shorter_way_round(read):
+    assert (
+        values(read(at_sites(minutes=30, temperature=3, wind_direction=[350, 20] * 24)), "wind_direction") == [5] * 24
+    )
+    assert values(read(at_sites(minutes=180, temperature=3, wind_dir=[340, 10] * 4)), "wind_dir")[:5] == [
+        340,
+        350,
+        0,
+        10,
+        0,
+    ]
+
+
 @pytest.mark.parametrize(
     ("rows", "said"),
     [
@@ -96,6 +111,22 @@ def test_only_a_header_or_the_user_makes_weather_late(read):
     assert timing(at_sites()) == timing(at_sites(wind_speed=3), late=("wind",)) == ({"unsaid"}, True)
     assert timing(at_sites(measured_temperature=3)) == timing(at_sites(), late=("weather",)) == ({"False"}, False)
     assert timing(at_sites().assign(known_before_auction=False)) == ({"False"}, False)
+
+
+def test_a_late_name_that_marks_nothing_is_a_warning(ws, tmp_path):
+    def warnings(*flags, late=None):
+        sources = SourceSettings(late=late).with_flags(TableSettings(late=flags))
+        plan = plan_run(
+            replace(ws, settings=ws.settings.model_copy(update={"sources": sources})), NL, files, None, None
+        )
+        return [warning for report in plan.reports for warning in report.warnings]
+
+    power = known(ORDINARY, 1)[["start", "price"]].assign(wind_onshore_mw=5)
+    files = [put(tmp_path, f"{n}.csv", rows.to_csv(index=False)) for n, rows in enumerate((power, at_sites()))]
+    assert not warnings("Wind", "weather", "temperature", "none", late=("solar",))
+    in_setting, slip, absent = warnings("wnd", "solar", late=("sollar",))
+    assert slip.startswith("--late: 'wnd' names no series") and slip.endswith("Did you mean wind?")
+    assert absent.endswith("They have temperature, wind_onshore.") and in_setting.startswith("sources.late: 'sollar'")
 
 
 def issue(folder, day, zone="NL"):
@@ -124,6 +155,21 @@ def test_every_issue_is_stored_and_counts_from_its_first_auction(ws, tmp_path):
     stored = hashes()
     write_csv(sql(ws, "FROM weather_rows").drop(columns="market"), tmp_path / "export.csv")
     assert not ingest(ws, NL, [tmp_path / "export.csv"]).failures and hashes() == stored
+
+
+def test_corrected_weather_replaces_its_issue_and_reaches_only_the_auctions_that_knew_it(ws, tmp_path):
+    def hashes():
+        return [data_hash(Freshness(ws, NL), date(2024, 2, day), {"weather"}, 30) for day in (12, 13)]
+
+    files, week = [issue(tmp_path, 11), issue(tmp_path, 12)], DayRange.of(date(2024, 2, 13))
+    load_weather(ws, NL, week, files, False)
+    before, rows = hashes(), pd.read_csv(files[1])
+    assert not load_weather(ws, NL, week, files, False).stored
+    rows.assign(temperature_c=rows["temperature_c"].mask(rows["site"] == "Delft", -3)).to_csv(files[1], index=False)
+    assert len(load_weather(ws, NL, week, files, False).stored) == 2
+    stored = sql(ws, "SELECT day(issued_at), site, value, count(*) FROM weather_rows GROUP BY ALL ORDER BY ALL")
+    assert stored["value"].tolist() == [11, 11, -3, 12] and set(stored.iloc[:, -1]) == {48}
+    assert hashes()[0] == before[0] and hashes()[1] != before[1]
 
 
 def test_frames_take_weather_beside_drivers():

@@ -19,6 +19,7 @@ from bidcurve.sources.gme import prices as gme_prices
 from bidcurve.sources.head import Head
 from bidcurve.sources.issues import SERIES_KINDS, auction_issue_first, has_issue_times
 from bidcurve.sources.omie import curves, flows, prices, unit_bids, units
+from bidcurve.sources.table.late import late_warnings
 from bidcurve.sources.table.reader import TABLE
 
 FORMATS = {
@@ -120,6 +121,10 @@ def read_path(path: Path, market: Market, settings: SourceSettings) -> tuple[pd.
             notes += [*result.notes, *map(str, result.cut_short.values())]
     if not frames:
         raise wrong[0] if wrong else SourceError(path.name, None, "the archive is empty")
+    drivers, weather = (
+        {name for rows in frames.get(kind, ()) for name in rows["name"].unique()} for kind in ("drivers", "weather")
+    )
+    notes += late_warnings(settings, drivers, weather)
     shown, *others = frames
     if "drivers" in others and all(rows["zone"].isin(market.neighbours).all() for rows in frames["drivers"]):
         others[others.index("drivers")] = "neighbours' series"

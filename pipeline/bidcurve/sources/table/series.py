@@ -8,6 +8,7 @@ from dataclasses import dataclass, replace
 
 from bidcurve.markets import Market
 from bidcurve.sources.table.areas import areas_of
+from bidcurve.sources.table.late import lists_driver
 from bidcurve.sources.table.units import Unit, split_unit
 from bidcurve.sources.table.words import (
     DAY_AHEAD,
@@ -66,10 +67,8 @@ def marked_if_measured(meaning: Meaning, found: Sequence[str]) -> Meaning:
 
 
 def marked_if_late(meaning: Meaning, late: Sequence[str]) -> Meaning:
-    """Mark a driver as known only after the auction if the user lists it. `wind` also stands for `wind_onshore`."""
-    own = set(words(meaning.name))
-    listed = ({(POWER | OTHER_SERIES).get(word, word) for word in words(name)} for name in late)
-    if meaning.is_price or not any(name and name <= own for name in listed):
+    """Mark a driver as known only after the auction if the user lists it."""
+    if meaning.is_price or not any(lists_driver(name, meaning.name) for name in late):
         return meaning
     return replace(meaning, is_measured=True, is_late=True)
 

@@ -20,10 +20,12 @@ from bidcurve.sources.table.columns import Columns, flag
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.hourly import LONGEST_STEP, Readings, averaged, interpolated, joined
 from bidcurve.sources.table.issue_times import IssueTimes, read_issue_times
+from bidcurve.sources.table.late import lists_weather
 from bidcurve.sources.table.stamped import StampedRows
 from bidcurve.sources.table.times import Times, read_times
 from bidcurve.sources.table.values import Values, said_known, without_placeholders
 from bidcurve.sources.table.weather_choice import WeatherColumn, choose_weather, read_sites, read_zones
+from bidcurve.sources.table.weather_headers import names_a_bearing
 from bidcurve.sources.table.words import METERED, among, words
 
 #: If a larger share of a series is impossible, its unit is wrong. A smaller share is taken for faulty readings.
@@ -127,16 +129,21 @@ class _Reader:
         readings = Readings(self.places[rows] * len(distinct) + issue_at, starts, values[rows], rows).in_order()
         readings = self.without_repeats(readings, chosen.label)
         self.check_steps(readings, chosen)
+        if is_bearing := names_a_bearing(chosen.series.name):
+            # Each turn takes the shorter way round, so that the mean of 350° and 10° is north.
+            readings = readings._replace(value=np.unwrap(readings.value, period=360))
         readings, added = interpolated(readings)
         self.findings.did("the hours between the table's values were interpolated", self.calendar.days_of(added))
         readings, merged = averaged(readings, readings.start - self.calendar.day_and_minute(readings.start)[1] % 60)
         self.findings.did("the values within each hour were averaged", self.calendar.days_of(merged))
+        if is_bearing:
+            readings = readings._replace(value=(readings.value % 360).round(6))
         return readings, distinct[readings.series % len(distinct)]
 
 
 def _is_late(chosen: WeatherColumn, grid: Grid) -> bool:
-    """Return whether the user lists the series as late. `wind` names the driver, and not the wind speed."""
-    return any("_".join(words(name)) in ("weather", chosen.series.name) for name in grid.cells.settings.late or ())
+    """Return whether the user lists the series as late."""
+    return any(lists_weather(name, chosen.series.name) for name in grid.cells.settings.late or ())
 
 
 def _known_before_auction(chosen: WeatherColumn, grid: Grid, said: pd.arrays.BooleanArray) -> pd.arrays.BooleanArray:

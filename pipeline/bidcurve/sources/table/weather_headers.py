@@ -106,6 +106,7 @@ QUANTITIES = {
 _HEIGHT = re.compile(r"(\d{1,3})m?")
 _ANY_QUANTITY = FILLERS | MEASURED | among("mean average avg media at m")
 _OTHER_WEATHER = among("rain rainfall precipitation cloud clouds cloudcover humidity snow snowfall gust gusts sunshine")
+_BEARING = among("direction dir winddirection winddir wdir wd bearing direccion direzione direcao windrichtung 風向")
 _POSITION = re.compile(r"((site|station|location)_)?(lat|latitude|lon|lng|long|longitude|elevation|altitude|id)(_\w+)?")
 
 
@@ -152,6 +153,12 @@ def names_weather(header: str, role: str | None = None) -> bool:
     if series.quantity is None:
         return bool(found & _OTHER_WEATHER)
     return series.unit is not None or bool(found - _ANY_QUANTITY - {"wind", "solar"})
+
+
+def names_a_bearing(header: str) -> bool:
+    """Return whether a series is a direction in degrees, as `wind_direction_100m` is."""
+    found = set(words(header))
+    return bool(found & _BEARING) and not found & (QUANTITIES[RADIATION].nouns | among("rad radians m2"))
 
 
 def names_a_position(header: str) -> bool:

@@ -51,6 +51,8 @@ class UsableFile:
     has_issue_times: bool = False
     #: The market's neighbours that it has rows for.
     neighbours: tuple[str, ...] = ()
+    #: The names of its series, for each kind of rows that has such.
+    series: Mapping[str, Sequence[str]] = field(default_factory=dict)
 
     @cached_property
     def days(self) -> frozenset[date]:
@@ -89,12 +91,16 @@ class Inventory:
         held = (each for entry in self.entries for each in entry.days_by_kind.items())
         return sorted({day for kind, days in held if not kinds or kind in kinds for day in days})
 
+    def series(self, *kinds: str) -> set[str]:
+        """Return the names of the series of these kinds."""
+        return {name for entry in self.entries for kind in kinds for name in entry.series.get(kind, ())}
+
 
 def _usable(path: Path, record: Record, settings: SourceSettings) -> UsableFile:
     file = SourceFile(path, tuple(map(tuple, record["layers"])), settings.max_file_mb * MB)
     days = {kind: frozenset(map(date.fromisoformat, own)) for kind, own in record["days"].items()}
     own = settings.with_flags(TableSettings(**record["flags"])) if "flags" in record else settings
-    series = record.get("has_issue_times", False), tuple(record.get("neighbours", ()))
+    series = record.get("has_issue_times", False), tuple(record.get("neighbours", ())), record.get("series", {})
     return UsableFile(file, FORMATS[record["format"]], record["sha256"], record["size"], days, own, *series)
 
 

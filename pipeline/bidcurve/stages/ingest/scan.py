@@ -30,7 +30,7 @@ from bidcurve.sources.table.reader import TABLE
 Record: TypeAlias = dict[str, Any]
 
 #: Raised when the records change their form.
-_LAYOUT = 4
+_LAYOUT = 5
 _MOST_KEPT_ROWS = 4_000_000
 
 
@@ -102,6 +102,11 @@ class _Scanner:
         )
         held = {zone for rows in series for zone in rows["zone"].unique()}
         record["neighbours"] = sorted(held.intersection(self.market.neighbours))
+        record["series"] = {
+            kind: sorted(set(rows["name"].unique()) - {NEIGHBOUR_PRICE})
+            for kind, rows in parsed.rows.items()
+            if kind in SERIES_KINDS
+        }
         # A day that the file cannot give is still one of its days, so that the load reports it.
         days = {
             kind: {*distinct_days(rows["delivery_date"].to_numpy()), *parsed.cut_short}
