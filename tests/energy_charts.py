@@ -2,12 +2,16 @@
 
 import json
 from datetime import UTC, date, datetime
+from functools import partial
 
 import numpy as np
 import pandas as pd
 
 from bidcurve.days import DAY
 from bidcurve.markets import OMIE
+from bidcurve.sources.download.energy_charts_zones import country_of, price_zone
+from bidcurve.weather_sites import neighbour_sites, own_sites
+from tests.open_meteo import weather
 from tests.server import Reply
 
 OPEN_LICENCE = "CC BY 4.0 (creativecommons.org/licenses/by/4.0) from a made-up regulator"
@@ -29,6 +33,22 @@ def made_up(kind, area, times):
     return ((series["load"] - 1.5 * wind - series["solar"]) / 100 if kind == "price" else series[kind]).round(2)
 
 
+def from_weather(kind, sites, times):
+    """Return a series like `made_up`, which follows the true weather of `tests.open_meteo` at these sites."""
+
+    def mean(variable):
+        return np.mean([weather(variable, site.latitude, site.longitude, times, 0) for site in sites], axis=0)
+
+    wind = 200 * mean("wind_speed_100m")
+    series = {
+        "load": made_up("load", "", times) - 50 * mean("temperature_2m"),
+        "wind_onshore": wind,
+        "wind_offshore": wind / 2,
+        "solar": 4 * mean("shortwave_radiation"),
+    }
+    return ((series["load"] - 1.5 * wind - series["solar"]) / 100 if kind == "price" else series[kind]).round(2)
+
+
 class EnergyCharts:
     """Serves both endpoints on a `Site`, whose `faults` go under `price` and `public_power_forecast`.
 
@@ -46,6 +66,14 @@ class EnergyCharts:
         """Return the (kind, area) of each request since the last call."""
         asked, self.asked = self.asked, []
         return [each[:2] for each in asked]
+
+    def follow_weather(self, market):
+        """Make each series of the market's countries and neighbours follow the weather at their own sites."""
+        sites = [*own_sites(market), *neighbour_sites(market)]
+        for zone in (*market.zones, *market.neighbours):
+            areas = dict.fromkeys(("load", "wind_onshore", "wind_offshore", "solar"), country_of(market, zone))
+            for kind, area in (areas | {"price": price_zone(market, zone)}).items():
+                self.series[kind, area] = partial(from_weather, kind, [each for each in sites if each.zone == zone])
 
     def _last_day(self, kind):
         now = (self.now or datetime.now(UTC)).astimezone(OMIE.tz)

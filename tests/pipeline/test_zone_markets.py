@@ -6,14 +6,12 @@ from bidcurve.api import MarketData
 from bidcurve.errors import UsageError
 from bidcurve.european_zones import RULES
 from bidcurve.markets import BUILT_IN
-from bidcurve.planner import plan_run
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings import Settings
 from bidcurve.stages.ingest.load import ingest
 from bidcurve_assets.assets import Runtime
 from bidcurve_assets.build import build_defs
 from tests.builders import put
-from tests.energy_charts import PRIVATE_LICENCE, EnergyCharts
 
 
 def test_each_spelling_names_one_market():
@@ -50,18 +48,3 @@ def test_only_zones_in_use_get_assets_and_a_status(ws, cli, tmp_path):
     status = cli("status")
     assert set(status.table["market"]) == {"nl"} and "no_2" in status.err
     assert MarketData("NL", ws.home).market.name == "nl"
-
-
-def test_a_zone_goes_from_an_empty_home_to_a_week_without_a_token(ws, cli, site, monkeypatch):
-    monkeypatch.setenv("BIDCURVE_DOWNLOAD__HISTORY_DAYS", "21")
-    monkeypatch.setenv("BIDCURVE_FORECAST__MODELS", '["best"]')
-    charts = EnergyCharts(site)
-    charts.licences["NO2"] = PRIVATE_LICENCE
-    ran = cli("run", "--market", "NL")
-    assert ran.code == 0 and ran.err.count(PRIVATE_LICENCE) == 1, ran.err
-    assert len(charts.requests()) == 5 + 5 * 4
-    week = cli("forecast", "--market", "nl", "--days", "7").table
-    assert week["delivery_date"].nunique() == 7 and week["price"].between(0, 200).all()
-    report = (ws.home / "reports" / "nl.html").read_text()
-    assert "Energy-Charts" in report and PRIVATE_LICENCE in report
-    assert plan_run(Workspace.open(ws.home), ws.market("NL"), [], None, None) and not charts.requests()
