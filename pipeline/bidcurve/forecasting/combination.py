@@ -2,8 +2,9 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from datetime import date
+from itertools import compress
 
 import numpy as np
 from scipy.optimize import nnls
@@ -13,13 +14,15 @@ from bidcurve.days import delivery_day
 from bidcurve.forecasting.data.history import ShortZones
 from bidcurve.forecasting.data.windows import calibration_days
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
-from bidcurve.forecasting.registry import BEST, members_of_best, part_for
+from bidcurve.forecasting.registry import BEST, RANKS, members_of_best, part_for
 from bidcurve.markets import Market
 
 #: How firmly the weights hold to their priors, in days of evidence.
 _PRIOR_DAYS = 20.0
 #: The share of its prior weight that `curves` keeps where bids come late.
 _LATE_BIDS_SHARE = 0.15
+#: The share that the rank regression keeps beside `curves` on timely bids, which then do much of its work.
+_RANKS_BESIDE_CURVES = 0.4
 #: The days of errors with which a member gets its full prior weight.
 _TRIAL_DAYS = 14
 #: At each horizon, one of these is the member that runs on the shortest history.
@@ -69,15 +72,17 @@ def _blend(forecasts: Floats, weights: Floats) -> Floats:
     return np.asarray((np.nan_to_num(forecasts) * present).sum(axis=-1) / np.where(total > 0, total, np.nan))
 
 
-def _priors(market: Market, priors: Mapping[str, float], errors: Floats) -> Floats:
+def _priors(market: Market, priors: Mapping[str, float], running: Collection[str], errors: Floats) -> Floats:
     """The members' weights before their errors count.
 
     Only the first to run on a short history is sound on so few days, so each other member earns its weight by and by.
     """
-    late_bids = [_LATE_BIDS_SHARE if name == "curves" and market.bid_lag_days else 1.0 for name in priors]
+    shares = dict.fromkeys(priors, 1.0)
+    if "curves" in running:
+        shares |= {"curves": _LATE_BIDS_SHARE} if market.bid_lag_days else {RANKS: _RANKS_BESIDE_CURVES}
     record = np.isfinite(errors).any(axis=1).sum(axis=0).clip(max=_TRIAL_DAYS)
     earned = np.where([name in _LEAST_DEMANDING for name in priors], 1.0, (record + 1) / (_TRIAL_DAYS + 1))
-    return np.asarray(earned * late_bids * list(priors.values()))
+    return np.asarray(earned * list(shares.values()) * list(priors.values()))
 
 
 def _least_demanding(members: Mapping[str, Point]) -> Point:
@@ -124,9 +129,9 @@ def combine(
     blended, weights = np.full(forecasts.shape[:-1], np.nan), np.zeros((len(zones), len(members)))
     for zone, own_weights in zip(zones, weights, strict=True):
         place, ran = market.zones.index(zone), np.array([zone in point.zones for point in members.values()])
-        own = forecasts[:, :, place]
+        own, running = forecasts[:, :, place], list(compress(members, ran))
         errors = actual[:, :, place, None] - own[:-1]
-        own_weights[ran] = combination_weights(errors[..., ran], _priors(market, priors, errors)[ran])
+        own_weights[ran] = combination_weights(errors[..., ran], _priors(market, priors, running, errors)[ran])
         blended[..., place] = _blend(reined_in(own[..., ran], errors[..., ran]), own_weights[ran])
     note = _note(members, weights.mean(axis=0), zones)
     return Point(within_limits(market, day, blended[-1]), note, zones), blended[:-1]

@@ -67,7 +67,8 @@ class Region:
     def weights(self, refit: Refit, zone: str, prices: Floats) -> Floats:
         """Return each series' weight for a zone, given its `prices` (days, 24). The largest is 1."""
         columns = (self.own_day * self._around(zone)[..., None])[: refit.row]
-        spread = np.abs(np.diff(self.own_day[: refit.row], axis=0)).mean(axis=(0, 1)) + 1e-9
+        changes = np.abs(np.diff(self.own_day[: refit.row], axis=0)).reshape(-1, len(self.zones))
+        spread = changes.sum(axis=0) / max(len(changes), 1) + 1e-9
         # A small series is held back more than a large one, so its noise is not blown up.
         scale = np.sqrt(spread * spread.max())
         weights = price_effects(refit, prices, columns / scale, _PENALTY) / scale

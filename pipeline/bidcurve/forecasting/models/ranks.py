@@ -10,6 +10,7 @@ from __future__ import annotations
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 from scipy.ndimage import uniform_filter1d
@@ -20,33 +21,53 @@ from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.forecasting.data.expected_drivers import drivers_through_the_week, drivers_with_revisions
 from bidcurve.forecasting.data.features import DAY_OFF, FRIDAY, MONDAY, SATURDAY, YEAR_END, calendar_of, smoothed
 from bidcurve.forecasting.data.history import CannotForecast, History, for_zone, with_lags
+from bidcurve.forecasting.data.regional import AROUND, REGION
 from bidcurve.forecasting.data.resolution import HOURS, hourly, within_hours
 from bidcurve.forecasting.models.day_network import has_years
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
 from bidcurve.forecasting.models.prediction import Prediction
 
-#: The days that the regression is fitted on, and the age at which a day's weight has halved.
-_TRAINING_DAYS, _HALF_LIFE_DAYS = 84, 17
-#: A score is the normal quantile of the rank for this share, and the rank itself for the rest.
-_NORMAL_SHARE = 0.8
-#: The ridge penalties, in hours of evidence, of the hours of the day, the kinds of day and the drivers.
-_HOUR_PENALTY, _CALENDAR_PENALTY, _DRIVER_PENALTY = 0.05, 3.0, 9.0
+
+@dataclass(frozen=True)
+class _Tuning:
+    """The constants that depend on how much the drivers explain."""
+
+    #: For each of the fits that are averaged, its days, and the age at which a day's weight has halved.
+    memories: tuple[tuple[int, int], ...]
+    #: A score is the normal quantile of the rank for this share, and the rank itself for the rest.
+    normal_share: float
+    #: The drivers' ridge penalty, in hours of evidence.
+    driver_penalty: float
+    #: The share that is believed of the recent misses' shape over the day.
+    shape_share: float
+    #: The last hour's miss carries into the night for about this many hours.
+    evening_hours: float
+
+
+_ZONE_ALONE = _Tuning(((84, 17),), normal_share=0.8, driver_penalty=9.0, shape_share=0.38, evening_hours=11.0)
+_WITH_REGION = _Tuning(((56, 10), (168, 35)), normal_share=1.0, driver_penalty=4.0, shape_share=0.6, evening_hours=7.0)
+
+#: The ridge penalties, in hours of evidence, of the hours of the day and the kinds of day.
+_HOUR_PENALTY, _CALENDAR_PENALTY = 0.05, 3.0
+#: The effect of the region's net demand may bend at these distances from its mean, in standard deviations.
+_BENDS = (0.3, 1.2)
 #: Changes of level that are slower than about this many days are taken out before the fit.
 _LEVEL_DAYS = 1.5
 #: The level of the recent misses carries on. These are the newest day's share in it, and what is kept of it each day.
 _LEVEL_RATE, _LEVEL_DECAY = 0.6, 0.93
 #: The share of that level that is believed. Prices that were too high may have been a spike, which passes sooner.
 _HIGH_MISS_SHARE, _LOW_MISS_SHARE = 0.7, 0.86
-#: The misses' shape over the day carries on too: the newest day's share in it, and the share of it that is believed.
-_SHAPE_RATE, _SHAPE_SHARE = 0.13, 0.38
+#: The misses' shape over the day carries on too: this is the newest day's share in it.
+_SHAPE_RATE = 0.13
 #: The share that is believed of their shape on the same weekday of the last three weeks.
 _WEEKDAY_SHARE = 0.09
-#: The rest of the last hour's miss carries into the night, by this share and for about this many hours.
-_EVENING_SHARE, _EVENING_HOURS = 0.8, 11.0
+#: The rest of the last hour's miss carries into the night, by this share.
+_EVENING_SHARE = 0.8
 #: Later days move up to this share of the way to the last year's median, and what is left to go shrinks by this daily.
 _REVERSION_SHARE, _REVERSION_DECAY, _YEAR_DAYS = 0.22, 0.55, 364
 
 _HOUR = np.arange(HOURS)
+_DAY_WAVES = [wave(2 * np.pi * cycles * _HOUR / HOURS) for cycles in (1, 2) for wave in (np.sin, np.cos)]
 #: The shapes in which a day off differs from a working day: all day, and its morning, midday and evening.
 _DAY_SHAPES = np.column_stack(
     [np.ones(HOURS), *(np.exp(-(((_HOUR - peak) / width) ** 2)) for peak, width in ((8, 2.5), (13, 3.5), (18.5, 2.5)))]
@@ -61,12 +82,12 @@ class _Ranking:
     scores: Floats
 
     @classmethod
-    def fit(cls, prices: Floats, weights: Floats) -> tuple[_Ranking, Floats]:
+    def fit(cls, prices: Floats, weights: Floats, normal_share: float) -> tuple[_Ranking, Floats]:
         """Rank weighted prices (days, 24). Return the ranking, and the score of each price."""
         distinct, index = np.unique(prices, return_inverse=True)
         shares = np.bincount(index.ravel(), weights.repeat(HOURS) + 1e-12)
         ranks = (shares.cumsum() - shares / 2) / shares.sum()
-        scores = _NORMAL_SHARE * ndtri(ranks.clip(0.002, 0.998)) + (1 - _NORMAL_SHARE) * np.sqrt(12) * (ranks - 0.5)
+        scores = normal_share * ndtri(ranks.clip(0.002, 0.998)) + (1 - normal_share) * np.sqrt(12) * (ranks - 0.5)
         return cls(distinct, scores), scores[index].reshape(prices.shape)
 
 
@@ -85,8 +106,9 @@ def _calendar_columns(known: History, days: DayRange) -> Floats:
     return np.dstack(np.broadcast_arrays(*columns))
 
 
-def _driver_columns(drivers: Floats, past: int) -> Floats:
-    """Standardise drivers (days, 24, drivers) on their first `past` days, and add their slower and daytime parts."""
+def _driver_columns(series: dict[str, Floats], start: int, past: int) -> Floats:
+    """Standardise drivers on the `past` days from the row `start`, and add their slower and daytime parts."""
+    drivers = np.dstack([values[start:] for values in series.values()])
     spread = drivers[:past].std(axis=(0, 1))
     varies = spread > 1e-9 * (1 + np.abs(drivers[0, 0]))
     scores = ((drivers - drivers[:past].mean(axis=(0, 1))) / np.where(varies, spread, np.inf)).clip(-3, 3)
@@ -95,7 +117,11 @@ def _driver_columns(drivers: Floats, past: int) -> Floats:
     last_hours = smoothed(by_hour, 1 / HOURS).reshape(scores.shape)
     near_hours = uniform_filter1d(by_hour, 7, axis=0, mode="nearest").reshape(scores.shape)
     daytime = (_DAY_SHAPES[:, 1:].sum(axis=1, keepdims=True) - 0.6) * scores
-    return np.dstack([scores, 0.3 * day_mean, 0.7 * last_hours, 2 * near_hours, 0.5 * daytime])
+    columns = [scores, 0.3 * day_mean, 0.7 * last_hours, 2 * near_hours, 0.5 * daytime]
+    # The region's net demand says so much that its effect can be allowed to bend, and to vary over the day.
+    regional = scores[..., [name in (AROUND, REGION) for name in series]]
+    columns += [(sign * regional - bend).clip(min=0) for sign in (1, -1) for bend in _BENDS]
+    return np.dstack([*columns, *(0.6 * wave[:, None] * regional for wave in _DAY_WAVES)])
 
 
 def _coefficients(inputs: Floats, penalties: Floats, scores: Floats, weights: Floats) -> Floats:
@@ -115,7 +141,7 @@ def _recent_mean(values: Floats, rate: float) -> Floats:
     return np.asarray(np.average(values, axis=0, weights=(1 - rate) ** np.arange(len(values))[::-1]))
 
 
-def _carried_misses(misses: Floats, weights: Floats, days: int) -> Floats:
+def _carried_misses(misses: Floats, weights: Floats, days: int, tuning: _Tuning) -> Floats:
     """Return the part of the regression's recent `misses` (past days, 24) that is expected on the next `days` days."""
     usual, is_known = weights @ misses / weights.sum(), weights > 0
     misses = (misses - usual) * is_known[:, None]
@@ -126,9 +152,11 @@ def _carried_misses(misses: Floats, weights: Floats, days: int) -> Floats:
     level = _recent_mean(levels[is_known], _LEVEL_RATE)
     level = level * np.where(level > 0, _HIGH_MISS_SHARE, _LOW_MISS_SHARE) * _LEVEL_DECAY ** (age + 1)
     shapes, same_weekdays = misses - levels, (len(misses) + leads - [[7], [14], [21]]).clip(min=0)
-    shape = _SHAPE_SHARE * _recent_mean(shapes[is_known], _SHAPE_RATE) + _WEEKDAY_SHARE * shapes[same_weekdays].mean(0)
+    shape = tuning.shape_share * _recent_mean(shapes[is_known], _SHAPE_RATE) + _WEEKDAY_SHARE * shapes[
+        same_weekdays
+    ].mean(0)
     last_miss = misses[is_known][-1, -1] - level[0] - shape[0, 0]
-    night = _EVENING_SHARE * last_miss * np.exp(-(age * HOURS + _HOUR) / _EVENING_HOURS)
+    night = _EVENING_SHARE * last_miss * np.exp(-(age * HOURS + _HOUR) / tuning.evening_hours)
     return np.asarray(usual + level + shape + night)
 
 
@@ -139,34 +167,38 @@ def _reversion(ranking: _Ranking, year: Floats, days: int) -> Floats:
     return np.asarray(_REVERSION_SHARE * (1 - _REVERSION_DECAY ** np.arange(days)[:, None]) * score)
 
 
-def _inputs(known: History, drivers: dict[str, Floats], start: int, days: int) -> tuple[Floats, Floats]:
-    """Return the columns (days, 24, columns) from the row `start` to the last day to forecast, and their penalties."""
-    past, span = len(known.prices) - start, DayRange(known.days[start], known.day + (days - 1) * DAY)
+def _one_fit(
+    known: History, zone: int, drivers: dict[str, Floats], days: int, tuning: _Tuning, memory: tuple[int, int]
+) -> Floats:
+    """Return one zone's prices (days, 24) on an hourly history's next `days` days. `drivers` reach to the last."""
+    today, (training_days, half_life) = len(known.prices), memory
+    covered = np.flatnonzero(known.driver_cover[:today] > 0)
+    start = max(today - training_days, min(covered[0], today - FEWEST_DAYS) if len(covered) else 0, 0)
+    past, span = today - start, DayRange(known.days[start], known.day + (days - 1) * DAY)
+    known.require_of_zones(known.observed[start:].sum(axis=0), 1, f"prices in the last {past}")
     blocks = [(np.broadcast_to(np.eye(HOURS), (len(span), HOURS, HOURS)), _HOUR_PENALTY)]
     blocks.append((_calendar_columns(known, span), _CALENDAR_PENALTY))
     if drivers:
-        blocks.append((_driver_columns(np.dstack([each[start:] for each in drivers.values()]), past), _DRIVER_PENALTY))
+        blocks.append((_driver_columns(drivers, start, past), tuning.driver_penalty))
+    inputs = np.dstack([columns for columns, _ in blocks])
     penalties = np.concatenate([np.full(columns.shape[2], penalty) for columns, penalty in blocks])
-    return np.dstack([columns for columns, _ in blocks]), penalties
+
+    weights = known.observed[start:, zone] * 0.5 ** (np.arange(past)[::-1] / half_life)
+    ranking, scores = _Ranking.fit(known.prices[start:, :, zone], weights, tuning.normal_share)
+    fitted = inputs @ _coefficients(inputs[:past], penalties, scores, weights)
+    expected = fitted[past:] + _carried_misses(scores - fitted[:past], weights, days, tuning)
+    expected += _reversion(ranking, known.prices[-_YEAR_DAYS:, :, zone][known.observed[-_YEAR_DAYS:, zone]], days)
+    return np.asarray(np.interp(expected, ranking.scores, ranking.prices))
 
 
 def _forecast(known: History, drivers_of: Callable[[History], dict[str, Floats]], days: int) -> Floats:
-    """Return the prices (days, 24, zones) of an hourly history's next `days` days, given drivers that reach them."""
-    today = len(known.prices)
-    covered = np.flatnonzero(for_zone(known, 0).driver_cover[:today] > 0)
-    start = max(today - _TRAINING_DAYS, min(covered[0], today - FEWEST_DAYS) if len(covered) else 0, 0)
-    past = today - start
-    known.require_of_zones(known.observed[start:].sum(axis=0), 1, f"prices in the last {past}")
-    forecasts = []
+    """Return the prices (days, 24, zones) of an hourly history's next `days` days."""
+    # The later days' drivers are too uncertain for the closer fit.
+    tuning, forecasts = _WITH_REGION if known.regional_drivers and days == 1 else _ZONE_ALONE, []
     for zone in range(len(known.zones)):
-        if not zone or known.regional_drivers:
-            inputs, penalties = _inputs(known, drivers_of(for_zone(known, zone)), start, days)
-        weights = known.observed[start:, zone] * 0.5 ** (np.arange(past)[::-1] / _HALF_LIFE_DAYS)
-        ranking, scores = _Ranking.fit(known.prices[start:, :, zone], weights)
-        fitted = inputs @ _coefficients(inputs[:past], penalties, scores, weights)
-        expected = fitted[past:] + _carried_misses(scores - fitted[:past], weights, days)
-        expected += _reversion(ranking, known.prices[-_YEAR_DAYS:, :, zone][known.observed[-_YEAR_DAYS:, zone]], days)
-        forecasts.append(np.interp(expected, ranking.scores, ranking.prices))
+        own = for_zone(known, zone)
+        drivers = own.shared(drivers_of, partial(drivers_of, own))
+        forecasts.append(np.mean([_one_fit(own, zone, drivers, days, tuning, each) for each in tuning.memories], 0))
     return np.dstack(forecasts)
 
 
