@@ -24,7 +24,7 @@ from tests.forecasting import toy
 
 pytestmark = pytest.mark.usefixtures("short_calibration")
 
-# The toy market has no weather, so `best-no-weather` is `best` over again. test_weather.py covers it.
+# The toy market has no weather, so `best-no-weather` is `best` over again. test_derived.py covers it.
 NAMES = [name for name in model_names() if name != "best-no-weather"]
 ENTRIES = resolve(NAMES, {})
 

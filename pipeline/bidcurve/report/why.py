@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-from dataclasses import replace
-
 import numpy as np
 import pandas as pd
 import plotly.graph_objects as go
@@ -11,8 +9,7 @@ import plotly.graph_objects as go
 from bidcurve.arrays import Floats
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.data.clock import slot_of_period
-from bidcurve.forecasting.data.history import CannotForecast, History, for_zone
-from bidcurve.forecasting.data.regional import AROUND
+from bidcurve.forecasting.data.history import AROUND, CannotForecast, History, for_zone
 from bidcurve.forecasting.evaluation.explanation import BIDS, CALENDAR, RECENT_PRICES, REMAINDER, Explanation, explain
 from bidcurve.markets import Market
 from bidcurve.queries.availability import run_command
@@ -92,8 +89,7 @@ def _zone_panel(known: History, zone: str, rows: pd.DataFrame) -> Panel:
     if zone not in known.zones or by_period.isna().any():
         return Panel(missing=[f"There is no forecast of the whole day for {zone} to explain."])
     # The region's net demand holds the zone's own, which has its parts already.
-    around = {key: values for key, values in known.regional_drivers.items() if key[0] == AROUND}
-    known = for_zone(replace(known, regional_drivers=around, _today={}), known.zones.index(zone))
+    known = for_zone(known, known.zones.index(zone), (AROUND,))
     forecast = np.interp(np.arange(known.slots), *by_period.groupby(slots).mean().reset_index().to_numpy().T)
     try:
         found = explain(known, zone, forecast)

@@ -69,7 +69,7 @@ class Derived:
     completed: dict[DriverKey, Seen] = field(default_factory=dict)
     #: The indexes of the weather, for the kinds of series that the market lacks.
     indexes: dict[DriverKey, Seen] = field(default_factory=dict)
-    #: For each zone that is forecast, the net demand around it.
+    #: For each zone that is forecast, the net demand around it and in its region, and the parts of the latter.
     regional: dict[DriverKey, Seen] = field(default_factory=dict)
     #: For each of them, the mean of the neighbours' last prices.
     neighbour_prices: dict[DriverKey, Seen] = field(default_factory=dict)
@@ -138,7 +138,7 @@ class _Derivation:
         return {
             (name, zone): seen
             for zone, own in zip(zones, weights, strict=True)
-            for name, seen in region.net_demands(zone, own).items()
+            for name, seen in (region.net_demands(zone, own) | region.parts(own)).items()
         }
 
     def neighbour_prices(self) -> dict[DriverKey, Seen]:

@@ -8,7 +8,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 from functools import cache
 
@@ -16,7 +16,7 @@ import numpy as np
 
 from bidcurve.arrays import Floats, Ints, compiled
 from bidcurve.days import DAY
-from bidcurve.forecasting.data.history import History
+from bidcurve.forecasting.data.history import AROUND, History
 from bidcurve.markets import Market, public_holidays
 
 #: The newest day's share in the baseline, and in the slower trend that the baseline returns to.
@@ -118,6 +118,33 @@ def with_net_demand(known: History) -> dict[str, Floats]:
     if not demand or not supply:
         return known.drivers
     return known.drivers | {NET_DEMAND: max(demand, key=np.mean) - sum(series[name] for name in supply)}
+
+
+def as_region(known: History, zone: int) -> History:
+    """Return the history with the demand, wind and solar power of one zone's region in the place of the market's.
+
+    The market's own net demand and that of the other zones stay, as further drivers.
+    """
+    if not known.regional_drivers:
+        return known
+
+    def make() -> History:
+        name = known.zones[zone]
+        parts = {
+            key: known.regional_drivers[key]
+            for kind in _WORDS_OF_KINDS
+            if (key := (kind, name)) in known.regional_drivers
+        }
+        others = {(AROUND, name): known.regional_drivers[AROUND, name]}
+        own = with_net_demand(known)
+        summed = [each for each in known.mw_drivers if kind_of_series(each)]
+        # Without wind or solar power there is no net demand, and the market's few series stay as they are.
+        kept = [each for each in own if each not in summed or NET_DEMAND not in own]
+        others |= {(f"own {each}", name): own[each] for each in kept}
+        drivers = parts | others
+        return replace(known, zone_drivers=drivers, not_in_mw=frozenset(others), regional_drivers={}, _today={})
+
+    return known.shared(("as region", zone), make)
 
 
 def shares_scale(known: History, name: str) -> bool:

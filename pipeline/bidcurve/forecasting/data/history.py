@@ -20,6 +20,8 @@ _T = TypeVar("_T")
 
 #: Days by which the newest data may be overdue before a model refuses to run.
 MOST_OVERDUE = 7
+#: The names of two of a history's `regional_drivers`.
+AROUND, REGION = "net demand of other zones", "net demand of the region"
 
 
 class CannotForecast(NoDataError):
@@ -107,8 +109,8 @@ class History:
     #: Those of `zone_drivers` that are issued again after their auction, with shape (days + 1, slots, 2). Each row
     #: holds the day before its own and the day before that, as they were known at its own day's auction.
     revised_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
-    #: For each zone, the net demand of the zones around it and of the whole region, each weighted by its effect on
-    #: that zone's price. The keys are (name, zone), and the shape is (days + 1, slots).
+    #: For each zone, the net demand of the zones around it and of the whole region, and the region's `demand`, `wind`
+    #: and `solar`. Series count by their effect on that zone's price. Keys are (name, zone), shapes (days + 1, slots).
     regional_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
     #: For each zone, a weighted mean of the neighbours' prices, by (`price`, zone). Each row holds the day before
     #: its own, so the shape is (days + 1, slots).
@@ -252,12 +254,12 @@ def _with_drivers(known: History, more: dict[tuple[str, str], Floats], **changes
     return replace(known, zone_drivers=drivers, not_in_mw=not_in_mw, _today={}, **changes)
 
 
-def for_zone(known: History, zone: int) -> History:
-    """Return the history with one zone's `regional_drivers` among its drivers."""
+def for_zone(known: History, zone: int, names: tuple[str, ...] = (AROUND, REGION)) -> History:
+    """Return the history with some of one zone's `regional_drivers` among its drivers."""
     if not known.regional_drivers:
         return known
-    own = {key: values for key, values in known.regional_drivers.items() if key[1] == known.zones[zone]}
-    return known.shared(("for zone", zone), lambda: _with_drivers(known, own, regional_drivers={}))
+    own = {(name, known.zones[zone]): known.regional_drivers[name, known.zones[zone]] for name in names}
+    return known.shared(("for zone", zone, names), lambda: _with_drivers(known, own, regional_drivers={}))
 
 
 def with_lags(known: History) -> History:

@@ -11,8 +11,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from bidcurve.arrays import Floats, Ints
-from bidcurve.forecasting.data.features import Rows, smoothed, volatility, with_net_demand
-from bidcurve.forecasting.data.history import History, for_zone
+from bidcurve.forecasting.data.features import Rows, as_region, smoothed, volatility, with_net_demand
+from bidcurve.forecasting.data.history import History
 from bidcurve.forecasting.data.implied import merit_order_prices, regression_prices
 from bidcurve.forecasting.data.neighbour_prices import PRICE
 
@@ -122,7 +122,7 @@ def _neighbours_guides(known: History, zone: int, at: Ints) -> Columns:
 
 def inputs_for(known: History, zone: int, at: Ints) -> Inputs:
     """The inputs for the days `at` of an hourly history, which are places in `known.days` from 2 on."""
-    prices, with_region = known.prices[..., zone], for_zone(known, zone)
+    prices, with_region = known.prices[..., zone], as_region(known, zone)
     baselines, scales = smoothed(prices), volatility(prices)
     baseline, day_scale = baselines[at - 1], scales[at - 1]
     changes = smoothed(np.abs(np.diff(prices, axis=0)), 0.05)[at - 2] + 1e-12

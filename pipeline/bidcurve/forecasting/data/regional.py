@@ -1,7 +1,7 @@
 """What the zones around a zone mean for its price: those of its own market, and the market's neighbours.
 
 Each of their series gets its own weight, by what it does to the rank of that zone's price. A large neighbour behind a
-thin cable thus counts for little. The models get two weighted sums, so their cost does not grow with the neighbours.
+thin cable thus counts for little. The models get a few weighted sums, so their cost does not grow with the neighbours.
 """
 
 from __future__ import annotations
@@ -14,13 +14,12 @@ import numpy as np
 from bidcurve.arrays import Floats, Ints
 from bidcurve.forecasting.data.drivers import LATER_LEADS, DriverKey
 from bidcurve.forecasting.data.features import kind_of_series, smoothed
-from bidcurve.forecasting.data.history import fill_gaps
+from bidcurve.forecasting.data.history import AROUND, REGION, fill_gaps
 from bidcurve.forecasting.data.refit import Refit, price_effects
 from bidcurve.forecasting.data.seen import Seen, covered_by
 
-AROUND, REGION = "net demand of other zones", "net demand of the region"
-
-_PENALTY = 0.1
+_PENALTY = 0.04
+_SIGNS = {"demand": 1.0, "wind": -1.0, "solar": -1.0}
 #: The newest day's share in the usual level, which stands in for a later day that a series does not reach.
 _USUAL_RATE = 0.1
 
@@ -40,6 +39,7 @@ class Region:
     """The demand, wind and solar series of all zones, signed so that each raises the price, on the last axis."""
 
     zones: list[str]
+    kinds: list[str]
     #: With shape (origins, 24, series), and (last origins, 24, 6, series) if any series reaches the later days.
     own_day: Floats
     later: Floats | None
@@ -49,7 +49,8 @@ class Region:
     @classmethod
     def of(cls, series: Mapping[DriverKey, Seen]) -> Region:
         """Gather series in MW, each of which has a `kind_of_series`."""
-        signs = np.array([1.0 if kind_of_series(name) == "demand" else -1.0 for name, _ in series])
+        kinds = [kind_of_series(name) for name, _ in series]
+        signs = np.array([_SIGNS[kind] for kind in kinds])
         filled, later = [fill_gaps(each.values) for each in series.values()], None
         if issued := [each.later for each in series.values() if each.later is not None]:
             days = [_later_days(*pair, len(issued[0])) for pair in zip(series.values(), filled, strict=True)]
@@ -57,9 +58,9 @@ class Region:
             later = np.where(is_issued[..., None], np.stack(days, axis=-1) * signs, np.nan)
         zones = [zone for _, zone in series]
         covered = {zone: covered_by(each for key, each in series.items() if key[1] == zone) for zone in set(zones)}
-        return cls(zones, np.dstack(filled) * signs, later, covered)
+        return cls(zones, kinds, np.dstack(filled) * signs, later, covered)
 
-    def _around(self, zone: str) -> Floats:
+    def _around(self, zone: str | None) -> Floats:
         """Return a column with 1 on the rows on which some other zone has values, and NaN on the rest."""
         rows = np.unique(np.concatenate([own for name, own in self.covered.items() if name != zone]))
         return np.where(np.isin(np.arange(len(self.own_day)), rows), 1.0, np.nan)[:, None]
@@ -81,3 +82,12 @@ class Region:
             later = None if self.later is None else np.einsum("...k,k->...", self.later, own)
             found[name] = Seen(np.einsum("...k,k->...", self.own_day, own) * is_covered, 0, later)
         return found
+
+    def parts(self, weights: Floats) -> dict[str, Seen]:
+        """Return the weighted demand, wind and solar power of all zones, by kind. They make up the net demand."""
+        kinds, is_covered = np.array(self.kinds), self._around(None)
+        return {
+            kind: Seen(np.einsum("...k,k->...", self.own_day, sign * weights * (kinds == kind)) * is_covered)
+            for kind, sign in _SIGNS.items()
+            if kind in self.kinds
+        }

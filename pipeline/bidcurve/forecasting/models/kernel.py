@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 
 from bidcurve.arrays import Floats
-from bidcurve.forecasting.data.features import OTHER_DRIVER_WEIGHT, block, shares_scale, with_net_demand
-from bidcurve.forecasting.data.history import History, for_zone
+from bidcurve.forecasting.data.features import OTHER_DRIVER_WEIGHT, as_region, block, shares_scale, with_net_demand
+from bidcurve.forecasting.data.history import History
 from bidcurve.forecasting.data.resolution import hourly, within_hours
 from bidcurve.forecasting.data.training import Table, table_for
 from bidcurve.forecasting.models.smoothers import kernel_weights
@@ -48,7 +48,7 @@ def kernel(known: History) -> Floats:
     table, row = table_for(known)
     importance, weights, moves = (
         table.importance(row, _HALF_LIFE_DAYS),
-        _hourly_weights(for_zone(hourly(known), 0), table),
+        _hourly_weights(as_region(hourly(known), 0), table),
         [],
     )
     for zone in range(len(known.zones)):

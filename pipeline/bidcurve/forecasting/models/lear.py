@@ -9,7 +9,7 @@ import numpy as np
 
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY
-from bidcurve.forecasting.data.history import CannotForecast, History, for_zone
+from bidcurve.forecasting.data.history import REGION, CannotForecast, History, for_zone
 from bidcurve.forecasting.data.resolution import hourly, within_hours
 from bidcurve.forecasting.models.lasso import lasso_forecast
 from bidcurve.forecasting.models.transforms import Asinh
@@ -29,7 +29,10 @@ def lear_problem(known: History, zone: int) -> tuple[Floats, Floats, Asinh]:
     if len(at) <= _FEWEST_ROWS:
         raise CannotForecast(f"needs {_FEWEST_ROWS} days of prices after the first week of the window")
     lagged = [prices[at - lag] for lag in _PRICE_LAGS]
-    lagged += [values[at - lag] for values in for_zone(known, zone).drivers.values() for lag in _DRIVER_LAGS]
+    lagged += [values[at - lag] for values in known.drivers.values() for lag in _DRIVER_LAGS]
+    if known.regional_drivers:
+        # The lasso's cost grows steeply with its inputs, so the other zones get few.
+        lagged += [for_zone(known, zone).drivers[REGION][at - lag] for lag in (0, 1)]
     inputs, targets = np.hstack(lagged), prices[at[:-1]]
     weekdays = np.eye(7)[(known.days[0].weekday() + at) % 7]
     scaling = Asinh.fit(targets)

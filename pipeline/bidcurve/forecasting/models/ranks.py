@@ -20,8 +20,7 @@ from bidcurve.arrays import Floats
 from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.forecasting.data.expected_drivers import drivers_through_the_week, drivers_with_revisions
 from bidcurve.forecasting.data.features import DAY_OFF, FRIDAY, MONDAY, SATURDAY, YEAR_END, calendar_of, smoothed
-from bidcurve.forecasting.data.history import CannotForecast, History, for_zone, with_lags
-from bidcurve.forecasting.data.regional import AROUND, REGION
+from bidcurve.forecasting.data.history import AROUND, REGION, CannotForecast, History, for_zone, with_lags
 from bidcurve.forecasting.data.resolution import HOURS, hourly, within_hours
 from bidcurve.forecasting.models.day_network import has_years
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
