@@ -95,7 +95,7 @@ def _download(
     if first is None and last in loaded_days(ws, market):
         # `--to` alone, on a stored day, asks for no more than the forecast after it.
         plan.reports.append(fetch.fetch_drivers(ws, market, DayRange.of(end + DAY), by_hand=True))
-        plan.reports.append(top_up_optional(ws, market, DayRange.of(end + DAY), by_hand=True))
+        plan.reports.append(top_up_optional(ws, market, DayRange.of(end + DAY), by_hand=True, neighbours=forecast))
         return days
     plan.reports += [fetch.fetch_history(ws, market, days)] if forecast else []
     report = fetch.fetch(ws, market, days, by_hand=True)
@@ -105,7 +105,7 @@ def _download(
         report.add(fetch.fetch(ws, market, DayRange.of(days.first), by_hand=True))
     plan.reports.append(report)
     if any(each.stored for each in plan.reports) or loaded_days(ws, market):
-        plan.reports.append(fetch_optional(ws, market, days, with_history=forecast, by_hand=True))
+        plan.reports.append(fetch_optional(ws, market, days, with_history=forecast, by_hand=True, neighbours=forecast))
     return days
 
 
@@ -150,7 +150,8 @@ def _fetch_files(
     if known := [day for day in in_files if day in days]:
         plan.reports.append(fetch.fetch_drivers(ws, market, DayRange(known[0], known[-1] + DAY), by_hand=True))
         if not can_fetch(market):
-            plan.reports.append(fetch_optional(ws, market, DayRange(known[0], known[-1]), by_hand=True))
+            brought = DayRange(known[0], known[-1])
+            plan.reports.append(fetch_optional(ws, market, brought, by_hand=True, neighbours=forecast))
     return days
 
 
@@ -206,7 +207,7 @@ def plan_run(
     asked = days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
     if not sources:
         asked = _fetch_files(ws, market, first, last, forecast, plan)
-        plan.reports.append(fetch_weather_for_run(ws, market, first, last, forecast))
+        plan.reports += [fetch_weather_for_run(ws, market, first, last)] if forecast else []
         plan.sources = fetch.home_sources(ws, market)
         if first and forecast and can_fetch(market) and not market.simulated:
             # The earlier days that were fetched for the models are loaded too.

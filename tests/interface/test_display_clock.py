@@ -44,7 +44,7 @@ def test_a_variable_sets_the_display_clock(tmp_path, monkeypatch):
     ("text", "message"),
     [
         (LISBON.replace("Lisbon", "Lisboa"), "markets.omie.display_timezone: .*expected an IANA time zone"),
-        (LISBON + "price_cap = 100\n", "built in; .* only its display_timezone"),
+        (LISBON + "price_cap = 100\n", "built in; .* only display_timezone, neighbours, sites"),
     ],
 )
 def test_a_wrong_display_setting_is_explained(tmp_path, text, message):

@@ -165,6 +165,17 @@ def test_a_later_run_catches_up_on_what_the_service_failed_to_give(ws, open_mete
     assert "CC BY 4.0" in str(open_meteo_credits(ws, isle))
 
 
+def test_a_run_names_the_weather_that_the_service_lacks(ws, open_meteo, clock):
+    isle_prices(ws)
+    ws = Workspace.open(ws.home)
+    open_meteo.weather = lambda variable, north, east, times, lead: float("nan") if lead or "wind" in variable else 1
+    first, second = (
+        str([each.notes for each in plan_run(ws, ws.market("isle"), [], None, None).reports]) for _ in "12"
+    )
+    assert "Open-Meteo has no values of wind_speed_100m for 2024-04-03" in first and "archive has no values" in first
+    assert "Open-Meteo" not in second and open_meteo.asked() == (1, 2)
+
+
 def test_the_sensor_starts_a_run_when_the_weather_is_due(ws, open_meteo, clock, no_report):
     prices, ws = isle_prices(ws), Workspace.open(ws.home)
     ingest(ws, ws.market("isle"), [prices])
@@ -192,6 +203,9 @@ def test_named_days_get_every_horizon_and_a_home_fed_by_hand_gets_none(ws, site,
     assert open_meteo.asked() == (0, 0) and not site.asked()
     exchanges.jepx(site, [LAST])
     plan_run(ws, ws.market("jepx"), [], LAST, LAST, forecast=False)
+    assert open_meteo.asked() == (0, 0)
+    (ws.home / "inbox/jepx/prices.csv").unlink()
+    plan_run(ws, ws.market("jepx"), [], LAST, LAST)
     issues = sql(ws, f"SELECT DISTINCT issued_at FROM weather_rows WHERE delivery_date = '{LAST}'")
     assert open_meteo.asked() == (0, 2) and len(issues) == 6
 

@@ -17,7 +17,7 @@ from bidcurve.forecasting.data.training import REFIT_DAYS
 from bidcurve.forecasting.data.windows import CALIBRATION_DAYS, days_read
 from bidcurve.forecasting.models.day_network import FEWEST_TRAINING_DAYS
 from bidcurve.markets import GME, OMIE
-from bidcurve.planner import due_work
+from bidcurve.planner import due_work, plan_run
 from bidcurve.queries.availability import can_fetch, why_not_fetchable
 from bidcurve.sources.download.energy_charts_api import PRICE, parse_reply
 from bidcurve.sources.download.http import Fetcher
@@ -300,13 +300,36 @@ def test_neighbours_do_not_hold_up_an_open_auction(ws, charts, slept, clock, min
     assert ("left for the next run" in str(report.notes)) == optional_is_due(ws, market) == (clock != "11:00")
 
 
-@pytest.mark.parametrize("fault", [503, (503, "120"), (429, "30"), "page", "stall", Reply(404, b"<html>")])
-def test_a_service_that_is_down_costs_a_released_market_little(ws, site, slept, monkeypatch, fault):
+@pytest.mark.parametrize("fault", [503, (503, "120"), (429, "30"), "page", "stall", "cut", Reply(404, b"<html>")])
+def test_a_service_that_is_down_costs_a_released_market_little(ws, site, charts, slept, monkeypatch, fault):
     monkeypatch.setenv("BIDCURVE_DOWNLOAD__TIMEOUT_SECONDS", "0.05" if fault == "stall" else "5")
     site.faults.update({"price": [fault] * 99, "public_power_forecast": [fault] * 99})
     ws, _ = opened(ws)
     report = fetch_optional(ws, GME, LATEST, with_history=True, by_hand=True)
     assert report.warnings and not report.failures and sum(slept) <= 60 and not optional_is_due(ws, GME)
+
+
+def test_a_proxy_that_refuses_the_service_costs_no_wait(ws, site, slept, monkeypatch):
+    # The stand-in answers CONNECT with 501, so nothing is passed on.
+    monkeypatch.setenv("BIDCURVE_DOWNLOAD__ENERGY_CHARTS_URL", site.url.replace("http:", "https:"))
+    for name, value in {"https_proxy": site.url, "no_proxy": ""}.items():
+        monkeypatch.setenv(name, value)
+    report = fetch_optional(opened(ws)[0], GME, LATEST, with_history=True, by_hand=True)
+    assert "ProxyError" in str(report.warnings) and not report.failures and not slept
+
+
+def test_a_run_without_a_forecast_asks_for_no_neighbours(ws, charts):
+    plan_run(*opened(ws), [], OLD.first, OLD.last, forecast=False)
+    assert {area for _, area in charts.requests()} == {"NL", "nl"}
+
+
+def test_a_run_by_hand_looks_for_corrections_of_neighbours_prices_from_entsoe(ws, site, credentials):
+    exchanges.entsoe(site, LATEST)
+    for hours, asked in ((0, 1), (0.1, 0), (1, 1)):
+        ws, market = opened(ws, '[markets.gme]\nneighbours = ["FR"]', "gme", NOW + timedelta(hours=hours))
+        site.asked()
+        fetch_optional(ws, market, LATEST, by_hand=True)
+        assert sum("A44" in path for _, path, _ in site.requests) == asked
 
 
 def test_a_restrictive_licence_is_said_once_and_kept(ws, charts, caplog):

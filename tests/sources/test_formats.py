@@ -127,7 +127,7 @@ BAD = [
     (GME, changed(b.xml(b.gme_offers()), b"<NewDataSet>", DOCTYPE), "entities are not followed"),
     (GME, b.xml(b.gme_offers().assign(MARKET_CD="MI1")), "expected the day-ahead MGP"),
     (GME, b.xml(b.gme_offers().drop(columns="ZONE_CD")), "lack ZONE_CD"),
-    (OMIE, changed(PRICES, b"PT", b"FR"), "line 3: zone: expected a zone of the omie market"),
+    (OMIE, changed(PRICES, b"PT", b"NL"), "line 3: zone: expected a zone of the omie market"),
     (OMIE, changed(PRICES, b"1,PT,1174.25", b"1,ES,3"), "line 3: an earlier row has the same"),
     (OMIE, changed(PRICES, b"1174.25", b"1174,25"), "line 2: expected 4 fields, got 5"),
     (OMIE, changed(PRICES, b"1174.25", b"inf"), "line 2: price: expected a number"),

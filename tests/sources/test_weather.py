@@ -5,10 +5,12 @@ from datetime import date
 
 import pandas as pd
 import pytest
+from numpy.testing import assert_equal
 
 from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.errors import SourceError
 from bidcurve.export import write_csv
+from bidcurve.forecasting.data.outside import Outside
 from bidcurve.forecasting.frames import tidy_rows
 from bidcurve.markets import JEPX
 from bidcurve.planner import plan_run
@@ -170,6 +172,23 @@ def test_corrected_weather_replaces_its_issue_and_reaches_only_the_auctions_that
     stored = sql(ws, "SELECT day(issued_at), site, value, count(*) FROM weather_rows GROUP BY ALL ORDER BY ALL")
     assert stored["value"].tolist() == [11, 11, -3, 12] and set(stored.iloc[:, -1]) == {48}
     assert hashes()[0] == before[0] and hashes()[1] != before[1]
+
+
+def test_a_forecast_reads_only_the_last_value_of_each_cell_that_each_auction_knew(ws, tmp_path):
+    # The auctions close at 11:00 UTC. Each later issue lacks some cells, and the last rows have no issue time.
+    times = ["11T05:00", "11T11:00", "11T11:01", "11T18:00", "12T06:00", "13T06:00", "13T07:00"]
+    issues = [
+        at_sites(days=2, temperature_c=n).assign(issued_at=f"2024-02-{time}Z")[: 96 - 10 * n]
+        for n, time in enumerate(times)
+    ]
+    tables = (pd.concat(issues), at_sites(temperature_c=20)[:30])
+    files = [put(tmp_path, f"{n}.csv", rows.to_csv(index=False)) for n, rows in enumerate(tables)]
+    assert not ingest(ws, NL, files).failures
+    days, every = DayRange.ending(date(2024, 2, 16), 9), sql(ws, "FROM weather_rows")
+    read = read_rows(Freshness(ws, NL), days, {"weather"}).weather
+    assert len(read) == 96 + 76 + 46 + 30 < len(every)
+    lean, whole = (Outside().with_weather(NL, days, rows).weather for rows in (read, every))
+    assert_equal(*({key: vars(each) for key, each in own.items()} for own in (lean, whole)))
 
 
 def test_frames_take_weather_beside_drivers():

@@ -65,7 +65,9 @@ def run(
     ] = None,
     first: OptionalFirst = None,
     last: OptionalLast = None,
-    no_forecast: Annotated[bool, typer.Option("--no-forecast", help="Stop after the fits.")] = False,
+    no_forecast: Annotated[
+        bool, typer.Option("--no-forecast", help="Stop after the fits, and download no weather and no neighbours.")
+    ] = False,
     force: Annotated[
         bool, typer.Option("--force", help="Work the days out again, even if they are up to date.")
     ] = False,

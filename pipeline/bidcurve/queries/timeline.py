@@ -10,7 +10,7 @@ import pyarrow as pa
 
 from bidcurve.curves import Auctions
 from bidcurve.days import DayRange
-from bidcurve.forecasting.data.known import issued_by
+from bidcurve.forecasting.data.known import first_auction, issued_by
 from bidcurve.forecasting.data.panel import SampledAuctions
 from bidcurve.forecasting.data.timeline import TidyRows
 from bidcurve.markets import Market
@@ -33,14 +33,21 @@ def read_drivers(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
     return issued_by(ws.warehouse.read(DRIVER_ROWS, market.name, days, is_neighbour=False), ws.timestamp())
 
 
-def _read_issues(ws: Workspace, market: Market, days: DayRange, query: str) -> pd.DataFrame:
+def _read_issues(ws: Workspace, market: Market, days: DayRange, query: str, **more: object) -> pd.DataFrame:
     """Read the issues so far for the market and its present neighbours. Texts are categories, and rows unsorted."""
     with ws.warehouse.reading() as session:
         place = {"market": market.name, "zones": [*market.zones, *market.neighbours]}
-        table = session.query_arrow(query, **place, first=days.first, last=days.last, now=ws.timestamp())
+        table = session.query_arrow(query, **place, **more, first=days.first, last=days.last, now=ws.timestamp())
     rows = table.to_pandas(date_as_object=False, strings_to_categorical=True, types_mapper=_NULLABLE.get)
     texts = rows.select_dtypes("category")
     return rows.assign(**{name: own.cat.reorder_categories(sorted(own.cat.categories)) for name, own in texts.items()})
+
+
+def _read_weather(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    """Read the last value of each hour and site that each auction knew. The live forecast has several issues a day."""
+    times = ws.warehouse.query("weather_issue_times", market=market.name, first=days.first, last=days.last)["issued_at"]
+    issues, auctions = times.to_numpy("datetime64[us]"), first_auction(market, times.dt.tz_localize("UTC"))
+    return _read_issues(ws, market, days, "weather_issues", issues=issues.tolist(), auctions=auctions.tolist())
 
 
 def _auctions(ws: Workspace, market: Market, days: list[date]) -> Iterator[Auctions]:
@@ -70,6 +77,6 @@ def read_rows(state: Freshness, days: DayRange, reads: Collection[str]) -> TidyR
         fits = read_fits(session, market, current) if current else None
     drivers = _read_issues(ws, market, days, "driver_issues") if "drivers" in reads else None
     has_weather = "weather" in reads and state.known.has_rows("weather")
-    weather = _read_issues(ws, market, days, "weather_issues") if has_weather else None
+    weather = _read_weather(ws, market, days) if has_weather else None
     curves = SampledAuctions.of(market, _auctions(ws, market, with_curves))
     return TidyRows(market, prices, drivers, curves, fits, weather)

@@ -129,10 +129,12 @@ class Endpoint:
         timeout = httpx.Timeout(silence, connect=min(silence, _CONNECT_SECONDS))
         try:
             return fetcher.client.get(url, params=query, timeout=timeout, follow_redirects=True)
-        except (httpx.TimeoutException, httpx.NetworkError, httpx.UnsupportedProtocol) as error:
+        except (httpx.TimeoutException, httpx.NetworkError, httpx.ProxyError, httpx.UnsupportedProtocol) as error:
             if self.optional:
                 raise UnavailableError(f"{type(error).__name__}: {error}") from None
             raise
+        except (httpx.RemoteProtocolError, httpx.DecodingError) as error:
+            raise self._after_fault(TransientError(f"{type(error).__name__}: {error}")) from None
 
     def _after_fault(self, error: TransientError) -> DownloadError:
         """Allow optional data one more try, unless the server asks for a wait."""

@@ -96,7 +96,8 @@ class WeatherFeed(Publication):
         times = pd.date_range(starts.min().floor("h"), starts.max().ceil("h") + HOUR, freq="h")
         values = self.api.hourly(fetcher, self.service, self.sites, leads, times)
         if absent := [name for at, name in enumerate(VARIABLES) if np.isnan(values[:, :, at]).all()]:
-            self.mirror.remarks.append(f"expected values of {' and '.join(absent)}, got only nulls")
+            days = DayRange(*(each.tz_convert(self.market.tz).date() for each in (starts.min(), starts.max())))
+            self.mirror.remarks.append(f"{self.service} has no values of {', '.join(absent)} for {days}")
         # Temperature and wind are values at an instant, while radiation is the mean of the hour before its time.
         means = (values[..., :-1] + values[..., 1:]) / 2
         means[:, :, -1] = values[:, :, -1, 1:]

@@ -43,8 +43,9 @@ def _mirror(ws: Workspace, market: Market, by_hand: bool) -> Mirror:
     return Mirror(market, ws.home, downloads(ws, market), ws.settings, ws.now(), by_hand, by_hand, in_bulk=True)
 
 
-def _optional(mirror: Mirror) -> list[Publication]:
-    return [each for each in publications(mirror) if each.is_optional] + neighbours_publications(mirror)
+def _optional(mirror: Mirror, neighbours: bool = True) -> list[Publication]:
+    own = [each for each in publications(mirror) if each.is_optional]
+    return own + neighbours_publications(mirror) if neighbours else own
 
 
 def _not_brought(ws: Workspace, feed: DriverFeed, days: Sequence[date]) -> list[date]:
@@ -91,7 +92,11 @@ def _in_order(wishes: Wishes) -> Wishes:
 
 
 def _wishes(ws: Workspace, feeds: Sequence[Publication], days: DayRange, earlier_days: int) -> Wishes:
-    """Choose the days to ask for. Corrections are looked for only in a request that a missing day needs anyway."""
+    """Choose the days to ask for.
+
+    Corrections are looked for in a request that a missing day needs anyway. A run by hand also looks for those of
+    ENTSO-E's prices, which can come first as a day of zeros, and whose requests are not scarce.
+    """
     wishes: dict[Publication, list[date]] = {}
     for feed in feeds:
         last = min(days.last, latest := latest_day(ws, feed.market))
@@ -105,7 +110,7 @@ def _wishes(ws: Workspace, feeds: Sequence[Publication], days: DayRange, earlier
         if feed.is_of_neighbour and isinstance(feed, energy_charts.Renewables):
             # The models read them at a lag of one day. The open auction's own day is not due yet.
             missing = [day for day in missing if day <= latest]
-        if missing:
+        if missing or (wanted and isinstance(feed, entsoe.Prices) and feed.mirror.retry_missing):
             wishes[feed] = wanted
     return _in_order(wishes)
 
@@ -159,11 +164,17 @@ def _fetch(ws: Workspace, mirror: Mirror, wishes: Wishes) -> StageReport:
 
 
 def fetch_optional(
-    ws: Workspace, market: Market, days: DayRange, with_history: bool = False, by_hand: bool = False
+    ws: Workspace,
+    market: Market,
+    days: DayRange,
+    with_history: bool = False,
+    by_hand: bool = False,
+    neighbours: bool = True,
 ) -> StageReport:
     """Download the optional inputs that go with these days' results, and with the forecast after them."""
     mirror = _mirror(ws, market, by_hand)
-    return _fetch(ws, mirror, _wishes(ws, _optional(mirror), days, history_days(ws) if with_history else 0))
+    earlier_days = history_days(ws) if with_history else 0
+    return _fetch(ws, mirror, _wishes(ws, _optional(mirror, neighbours), days, earlier_days))
 
 
 def _recent_wishes(ws: Workspace, mirror: Mirror) -> Wishes:
@@ -182,8 +193,11 @@ def optional_is_due(ws: Workspace, market: Market) -> bool:
     return bool(_recent_wishes(ws, _mirror(ws, market, by_hand=False)))
 
 
-def top_up_optional(ws: Workspace, market: Market, auctions: DayRange, by_hand: bool = False) -> StageReport:
+def top_up_optional(
+    ws: Workspace, market: Market, auctions: DayRange, by_hand: bool = False, neighbours: bool = True
+) -> StageReport:
     """Extend to these auctions the series that reach nearly that far. A day without a history would be of no use."""
     mirror, results = _mirror(ws, market, by_hand), DayRange(auctions.first - DAY, auctions.last - DAY)
-    feeds = [each for each in _optional(mirror) if any(map(each.file, DayRange.ending(results.first, _HABIT_DAYS)))]
+    lately = DayRange.ending(results.first, _HABIT_DAYS)
+    feeds = [each for each in _optional(mirror, neighbours) if any(map(each.file, lately))]
     return _fetch(ws, mirror, _wishes(ws, feeds, results, 0))

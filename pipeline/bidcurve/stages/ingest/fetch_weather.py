@@ -38,7 +38,7 @@ class _Need:
     """A run needs every horizon of the `named` delivery days, and what a forecast from `origin` reads."""
 
     named: DayRange | None
-    origin: date | None
+    origin: date
     #: No weather is needed from before the first day with prices.
     first_result: date
 
@@ -47,11 +47,10 @@ class _Need:
         if isinstance(feed, PastRuns):
             if self.named:
                 spans.append((origin_of(self.named.first, feed.days_ahead[-1]), self.named.last))
-            if self.origin:
-                length = _HISTORY_DAYS.get((feed.group, feed.days_ahead))
-                first = max(self.first_result, self.origin - length * DAY) if length else self.first_result
-                spans.append((min(first, self.origin), self.origin))
-        elif self.origin:
+            length = _HISTORY_DAYS.get((feed.group, feed.days_ahead))
+            first = max(self.first_result, self.origin - length * DAY) if length else self.first_result
+            spans.append((min(first, self.origin), self.origin))
+        else:
             spans.append((self.origin, self.origin))
         bounded = ((max(first, feed.first_day), last) for first, last in spans)
         return sorted({day for first, last in bounded if first <= last for day in DayRange(first, last)})
@@ -121,7 +120,7 @@ def _fetch(ws: Workspace, market: Market, need: _Need, by_hand: bool) -> StageRe
     warnings = [
         f"{_CONSEQUENCES[service]}: {message}. A later run will try again" for service, message in errors.items()
     ]
-    return StageReport("weather", warnings=warnings)
+    return StageReport("weather", warnings=warnings, notes=list(dict.fromkeys(mirror.remarks)))
 
 
 def _keeps_to_own_files(
@@ -131,9 +130,7 @@ def _keeps_to_own_files(
     return not market.sites and is_fed_by_hand(ws, market, own, first, last)
 
 
-def fetch_weather_for_run(
-    ws: Workspace, market: Market, first: date | None, last: date | None, forecast: bool
-) -> StageReport:
+def fetch_weather_for_run(ws: Workspace, market: Market, first: date | None, last: date | None) -> StageReport:
     """Download the weather for `bidcurve run`, once its results are in the home folder."""
     if not publications(_mirror(ws, market), ws.now):
         forget_failures(ws, market, STAGE, [])
@@ -144,7 +141,7 @@ def fetch_weather_for_run(
     if not asked or _keeps_to_own_files(ws, market, asked, first, last):
         return StageReport("weather")
     end = last if last and last <= results[-1] + FORECAST_HORIZON else asked[-1]
-    need = _Need(DayRange(asked[0], end) if first else None, end + DAY if forecast else None, results[0])
+    need = _Need(DayRange(asked[0], end) if first else None, end + DAY, results[0])
     return _fetch(ws, market, need, by_hand=True)
 
 
