@@ -109,8 +109,8 @@ class History:
     #: Those of `zone_drivers` that are issued again after their auction, with shape (days + 1, slots, 2). Each row
     #: holds the day before its own and the day before that, as they were known at its own day's auction.
     revised_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
-    #: For each zone, the net demand of the zones around it and of the whole region, and the region's `demand`, `wind`
-    #: and `solar`. Series count by their effect on that zone's price. Keys are (name, zone), shapes (days + 1, slots).
+    #: For each zone, the net demand of the other zones, and the net demand, `demand`, `wind` and `solar` of the whole
+    #: region, weighted by their effect on that zone's price. Keys are (name, zone), and shapes (days + 1, slots).
     regional_drivers: dict[tuple[str, str], Floats] = field(default_factory=dict)
     #: For each zone, a weighted mean of the neighbours' prices, by (`price`, zone). Each row holds the day before
     #: its own, so the shape is (days + 1, slots).

@@ -1,7 +1,7 @@
 """What the zones around a zone mean for its price: those of its own market, and the market's neighbours.
 
 Each of their series gets its own weight, by what it does to the rank of that zone's price. A large neighbour behind a
-thin cable thus counts for little. The models get a few weighted sums, so their cost does not grow with the neighbours.
+thin cable thus counts for little. The models get a few sums, so their cost does not grow with the neighbours.
 """
 
 from __future__ import annotations
@@ -76,9 +76,9 @@ class Region:
         return np.asarray(weights / weights.max() if weights.any() else weights)
 
     def net_demands(self, zone: str, weights: Floats) -> dict[str, Seen]:
-        """Return the weighted net demand of the other zones, and that of all zones, by name."""
+        """Return the plain net demand of the other zones, and the weighted one of all zones, by name."""
         is_covered, found = self._around(zone), {}
-        for name, own in ((AROUND, weights * (np.array(self.zones) != zone)), (REGION, weights)):
+        for name, own in ((AROUND, 1.0 * (np.array(self.zones) != zone)), (REGION, weights)):
             later = None if self.later is None else np.einsum("...k,k->...", self.later, own)
             found[name] = Seen(np.einsum("...k,k->...", self.own_day, own) * is_covered, 0, later)
         return found
