@@ -14,6 +14,7 @@ from bidcurve.forecasting.data.refit import non_negative_ridge
 from bidcurve.forecasting.engine import Task, run_models
 from bidcurve.forecasting.models import day_network
 from bidcurve.forecasting.registry import parts_of, resolve
+from bidcurve.queries.scores import _part_time_models
 from bidcurve.settings.markets import MarketSettings
 from tests.builders import put
 from tests.forecasting.region import MARKET, ROW, TARGET, World, driver, with_neighbours_prices
@@ -160,3 +161,27 @@ def test_scores_say_what_the_weather_gained(ws, cli, tmp_path):
     assert mae["best"] < mae["best-no-weather"]
     assert f"On 3 days with weather, the MAE of best was {mae['best']:.3f} EUR/MWh with it and " in said
     assert f"{mae['best-no-weather']:.3f} without it" in said
+
+
+def test_an_hour_without_weather_spoils_no_day():
+    timeline = WORLD.timeline(power=[], weather=["A"])
+    whole = timeline.known_for(TARGET, 1456).drivers["demand index"][-1]
+    temperature = timeline.outside.weather["temperature", "A"].by_lead[6]
+    temperature[ROW, 5] = np.nan
+    np.testing.assert_allclose(timeline.known_for(TARGET, 1456).drivers["demand index"][-1], whole, atol=0.01)
+    temperature[ROW] = np.nan
+    assert "without the weather's temperature" in timeline.driver_choice(TARGET, 1456).warnings(TARGET)[0]
+
+
+def test_a_series_for_the_whole_market_is_estimated_from_all_its_sites():
+    market, wind = replace(MARKET, zones=("A", "FAR"), neighbours=()), WORLD.power["wind", "FAR"]
+    timeline = replace(WORLD.timeline(weather=["A", "FAR"]), market=market, drivers={("wind", "A"): driver(wind, -1)})
+    estimates = timeline.known_for(TARGET, 1456).drivers["wind"]
+    assert np.abs(estimates - wind[: ROW + 1]).mean() < 0.2 * wind.std()
+
+
+def test_a_daily_model_that_came_or_went_with_its_data_hides_no_scores():
+    days = {"best": (1, 9), "best-no-weather": (1, 2), "price/arx-drivers": (5, 9), "linx-levels/arx-drivers": (1, 9)}
+    runs = pd.DataFrame([(name, day) for name in days for day in days[name]], columns=["model", "delivery_date"])
+    assert _part_time_models(runs.assign(is_daily=True)) == ["best-no-weather", "price/arx-drivers"]
+    assert _part_time_models(runs.assign(is_daily=False)) == []

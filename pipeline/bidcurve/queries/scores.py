@@ -48,6 +48,8 @@ def _weather_notes(ws: Workspace, market: Market, runs: pd.DataFrame, errors: pd
         gain = weather_gain(errors[errors["model"] == BEST], run_errors(ws, market, others), market.price_unit)
         return [gain] if gain else []
     command = f"bidcurve backtest --market {market.name} --from {days.first} --to {days.last}"
+    if (window := best["window_days"].iloc[0]) != ws.settings.forecast.window_days:
+        command += f" --window-days {window}"
     return [f"To see what the weather gained, run `{command} --models {BEST},{BEST_NO_WEATHER}`."]
 
 
@@ -94,11 +96,12 @@ def _commonest(runs: pd.DataFrame, column: str, daily_value: object = None) -> p
     return runs[runs[column] == max(groups.groups, key=rank)]
 
 
-def _newcomers(runs: pd.DataFrame) -> list[str]:
-    """Name the models that joined the daily forecast late. Scores are for common days, so they would hide the rest."""
-    first = runs.groupby("model")["delivery_date"].min()
-    optional = first.index.map(is_optional).to_numpy(bool) & first.index.isin(runs["model"][runs["is_daily"]])
-    return list(first.index[optional & (first > first[~optional].max())])
+def _part_time_models(runs: pd.DataFrame) -> list[str]:
+    """Name the daily models that came or went with their data. Scores are for common days, so they would hide some."""
+    spans = runs.groupby("model")["delivery_date"].agg(["min", "max"])
+    optional = spans.index.map(is_optional).to_numpy(bool) & spans.index.isin(runs["model"][runs["is_daily"]])
+    is_shorter = (spans["min"] > spans["min"][~optional].max()) | (spans["max"] < spans["max"][~optional].min())
+    return list(spans.index[optional & is_shorter])
 
 
 def read_scores(
@@ -116,9 +119,9 @@ def read_scores(
     if not len(runs):
         return scores_of(ws, market, runs)
     notes = []
-    if models is None and (newcomers := _newcomers(runs)):
-        runs = runs[~runs["model"].isin(newcomers)]
-        notes.append(f"These models began later, and are left out unless they are named: {', '.join(newcomers)}.")
+    if models is None and (partial := _part_time_models(runs)):
+        runs = runs[~runs["model"].isin(partial)]
+        notes.append(f"These models have fewer days, and are left out unless they are named: {', '.join(partial)}.")
     in_window = _commonest(runs, "window_days", ws.settings.forecast.window_days)
     kept = pd.concat(_commonest(own, "settings") for _, own in in_window.groupby("model"))
     if left_out := len(runs.drop(index=kept.index).drop_duplicates([*FORECAST_KEY, "settings"])):

@@ -58,6 +58,22 @@ class Surroundings:
             return own
         return [site for site in sites if self.site_zones.get(site) not in self.market.neighbours]
 
+    def sites_behind(self, key: DriverKey) -> list[str]:
+        """Return the sites that may explain a series: its zone's, and those of related zones without such a series.
+
+        A service may give one series for a whole market or country, which is then stored under one of its zones.
+        """
+        (name, zone), own = key, self.market.zones
+        with_series = {other for each, other in self.power if kind_of_series(each) == kind_of_series(name)}
+        related = {
+            other
+            for other in set(self.site_zones.values()) - with_series
+            if {zone, other} <= {*own} or other.partition("_")[0] == zone.partition("_")[0]
+        }
+        return sorted(
+            {*self.sites_of(zone), *(site for site in self.sites_of() if self.site_zones.get(site) in related)}
+        )
+
 
 @dataclass(eq=False)
 class Derived:
@@ -106,7 +122,7 @@ class _Derivation:
     def completed(self, key: DriverKey) -> Seen | None:
         """Return an operator's series as the weather completes it, or None if the weather cannot."""
         series, kind = self.known.power[key], kind_of_series(key[0])
-        weather = SiteWeather.of(kind, self.known.weather, self.known.sites_of(key[1]))
+        weather = SiteWeather.of(kind, self.known.weather, self.known.sites_behind(key))
         if weather is None or (not series.lag and weather.later is None):
             return None
         estimator = self._fitted(("estimator", key), lambda: Estimator.fit(self.refit, weather, series))

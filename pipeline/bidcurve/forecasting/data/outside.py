@@ -101,19 +101,21 @@ def _add(choice: DriverChoice, derived: Derived, origin: Origin, drivers: Mappin
     choice.derivation = derived.key
 
 
-def _explain_unused(choice: DriverChoice, origin: Origin, outside: Outside, has_weather: bool) -> None:
-    """Give the reason if the weather, or a neighbour, had values lately and yet is left out."""
-    weather = [] if has_weather else [("weather", driver) for driver in outside.weather.values()]
-    for what, driver in weather:
-        if what not in choice.unused and origin.has_values(driver):
+def _explain_unused(
+    choice: DriverChoice, origin: Origin, known: Surroundings, outside: Outside, wanted: Mapping[DriverKey, Driver]
+) -> None:
+    """Give the reason for each weather variable, and each neighbour with `wanted` series, that is left out.
+
+    Nothing is said of what has had no values for weeks.
+    """
+    used = {variable for variable, _ in known.weather}
+    for (variable, _), driver in outside.weather.items():
+        what = f"the weather's {variable.replace('_', ' ')}" if used else "weather"
+        if variable not in used and what not in choice.unused and origin.has_values(driver):
             choice.unused[what] = why_unusable(driver, origin.day, origin.rows, origin.recent)
-    absent = {
-        zone
-        for (_, zone), each in outside.neighbours.items()
-        if zone not in choice.neighbours and origin.has_values(each)
-    }
-    if absent:
-        choice.unused[f"the series of {', '.join(sorted(absent))}"] = "they lack too many of the last days"
+    left_out = set(origin.market.neighbours).difference(choice.neighbours)
+    if absent := sorted({zone for (_, zone), each in wanted.items() if zone in left_out and origin.has_values(each)}):
+        choice.unused[f"the series of {', '.join(absent)}"] = "the latest day is missing, or too many of the last 28"
 
 
 def add_derived(
@@ -143,7 +145,7 @@ def add_derived(
     )
     with_series = {zone for _, zone in (*power, *known.neighbour_prices)}
     choice.neighbours = [zone for zone in origin.market.neighbours if zone in with_series]
-    _explain_unused(choice, origin, outside, bool(known.weather))
+    _explain_unused(choice, origin, known, outside, in_mw | priced)
     if known.weather or known.neighbour_prices or known.has_region:
         _add(choice, derive(known, memo), origin, drivers)
         used = [every[key] for key, seen in power.items() if not seen.lag]

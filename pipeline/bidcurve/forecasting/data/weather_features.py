@@ -25,11 +25,21 @@ _RADIATION = 150.0
 _RAMP_ENDS = np.array([0.4, 0.8, 1.2, 1.6, 2.2])
 
 
-def _with_gaps_from_other_sites(values: Floats) -> Floats:
-    """Give a site that lacks an hour the mean of the others. Sites are on the last axis."""
-    known = np.isfinite(values)
-    if known.all():
+def _with_gaps_from_other_hours(values: Floats) -> Floats:
+    """Interpolate the hours that a site lacks on a day that it has most of. The last axes are (24, sites)."""
+    by_day = np.moveaxis(values, -2, -1).copy()
+    known = np.isfinite(by_day)
+    for day in map(tuple, np.argwhere((known.mean(axis=-1) > 0.5) & ~known.all(axis=-1))):
+        by_day[day] = np.interp(np.arange(by_day.shape[-1]), np.flatnonzero(known[day]), by_day[day][known[day]])
+    return np.moveaxis(by_day, -1, -2)
+
+
+def _filled(values: Floats) -> Floats:
+    """Fill a site's short gaps from its own hours, and longer ones with the mean of the other sites."""
+    if np.isfinite(values).all():
         return values
+    values = _with_gaps_from_other_hours(values)
+    known = np.isfinite(values)
     count = known.sum(axis=-1, keepdims=True)
     mean = np.where(known, values, 0.0).sum(axis=-1, keepdims=True) / np.where(count > 0, count, np.nan)
     return np.where(known, values, mean)
@@ -52,11 +62,11 @@ class SiteWeather:
         if not found:
             return None
         issued = [each.later.mT for each in found if each.later is not None]
-        own_day = _with_gaps_from_other_sites(np.dstack([each.values for each in found]))
+        own_day = _filled(np.dstack([each.values for each in found]))
         if not issued:
             return cls(kind, own_day, None)
         later = [np.full_like(issued[0], np.nan) if each.later is None else each.later.mT for each in found]
-        return cls(kind, own_day, _with_gaps_from_other_sites(np.stack(later, axis=-1)))
+        return cls(kind, own_day, _filled(np.stack(later, axis=-1)))
 
     def columns(self, values: Floats, refit_row: int) -> Floats:
         """Turn `own_day` or `later` into columns of about unit size, on the last axis."""

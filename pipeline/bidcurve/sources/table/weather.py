@@ -173,7 +173,7 @@ def _note_on_timing(grid: Grid) -> str:
     if _OBSERVED.intersection(word for text in grid.context for word in words(text)):
         note += (
             ". Its name suggests observations. They then act as a perfect forecast, and scores that rest on them are "
-            "an upper bound. To use them only as lags, pass --late weather"
+            "an upper bound. To keep them from the models, pass --late weather"
         )
     return note
 
