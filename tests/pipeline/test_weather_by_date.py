@@ -227,7 +227,7 @@ def test_status_online_reads_both_services(ws, cli, site, open_meteo):
     code, out = states()
     assert code == 0 and "Open-Meteo,works" in out and "Open-Meteo archive,works" in out, out
     open_meteo.weather = lambda variable, *_: float("nan") if "wind" in variable else 1
-    open_meteo.archive.faults["forecast"] = [403]
+    open_meteo.archive.faults["forecast"] = [403, 403]
     code, out = states()
     assert code == 1 and "Open-Meteo,unexpected" in out and "wind_speed_100m" in out and "archive,refused" in out
-    assert not list(ws.home.glob("downloads/**/*.csv"))
+    assert out.count("access was refused") == 1 and not list(ws.home.glob("downloads/**/*.csv"))

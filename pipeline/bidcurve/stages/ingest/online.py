@@ -109,7 +109,7 @@ def _check(kinds: Sequence[Publication]) -> list[_Outcome]:
 def _summary(outcomes: Sequence[_Outcome]) -> _Outcome:
     """Give a service the state of its first failure, and list its failures before what works."""
     ordered = sorted(outcomes, key=lambda each: each.state == WORKS)
-    return _Outcome(ordered[0].state, "; ".join(each.detail for each in ordered))
+    return _Outcome(ordered[0].state, "; ".join(dict.fromkeys(each.detail for each in ordered)))
 
 
 def service_states(ws: Workspace, markets: Sequence[Market] = ()) -> pd.DataFrame:
