@@ -54,6 +54,11 @@ def test_late_series_are_estimated_from_the_weather_and_timely_ones_only_on_late
     assert "estimated from the weather: demand A, solar A, wind A" in choice.note(7)
 
 
+def test_the_weather_carries_a_zones_later_days_beside_its_neighbours():
+    later = WORLD.timeline(EVERY, late=True, weather=EVERY).known_for(TARGET, 1456).later_drivers
+    assert {("wind", "A"), (REGION, "A")} <= later.keys()
+
+
 def test_weather_alone_becomes_indexes_that_follow_the_price():
     timeline = WORLD.timeline(power=[], weather=["A"])
     drivers = timeline.known_for(TARGET, 1456).drivers

@@ -95,7 +95,7 @@ def _add(choice: DriverChoice, derived: Derived, origin: Origin, drivers: Mappin
             choice.later_from_weather.append(key)
     choice.regional = {key: own_day(seen) for key, seen in derived.regional.items()}
     choice.neighbour_prices = {key: own_day(seen) for key, seen in derived.neighbour_prices.items()}
-    for key, seen in (derived.completed | derived.indexes | derived.regional).items():
+    for key, seen in (*derived.completed.items(), *derived.indexes.items(), *derived.regional.items()):
         if seen.later is not None:
             choice.later[key] = _at_full_length(seen.later, min(rows, LATER_ISSUE_DAYS))
     choice.derivation = derived.key

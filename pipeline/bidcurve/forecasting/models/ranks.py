@@ -44,7 +44,9 @@ class _Tuning:
 
 
 _ZONE_ALONE = _Tuning(((84, 17),), normal_share=0.8, driver_penalty=9.0, shape_share=0.38, evening_hours=11.0)
-_WITH_REGION = _Tuning(((56, 10), (168, 35)), normal_share=1.0, driver_penalty=4.0, shape_share=0.6, evening_hours=7.0)
+_WITH_REGION = _Tuning(
+    ((14, 2), (42, 7), (168, 30)), normal_share=1.0, driver_penalty=4.0, shape_share=0.6, evening_hours=7.0
+)
 
 #: The ridge penalties, in hours of evidence, of the hours of the day and the kinds of day.
 _HOUR_PENALTY, _CALENDAR_PENALTY = 0.05, 3.0
