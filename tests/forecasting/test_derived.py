@@ -13,6 +13,7 @@ from bidcurve.forecasting.data.history import AROUND, REGION
 from bidcurve.forecasting.data.refit import non_negative_ridge
 from bidcurve.forecasting.engine import Task, run_models
 from bidcurve.forecasting.models import day_network
+from bidcurve.forecasting.models.driver_regression import regress_on_drivers
 from bidcurve.forecasting.registry import parts_of, resolve
 from bidcurve.queries.scores import _part_time_models
 from bidcurve.settings.markets import MarketSettings
@@ -114,6 +115,12 @@ def test_the_zones_of_one_market_are_kept_apart():
 
 def test_the_drivers_improve_the_papers_autoregression():
     assert error(WORLD.timeline(), "price/arx-drivers") < 0.6 * error(WORLD.timeline(), "price/ar-dh")
+
+
+def test_one_wild_value_does_not_sway_the_regression_on_drivers():
+    known, series = WORLD.timeline().known_for(TARGET, 1456), WORLD.prices[:ROW, :, None, None].copy()
+    series[-5, 12] = 1e6
+    assert np.abs(regress_on_drivers(known, series).ravel() - WORLD.prices[ROW]).max() < 10
 
 
 @pytest.mark.parametrize("window", [60, 1456])

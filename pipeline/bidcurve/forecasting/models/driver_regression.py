@@ -17,6 +17,8 @@ ARX_DRIVERS = "arx-drivers"
 
 _FEWEST_ROWS, _MOST_ROWS = 7, 364
 _PENALTY, _HALF_LIFE_DAYS = 30.0, 200
+#: This share of a series' values is cut back at each end. One wild fit would otherwise sway the baseline for weeks.
+_TRIMMED_SHARE = 0.005
 
 
 def _context(rows: Rows, zone: int) -> list[Floats]:
@@ -41,6 +43,7 @@ def regress_on_drivers(known: History, series: Floats) -> Floats:
     rows = Rows(known, np.append(np.arange(gap + 2, days)[-_MOST_ROWS:], today), gap)
     if len(rows.at) <= _FEWEST_ROWS:
         raise CannotForecast(f"needs {_FEWEST_ROWS + gap + 2} days, and has {days}")
+    series = series.clip(*np.quantile(series, [_TRIMMED_SHARE, 1 - _TRIMMED_SHARE], axis=(0, 1)))
     forecast = np.empty(series.shape[1:])
     for zone in range(len(known.zones)):
         context = side_by_side(_context(rows, zone), known.slots)
