@@ -9,6 +9,7 @@ from scipy.optimize import lsq_linear
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.forecasting import backtest_prices
+from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.data.history import AROUND, REGION
 from bidcurve.forecasting.data.refit import non_negative_ridge
 from bidcurve.forecasting.engine import Task, run_models
@@ -83,6 +84,15 @@ def test_weather_that_stops_is_left_out_with_a_warning():
     assert "without weather: no values are stored for most" in timeline.driver_choice(TARGET, 1456).warnings(TARGET)[-1]
     made = points(timeline, ["best:kernel", "best:kernel-no-weather"], [TARGET])
     np.testing.assert_array_equal(*(point.prices for point in made.values()))
+
+
+def test_the_rank_regression_counts_for_less_without_wind_and_sun():
+    def weight(timeline):
+        made = points(timeline, parts_of("best", 1), [TARGET])
+        note = combine(MARKET, TARGET, made, timeline.prices[ROW - 56 : ROW])[0].note
+        return float(note.partition("ranks ")[2][:4])
+
+    assert 0 < weight(WORLD.timeline(late=True)) < 0.5 * weight(WORLD.timeline())
 
 
 def test_a_neighbour_counts_by_its_effect_on_the_price():

@@ -2,7 +2,7 @@
 
 from __future__ import annotations
 
-from collections.abc import Collection, Mapping
+from collections.abc import Mapping
 from datetime import date
 from itertools import compress
 
@@ -13,6 +13,7 @@ from bidcurve.arrays import Floats
 from bidcurve.days import delivery_day
 from bidcurve.forecasting.data.history import ShortZones
 from bidcurve.forecasting.data.windows import calibration_days
+from bidcurve.forecasting.models.ranks import DEMAND_ONLY
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
 from bidcurve.forecasting.registry import BEST, RANKS, members_of_best, part_for
 from bidcurve.markets import Market
@@ -23,6 +24,8 @@ _PRIOR_DAYS = 20.0
 _LATE_BIDS_SHARE = 0.15
 #: The share that the rank regression keeps beside `curves` on timely bids, which then do much of its work.
 _RANKS_BESIDE_CURVES = 0.4
+#: The share that it keeps without wind and sun.
+_RANKS_ON_DEMAND_ONLY = 0.25
 #: The days of errors with which a member gets its full prior weight.
 _TRIAL_DAYS = 14
 #: At each horizon, one of these is the member that runs on the shortest history.
@@ -72,7 +75,7 @@ def _blend(forecasts: Floats, weights: Floats) -> Floats:
     return np.asarray((np.nan_to_num(forecasts) * present).sum(axis=-1) / np.where(total > 0, total, np.nan))
 
 
-def _priors(market: Market, priors: Mapping[str, float], running: Collection[str], errors: Floats) -> Floats:
+def _priors(market: Market, priors: Mapping[str, float], running: Mapping[str, Point], errors: Floats) -> Floats:
     """The members' weights before their errors count.
 
     Only the first to run on a short history is sound on so few days, so each other member earns its weight by and by.
@@ -80,6 +83,8 @@ def _priors(market: Market, priors: Mapping[str, float], running: Collection[str
     shares = dict.fromkeys(priors, 1.0)
     if "curves" in running:
         shares |= {"curves": _LATE_BIDS_SHARE} if market.bid_lag_days else {RANKS: _RANKS_BESIDE_CURVES}
+    if RANKS in running and running[RANKS].note.endswith(DEMAND_ONLY):
+        shares[RANKS] = _RANKS_ON_DEMAND_ONLY
     record = np.isfinite(errors).any(axis=1).sum(axis=0).clip(max=_TRIAL_DAYS)
     earned = np.where([name in _LEAST_DEMANDING for name in priors], 1.0, (record + 1) / (_TRIAL_DAYS + 1))
     return np.asarray(earned * list(shares.values()) * list(priors.values()))
@@ -129,7 +134,7 @@ def combine(
     blended, weights = np.full(forecasts.shape[:-1], np.nan), np.zeros((len(zones), len(members)))
     for zone, own_weights in zip(zones, weights, strict=True):
         place, ran = market.zones.index(zone), np.array([zone in point.zones for point in members.values()])
-        own, running = forecasts[:, :, place], list(compress(members, ran))
+        own, running = forecasts[:, :, place], dict(compress(members.items(), ran))
         errors = actual[:, :, place, None] - own[:-1]
         own_weights[ran] = combination_weights(errors[..., ran], _priors(market, priors, running, errors)[ran])
         blended[..., place] = _blend(reined_in(own[..., ran], errors[..., ran]), own_weights[ran])

@@ -24,6 +24,7 @@ from bidcurve.forecasting.data.history import CannotForecast, History, ShortZone
 from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.data.windows import REFIT_DAYS, calibration_days
 from bidcurve.forecasting.models.prediction import Prediction
+from bidcurve.forecasting.models.ranks import DEMAND_ONLY
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
 from bidcurve.forecasting.registry import BLENDS, DRIVER_SOURCES, RANKS, ModelSpec, part_for, parts_of
 from bidcurve.forecasting.result import Forecast
@@ -152,9 +153,9 @@ def finish(
 
     prices, quantiles = point.prices.copy(), np.full((*point.prices.shape, len(QUANTILES)), np.nan)
     notes, stale = [point.note], False
-    # The rank regression has about half of the weight, and already corrects its own recent bias.
-    ranks = part_for(name, RANKS)
-    bias_share = 0.5 if ranks in parts and points[origin, ranks].prices is not None else 1.0
+    # With wind and sun the rank regression has much of the weight, and it already corrects its own recent bias.
+    ranks = points[origin, part] if (part := part_for(name, RANKS)) in parts else Point(None)
+    bias_share = 0.5 if ranks.prices is not None and not ranks.note.endswith(DEMAND_ONLY) else 1.0
     for zone in map(market.zones.index, point.zones):
         record = TrackRecord(actual[..., zone], past[..., zone], days_ahead, bias_share)
         stale |= bool(np.isnan(record.actual[-1]).any())

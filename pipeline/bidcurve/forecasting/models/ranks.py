@@ -19,12 +19,24 @@ from scipy.special import ndtri
 from bidcurve.arrays import Floats
 from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.forecasting.data.expected_drivers import drivers_through_the_week, drivers_with_revisions
-from bidcurve.forecasting.data.features import DAY_OFF, FRIDAY, MONDAY, SATURDAY, YEAR_END, calendar_of, smoothed
+from bidcurve.forecasting.data.features import (
+    DAY_OFF,
+    FRIDAY,
+    MONDAY,
+    SATURDAY,
+    YEAR_END,
+    calendar_of,
+    kind_of_series,
+    smoothed,
+)
 from bidcurve.forecasting.data.history import AROUND, REGION, CannotForecast, History, for_zone, with_lags
 from bidcurve.forecasting.data.resolution import HOURS, hourly, within_hours
 from bidcurve.forecasting.models.day_network import has_years
 from bidcurve.forecasting.models.kernel import FEWEST_DAYS
 from bidcurve.forecasting.models.prediction import Prediction
+
+#: The note on a forecast for the next auction that knew nothing of its day but the demand. It is trusted less.
+DEMAND_ONLY = "of the day itself, only demand was known"
 
 
 @dataclass(frozen=True)
@@ -43,8 +55,9 @@ class _Tuning:
     evening_hours: float
 
 
-_ZONE_ALONE = _Tuning(((84, 17),), normal_share=0.8, driver_penalty=9.0, shape_share=0.38, evening_hours=11.0)
-_WITH_REGION = _Tuning(
+_CAUTIOUS = _Tuning(((84, 17),), normal_share=0.8, driver_penalty=9.0, shape_share=0.38, evening_hours=11.0)
+#: For the next auction, where the whole region's demand, wind and sun are known.
+_CLOSE = _Tuning(
     ((14, 2), (42, 7), (168, 30)), normal_share=1.0, driver_penalty=4.0, shape_share=0.6, evening_hours=7.0
 )
 
@@ -192,10 +205,9 @@ def _one_fit(
     return np.asarray(np.interp(expected, ranking.scores, ranking.prices))
 
 
-def _forecast(known: History, drivers_of: Callable[[History], dict[str, Floats]], days: int) -> Floats:
+def _forecast(known: History, drivers_of: Callable[[History], dict[str, Floats]], days: int, tuning: _Tuning) -> Floats:
     """Return the prices (days, 24, zones) of an hourly history's next `days` days."""
-    # The later days' drivers are too uncertain for the closer fit.
-    tuning, forecasts = _WITH_REGION if known.regional_drivers and days == 1 else _ZONE_ALONE, []
+    forecasts = []
     for zone in range(len(known.zones)):
         own = for_zone(known, zone)
         drivers = own.shared(drivers_of, partial(drivers_of, own))
@@ -203,7 +215,7 @@ def _forecast(known: History, drivers_of: Callable[[History], dict[str, Floats]]
     return np.dstack(forecasts)
 
 
-def next_day_ranks(known: History) -> Floats:
+def next_day_ranks(known: History) -> Prediction:
     """Forecast the next auction from drivers whose history is too short for the day network.
 
     The other members need long to learn a driver. Without drivers, or with years of them, they do better alone.
@@ -212,15 +224,18 @@ def next_day_ranks(known: History) -> Floats:
     known.require(FEWEST_DAYS)
     if not known.zone_drivers and not known.regional_drivers:
         raise CannotForecast("needs drivers for the day itself")
+    demand_only = all(kind_of_series(name) == "demand" for name, _ in known.zone_drivers)
     known = with_lags(known)
     if has_years(known) and not known.regional_drivers and not known.from_weather:
         raise CannotForecast("the day network takes its place")
-    return within_hours(known, _forecast(hourly(known), drivers_with_revisions, 1)[0])
+    tuning = _CLOSE if known.regional_drivers and not demand_only else _CAUTIOUS
+    prices = within_hours(known, _forecast(hourly(known), drivers_with_revisions, 1, tuning)[0])
+    return Prediction(prices, note=DEMAND_ONLY if demand_only else "")
 
 
 def week_ranks(known: History) -> Prediction:
     """Forecast the seven days from the next auction on."""
     known.require(FEWEST_DAYS)
-    days = _forecast(hourly(known), drivers_through_the_week, MOST_DAYS_AHEAD)
+    days = _forecast(hourly(known), drivers_through_the_week, MOST_DAYS_AHEAD, _CAUTIOUS)
     first, *later = (within_hours(known, day) for day in days)
     return Prediction(first, later=np.array(later))
