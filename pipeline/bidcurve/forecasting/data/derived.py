@@ -2,10 +2,10 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable, Hashable, Mapping
+from collections.abc import Hashable, Mapping
 from dataclasses import dataclass, field, replace
 from datetime import date
-from typing import Any, TypeVar, cast
+from typing import Any
 
 import numpy as np
 
@@ -13,6 +13,7 @@ from bidcurve.arrays import Floats
 from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.forecasting.data.drivers import DriverKey
 from bidcurve.forecasting.data.features import WEATHER_INDEXES, kind_of_series, kinds_of
+from bidcurve.forecasting.data.history import remembered
 from bidcurve.forecasting.data.neighbour_prices import PRICE, last_prices, mean_price, price_weights
 from bidcurve.forecasting.data.refit import Refit
 from bidcurve.forecasting.data.regional import Region
@@ -22,8 +23,6 @@ from bidcurve.forecasting.data.weather_features import VARIABLES, SiteWeather
 from bidcurve.forecasting.data.weather_indexes import index_weights, weather_index
 from bidcurve.forecasting.data.windows import REFIT_SCHEDULE, refit_days
 from bidcurve.markets import Market
-
-_T = TypeVar("_T")
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,18 +113,13 @@ class _Derivation:
     #: What was fitted at this refit, which later origins reuse.
     fits: dict[Hashable, Any]
 
-    def _fitted(self, key: Hashable, fit: Callable[[], _T]) -> _T:
-        if key not in self.fits:
-            self.fits[key] = fit()
-        return cast(_T, self.fits[key])
-
     def completed(self, key: DriverKey) -> Seen | None:
         """Return an operator's series as the weather completes it, or None if the weather cannot."""
         series, kind = self.known.power[key], kind_of_series(key[0])
         weather = SiteWeather.of(kind, self.known.weather, self.known.sites_behind(key))
         if weather is None or (not series.lag and weather.later is None):
             return None
-        estimator = self._fitted(("estimator", key), lambda: Estimator.fit(self.refit, weather, series))
+        estimator = remembered(self.fits, ("estimator", key), lambda: Estimator.fit(self.refit, weather, series))
         return estimator.completed(self.refit, weather, series) if estimator else None
 
     def indexes(self) -> dict[DriverKey, Seen]:
@@ -139,7 +133,7 @@ class _Derivation:
         # A zone whose prices start late is left out of the mean until then.
         priced = np.isfinite(prices).sum(axis=2)
         mean = np.nansum(prices, axis=2) / np.where(priced > 0, priced, np.nan)
-        weights = self._fitted("indexes", lambda: index_weights(self.refit, mean, weather))
+        weights = remembered(self.fits, "indexes", lambda: index_weights(self.refit, mean, weather))
         return {
             (WEATHER_INDEXES[each.kind], known.market.coupled_zone): weather_index(self.refit, each, own)
             for each, own in zip(weather, weights, strict=True)
@@ -148,8 +142,10 @@ class _Derivation:
 
     def regional(self, power: Mapping[DriverKey, Seen]) -> dict[DriverKey, Seen]:
         region, zones, prices = Region.of(power), self.known.zones, self.refit.prices
-        weights = self._fitted(
-            "region", lambda: [region.weights(self.refit, zone, prices[..., at]) for at, zone in enumerate(zones)]
+        weights = remembered(
+            self.fits,
+            "region",
+            lambda: [region.weights(self.refit, zone, prices[..., at]) for at, zone in enumerate(zones)],
         )
         return {
             (name, zone): seen
@@ -159,8 +155,10 @@ class _Derivation:
 
     def neighbour_prices(self) -> dict[DriverKey, Seen]:
         theirs, zones, prices = last_prices(self.known.neighbour_prices.values()), self.known.zones, self.refit.prices
-        weights = self._fitted(
-            "prices", lambda: [price_weights(self.refit, prices[..., at], theirs) for at in range(len(zones))]
+        weights = remembered(
+            self.fits,
+            "prices",
+            lambda: [price_weights(self.refit, prices[..., at], theirs) for at in range(len(zones))],
         )
         return {(PRICE, zone): Seen(mean_price(theirs, own), 1) for zone, own in zip(zones, weights, strict=True)}
 

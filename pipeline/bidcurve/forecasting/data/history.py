@@ -38,6 +38,13 @@ class ShortZones(CannotForecast):
         self.zones = zones
 
 
+def remembered(store: dict[Hashable, Any], key: Hashable, make: Callable[[], _T]) -> _T:
+    """Return what `store` holds under `key`, and call `make` to fill it in the first time."""
+    if key not in store:
+        store[key] = make()
+    return cast(_T, store[key])
+
+
 def _nearest_known(known: Bools) -> Ints:
     """For each place on the first axis, the last known one up to it, or failing that the first known one."""
     places = np.arange(len(known)).reshape(-1, *[1] * (known.ndim - 1))
@@ -223,10 +230,7 @@ class History:
 
         The result should not refer to this history: the cycle would keep each day's arrays in memory long after it.
         """
-        store = self._across_days if across_days else self._today
-        if key not in store:
-            store[key] = make()
-        return cast(_T, store[key])
+        return remembered(self._across_days if across_days else self._today, key, make)
 
 
 def _daily_drivers(known: History) -> dict[str, dict[tuple[str, str], Floats]]:

@@ -9,13 +9,13 @@ from __future__ import annotations
 from collections.abc import Callable, Hashable, Sequence
 from dataclasses import dataclass, field
 from datetime import date
-from typing import Any, TypeVar, cast
+from typing import Any, TypeVar
 
 import numpy as np
 
 from bidcurve.arrays import Floats, Ints, Singles
 from bidcurve.days import DAY
-from bidcurve.forecasting.data.history import History, input_key
+from bidcurve.forecasting.data.history import History, input_key, remembered
 from bidcurve.forecasting.data.inputs import Inputs, inputs_for
 from bidcurve.forecasting.data.resolution import HOURS, hourly
 from bidcurve.forecasting.data.windows import REFIT_DAYS, REFIT_SCHEDULE, refit_days
@@ -160,9 +160,7 @@ class Table:
 
     def fitted(self, key: Hashable, fit: Callable[[], _T]) -> _T:
         """`fit()`, once for the life of this table."""
-        if key not in self._fitted:
-            self._fitted[key] = fit()
-        return cast(_T, self._fitted[key])
+        return remembered(self._fitted, key, fit)
 
 
 def at_last_refit(known: History) -> tuple[History, int]:
