@@ -17,10 +17,12 @@ from bidcurve.sources.files import unpack
 from bidcurve.sources.head import Head
 from bidcurve.sources.numbers import numbers
 from bidcurve.sources.table.clock import Calendar, Findings, Spans
-from bidcurve.sources.table.columns import Columns, find_columns
-from bidcurve.sources.table.grid import Grid, grid_below, time_words
+from bidcurve.sources.table.columns import find_columns
+from bidcurve.sources.table.grid import Grid, grid_below
 from bidcurve.sources.table.periods import in_pieces
+from bidcurve.sources.table.roles import Columns
 from bidcurve.sources.table.stamps import is_stamp
+from bidcurve.sources.table.time_words import time_words
 from bidcurve.sources.table.times import on_day, read_times
 
 log = logging.getLogger(__name__)

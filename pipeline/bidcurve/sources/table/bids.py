@@ -15,9 +15,9 @@ from bidcurve.sources.format import bid_frame, check_market_zones, cut_short
 from bidcurve.sources.numbers import numbers
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.clock import Calendar, Findings, as_date
-from bidcurve.sources.table.columns import Columns
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.periods import in_pieces
+from bidcurve.sources.table.roles import Columns
 from bidcurve.sources.table.times import Times
 from bidcurve.sources.table.units import Unit, split_unit
 from bidcurve.sources.table.words import CUMULATIVE, PRICE, QUANTITY, SIDES, words

@@ -16,9 +16,9 @@ from bidcurve.sources.format import WrongFileError
 from bidcurve.sources.numbers import is_missing
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.clock import Findings
-from bidcurve.sources.table.columns import Columns, flag
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.issue_columns import ISSUED
+from bidcurve.sources.table.roles import Columns, flag
 from bidcurve.sources.table.series import GIVEN, MW, Meaning, is_bare, marked_if_late, marked_if_measured, meaning_of
 from bidcurve.sources.table.units import Unit
 from bidcurve.sources.table.words import words

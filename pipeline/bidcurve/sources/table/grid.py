@@ -19,7 +19,7 @@ from bidcurve.sources.head import Head, Row
 from bidcurve.sources.table.counts import read_count
 from bidcurve.sources.table.series import is_bare
 from bidcurve.sources.table.stamps import is_stamp, read_time, spaced_intervals
-from bidcurve.sources.table.words import TIME, TIME_QUALIFIERS, bare_words
+from bidcurve.sources.table.time_words import time_words
 
 #: A number, a time or a period, with one letter at most.
 _FIGURE = re.compile(r"\W*\d[\W\d]*([^\W\d][\W\d]*)?")
@@ -57,14 +57,6 @@ class Heading:
     @property
     def names_a_time(self) -> bool:
         return any(_names_a_time(row) for row in self.rows)
-
-
-def time_words(header: str) -> set[str]:
-    """What the words of a time column's header stand for, such as `date` and `end`. Empty for any other header."""
-    found = bare_words(header)
-    if any(word not in TIME and word not in TIME_QUALIFIERS and not word.isdigit() for word in found):
-        return set()
-    return {TIME[word] for word in found if word in TIME}
 
 
 def _filled(row: Row) -> list[str]:

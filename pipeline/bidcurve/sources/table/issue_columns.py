@@ -10,7 +10,8 @@ from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.issue_headers import CLEARLY, names_a_model_run, names_an_issue
 from bidcurve.sources.table.samples import SAMPLE, mostly, sample
 from bidcurve.sources.table.stamps import is_stamp, read_time, split_stamp, split_to_the_second
-from bidcurve.sources.table.words import TIME, words
+from bidcurve.sources.table.time_words import TIME
+from bidcurve.sources.table.words import words
 
 #: The roles of a row's issue time, and of its time of day where that has a column of its own.
 ISSUED, ISSUED_CLOCK = "issued", "issue_time_of_day"

@@ -4,7 +4,8 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from bidcurve.sources.table.words import TIME, TIME_QUALIFIERS, among, bare_words
+from bidcurve.sources.table.time_words import TIME, TIME_QUALIFIERS
+from bidcurve.sources.table.words import among, bare_words
 
 #: Words that always mean an issue. `updated` is not one, because portals also update rows whose values do not change.
 _CLEAR = among(

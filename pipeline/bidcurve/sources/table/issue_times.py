@@ -21,10 +21,10 @@ from bidcurve.sources.dates import DAY_FIRST, MONTH_FIRST, readings
 from bidcurve.sources.issues import NO_ISSUE
 from bidcurve.sources.numbers import is_missing
 from bidcurve.sources.table.clock import SKIPPED, Findings, instants_of
-from bidcurve.sources.table.columns import Columns
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.issue_columns import ISSUED, ISSUED_CLOCK
 from bidcurve.sources.table.issue_headers import names_a_forecast, names_a_time_of_day, names_only_a_date
+from bidcurve.sources.table.roles import Columns
 from bidcurve.sources.table.samples import SAMPLE
 from bidcurve.sources.table.stamped import StampedRows, fixed_offset, named_clock
 from bidcurve.sources.table.stamps import (

@@ -12,7 +12,7 @@ from bidcurve.sources.cells import Cells
 from bidcurve.sources.format import cut_short_error
 from bidcurve.sources.issues import NO_ISSUE
 from bidcurve.sources.table.clock import Calendar, ClockReader, Findings, Spans, as_date, instants_of
-from bidcurve.sources.table.columns import flag
+from bidcurve.sources.table.roles import flag
 from bidcurve.sources.table.stamps import DAY_MINUTES, UNMARKED
 
 _MOST_HOURS = 25

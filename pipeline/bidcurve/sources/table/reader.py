@@ -15,9 +15,10 @@ from bidcurve.sources.head import Head
 from bidcurve.sources.table.bids import find_bid_columns, read_bids
 from bidcurve.sources.table.choice import OTHER_AREA
 from bidcurve.sources.table.clock import Calendar, Findings
-from bidcurve.sources.table.columns import Columns, find_columns, flag
+from bidcurve.sources.table.columns import find_columns
 from bidcurve.sources.table.grid import Grid, find_heading, read_grid
 from bidcurve.sources.table.issue_columns import ISSUED, ISSUED_CLOCK
+from bidcurve.sources.table.roles import Columns, flag
 from bidcurve.sources.table.site_column import SITE
 from bidcurve.sources.table.times import read_times, with_times
 from bidcurve.sources.table.values import read_values

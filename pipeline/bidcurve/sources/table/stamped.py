@@ -12,8 +12,8 @@ import pandas as pd
 from bidcurve.arrays import Bools, Floats, Ints
 from bidcurve.errors import SourceError
 from bidcurve.sources.table.clock import SKIPPED, Calendar, ClockReader, Findings, Spans, instants_of
-from bidcurve.sources.table.columns import flag
 from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.roles import flag
 from bidcurve.sources.table.stamps import CLOCKS, DAY_MINUTES, LENGTHS, UNMARKED, Stamps
 from bidcurve.sources.table.words import words
 

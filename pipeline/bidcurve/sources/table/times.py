@@ -16,10 +16,10 @@ from bidcurve.sources.cells import Cells, TextColumn
 from bidcurve.sources.dates import month_number
 from bidcurve.sources.numbers import is_missing, whole_number, whole_numbers
 from bidcurve.sources.table.clock import Calendar, Findings
-from bidcurve.sources.table.columns import STAMP_ROLES, Columns
 from bidcurve.sources.table.counts import read_count
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.numbered import NumberedRows
+from bidcurve.sources.table.roles import STAMP_ROLES, Columns
 from bidcurve.sources.table.stamped import StampedRows, named_clock
 from bidcurve.sources.table.stamps import DAY_MINUTES, LENGTHS, UNMARKED, is_stamp, read_days, read_stamps
 

@@ -19,11 +19,11 @@ from bidcurve.sources.neighbours import NEIGHBOUR_PRICE, results_times
 from bidcurve.sources.numbers import numbers
 from bidcurve.sources.table.choice import PRICE_FORECAST, Series, choose_series
 from bidcurve.sources.table.clock import Calendar, Findings, Spans, as_date
-from bidcurve.sources.table.columns import Columns, flag
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.issue_columns import ISSUED
 from bidcurve.sources.table.issue_times import IssueTimes, read_issue_times
 from bidcurve.sources.table.periods import by_period, without_repeats
+from bidcurve.sources.table.roles import Columns, flag
 from bidcurve.sources.table.times import Times, read_times
 
 _TIMING = "known_before_auction"

@@ -15,8 +15,8 @@ from bidcurve.sources.numbers import is_number, whole_number
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.choice import labels_of, value_columns
 from bidcurve.sources.table.clock import Findings
-from bidcurve.sources.table.columns import Columns, flag
 from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.roles import Columns, flag
 from bidcurve.sources.table.samples import mostly, sample
 from bidcurve.sources.table.site_column import SITE
 from bidcurve.sources.table.weather_headers import WeatherSeries, names_a_position, weather_series

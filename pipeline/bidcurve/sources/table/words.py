@@ -39,29 +39,6 @@ def bare_words(text: str) -> tuple[str, ...]:
     return words(_BRACKETS.sub(" ", text))
 
 
-#: What a time column is called. Its cells then show whether it holds days, clock times or numbers.
-TIME = meanings(
-    time="time timestamp datetime ts ds dt mtu utc stamp start from begin von anfang inicio desde inizio uhrzeit zeit "
-    "zeitstempel fechahora dataora instante horodate unix epoch",
-    end="end ending to until bis ende fin hasta fine he",
-    date="date dat dday fecha data datum deliverydate flowdate",
-    day="day dia giorno tag jour",
-    month="month mes mese monat mois",
-    year="year ano anno anio anyo jahr annee",
-    hour="hour hours hr h hora horas ora ore stunde heure",
-    period="period periodo periode slot interval intervalo intervallo sp ptu isp sort",
-    quarter="quarter qh cuarto quarto viertelstunde",
-    minute="minute minuto",
-)
-#: Words that may stand beside those.
-TIME_QUALIFIERS = among(
-    "delivery local market trading settlement flow of de del di la el the unit index no number num id beginning "
-    "starting entrega consegna sesion mercato flusso cet cest eet eest wet west gmt est ept mez dk tz seconds s ms "
-    "valid target operating opr"
-)
-#: Words of a time that is not the time of delivery.
-NOT_DELIVERY = among("pub publication published update updated created issued issue version auction trade run made")
-
 #: Columns that label a row, by their whole header.
 LABELS = {
     "zone": "zones?|zonas?|(bidding|price|delivery|market)_(area|zone)|bzn|area(_(display_)?name)?|map_code"
