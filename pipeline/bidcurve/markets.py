@@ -35,6 +35,18 @@ def public_holidays(country: str, year: int) -> frozenset[date]:
 
 
 @dataclass(frozen=True)
+class BidRules:
+    """What an exchange accepts as a bid."""
+
+    #: Every bid price is a whole multiple of this.
+    tick: float = 0.01
+    #: Every quantity is a whole multiple of this.
+    lot_mw: float = 0.1
+    #: The most prices that one unit may bid on one side of one period.
+    max_steps: int = 20
+
+
+@dataclass(frozen=True)
 class Market:
     """A day-ahead auction. Rules that changed are `(first delivery day, value)` pairs, oldest first.
 
@@ -84,6 +96,8 @@ class Market:
     neighbours: tuple[str, ...] = field(default=(), repr=False, kw_only=True)
     #: The places whose weather is downloaded, if the user names them. They only decide what is downloaded.
     sites: tuple[Site, ...] | None = field(default=None, repr=False, compare=False, kw_only=True)
+    #: Only offers and storage plans rest on these, so they stay out of the repr too.
+    bid_rules: BidRules = field(default=BidRules(), repr=False, kw_only=True)
 
     @property
     def tz(self) -> ZoneInfo:
@@ -201,6 +215,7 @@ GME = Market(
     unit_lag_days=8,
     holiday_countries=("IT",),
     file_format="gme",
+    bid_rules=BidRules(lot_mw=0.001, max_steps=4),
     service="gme",
     neighbours=bordering(f"IT_{zone}" for zone in _ITALIAN_ZONES),
 )

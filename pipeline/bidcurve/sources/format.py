@@ -58,6 +58,8 @@ class Parsed:
     #: Days that cannot be loaded, such as one that the file ends in the middle of.
     cut_short: dict[date, SourceError] = field(default_factory=dict)
     notes: list[str] = field(default_factory=list)
+    #: For a table, the headers that each driver's name stands for.
+    driver_headers: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -74,11 +74,11 @@ def read_table(grid: Grid, market: Market) -> Parsed:
         times = read_times(grid, columns, calendar, findings)
         bids, said = read_bids(grid, columns, bid_columns, times, calendar, findings)
         rows, left_out, used, roles = {"bids": bids}, {}, bid_columns.names, _BID_ROLES
-        issue_times = None
+        issue_times, headers = None, {}
     else:
         values = (read_weather if is_weather else read_values)(grid, columns, calendar, findings)
         rows, times, said, left_out = values.rows, values.times, values.understood, values.left_out
-        used, roles, issue_times = values.columns, _VALUE_ROLES, values.issue_times
+        used, roles, issue_times, headers = values.columns, _VALUE_ROLES, values.issue_times, values.driver_headers
     rows = {kind: kept for kind, each in rows.items() if len(kept := _without_days(each, findings))}
     if not rows:
         raise next(iter(findings.faults.values()))
@@ -102,7 +102,7 @@ def read_table(grid: Grid, market: Market) -> Parsed:
             parts[columns.keys[ISSUED]] = issue_times.description
         keys = [f"{name!r} as {what}" for name, what in (parts | {times.name: times.description}).items()]
         notes.insert(0, f"read {'; '.join([*keys, *said])}")
-    return Parsed(rows, findings.faults, [f"{grid.cells.file}: {note}" for note in notes])
+    return Parsed(rows, findings.faults, [f"{grid.cells.file}: {note}" for note in notes], headers)
 
 
 def _left_out_note(left_out: dict[str, str]) -> str:

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Iterator
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -67,6 +67,8 @@ class Values:
     understood: list[str]
     #: Why each other series was left out.
     left_out: dict[str, str]
+    #: The header that each driver's name stands for.
+    driver_headers: dict[str, str] = field(default_factory=dict)
 
 
 @dataclass
@@ -290,4 +292,5 @@ def read_values(grid: Grid, columns: Columns, calendar: Calendar, findings: Find
     if "drivers" in tidy:
         tidy["drivers"] = marked_by_issue_time(calendar.market, tidy["drivers"])
     understood = [*_described(ours), *_described_neighbours(theirs)]
-    return Values(tidy, times, reader.issue_times, [series.column for series in chosen], understood, left_out)
+    headers = {series.meaning.name: series.label for series in chosen if not series.meaning.is_price}
+    return Values(tidy, times, reader.issue_times, [series.column for series in chosen], understood, left_out, headers)
