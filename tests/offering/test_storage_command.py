@@ -11,6 +11,7 @@ from bidcurve.queries.storage import stored_plans
 from bidcurve.report.storage import storage as report_section
 from bidcurve.runtime.ledger import StageReport, fingerprints
 from bidcurve.stages.decide.storage import plan_storage
+from bidcurve.stages.decide.storage_replay import replay_plan
 from bidcurve.stages.force import force_stages
 from bidcurve.stages.forecast.daily import forecast_day
 from tests.offering.small_market import DAYS, LAST, SHORT_DAY, configured, load, simulate
@@ -68,6 +69,15 @@ def test_the_study_ranks_the_plans_and_profit_per_mw_falls_with_size(ws, cli):
     assert predicted["price-taker"] > 1.5 * predicted["curves"]
     per_mw = cli(*study, "--sizes", "6,600").table.pivot(index="mw", columns="plan", values="profit_per_mw")
     assert (per_mw.loc[600] < per_mw.loc[6]).all() and per_mw.loc[600, "competing"] < per_mw.loc[600, "perfect"]
+
+
+def test_the_replay_of_stored_bids_agrees_with_the_study(ws, cli, storage):
+    storage()
+    replay = replay_plan(ws, stored_plans(ws, OMIE)[0])
+    study = cli("storage-study", "--market", "omie", "--from", LAST, "--to", LAST, "--mw", 200, "--mwh", 800)
+    realised = study.table.set_index("plan")["realised_profit"]
+    assert [replay.profit, replay.perfect_profit] == pytest.approx([realised["curves"], realised["perfect"]])
+    assert replay.against == "curves" and replay.periods["profit"].sum() == pytest.approx(replay.profit)
 
 
 def test_without_curves_prices_are_taken_as_given_and_it_says_so(tmp_path, cli):

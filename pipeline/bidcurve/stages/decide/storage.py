@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
 
 import numpy as np
@@ -26,18 +26,12 @@ from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.storage import Plant, StorageSettings
 from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.daily import Decision, decide_for_all, digest_arrays
+from bidcurve.stages.decide.storage_replay import as_newcomer
 from bidcurve.warehouse.tables.storage import STORAGE_BIDS, STORAGE_PERIODS, STORAGE_PLANS
 
 STAGE = "storage"
 PRICES_AS_GIVEN = "the plan takes prices as given. That overstates what a plant large enough to move them earns"
 _DEMO_PLANTS = {"Demo battery": Plant(market="demo", mw=1000, mwh=4000)}
-
-
-def as_newcomer(market: Market, day: date, cleared: outlook.ClearedDay) -> PastAuctions:
-    """What a day's auctions left for a plant that was not in them, at the prices that the market would publish."""
-    past = outlook.past_auctions(market, day, cleared)
-    curves = replace(past.curves, prices=past.curves.prices.clip(min=market.lowest_price))
-    return replace(past, curves=curves, price=past.price.clip(min=market.lowest_price))
 
 
 @dataclass(frozen=True, eq=False)

@@ -23,7 +23,8 @@ from bidcurve.queries.lookup import loaded_days
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.storage import Plant, StorageSettings
 from bidcurve.stages.decide import outlook
-from bidcurve.stages.decide.storage import PRICES_AS_GIVEN, StoreOutlook, as_newcomer, plan_and_bid
+from bidcurve.stages.decide.storage import PRICES_AS_GIVEN, StoreOutlook, plan_and_bid
+from bidcurve.stages.decide.storage_replay import as_newcomer
 from bidcurve.stages.decide.zone_prices import zone_prices
 
 #: The plans that one owner can compare. `competing` is that of many owners.
