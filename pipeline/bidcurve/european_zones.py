@@ -42,6 +42,11 @@ RULES = dict.fromkeys(_COUPLED_ZONES, AuctionRules()) | {
     "RS": _EARLY_AND_HOURLY,
 }
 
+#: The zones in which EPEX SPOT runs the day-ahead auction, alone or beside another exchange.
+EPEX_ZONES = frozenset(
+    {"AT", "BE", "CH", "DE_LU", "FI", "FR", "NL", "PL"}
+    | {zone for zone in RULES if zone.startswith(("DK_", "NO_", "SE_"))}
+)
 
 #: Other names of zones, in capitals and without punctuation.
 _OTHER_NAMES = {"DE": "DE_LU", "IE": "IE_SEM", "ITNORTH": "IT_NORD", "ITSOUTH": "IT_SUD", "ITCALABRIA": "IT_CALA"}

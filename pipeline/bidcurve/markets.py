@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import math
+from collections.abc import Iterable
 from dataclasses import dataclass, field, replace
 from datetime import UTC, date, datetime, time, timedelta
 from functools import cache
@@ -10,7 +12,7 @@ from zoneinfo import ZoneInfo
 
 from bidcurve.days import DAY
 from bidcurve.errors import UsageError
-from bidcurve.european_zones import COUPLED_LIMITS, COUPLED_MINUTES, IBERIAN_LIMITS, bordering, entsoe_name
+from bidcurve.european_zones import COUPLED_LIMITS, COUPLED_MINUTES, EPEX_ZONES, IBERIAN_LIMITS, bordering, entsoe_name
 from bidcurve.weather_sites import Site
 
 _T = TypeVar("_T")
@@ -44,6 +46,22 @@ class BidRules:
     lot_mw: float = 0.1
     #: The most prices that one unit may bid on one side of one period.
     max_steps: int = 20
+
+
+_GME_BIDS = BidRules(lot_mw=0.001, max_steps=4)
+_EPEX_BIDS = BidRules(tick=0.1, max_steps=256)
+
+
+def usual_bid_rules(zones: Iterable[str]) -> BidRules:
+    """Return the rules of the exchange that runs all of these European zones, or else OMIE's.
+
+    >>> usual_bid_rules(["DE", "NL"]).tick, usual_bid_rules(["IT-North"]).max_steps, usual_bid_rules(["ES"]).max_steps
+    (0.1, 4, 20)
+    """
+    names = set(map(entsoe_name, zones))
+    if names <= EPEX_ZONES:
+        return _EPEX_BIDS
+    return _GME_BIDS if all(name.startswith("IT_") for name in names) else BidRules()
 
 
 @dataclass(frozen=True)
@@ -124,6 +142,16 @@ class Market:
     def limits(self, day: date) -> tuple[float, float]:
         """The floor and the cap on bid prices."""
         return _in_force(self.price_limits, day)
+
+    def bid_limits(self, day: date) -> tuple[float, float]:
+        """Return the lowest and the highest price that a valid bid may have. Both are whole ticks.
+
+        >>> JEPX.bid_limits(date(2024, 1, 1))
+        (0.01, 999.99)
+        """
+        (floor, cap), tick = self.limits(day), self.bid_rules.tick
+        lowest, highest = math.ceil(max(floor, self.lowest_price) / tick - 1e-6), math.floor(cap / tick + 1e-6)
+        return round(lowest * tick, 8), round(highest * tick, 8)
 
     def _midnight(self, day: date) -> datetime:
         return datetime.combine(day, time(), self.tz).astimezone(UTC)
@@ -215,7 +243,7 @@ GME = Market(
     unit_lag_days=8,
     holiday_countries=("IT",),
     file_format="gme",
-    bid_rules=BidRules(lot_mw=0.001, max_steps=4),
+    bid_rules=_GME_BIDS,
     service="gme",
     neighbours=bordering(f"IT_{zone}" for zone in _ITALIAN_ZONES),
 )

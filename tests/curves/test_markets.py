@@ -4,7 +4,7 @@ import pytest
 
 from bidcurve.errors import UsageError
 from bidcurve.european_zones import RULES
-from bidcurve.markets import GME, JEPX, OMIE
+from bidcurve.markets import GME, JEPX, OMIE, BidRules
 from bidcurve.settings import Settings
 from tests.builders import put
 
@@ -115,3 +115,13 @@ def test_variables_override_the_file(tmp_path, monkeypatch):
     monkeypatch.setenv("BIDCURVE_FITTING__NODES", "7")
     fitting = Settings.load(put(tmp_path, "bidcurve.toml", "[fitting]\nnodes = 5\ntraining_days = 9")).fitting
     assert (fitting.nodes, fitting.training_days) == (7, 9)
+
+
+def test_bid_rules_are_the_exchanges_unless_set_and_leave_stored_hashes_alone():
+    plain = Settings(markets={"nl": {}})
+    changed = Settings(markets={"nl": {"lot_mw": 1}, "gme": {"price_tick": 0.5, "max_steps": 6}})
+    assert plain.market("nl").bid_rules == BidRules(0.1, 0.1, 256)
+    assert changed.market("nl").bid_rules == BidRules(0.1, 1, 256)
+    assert changed.market("gme").bid_rules == BidRules(0.5, 0.001, 6)
+    assert changed.model_dump() == plain.model_dump()
+    assert all(repr(changed.market(name)) == repr(plain.market(name)) for name in ("nl", "gme"))

@@ -4,12 +4,16 @@ from __future__ import annotations
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from datetime import date
 
 import numpy as np
 
 from bidcurve.arrays import Floats
 from bidcurve.curves import StepCurve, cross
-from bidcurve.markets import GapRule
+from bidcurve.curves.encoded import QUANTITY_TOLERANCE
+from bidcurve.markets import GapRule, Market
+from bidcurve.offering.curve_problem import CurveProblem
+from bidcurve.offering.residual import ResidualCurves, ResidualScenarios
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,8 @@ class Replayed:
     price: Floats
     volume_mw: Floats
     margin: Floats
+    #: The firm's part of `volume_mw`.
+    sold_mw: Floats
 
 
 def replay(auctions: Sequence[ReplayAuction], prices: Floats, cost: Floats, gap_rule: GapRule = "midpoint") -> Replayed:
@@ -38,7 +44,7 @@ def replay(auctions: Sequence[ReplayAuction], prices: Floats, cost: Floats, gap_
     >>> result.price.tolist(), result.margin.tolist()
     ([45.0], [300.0])
     """
-    result = Replayed(np.full(len(auctions), np.nan), np.zeros(len(auctions)), np.zeros(len(auctions)))
+    result = Replayed(np.full(len(auctions), np.nan), *np.zeros((3, len(auctions))))
     for t, auction in enumerate(auctions):
         supply = auction.rivals + StepCurve.sell(prices[t], auction.mw)
         crossing = cross(supply, auction.demand, gap_rule)
@@ -48,7 +54,7 @@ def replay(auctions: Sequence[ReplayAuction], prices: Floats, cost: Floats, gap_
         share = np.clip(1 - (supply(crossing.price) - crossing.volume_mw) / tied, 0, 1) if tied > 0 else 0.0
         sold = auction.mw * np.where(prices[t] == crossing.price, share, prices[t] < crossing.price)
         result.price[t], result.volume_mw[t] = crossing.price, crossing.volume_mw
-        result.margin[t] = sold @ (crossing.price - cost[t])
+        result.margin[t], result.sold_mw[t] = sold @ (crossing.price - cost[t]), sold.sum()
     return result
 
 
@@ -57,17 +63,72 @@ def block_auction(rivals: StepCurve, mw: Floats, demand_mw: float, displacement_
     return ReplayAuction(rivals, StepCurve.buy([cap], [max(demand_mw + displacement_mw, 0.0)]), mw)
 
 
-def standing_mw(effective: StepCurve, cost: Floats, mw: Floats) -> Floats:
-    """What each block holds of the firm's effective curve, which lacks the offers that the auction withdrew.
+def standing_mw(offered: StepCurve, effective: StepCurve, cost: Floats, mw: Floats) -> Floats:
+    """Return each block's MW, less the share that the auction withdrew of the firm's real offers near its cost.
 
-    A step goes to the block nearest in price. Blocks of one price share it by their size.
+    A step of the `offered` and the `effective` curve belongs to the block that is nearest in cost.
 
-    >>> standing_mw(StepCurve.sell([0, 38, 45], [10, 20, 40]), np.array([0, 40, 40.0]), np.array([10, 75, 25.0]))
+    >>> offered, effective = StepCurve.sell([0, 38, 45], [10, 60, 40]), StepCurve.sell([0, 38, 45], [10, 20, 40])
+    >>> standing_mw(offered, effective, np.array([0, 40, 40.0]), np.array([10, 75, 25.0]))
     array([10., 45., 15.])
     """
-    levels, level = np.unique(cost, return_inverse=True)
-    standing = np.bincount(
-        np.searchsorted((levels[1:] + levels[:-1]) / 2, effective.prices), effective.steps, len(levels)
-    )
-    offered = np.bincount(level, mw)[level]
-    return np.asarray(standing[level] * np.divide(mw, offered, out=np.zeros(len(mw)), where=offered > 0))
+    levels = np.unique(cost[mw > 0])
+    edges = (levels[1:] + levels[:-1]) / 2
+    asked, stood = (np.bincount(edges.searchsorted(c.prices), c.steps, len(edges) + 1) for c in (offered, effective))
+    shares = np.divide(stood, asked, out=np.ones(len(asked)), where=asked > 0).clip(max=1)
+    return np.asarray(mw * shares[edges.searchsorted(cost)])
+
+
+def unnamed_auction(supply: StepCurve, demand: StepCurve, price: float, cost: Floats, mw: Floats) -> ReplayAuction:
+    """Return an auction that cleared at `price`, and whose supply is taken to hold the firm's blocks at cost.
+
+    Where the supply has no such step, the block is taken from the nearest steps on the side away from `price`. So
+    the blocks at cost still clear at that price.
+
+    >>> supply, demand = StepCurve.sell([10, 30, 50], [100, 100, 100]), StepCurve.buy([99], [150])
+    >>> unnamed_auction(supply, demand, 30, np.array([20.0, 40]), np.array([60.0, 10])).rivals.steps.tolist()
+    [40.0, 100.0, 90.0]
+    """
+    knots = np.unique(np.concatenate([supply.prices, cost, [price]]))
+    rest, at = (supply(knots) - StepCurve.sell(cost, mw)(knots)).clip(min=0), knots.searchsorted(price)
+    rivals = np.append(np.minimum.accumulate(rest[at::-1])[:0:-1], np.maximum.accumulate(rest[at:]))
+    steps = np.diff(rivals, prepend=0.0)
+    kept = steps > QUANTITY_TOLERANCE
+    return ReplayAuction(StepCurve.sell(knots[kept], steps[kept]), demand, mw)
+
+
+def unmoved_auction(price: float, cap: float, mw: Floats) -> ReplayAuction:
+    """Return an auction whose `price` the firm cannot move. A block at exactly that price sells half of its MW."""
+    deep = 1e6 * max(float(mw.sum()), 1.0)
+    return ReplayAuction(StepCurve.sell([price], [2 * deep]), StepCurve.buy([max(cap, price)], [deep]), mw)
+
+
+@dataclass(frozen=True, eq=False)
+class Yardsticks:
+    """What other offers of the same blocks would have earned in a day's auctions."""
+
+    at_cost: Replayed
+    #: Every block at the highest price that its flexibility allows.
+    at_limit: Replayed
+    #: The offer of a firm that knew the auctions.
+    in_hindsight: Replayed
+
+    @classmethod
+    def of(
+        cls, market: Market, day: date, auctions: Sequence[ReplayAuction], cost: Floats, low: Floats, high: Floats
+    ) -> Yardsticks:
+        """Replay the blocks with these costs, whose prices may lie from `low` to `high`."""
+        demand, rivals = ([getattr(auction, side) for auction in auctions] for side in ("demand", "rivals"))
+        residual = ResidualScenarios.known(ResidualCurves.of(demand, rivals, market.limits(day)[1]))
+        mw, tick = np.array([auction.mw for auction in auctions]), market.bid_rules.tick
+        known = CurveProblem(residual, mw[None], cost, mw, low, high, tick).on_ticks(tick)
+        offers = known.cost_based, known.high, known.best_for(np.ones(1))
+        return cls(*(replay(auctions, prices, cost, market.gap_rule) for prices in offers))
+
+    def best_margin(self, *others: Replayed) -> Floats:
+        """Return the most that any of these offers, or of `others`, earned in each period.
+
+        Where a range of prices clears, the search takes the lowest. Its middle may pay another offer a little more.
+        """
+        offers = self.at_cost, self.at_limit, self.in_hindsight, *others
+        return np.asarray(np.max([each.margin for each in offers], axis=0))

@@ -16,8 +16,7 @@ from bidcurve.arrays import Floats
 from bidcurve.markets import Market
 from bidcurve.offering.curve_problem import CurveProblem, solve_curves
 from bidcurve.offering.problem import BlockProblem, Offer, OfferProblem
-from bidcurve.offering.replay import ReplayAuction, replay
-from bidcurve.offering.residual import ResidualCurves, ResidualScenarios
+from bidcurve.offering.replay import ReplayAuction, Yardsticks, replay
 from bidcurve.offering.variants import deterministic_prices, solve, wait_and_see
 from bidcurve.settings.offer import OfferSettings
 
@@ -99,28 +98,16 @@ def _approaches(
     ]
 
 
-def _in_hindsight(study: StudyDay, problem: BlockProblem, auctions: Sequence[ReplayAuction]) -> CurveProblem:
-    """The problem of one who knows the day's auctions."""
-    demand, rivals = ([getattr(auction, side) for auction in auctions] for side in ("demand", "rivals"))
-    known = ResidualScenarios.known(ResidualCurves.of(demand, rivals, study.market.limits(study.day)[1]))
-    standing, tick = np.array([[auction.mw for auction in auctions]]), study.market.tick
-    return CurveProblem(known, standing, problem.cost, problem.mw, problem.low, problem.high, tick).on_ticks(tick)
-
-
 def _replayed(
     study: StudyDay, offers: Mapping[str, list[Offer[Any]]], auctions: Sequence[ReplayAuction]
 ) -> list[dict[str, Any]]:
     """A row for each risk weight, from each response's offers for one flexibility."""
     main = next(iter(offers))
     problem, rule = offers[main][0].problem, study.market.gap_rule
-    known, money = _in_hindsight(study, problem, auctions), problem.money_per_mw
-    at_cost, at_limit, best = (
-        replay(auctions, prices, problem.cost, rule)
-        for prices in (problem.cost_based, known.high, known.best_for(np.ones(1)))
-    )
+    known = Yardsticks.of(study.market, study.day, auctions, problem.cost, problem.low, problem.high)
+    at_cost, at_limit, money = known.at_cost, known.at_limit, problem.money_per_mw
     paid = {name: [replay(auctions, each.prices, problem.cost, rule) for each in own] for name, own in offers.items()}
-    # Where a range of prices clears, the search takes the lowest. Its middle may pay another offer a little more.
-    most = np.max([each.margin for each in (at_cost, at_limit, best, *chain(*paid.values()))], axis=0)
+    most = known.best_margin(*chain(*paid.values()))
     rows = []
     for at, risk_weight in enumerate(study.risk_weights):
         gains, changes = {}, {}
@@ -142,7 +129,7 @@ def _replayed(
                 "response": main,
                 "hindsight_gain": (most - at_cost.margin).sum() * money,
                 "limit_gain": (at_limit.margin - at_cost.margin).sum() * money,
-                "one_tick": study.market.tick * known.outcomes(problem.cost_based)[1].sum() * money,
+                "one_tick": study.market.tick * at_cost.sold_mw.sum() * money,
             }
             | {name: gain for name, gain in gains.items() if not name.startswith(main)}
         )

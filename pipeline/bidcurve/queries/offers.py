@@ -33,6 +33,8 @@ class StoredOffer:
     blocks: pd.DataFrame
     scenarios: pd.DataFrame
     warnings: list[str]
+    #: The share of its cost by which each block's price was free to move.
+    block_flexibility: list[float]
 
     @property
     def table(self) -> pd.DataFrame:
@@ -54,7 +56,8 @@ def read_offers(ws: Workspace, market: Market, days: Days, **equals: Any) -> lis
             blocks = session.read(OFFER_BLOCKS, market.name, [day], OFFER_BLOCKS.names[-5:], **key)
             summary = {name: run[name] for name in OFFER_RESULTS.names[2:]}
             scenarios = pd.DataFrame({"profit": run["profits"], "cost_based_profit": run["cost_based_profits"]})
-            found.append(StoredOffer(market, day, summary, blocks, scenarios, list(run["warnings"])))
+            warnings, shares = list(run["warnings"]), list(run["block_flexibility"])
+            found.append(StoredOffer(market, day, summary, blocks, scenarios, warnings, shares))
     return found
 
 

@@ -8,12 +8,12 @@ from zoneinfo import ZoneInfo, ZoneInfoNotFoundError
 from pydantic import Field, field_validator, model_validator
 
 from bidcurve.european_zones import CENTRAL_EUROPE, RULES, AuctionRules, bordering, entsoe_name, price_limits
-from bidcurve.markets import GapRule, Market
+from bidcurve.markets import BidRules, GapRule, Market, usual_bid_rules
 from bidcurve.settings.base import Section
 from bidcurve.settings.sites import MOST_SITES, SiteSettings, placed
 
 #: The keys that the table of a built-in market may have.
-BUILT_IN_KEYS = ("display_timezone", "neighbours", "sites")
+BUILT_IN_KEYS = ("display_timezone", "neighbours", "sites", "price_tick", "lot_mw", "max_steps")
 
 
 class MarketSettings(Section):
@@ -47,6 +47,13 @@ class MarketSettings(Section):
     """The highest price allowed."""
     price_unit: str = "EUR/MWh"
     """`CURRENCY/MWh` or `CURRENCY/kWh`."""
+    price_tick: float | None = Field(default=None, ge=1e-6, allow_inf_nan=False, exclude=True)
+    """Every price of an offer or a storage bid is a whole multiple of this. By default it is
+    [the exchange's](offers.md#valid-bids). A built-in market takes this setting and the next two as well."""
+    lot_mw: float | None = Field(default=None, ge=1e-6, allow_inf_nan=False, exclude=True)
+    """Every quantity of a bid is a whole multiple of this."""
+    max_steps: int | None = Field(default=None, ge=1, exclude=True)
+    """The most prices that a bid may have on one side of one period."""
     gap_rule: GapRule = "midpoint"
     """The price when a range of prices clears: its `midpoint`, or the `lowest`."""
     auction_close: time = time(12)
@@ -77,6 +84,8 @@ class MarketSettings(Section):
     def _consistent(self) -> Self:
         if self.price_floor >= self.price_cap:
             raise ValueError("expected price_floor below price_cap")
+        if self.price_tick and self.price_tick > (self.price_cap - self.price_floor) / 10:
+            raise ValueError("expected a price_tick of at most a tenth of the range from price_floor to price_cap")
         if any("+" in zone for zone in self.zones):
             raise ValueError("a zone's name cannot hold '+', which joins the zones of a market zone")
         if own := set(map(entsoe_name, self.zones)).intersection(map(entsoe_name, self.neighbours or ())):
@@ -105,7 +114,9 @@ class MarketSettings(Section):
         """Return `market` with the settings that a built-in market takes too."""
         neighbours = market.neighbours if self.neighbours is None else map(entsoe_name, self.neighbours)
         market = replace(market, display_timezone=self.display_timezone, neighbours=tuple(dict.fromkeys(neighbours)))
-        return replace(market, sites=None if self.sites is None else placed(self.sites, market))
+        usual = market.bid_rules
+        rules = BidRules(self.price_tick or usual.tick, self.lot_mw or usual.lot_mw, self.max_steps or usual.max_steps)
+        return replace(market, sites=None if self.sites is None else placed(self.sites, market), bid_rules=rules)
 
     def market(self, name: str) -> Market:
         market, rules = self.applied_to(self._as_written(name)), self._zone_rules
@@ -156,4 +167,5 @@ class MarketSettings(Section):
             unit_lag_days=self.bid_lag_days,
             holiday_countries=self.holiday_countries,
             neighbours=bordering(self.zones),
+            bid_rules=usual_bid_rules(self.zones) if self.price_unit.endswith("/MWh") else BidRules(),
         )

@@ -10,24 +10,25 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Floats
-from bidcurve.curves import CurveBatch, Side, StepCurve
+from bidcurve.curves import StepCurve
 from bidcurve.days import DAY, DayRange, name_days
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
 from bidcurve.offering.curve_problem import CurveProblem
 from bidcurve.offering.problem import OfferProblem
-from bidcurve.offering.replay import ReplayAuction, block_auction, replay, standing_mw
+from bidcurve.offering.replay import ReplayAuction, block_auction, replay
 from bidcurve.offering.response import DayBlocks, ResponseErrors, TrainingSet
 from bidcurve.offering.study import StudyDay, study_day, table_1, table_2
 from bidcurve.queries.availability import how_to_get_bids
-from bidcurve.queries.firms import firm_bids, resolve_firm
+from bidcurve.queries.firms import resolve_firm
 from bidcurve.queries.lookup import curve_days
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.decide import outlook
-from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, at_cost, block_flexibility, build_blocks, read_blocks
+from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, block_flexibility, build_blocks, read_blocks
 from bidcurve.stages.decide.curve_response import CurveResponse
 from bidcurve.stages.decide.offer_history import OfferHistory
+from bidcurve.stages.decide.offer_replay import named_auctions
 from bidcurve.stages.decide.own_offer import OwnOffer, setting_of
 from bidcurve.stages.decide.zone_prices import by_period, zone_prices
 from bidcurve.warehouse.tables.curves import CLEARING
@@ -105,26 +106,6 @@ class _BlockMarket:
         ]
 
 
-def _real_auctions(
-    ws: Workspace, seller: Seller, day: date, own: DayBlocks, price_taker_below: float
-) -> list[ReplayAuction]:
-    """The day's effective demand and rivals' supply, whose difference is the firm's residual demand."""
-    bids = seller.in_zone(firm_bids(ws, seller.market, DayRange.of(day)))
-    sells, ours = bids["side"] == Side.SELL.value, seller.owns(bids)
-    demand, rivals, standing = (
-        CurveBatch.from_bids(side, len(own.mw), rows["period"] - 1, rows["price"], rows["quantity_mw"])
-        for side, rows in (
-            (Side.BUY, bids[~sells]),
-            (Side.SELL, bids[sells & ~ours]),
-            (Side.SELL, at_cost(bids[sells & ours], price_taker_below)),
-        )
-    )
-    return [
-        ReplayAuction(rivals[t], demand[t], standing_mw(standing[t], own.prices[t], own.mw[t]))
-        for t in range(len(own.mw))
-    ]
-
-
 def study_offers(
     ws: Workspace,
     market: Market,
@@ -187,7 +168,7 @@ def study_offers(
                 problems["network"] = {
                     key: history.problem(model, day, own[day], each, settings) for key, each in shares.items()
                 }
-            real = _real_auctions(ws, seller, day, own[day], settings.price_taker_below)
+            real = named_auctions(ws, seller, day, own[day], settings.price_taker_below)
             auctions = {"blocks": paper.auctions(day), "exact": real}
             for kind, periods in auctions.items():
                 price = replay(periods, own[day].prices, own[day].prices, market.gap_rule).price
