@@ -30,6 +30,7 @@ FAILURES = Table(
         Column("file", "VARCHAR", "The source file at fault, if there is one.", nullable=True),
         Column("message", "VARCHAR", "The cause."),
         Column("failed_at", "TIMESTAMP", "When it failed, in UTC."),
+        Column("path", "VARCHAR", "Where that file lies. The failure ends when the file is gone.", nullable=True),
     ),
 )
 

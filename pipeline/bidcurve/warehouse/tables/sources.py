@@ -36,7 +36,7 @@ SOURCE_FILES = Table(
     (
         *DAILY,
         Column("stage", "VARCHAR", "What was read from it: `bids`, `prices`, `drivers`, `neighbours` or `weather`."),
-        Column("source_id", "BIGINT", "The first 60 bits of the hash."),
+        Column("source_id", "BIGINT", "The first 60 bits of the hash, unless another file has the same bytes."),
         _SOURCE_FILE,
         _SOURCE_SHA256,
         Column("precedence", "INTEGER", "A file never replaces one with a higher value. Null: any may.", nullable=True),
