@@ -14,7 +14,8 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.forecasting import QUANTILES, draw_scenarios
 from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS
-from bidcurve.forecasting.uncertainty.scenarios import energy_score, path_scores, price_paths
+from bidcurve.forecasting.uncertainty.scenarios import energy_score, path_scores, price_levels, price_paths
+from bidcurve.forecasting.uncertainty.tails import FINE_LEVELS, tail_counts
 from bidcurve.markets import JEPX, OMIE
 from tests.forecasting import toy
 
@@ -87,7 +88,7 @@ def test_any_length_of_day_and_of_history(day, periods, days_before):
     prices = pd.concat(morning_against_evening(each, rng) for each in DayRange.ending(day - DAY, days_before))
     paths = price_paths(OMIE, normal_forecast(OMIE, day), prices, 100)
     assert paths.shape == (100, periods, 2)
-    np.testing.assert_allclose(paths.std(axis=0), 1, atol=0.03)
+    np.testing.assert_allclose(paths.std(axis=0), 1, atol=0.05)
     assert np.corrcoef(paths[:, 2:4, 0].T)[0, 1] > 0.6
 
 
@@ -102,6 +103,31 @@ def test_scenarios_keep_to_the_lowest_price_and_refuse_bad_requests():
         draw_scenarios(JEPX, pd.concat([forecast, forecast.assign(model="other")]), prices)
     with pytest.raises(NoDataError, match="no quantiles"):
         draw_scenarios(JEPX, forecast.assign(**dict.fromkeys(QUANTILE_COLUMNS, np.nan)), prices)
+
+
+def test_tails_stop_short_at_a_floor_of_the_last_month_and_still_allow_a_record():
+    day, rng = date(2024, 5, 1), np.random.default_rng(0)
+    history = pd.concat(rows_of(OMIE, each) for each in DayRange.ending(day - DAY, 30))
+    raw = rng.normal(40, 50, len(history))
+    history["price"] = np.where(raw > 0, raw, raw / 40)
+    evening = dict(zip(QUANTILE_COLUMNS, [5, *np.linspace(90, 190, 18)], strict=True))
+    paths = price_paths(OMIE, rows_of(OMIE, day, model="own", **evening), history, 1000)
+    lowest, highest = history["price"].min(), history["price"].max()
+    assert lowest - 5 < paths.min() < 0 and highest < paths.max() < 1.5 * highest
+    noon = rows_of(OMIE, day, model="own", **dict(zip(QUANTILE_COLUMNS, np.linspace(-2, 30, 19), strict=True)))
+    assert lowest - 5 < price_paths(OMIE, noon, history, 1000).min() < lowest
+
+
+def test_one_price_in_a_hundred_lies_beyond_each_outer_level_when_ties_at_the_floor_are_shared():
+    day, rng = date(2024, 5, 1), np.random.default_rng(0)
+    history = pd.concat(rows_of(JEPX, each) for each in DayRange.ending(day - DAY, 60))
+    history["price"] = rng.normal(1, 1, len(history)).clip(min=0.01)
+    forecast = normal_forecast(JEPX, day)
+    forecast[QUANTILE_COLUMNS] = (forecast[QUANTILE_COLUMNS] + 1).clip(lower=0.01)
+    fine = price_levels(JEPX, forecast, history, FINE_LEVELS)[:, :1, 0].repeat(2000, axis=1)
+    counts = tail_counts(fine, (1 + norm.ppf((np.arange(2000) + 0.5) / 2000)).clip(min=0.01), JEPX.tick)
+    assert counts["below_1"] == 0 and counts["below_1_shared"] == pytest.approx(20, abs=2)
+    assert 10 <= counts["above_99"] <= 40
 
 
 def test_the_energy_score_of_one_price_is_the_crps_of_a_normal():
@@ -132,5 +158,6 @@ def test_the_commands(home, cli):
     assert cross(supply, demand).price == pytest.approx(wanted, abs=0.01)
     scores = table("scenario-scores").set_index("draws")
     assert scores["days"].tolist() == [6, 6] and scores["mean_in_80"].idxmax() == "joint"
+    assert (scores["above_99"] <= scores["above_99_shared"]).all() and scores["below_1_shared"].max() < 0.2
     missing = cli("scenarios", "--market", "toy", "--date", "2024-01-01", home=home)
     assert missing.code == 1 and "no forecast by best" in missing.err

@@ -61,10 +61,14 @@ def scenario_scores(
     model: ModelName = "best",
     seed: Seed = 0,
 ) -> None:
-    """Score the scenarios of stored forecasts, beside independent draws from the same quantiles."""
+    """Score the scenarios of stored forecasts, beside independent draws from the same quantiles.
+
+    The last four columns are the shares of prices beyond the scenarios' 1 % and 99 % levels: strictly, and with ties
+    shared. Each should be near 0.01.
+    """
     from bidcurve.queries import scenarios as query
 
     ws, chosen = open_market(ctx, market)
     days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
     table = query.scenario_scores(ws, chosen, days, count, model, seed)
-    show_table(table, f"Energy scores in {chosen.price_unit}: lower is better")
+    show_table(table, f"Energy scores in {chosen.price_unit}: lower is better", decimals=4)

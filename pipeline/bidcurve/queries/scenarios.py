@@ -18,8 +18,10 @@ from bidcurve.forecasting.uncertainty.scenarios import (
     dependence_days,
     path_scores,
     paths_by_day,
+    price_levels,
     price_paths,
 )
+from bidcurve.forecasting.uncertainty.tails import FINE_LEVELS, tail_counts
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import forecast_runs, reach_notes, read_forecast, read_forecast_curves, rows_of
 from bidcurve.queries.runs import prices_of, shown_runs
@@ -74,24 +76,28 @@ def scenario_scores(
     """`draws, days, energy_score, mean_in_80, range_in_80`, for the stored forecasts that have published prices.
 
     The `joint` draws are the scenarios. The `independent` ones have the same prices, shuffled in each period and zone.
+    Then come `below_1, below_1_shared, above_99, above_99_shared`: the shares of the published prices beyond the 1 %
+    and 99 % levels, as `tail_counts` counts them. They depend neither on the draws nor on `count`.
     """
     with ws.warehouse.reading() as session:
         runs = shown_runs(session, market, days)
     runs = runs[(runs["model"] == model) & (runs["outcome"] == "made")]
-    scores, random = [], np.random.default_rng(abs(seed))
+    scores, tails, random = [], [], np.random.default_rng(abs(seed))
     for chunk in DayRange.spanning(runs["delivery_date"].dt.date).chunks(_DAYS_AT_ONCE) if len(runs) else ():
         with ws.warehouse.reading() as session:
             rows = prices_of(session, market, runs[runs["delivery_date"].dt.date.between(chunk.first, chunk.last)])
             rows = rows.dropna(subset="quantiles")
             needed = DayRange(dependence_days(chunk.first).first, chunk.last)
             prices = session.read(PRICES, market.name, needed, _PRICE_COLUMNS)
-        for stamp, own in rows.groupby("delivery_date"):
+        for stamp, of_day in rows.groupby("delivery_date"):
             published = prices[prices["delivery_date"] == stamp]
             actual = by_period_and_zone(market, stamp.date(), published, published["price"].to_numpy(float))
-            paths = price_paths(market, readable(market, own), prices, count, seed)
+            forecast = readable(market, of_day)
+            paths = price_paths(market, forecast, prices, count, seed)
             if np.isfinite(paths[0] - actual).any():
                 kinds = {"joint": paths, "independent": random.permuted(paths, axis=0)}
                 scores += [{"draws": name, **path_scores(each, actual)} for name, each in kinds.items()]
+                tails.append(tail_counts(price_levels(market, forecast, prices, FINE_LEVELS), actual, market.tick))
     if not scores:
         raise NoDataError(
             f"there is nothing to score: no stored forecast of {market.name} by {model} for those days has quantiles "
@@ -99,4 +105,5 @@ def scenario_scores(
         )
     table = pd.DataFrame(scores).groupby("draws", sort=False).mean().reset_index()
     table.insert(1, "days", len(scores) // len(table))
-    return table
+    totals = pd.DataFrame(tails).sum()
+    return table.assign(**totals.drop("prices") / totals["prices"])

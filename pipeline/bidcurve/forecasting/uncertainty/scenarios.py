@@ -19,12 +19,13 @@ from bidcurve.errors import NoDataError, UsageError
 from bidcurve.forecasting.data.clock import gather, n_slots, slot_of_period, zone_index
 from bidcurve.forecasting.data.history import fill_gaps
 from bidcurve.forecasting.point import within_limits
-from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS, QUANTILES
+from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS
+from bidcurve.forecasting.uncertainty.tails import prices_at
 from bidcurve.markets import Market
 
 MOST_SCENARIOS = 10_000
 
-#: Earlier days whose prices show which periods and zones move together.
+#: Earlier days whose prices show which periods and zones move together, and how far the tails reach.
 _DEPENDENCE_DAYS = 120
 #: A general pattern counts as this many more days: a share common to the whole day, and one that fades by the hour.
 _GENERAL_DAYS, _GENERAL_SHARE, _GENERAL_HOURS = 10, 0.25, 3.0
@@ -75,27 +76,31 @@ def _joint_draws(surprises: Floats, count: int, slots_a_day: int, random: np.ran
     return np.asarray(seen + np.sqrt(_GENERAL_DAYS) * assumed[..., None])
 
 
-def prices_at(quantiles: Floats, levels: Floats) -> Floats:
-    """The price at each of `levels`, from stored `quantiles` on the last axis, with shape (levels, ...).
-
-    Between the stored levels it runs straight. Beyond them the tail is exponential, and as steep as the last step.
-
-    >>> prices_at(np.arange(5.0, 100, 5), np.array([0.025, 0.125, 0.5])).round(6).tolist()
-    [0.0, 12.5, 50.0]
-    """
-    stored = np.array(QUANTILES)
-    place = np.interp(levels, stored, np.arange(len(stored)))
-    place += np.log2(np.minimum(levels / stored[0], 1)) - np.log2(np.minimum((1 - levels) / stored[0], 1))
-    below = place.clip(0, len(stored) - 2).astype(np.int64)
-    lower, upper = quantiles[..., below], quantiles[..., below + 1]
-    return np.moveaxis(lower + (place - below) * (upper - lower), -1, 0)
-
-
 def by_period_and_zone(market: Market, day: date, keys: pd.DataFrame, values: Floats) -> Floats:
     """A day's `values`, one for each `period` and `zone` in `keys`, as (periods, all zones, ...) with NaN for gaps."""
     laid_out = np.full((market.n_periods(day), len(market.zones), *values.shape[1:]), np.nan)
     laid_out[keys["period"].to_numpy(np.int64) - 1, keys["zone"].map(market.zones.index).to_numpy(np.int64)] = values
     return laid_out
+
+
+def _published(market: Market, origin: date, slots: int, prices: pd.DataFrame) -> Floats:
+    """Return the prices (days, slots, zones) of the days that the scenarios from `origin` on learn from."""
+    return gather(prices["price"].to_numpy(float), zone_index(market, dependence_days(origin), slots, prices))
+
+
+def _at_levels(market: Market, day: date, forecast: pd.DataFrame, published: Floats, levels: Floats) -> Floats:
+    quantiles = by_period_and_zone(market, day, forecast, forecast[QUANTILE_COLUMNS].to_numpy(float))
+    if np.isnan(quantiles).all():
+        model = forecast["model"].iloc[0]
+        raise NoDataError(f"the forecast of {day} by {model} has no quantiles to draw from: it needs more past prices")
+    zones = [prices_at(quantiles[:, zone], levels, published[..., zone]) for zone in range(len(market.zones))]
+    return within_limits(market, day, np.stack(zones, axis=-1))
+
+
+def price_levels(market: Market, forecast: pd.DataFrame, prices: pd.DataFrame, levels: Floats) -> Floats:
+    """Return the prices (levels, periods, zones) at any levels of the distribution that one day's paths follow."""
+    day = forecast["delivery_date"].iloc[0].date()
+    return _at_levels(market, day, forecast, _published(market, day, n_slots(market, day), prices), levels)
 
 
 def paths_by_day(
@@ -111,20 +116,14 @@ def paths_by_day(
         raise UsageError(f"expected 1 to {MOST_SCENARIOS:,} scenarios, got {count:,}")
     if seed < 0:
         raise UsageError(f"expected a seed of 0 or more, got {seed}")
-    rows = {stamp.date(): own for stamp, own in forecast.groupby("delivery_date")}
+    rows = {stamp.date(): of_day for stamp, of_day in forecast.groupby("delivery_date")}
     origin, span = min(rows), DayRange.spanning(rows)
     days, slots = dependence_days(origin), max(n_slots(market, day) for day in span)
-    published = gather(prices["price"].to_numpy(float), zone_index(market, days, slots, prices))
+    published = _published(market, origin, slots, prices)
     random = np.random.default_rng([seed, origin.toordinal()])
     ranks, paths = _ranks(_joint_draws(_surprises(days, published, len(span)), count, slots, random)), {}
-    for day, own in rows.items():
-        quantiles = by_period_and_zone(market, day, own, own[QUANTILE_COLUMNS].to_numpy(float))
-        if np.isnan(quantiles).all():
-            model = own["model"].iloc[0]
-            raise NoDataError(
-                f"the forecast of {day} by {model} has no quantiles to draw from: it needs more past prices"
-            )
-        ordered = within_limits(market, day, prices_at(quantiles, (np.arange(count) + 0.5) / count))
+    for day, of_day in rows.items():
+        ordered = _at_levels(market, day, of_day, published, (np.arange(count) + 0.5) / count)
         places = (day - origin).days * slots + slot_of_period(market, day) * slots // n_slots(market, day)
         paths[day] = np.take_along_axis(ordered, ranks[:, places], axis=0)
     return paths
