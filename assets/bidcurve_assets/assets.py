@@ -7,7 +7,7 @@ fails. One `multi_asset` is free of both: a bad day is red, its neighbours go on
 # Dagster reads the annotations of an asset's function, so they must not be postponed here.
 import contextlib
 from collections.abc import Callable, Iterable, Iterator
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import Any
@@ -15,17 +15,19 @@ from typing import Any
 import dagster as dg
 
 from bidcurve.days import DayRange, name_days
-from bidcurve.errors import BidcurveError
+from bidcurve.errors import BidcurveError, WarehouseError
 from bidcurve.graph import assets, declared, with_upstream
 from bidcurve.graph.stage import Stage
 from bidcurve.markets import Market
 from bidcurve.planner import DAEMON_CHUNK_DAYS
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import loaded_days
-from bidcurve.runtime.alerts import alert
-from bidcurve.runtime.ledger import StageReport
+from bidcurve.runtime.alerts import alert, was_posted
+from bidcurve.runtime.ledger import Failure, StageReport
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.feed import feed_folder, write_feed
 from bidcurve.stages.force import force_stages
+from bidcurve_assets.instance import POSTED_TAG
 from bidcurve_assets.live_runs import mark_process
 from bidcurve_assets.metadata import schema_metadata
 from bidcurve_assets.states import PartitionStates
@@ -114,6 +116,9 @@ class _Step:
     partitions: DayRange
     #: For each asset that has failed, why.
     faults: dict[str, list[str]] = field(default_factory=dict)
+    #: The assets whose failure the webhook has been told of.
+    posted: set[str] = field(default_factory=set)
+    feed_failed: bool = False
 
     def run(self) -> Iterator[Any]:
         selected = {key.path[-1] for key in self.context.selected_asset_keys}
@@ -126,6 +131,7 @@ class _Step:
                 # The first error is the one to tell, even if the warehouse is now out of reach.
                 with contextlib.suppress(BidcurveError):
                     states.settle(assets(), failing=True, broken=asset)
+                    self.update_feed(StageReport(asset.name))
                 raise
             self.note_faults(asset, report, states.show_stored(asset, report))
         yield from self.checks()
@@ -133,6 +139,8 @@ class _Step:
             self.write_report()
         states.settle(assets(), failing=bool(self.faults))
         if self.faults:
+            if self.posted >= self.faults.keys():
+                self.context.instance.add_run_tags(self.context.run.run_id, {POSTED_TAG: "true"})
             lines = [f"{name}: {line}" for name, own in self.faults.items() for line in own[:_FAILURES_SHOWN]]
             raise DaysFailed("\n".join(lines), allow_retries=False)
 
@@ -143,12 +151,28 @@ class _Step:
         assert asset.function is not None
         files = (paths, self.sources.download and not paths) if asset.is_source else ()
         report: StageReport = asset.function(self.ws, self.market, days, *files)
+        if asset.changes_feed:
+            self.update_feed(report)
         self.runtime.reports.append(report)
         for note in report.notes:
             self.context.log.info(note)
         for warning in report.warnings:
             self.context.log.warning(warning)
         return report
+
+    def update_feed(self, report: StageReport) -> None:
+        """A feed that cannot be written fails the run, but stops none of its stages."""
+        try:
+            write_feed(self.ws, self.market)
+        except WarehouseError:
+            raise
+        except Exception as error:
+            failure = (
+                Failure(None, error.strerror or str(error)) if isinstance(error, OSError) else Failure.of(None, error)
+            )
+            message = f"the feed in {feed_folder(self.ws, self.market)} could not be written: {failure.message}"
+            report.failures += [] if self.feed_failed else [replace(failure, message=message)]
+            self.feed_failed = True
 
     def note_faults(self, asset: Stage, report: StageReport, failed: set[date]) -> None:
         faults = [f"{failure}\n{failure.traceback or ''}".strip() for failure in report.failures]
@@ -174,7 +198,9 @@ class _Step:
                 asset_key=key.asset_key, check_name=key.name, passed=not message, description=message, severity=severity
             )
             if message:
-                alert(self.ws, self.market, f"{asset.name}/{key.name}", message)
+                posting = (self.ws, self.market, f"{asset.name}/{key.name}", message)
+                if (alert(*posting) or was_posted(*posting)) and key.name == _SUCCEEDED:
+                    self.posted.add(asset.name)
 
     def write_report(self) -> None:
         """It is written after a failure too, which it then shows, but does not count as materialised."""

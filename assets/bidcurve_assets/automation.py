@@ -14,8 +14,9 @@ from bidcurve.queries import checks
 from bidcurve.queries.availability import latest_day
 from bidcurve.queries.lookup import next_auction
 from bidcurve.runtime.alerts import alert
+from bidcurve.stages.feed import restore_feed
 from bidcurve_assets.assets import Runtime
-from bidcurve_assets.instance import MARKET_TAG
+from bidcurve_assets.instance import MARKET_TAG, POSTED_TAG
 from bidcurve_assets.live_runs import live_runs
 
 _AFTER_RESULTS = timedelta(minutes=15)
@@ -100,6 +101,7 @@ def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int
         if not launches:
             if overdue := checks.fresh(ws, market, DayRange.of(latest_day(ws, market))):
                 alert(ws, market, "fresh", overdue)
+            restore_feed(ws, market)
             yield dg.SkipReason(overdue or "Nothing new.")
 
     return watch
@@ -108,13 +110,13 @@ def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int
 def failure_sensor(runtime: Runtime, on: bool) -> dg.SensorDefinition:
     @dg.run_failure_sensor(
         name="post_failed_runs",
-        description="Posts failed runs to checks.webhook_url.",
+        description="Posts failed runs to checks.webhook_url, unless their checks have posted the cause.",
         default_status=dg.DefaultSensorStatus.RUNNING if on else dg.DefaultSensorStatus.STOPPED,
         monitor_all_code_locations=True,
     )
     def post(context: dg.RunFailureSensorContext) -> None:
         ws, run = runtime.workspace(), context.dagster_run
-        if name := ws.settings.stored_name(run.tags.get(MARKET_TAG, "")):
+        if POSTED_TAG not in run.tags and (name := ws.settings.stored_name(run.tags.get(MARKET_TAG, ""))):
             alert(ws, ws.market(name), "run", f"The job {run.job_name} failed. {context.failure_event.message}")
 
     return post

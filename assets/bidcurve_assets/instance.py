@@ -18,6 +18,8 @@ log = logging.getLogger(__name__)
 #: The fast event log is tested on these releases of Dagster. On any other it is tried out before it is trusted.
 _TESTED_DAGSTER = "1.13."
 MARKET_TAG = "bidcurve/market"
+#: Marks a failed run whose checks have already told the webhook why.
+POSTED_TAG = "bidcurve/posted"
 
 _CONFIG = f"""\
 telemetry:

@@ -81,6 +81,8 @@ class Stage:
     fails_as: tuple[str, ...] = ()
     #: Whether running it alone first brings the stages that it rests on up to date.
     builds_upstream: bool = True
+    #: Whether what it stores can change the feed, which a run then writes again straight away.
+    changes_feed: bool = False
 
     #: Each is `(ws, market, days) -> str | None`, and says what is wrong. Its docstring describes it in Dagster.
     checks: tuple[Lazy, ...] = ()

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import contextlib
 import logging
+from pathlib import Path
 
 from bidcurve.markets import Market
 from bidcurve.runtime.ledger import digest
@@ -12,10 +13,19 @@ from bidcurve.runtime.workspace import Workspace
 log = logging.getLogger(__name__)
 
 
+def _receipt(ws: Workspace, market: Market, check: str, message: str) -> Path:
+    return ws.home / "cache" / "alerts" / str(ws.now().date()) / digest(market.name, check, message)
+
+
+def was_posted(ws: Workspace, market: Market, check: str, message: str) -> bool:
+    """Return whether the webhook has had this failure today."""
+    return _receipt(ws, market, check, message).exists()
+
+
 def alert(ws: Workspace, market: Market, check: str, message: str) -> bool:
     """Post a failure, once a day at most, if a webhook is set and the market runs daily. It never raises."""
     url = ws.settings.checks.webhook_url
-    sent = ws.home / "cache" / "alerts" / str(ws.now().date()) / digest(market.name, check, message)
+    sent = _receipt(ws, market, check, message)
     if url is None or not ws.settings.runs_daily(market) or sent.exists():
         return False
     import httpx
