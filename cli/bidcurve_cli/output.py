@@ -1,4 +1,4 @@
-"""Tables go to stdout, as CSV when piped. Progress and messages go to stderr."""
+"""Tables go to stdout, as CSV when piped, or as `--format` says. Progress and messages go to stderr."""
 
 from __future__ import annotations
 
@@ -6,8 +6,9 @@ import logging
 import sys
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
+from enum import StrEnum
 from functools import cache
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 if TYPE_CHECKING:
     import pandas as pd
@@ -17,6 +18,28 @@ if TYPE_CHECKING:
 #: A terminal gets this many rows of a table. A pipe gets them all.
 _TERMINAL_ROWS = 400
 _WIDEST_CELL = 36
+
+
+class Format(StrEnum):
+    CSV = "csv"
+    JSON = "json"
+
+
+class FormattedStdout:
+    """Stands in for stdout under `--format`. It is no terminal, so commands print what they would for a pipe."""
+
+    def __init__(self, format: Format) -> None:
+        self.format, self._stream = format, sys.stdout
+
+    def isatty(self) -> bool:
+        return False
+
+    def __getattr__(self, name: str) -> Any:
+        return getattr(self._stream, name)
+
+
+def prints_json() -> bool:
+    return getattr(sys.stdout, "format", None) is Format.JSON
 
 
 @cache
@@ -89,10 +112,14 @@ def _without_noise(frame: pd.DataFrame) -> pd.DataFrame:
 
 def show_table(frame: pd.DataFrame, title: str | None = None, decimals: int = 3, exact: bool = False) -> None:
     """Print a table. A terminal gets the title and `decimals`. A pipe gets more of them, or with `exact` all."""
-    from bidcurve.export import for_display, to_csv
+    from bidcurve.export import for_display, json_text, to_csv
 
     if not sys.stdout.isatty():
-        to_csv(frame if exact else _without_noise(frame), sys.stdout)
+        rows = frame if exact else _without_noise(frame)
+        if prints_json():
+            sys.stdout.write(json_text(rows))
+        else:
+            to_csv(rows, sys.stdout)
         return
 
     from rich import box

@@ -11,6 +11,7 @@ import typer
 
 from bidcurve.days import ALL_DAYS, MOST_DAYS_AHEAD, DayRange
 from bidcurve.wording import counted
+from bidcurve_cli.formats import TableCommands
 from bidcurve_cli.notes import say_briefly, warn
 from bidcurve_cli.options import (
     First,
@@ -22,12 +23,12 @@ from bidcurve_cli.options import (
     days_option,
     open_market,
 )
-from bidcurve_cli.output import say, show_table
+from bidcurve_cli.output import prints_json, say, show_table
 
 if TYPE_CHECKING:
     from bidcurve.forecasting import Scores
 
-app = typer.Typer()
+app = typer.Typer(cls=TableCommands)
 
 
 class By(StrEnum):
@@ -124,6 +125,8 @@ def backtest(
     ] = False,
 ) -> None:
     """Forecast past days, recalibrating daily; store the forecasts and print their scores."""
+    import pandas as pd
+
     from bidcurve.queries.lookup import loaded_days
     from bidcurve.stages.forecast import backtest as stage
 
@@ -135,6 +138,8 @@ def backtest(
     say_briefly([f"Failed: {failure}" for failure in report.failures], "red")
     if (report.stored or report.unchanged) and first > loaded_days(ws, chosen)[-1]:
         say(f"There are no scores yet, because the results of {first} are not loaded.")
+        if prints_json():
+            show_table(pd.DataFrame())
     else:
         _show_scores(stage.backtest_scores(*arguments), by or (By.HORIZON if days > 1 else By.MODEL), chosen.price_unit)
     if report.failures:

@@ -7,10 +7,11 @@ from typing import Annotated
 import typer
 
 from bidcurve.errors import NoDataError
+from bidcurve_cli.formats import TableCommands
 from bidcurve_cli.options import MarketName, open_market, open_workspace
-from bidcurve_cli.output import say, show_table
+from bidcurve_cli.output import prints_json, say, show_table
 
-app = typer.Typer()
+app = typer.Typer(cls=TableCommands)
 
 _PANEL = "Data"
 _FAILURES_SHOWN = 20
@@ -26,7 +27,7 @@ def sql(
 
     from bidcurve.warehouse.outside import run_query
 
-    rows = run_query(open_workspace(ctx).warehouse, query, printable=True)
+    rows = run_query(open_workspace(ctx).warehouse, query, printable=True, for_json=prints_json())
     # Arrow's types keep a column of integers with a null in it from printing as floats.
     frame = rows.rename_columns([str(at) for at in range(rows.num_columns)]).to_pandas(types_mapper=pd.ArrowDtype)
     show_table(frame.set_axis(rows.column_names, axis="columns"), decimals=6, exact=True)

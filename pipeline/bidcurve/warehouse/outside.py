@@ -22,12 +22,22 @@ _SEALED = {"enable_external_access": "false", "python_enable_replacements": "fal
 #: The oldest DuckDB that opens a snapshot.
 _SNAPSHOT_STORAGE = "v1.0.0"
 _SIMPLE = re.compile(r"U?(TINY|SMALL|BIG|HUGE)INT|U?INTEGER|FLOAT|DOUBLE|DECIMAL\(.*\)|BOOLEAN|VARCHAR")
+_NESTED = re.compile(r".*\[\d*\]|STRUCT\(.*\)", re.DOTALL)
 
 
-def run_query(warehouse: Warehouse, query: str, printable: bool = False) -> pa.Table:
+def _printable(column: str, kind: str, for_json: bool) -> str:
+    if _SIMPLE.fullmatch(kind) or (for_json and _NESTED.fullmatch(kind)):
+        return column
+    if for_json and kind.startswith(("DATE", "TIMESTAMP")):
+        return f"CASE WHEN isfinite({column}) THEN {column} END"
+    return f"{column}::VARCHAR"
+
+
+def run_query(warehouse: Warehouse, query: str, printable: bool = False, for_json: bool = False) -> pa.Table:
     """One statement that only reads, on a connection that can neither write nor reach any other file.
 
-    With `printable`, lists, intervals and the like come as DuckDB's own text.
+    With `printable`, lists, intervals and the like come as DuckDB's own text. With `for_json` too, lists,
+    structs, dates and times keep their types, which JSON can express.
     """
 
     def read(session: Session) -> pa.Table:
@@ -41,9 +51,7 @@ def run_query(warehouse: Warehouse, query: str, printable: bool = False) -> pa.T
         result = session.connection.sql(query)
         if not printable or all(_SIMPLE.fullmatch(str(kind)) for kind in result.types):
             return result.to_arrow_table()
-        columns = (
-            f"#{at}{'' if _SIMPLE.fullmatch(str(kind)) else '::VARCHAR'}" for at, kind in enumerate(result.types, 1)
-        )
+        columns = (_printable(f"#{at}", str(kind), for_json) for at, kind in enumerate(result.types, 1))
         return result.project(", ".join(columns)).to_arrow_table().rename_columns(result.columns)
 
     try:

@@ -1,0 +1,42 @@
+"""The flag `--format`, which every command that prints a table gets from its group."""
+
+from contextlib import redirect_stdout
+from typing import Annotated, Any
+
+import typer
+from typer.core import TyperGroup
+from typer.main import get_command
+
+from bidcurve_cli.output import Format, FormattedStdout
+
+_WITHOUT_TABLES = {"run", "ui", "unload", "snapshot", "report"}
+
+
+def _use_format(ctx: typer.Context, value: Format | None) -> None:
+    if value is not None:
+        ctx.with_resource(redirect_stdout(FormattedStdout(Format(value))))  # type: ignore[type-var]
+
+
+def _format_option() -> Any:
+    """Build the flag. Typer makes options only from a function's signature."""
+    holder = typer.Typer(add_completion=False)
+    help = "Print for a program. By default, a terminal gets a table and a pipe gets CSV."
+
+    @holder.command()
+    def command(
+        table_format: Annotated[Format | None, typer.Option("--format", case_sensitive=False, callback=_use_format, help=help)] = None,
+    ) -> None:
+        pass
+
+    option = get_command(holder).params[0]
+    option.expose_value = False
+    return option
+
+
+class TableCommands(TyperGroup):
+    def __init__(self, **arguments: Any) -> None:
+        super().__init__(**arguments)
+        option = _format_option()
+        for name, command in self.commands.items():
+            if name not in _WITHOUT_TABLES:
+                command.params.append(option)
