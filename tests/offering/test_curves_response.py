@@ -114,7 +114,8 @@ def test_the_daily_stage_marks_the_day_only_when_every_firm_has_its_offer(ws):
         with ws.warehouse.reading() as session:
             return list(fingerprints(session, OMIE, "offers"))
 
-    assert "no forecast" in make_offers(configured(ws.home, 'firms = { omie = ["Acme"] }'), OMIE, SHORT_DAY).notes[0]
+    (failure,) = make_offers(configured(ws.home, 'firms = { omie = ["Acme"] }'), OMIE, SHORT_DAY).failures
+    assert "no forecast" in failure.message
     make_forecasts(ws, OMIE, DayRange.of(SHORT_DAY))
     partly = make_offers(configured(ws.home, 'firms = { omie = ["Acme", "Nobody"] }'), OMIE, SHORT_DAY)
     assert partly.stored == [SHORT_DAY] and partly.failures
