@@ -1,7 +1,7 @@
 """The flag `--format`, which every command that prints a table gets from its group."""
 
 from contextlib import redirect_stdout
-from typing import Annotated, Any
+from typing import Any
 
 import typer
 from typer.core import TyperGroup
@@ -21,11 +21,10 @@ def _format_option() -> Any:
     """Build the flag. Typer makes options only from a function's signature."""
     holder = typer.Typer(add_completion=False)
     help = "Print for a program. By default, a terminal gets a table and a pipe gets CSV."
+    flag = typer.Option(None, "--format", case_sensitive=False, callback=_use_format, help=help)
 
     @holder.command()
-    def command(
-        table_format: Annotated[Format | None, typer.Option("--format", case_sensitive=False, callback=_use_format, help=help)] = None,
-    ) -> None:
+    def command(table_format: Format | None = flag) -> None:
         pass
 
     option = get_command(holder).params[0]

@@ -23,7 +23,7 @@ def test_the_definitions_load_for_every_market(ws):
     dg.Definitions.validate_loadable(defs)
     specs = defs.resolve_all_asset_specs()
     names = "bids curves nodes step_fits curve_fits fits market_power drivers weather coefficient_forecasts "
-    names += "scores forecast residual_forecast offers storage report backtest"
+    names += "scores forecast residual_forecast offers storage settlements report backtest"
     assert {spec.key.to_user_string() for spec in specs} == {
         f"{market}/{name}" for market in ("omie", "gme", "jepx", "demo", "isle") for name in names.split()
     }

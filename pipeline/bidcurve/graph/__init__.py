@@ -60,7 +60,7 @@ def sources_of(name: str) -> set[str]:
     >>> sources_of("fits")
     {'bids'}
     """
-    return {stage.name for stage in with_ancestors(name) if stage.is_source}
+    return {stage.name for stage in with_ancestors(name) if stage.is_source and declared(name).needs_all_sources}
 
 
 def with_upstream(name: str) -> set[str]:

@@ -6,7 +6,7 @@ Functions are named and not imported, so that reading the declarations loads no 
 from __future__ import annotations
 
 from bidcurve.graph.stage import Lazy, Stage
-from bidcurve.warehouse.tables import analysis, curves, fits, forecasts, ledger, offers, sources, storage
+from bidcurve.warehouse.tables import analysis, curves, decisions, fits, forecasts, ledger, offers, sources, storage
 
 DECLARATIONS = (
     Stage(
@@ -241,5 +241,24 @@ DECLARATIONS = (
         settings=lambda state: (state.ws.settings.storage.digest(), state.market.bid_rules),
         changes_feed=True,
         is_current=Lazy("bidcurve.queries.stage_rules:decision_is_current"),
+    ),
+    Stage(
+        "settlements",
+        version=1,
+        description="What the day's stored bids and offers earned in its real auction.",
+        table=decisions.SETTLEMENTS,
+        function=Lazy("bidcurve.stages.decide.settlements:settle_days"),
+        rests_on=("curves", "offers", "storage"),
+        settings=lambda state: (
+            state.ws.settings.storage.imbalance_penalty,
+            state.ws.settings.offer.price_taker_below,
+            state.market.bid_rules,
+            state.ownership,
+        ),
+        inputs=Lazy("bidcurve.queries.settlements:settlement_inputs"),
+        applies_to=Lazy("bidcurve.queries.settlements:days_to_settle"),
+        builds_upstream=False,
+        needs_all_sources=False,
+        figures=Lazy("bidcurve.queries.settlements:daily_profits"),
     ),
 )

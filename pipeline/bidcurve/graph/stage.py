@@ -81,6 +81,8 @@ class Stage:
     fails_as: tuple[str, ...] = ()
     #: Whether running it alone first brings the stages that it rests on up to date.
     builds_upstream: bool = True
+    #: Whether it needs all the loaded data that it rests on. If not, a day's bids or its prices are enough.
+    needs_all_sources: bool = True
     #: Whether what it stores can change the feed, which a run then writes again straight away.
     changes_feed: bool = False
 

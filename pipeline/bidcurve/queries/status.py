@@ -64,6 +64,8 @@ def _next_steps(state: Freshness, stale: bool, failed: list[date]) -> list[tuple
         steps.append((rerun, "redo the days that are out of date"))
     elif _needs_forecast(state, auction):
         steps.append((rerun, f"forecast {auction} from the data as it stands"))
+    elif auction in state.failed("offers") | state.failed("storage"):
+        steps.append((rerun, f"decide for {auction} again, once the cause is mended"))
     return steps
 
 

@@ -23,11 +23,12 @@ from bidcurve.report.explorer import explorer
 from bidcurve.report.families import families
 from bidcurve.report.month import month
 from bidcurve.report.offer import offer
-from bidcurve.report.parts import Chart, Panel
+from bidcurve.report.parts import Chart, Download, Panel
 from bidcurve.report.power import power
 from bidcurve.report.quality import quality
 from bidcurve.report.recency import Recency
 from bidcurve.report.revisions import revisions
+from bidcurve.report.settlement import settlement
 from bidcurve.report.storage import storage
 from bidcurve.report.tomorrow import tomorrow
 from bidcurve.report.track_record import track_record
@@ -48,6 +49,7 @@ _SECTIONS: dict[str, Callable[[Workspace, Market], dict[str, Panel]]] = {
     "Market power": power,
     "Offer": offer,
     "Storage": storage,
+    "Earnings": settlement,
     "Data quality": quality,
 }
 
@@ -98,6 +100,7 @@ def write_report(ws: Workspace, market: Market, path: Path) -> Path:
         loader=jinja2.PackageLoader(__package__), autoescape=True, undefined=jinja2.StrictUndefined
     )
     templates.filters |= {"with_code": _with_code, "script_json": _script_json}
+    templates.tests["download"] = lambda item: isinstance(item, Download)
     templates.tests["chart"] = lambda item: isinstance(item, Chart)
     folder = resources.files(__package__) / "templates"
     page = templates.get_template("report.html").render(

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import base64
 from dataclasses import dataclass, field
 from typing import Any
 
@@ -9,7 +10,7 @@ import pandas as pd
 import plotly.graph_objects as go
 
 from bidcurve.errors import NoDataError
-from bidcurve.export import for_display
+from bidcurve.export import csv_text, for_display
 from bidcurve.markets import Market
 from bidcurve.queries.availability import how_to_get_bids
 
@@ -35,6 +36,8 @@ class Listing:
     title: str
     rows: pd.DataFrame
     columns: dict[str, tuple[str, str]]
+    #: Whether it has a row for each period. It then has a few narrow columns, and scrolls inside the page.
+    by_period: bool = False
 
     @property
     def cells(self) -> list[list[str]]:
@@ -45,13 +48,26 @@ class Listing:
         ]
 
 
+@dataclass(frozen=True)
+class Download:
+    """A link that saves `rows` as CSV. The file is inside the link, so that the page needs no other."""
+
+    title: str
+    file_name: str
+    rows: pd.DataFrame
+
+    @property
+    def url(self) -> str:
+        return "data:text/csv;charset=utf-8;base64," + base64.b64encode(csv_text(self.rows).encode()).decode()
+
+
 @dataclass
 class Panel:
     """A section's content for one zone, or for all. `missing` says how to get what is not there."""
 
     lead: str = ""
     headlines: dict[str, str] = field(default_factory=dict)
-    items: list[Chart | Listing] = field(default_factory=list)
+    items: list[Chart | Listing | Download] = field(default_factory=list)
     notes: list[str] = field(default_factory=list)
     missing: list[str] = field(default_factory=list)
     #: How the figures were made, in small print.

@@ -11,11 +11,12 @@ from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.availability import run_command
 from bidcurve.queries.forecasts import status_note
+from bidcurve.queries.latest_forecast import price_table
 from bidcurve.queries.lookup import stored_days
 from bidcurve.queries.runs import out_of_date_warnings
 from bidcurve.report.daily_forecast import DailyForecast
 from bidcurve.report.figures import add_periods, clock_figure, plot_forecast
-from bidcurve.report.parts import Chart, Panel
+from bidcurve.report.parts import Chart, Download, Listing, Panel
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.sources import PRICES
 
@@ -33,6 +34,16 @@ def _without_forecast(ws: Workspace, market: Market, reason: str) -> dict[str, P
                 add_periods(chart, prices.index, prices, "Published")
                 panel.items.append(Chart(f"Published prices of {day}", chart, wide=True))
     return panels
+
+
+def _listing(market: Market, day: date, rows: pd.DataFrame, actual: dict[str, pd.Series]) -> Listing:
+    """List one zone's forecast beside the prices that are known. A column with nothing in it is left out."""
+    table = rows.set_index("period").assign(**actual).reset_index()
+    table["time"] = table["start"].dt.strftime("%H:%M %Z")
+    prices = {"price": "Forecast", "q10": "80 % from", "q90": "80 % to"} | {name: name for name in actual}
+    columns = {"time": ("Start", ""), "period": ("Period", "d")}
+    columns |= {name: (heading, "z,.2f") for name, heading in prices.items() if table[name].notna().any()}
+    return Listing(f"Prices for {day}, in {market.price_unit}", table, columns, by_period=True)
 
 
 def tomorrow(ws: Workspace, market: Market) -> dict[str, Panel]:
@@ -68,6 +79,10 @@ def tomorrow(ws: Workspace, market: Market) -> dict[str, Panel]:
             panel.headlines[f"{name}, at {starts[row['period'] - 1]:%H:%M %Z}"] = f"{row['price']:,.2f}"
         chart = plot_forecast(market, own, {name: prices for name, prices in actual.items() if prices.notna().any()})
         panel.items.append(Chart("Forecast prices", chart, wide=True))
+        panel.items.append(_listing(market, day, own, actual))
+        panel.items.append(
+            Download("Download as CSV", f"forecast_{market.name}_{day}_{zone}.csv", price_table(market, own))
+        )
         panel.notes += [*stale, *forecast.notes, *run["warnings"]]
         panel.notes += [status_note(status, n) for status, n in own["status"].value_counts().items() if status != "ok"]
         if own["q05"].isna().all():

@@ -1,0 +1,101 @@
+"""What stored bids and offers earned: the days that can be settled, and the stored results."""
+
+from __future__ import annotations
+
+from collections import defaultdict
+from datetime import date
+
+import pandas as pd
+
+from bidcurve.days import DAY, DayRange, name_days
+from bidcurve.markets import Market
+from bidcurve.queries.freshness import Freshness
+from bidcurve.runtime.ledger import digest
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.warehouse.tables.decisions import SETTLEMENTS
+from bidcurve.warehouse.tables.offers import OFFER_RUNS
+from bidcurve.warehouse.tables.storage import STORAGE_PLANS
+
+PROFITS = ["predicted_profit", "realised_profit", "perfect_profit"]
+
+
+def decided_days(state: Freshness) -> dict[date, list[str]]:
+    """Return the days that have plans or offers, in order, each with a text that identifies each of them."""
+    found = defaultdict(list)
+    with state.ws.warehouse.reading() as session:
+        for table in (STORAGE_PLANS, OFFER_RUNS):
+            rows = session.read_arrow(table, state.market.name, columns=[*table.key[1:], "inputs", "made_at"])
+            for row in rows.to_pylist():
+                found[row["delivery_date"]].append(str(row))
+    return dict(sorted(found.items()))
+
+
+def settlement_inputs(state: Freshness) -> dict[date, str]:
+    """A day's settlement rests on its decisions and its results, and through a carried level on the day before."""
+    inputs: dict[date, str] = {}
+    for day, decisions in decided_days(state).items():
+        marks = {stage: state.marks[stage].get(day) for stage in ("prices", "bids", "curves")}
+        if marks["prices"] or marks["bids"]:
+            results = [mark and mark.fingerprint(stage) for stage, mark in marks.items()]
+            inputs[day] = digest(*decisions, *results, inputs.get(day - DAY))
+    return inputs
+
+
+def days_to_settle(state: Freshness, days: set[date]) -> set[date]:
+    return days.intersection(state.wanted("settlements").inputs)
+
+
+def read_settlements(state: Freshness, days: DayRange) -> pd.DataFrame:
+    """Read the rows of `settlements` for those of these days that are current."""
+    current = [day for day in state.current("settlements") if day in days]
+    return state.ws.warehouse.read(SETTLEMENTS, state.market.name, current)
+
+
+def waiting_days(state: Freshness, days: DayRange) -> list[date]:
+    """Return the days with a decision whose auction's results are not loaded, or not for its zone and every period."""
+    settled = read_settlements(state, days)["delivery_date"].dt.date.value_counts()
+    undone = state.wanted("settlements").inputs.keys() - state.current("settlements").keys()
+    return [
+        day
+        for day, decisions in decided_days(state).items()
+        if day in days and day not in undone and settled.get(day, 0) < len(decisions)
+    ]
+
+
+def daily_profits(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    """Sum each day's profits over all plants and firms, for Dagster to plot."""
+    rows = ws.warehouse.read(SETTLEMENTS, market.name, days)
+    return rows.groupby(rows["delivery_date"].dt.date)[PROFITS].sum()
+
+
+def bidder_names(rows: pd.DataFrame) -> pd.Series:
+    """Name each row's plant or firm, with as much of its key as it takes to tell it from the others."""
+    names = rows["name"].astype(str)
+    for column, label in (("kind", ""), ("zone", ""), ("flexibility", "flexibility "), ("risk_weight", "risk weight ")):
+        varies = rows[column].groupby([rows["name"]]).transform("nunique") > 1
+        names = names.mask(varies & rows[column].notna(), names + f", {label}" + rows[column].astype(str))
+    return names
+
+
+def settlement_totals(rows: pd.DataFrame) -> pd.DataFrame:
+    """Sum rows of `settlements` for each `bidder`. `days_before_close` counts the days on which it could have bid."""
+    groups = rows.assign(bidder=bidder_names(rows)).groupby("bidder")
+    counts = groups.agg(days=("kind", "size"), days_before_close=("made_before_close", "sum"))
+    totals = counts.join(groups[PROFITS].sum())
+    perfect = totals["perfect_profit"]
+    return totals.assign(share_of_perfect=totals["realised_profit"] / perfect.where(perfect > 0)).reset_index()
+
+
+def settlement_notes(rows: pd.DataFrame, waiting: list[date]) -> list[str]:
+    """Say which rows of `settlements` tell less than a live bid against real curves would, and which days wait."""
+    remarks = {
+        "Some decisions were made after their auction had closed, so they could not have been sent": ~rows[
+            "made_before_close"
+        ],
+        "Without the day's curves, the published prices are taken as given": rows["cleared_against"] == "prices",
+        "The curves do not name the firm, so its blocks are taken to be in them at cost": rows["cleared_against"]
+        == "curves-without-names",
+    }
+    days = {text: set(rows["delivery_date"][chosen].dt.date) for text, chosen in remarks.items()}
+    days["These days are waiting for their auction's results to be published and loaded"] = set(waiting)
+    return [f"{text}: {name_days(found)}." for text, found in days.items() if found]

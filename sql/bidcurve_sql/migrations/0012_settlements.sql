@@ -1,0 +1,20 @@
+CREATE TABLE settlements (
+    market VARCHAR NOT NULL,
+    delivery_date DATE NOT NULL,
+    kind VARCHAR NOT NULL,
+    name VARCHAR NOT NULL,
+    zone VARCHAR NOT NULL,
+    flexibility DOUBLE,
+    risk_weight DOUBLE,
+    predicted_profit DOUBLE NOT NULL,
+    realised_profit DOUBLE NOT NULL,
+    perfect_profit DOUBLE NOT NULL,
+    cost_based_profit DOUBLE,
+    sold_mwh DOUBLE NOT NULL,
+    imbalance_mwh DOUBLE,
+    start_mwh DOUBLE,
+    end_mwh DOUBLE,
+    cleared_against VARCHAR NOT NULL,
+    made_before_close BOOLEAN NOT NULL,
+    made_at TIMESTAMP NOT NULL
+);
