@@ -53,7 +53,12 @@ def test_a_neighbours_fault_costs_only_its_own_series(read):
     rows = wide("NL price", "BE price", "NO2 price (NOK/MWh)", "ES price", "DK1 price", "DK1 precio")
     found = read(rows.assign(**{"DE load": ["1x1", *[5] * 23]}))
     assert len(found.rows["prices"]) == 24 and series(found.rows["drivers"]) == {("BE", "price")}
-    for said in ("NO_2: it is in NOK/MWh", "could both be the price of DK_1", "DE_LU: line 2", "'ES price'"):
+    for said in (
+        "NO_2: it is in NOK/MWh",
+        "could both be the price of DK_1",
+        "DE_LU on 2024-02-13: line 2",
+        "'ES price'",
+    ):
         assert said in " ".join(found.notes)
 
 

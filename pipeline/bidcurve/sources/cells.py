@@ -6,32 +6,23 @@ once, which is what lets it be both forgiving and fast.
 
 from __future__ import annotations
 
-import csv
-import io
-import re
-from collections.abc import Callable, Iterator, Mapping
-from dataclasses import dataclass, replace
-from functools import lru_cache, partial
-from itertools import islice
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field, replace
+from functools import lru_cache
 from typing import Any, NoReturn
 
 import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pyarrow.compute as pc
-import pyarrow.csv
 from numpy.typing import NDArray
 
 from bidcurve.arrays import Bools, Ints
 from bidcurve.errors import SourceError
 from bidcurve.settings.sources import SourceSettings
-from bidcurve.sources.head import Head, Names, Row, arrow_stream
+from bidcurve.sources.fields import BLANK, Lines, find_body, split_evenly, split_unevenly
+from bidcurve.sources.head import Head, Names, Row
 from bidcurve.sources.text import fold
-
-_LINE_END = re.compile(rb"\r\n|\r|\n")
-_BLANK = " \t\r\n\u00a0\u3000\u200b\ufeff"
-#: How a line such as `Source: our own records` starts.
-_REMARK = re.compile(r"\W*[^\W\d]{4,}(\W+[^\W\d]|:|$)")
 
 
 @dataclass(frozen=True)
@@ -46,7 +37,7 @@ class TextColumn:
         encoded = cells if pa.types.is_dictionary(cells.type) else pc.dictionary_encode(cells, null_encoding="encode")
         if isinstance(encoded, pa.ChunkedArray):
             encoded = encoded.combine_chunks()
-        values = pc.utf8_trim(encoded.dictionary.cast(pa.string()).fill_null(""), _BLANK)
+        values = pc.utf8_trim(encoded.dictionary.cast(pa.string()).fill_null(""), BLANK)
         return cls(values, encoded.indices.to_numpy())
 
     @classmethod
@@ -78,6 +69,10 @@ class Cells:
     delimiter: str = ""
     #: Whether it is surely whole: a workbook, Parquet, or text that ends in a row of delimiters, as OMIE's does.
     sealed: bool = False
+    #: The records that have too many or too few fields, and what is wrong with each.
+    ragged: Mapping[int, str] = field(default_factory=dict)
+    #: The parts of the file that hold other rows than these, such as a second table. Each has its place.
+    left_out: tuple[SourceError, ...] = ()
 
     def __len__(self) -> int:
         return len(self.records)
@@ -88,11 +83,24 @@ class Cells:
     def error(self, row: int, cause: str) -> SourceError:
         return SourceError(self.file, self.place(int(self.records[row])), cause)
 
+    def text(self, name: str, row: int) -> str:
+        column = self.columns[name]
+        return str(column.values[column.codes[row]].as_py())
+
+    def unexpected(self, name: str, row: int, expected: str) -> SourceError:
+        value = self.text(name, row)
+        return self.error(row, f"{name}: expected {expected}, got {repr(value[:60]) if value else 'an empty cell'}")
+
     def refuse(self, name: str, bad: Bools, expected: str) -> NoReturn:
         """Raise for the first bad row."""
-        row, column = int(np.argmax(bad)), self.columns[name]
-        value = column.values[column.codes[row]].as_py()
-        raise self.error(row, f"{name}: expected {expected}, got {repr(value[:60]) if value else 'an empty cell'}")
+        raise self.unexpected(name, int(np.argmax(bad)), expected)
+
+    def require_whole(self) -> None:
+        """Raise if any row is ragged or was left out. It is for readers that cannot do without a row."""
+        for record, cause in self.ragged.items():
+            raise SourceError(self.file, self.place(record), cause)
+        for error in self.left_out:
+            raise error
 
     def require(self, name: str, good: Bools, expected: str) -> None:
         if not good.all():
@@ -153,67 +161,6 @@ def _positions(file: str, header: Row, names: Names) -> dict[str, int]:
     return {name: positions[0] for name, positions in found.items() if positions}
 
 
-def _records(file: str, body: memoryview, header: Row) -> Iterator[tuple[int, list[str]]]:
-    """Each record below the header that is not an empty line, with the line it starts on."""
-    reader = csv.reader(io.StringIO(str(body, "utf-8"), newline=""), delimiter=header.delimiter, skipinitialspace=True)
-    line = header.end + 1
-    try:
-        for cells in reader:
-            if cells:
-                yield line, cells
-            line = header.end + reader.line_num + 1
-    except csv.Error:
-        quoted = b'"' in bytes(body)
-        cause = f"a cell is too long, over {csv.field_size_limit():,} characters"
-        raise SourceError(file, f"line {line}", cause + "; perhaps a quote is never closed" * quoted) from None
-
-
-def _line_of(file: str, body: memoryview, header: Row, record: int) -> str:
-    return f"line {next(islice(_records(file, body, header), record, None))[0]}"
-
-
-def _split_evenly(body: memoryview, header: Row, wanted: list[int]) -> list[pa.ChunkedArray]:
-    names = [str(at) for at in range(len(header.cells))]
-    table = pyarrow.csv.read_csv(
-        arrow_stream(body),
-        pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 21),
-        pyarrow.csv.ParseOptions(delimiter=header.delimiter),
-        pyarrow.csv.ConvertOptions(
-            column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string())),
-            include_columns=[names[at] for at in wanted],
-            check_utf8=False,
-        ),
-    )
-    return list(table.columns)
-
-
-def _split_unevenly(file: str, body: memoryview, header: Row, wanted: list[int]) -> list[pa.Array]:
-    """The slow way, for rows that are not all as long as the header."""
-    width = max(at for at, name in enumerate(header.cells) if name.strip() or at == 0) + 1
-    columns: list[list[str]] = [[] for _ in wanted]
-    short: dict[int, int] = {}
-    line = filled = longest = 0
-    for line, cells in _records(file, body, header):
-        if cells[0].startswith("#"):
-            cells = []
-        if any(cell.strip() for cell in cells[width:]):
-            hint = "; a decimal comma needs quotes or another separator" if header.delimiter == "," else ""
-            raise SourceError(file, f"line {line}", f"expected {width} fields, got {len(cells)}{hint}")
-        is_remark = cells[:1] and _REMARK.match(cells[0]) and not any(cells[2:])
-        if len(cells) < width and any(cell.strip(_BLANK + "*`-=_") for cell in cells) and not is_remark:
-            short[line] = len(cells)
-        longest = max(longest, len(cells))
-        filled += len(cells) >= width and bool(cells[width - 1].strip())
-        for column, at in zip(columns, wanted, strict=True):
-            column.append(cells[at] if at < len(cells) else "")
-    if short.get(line, longest) < longest and body[-1] not in b"\r\n":
-        raise SourceError(file, f"line {line}", "the file is cut short: it ends in the middle of a row")
-    # Some programs leave out empty last fields. Where the last field is nearly always filled, one is lost.
-    if 0 < len(short) < filled / 10:
-        raise SourceError(file, f"line {min(short)}", f"expected {width} fields, got {short[min(short)]}")
-    return [pa.array(column, pa.string()) for column in columns]
-
-
 def _parquet_columns(head: Head, header: Row, wanted: list[int]) -> list[TextColumn]:
     parquet = head.parquet()
     groups = (parquet.metadata.row_group(at) for at in range(parquet.num_row_groups))
@@ -231,15 +178,6 @@ def _ends_in_a_row(body: memoryview, header: Row) -> bool:
     return header.delimiter.encode() in bytes(body[-4096:]).rstrip(b"\r\n ").splitlines()[-1]
 
 
-def _body(data: bytes, header: Row) -> tuple[int, int, bool]:
-    """Where the rows start and end, less a last row of nothing but delimiters, and whether there was one."""
-    starts = [0, *(found.end() for found in islice(_LINE_END.finditer(data), header.end))]
-    start = starts[-1] if len(starts) > header.end else len(data)
-    closing = re.compile(rb"(?<=[\r\n])[ \"]*%b[ \"%b]*\s*\Z" % ((re.escape(header.delimiter.encode()),) * 2))
-    found = closing.search(data, max(start, len(data) - 1024))
-    return start, found.start() if found else len(data), found is not None
-
-
 def read_cells(head: Head, header: Row, names: Names, settings: SourceSettings) -> Cells:
     """The named columns that the header has. Blank rows, and repeats of the header, are left out."""
     return read_columns(head, header, _positions(head.file.name, header, names), settings)
@@ -248,7 +186,7 @@ def read_cells(head: Head, header: Row, names: Names, settings: SourceSettings) 
 def read_distinct(head: Head, header: Row, name: str, pattern: str, settings: SourceSettings) -> Cells:
     """One column, for its distinct values. If every line has the value of the first, only that line is read."""
     positions, data = _positions(head.file.name, header, {name: pattern}), head.file.read()
-    (start, end, _), delimiter = _body(data, header), header.delimiter.encode()
+    (start, end, _), delimiter = find_body(data, header), header.delimiter.encode()
     second_line = data.find(b"\n", start, end) + 1
     cells = data[start:second_line].split(delimiter)
     if not head.is_parquet and positions[name] < len(cells) - 1:
@@ -260,31 +198,42 @@ def read_distinct(head: Head, header: Row, name: str, pattern: str, settings: So
 
 def read_columns(head: Head, header: Row, positions: Mapping[str, int], settings: SourceSettings) -> Cells:
     """Like `read_cells`, for columns whose positions are known."""
-    file, wanted = head.file.name, list(positions.values())
-    place: Callable[[int], str]
-    sealed = head.is_parquet or head.file.is_sheet
-    if head.is_parquet:
-        columns, place = _parquet_columns(head, header, wanted), lambda record: f"row {record + 1}"
-    else:
-        data = head.utf8(settings.encoding)
-        start, end, closed = _body(data, header)
-        body, sealed = memoryview(data)[start:end], sealed or closed
-        try:
-            split = _split_evenly(body, header, wanted)
-        except pa.ArrowInvalid:
-            split = _split_unevenly(file, body, header, wanted)
-        columns, place = [TextColumn.of(column) for column in split], partial(_line_of, file, body, header)
-        if any(pc.any(pc.starts_with(column.values, '"')).as_py() for column in columns):
-            # Arrow does not see a quote that follows a space.
-            columns = [TextColumn.of(column) for column in _split_unevenly(file, body, header, wanted)]
+    cells = read_every_row(head, header, positions, settings)
+    cells.require_whole()
+    return without_blank_rows(cells, {name: header.cells[at] for name, at in positions.items()})
 
-    blank = np.ones(len(columns[0].codes), bool)
-    for column, at in zip(columns, wanted, strict=True):
-        marked = np.asarray(pc.is_in(column.values, pa.array(["", header.cells[at].strip()])))
-        blank &= column.where(marked) if marked.any() else False
+
+def read_every_row(head: Head, header: Row, positions: Mapping[str, int], settings: SourceSettings) -> Cells:
+    """Return all that stands below a header, with blank and ragged rows and any repeats of the header."""
+    file, wanted = head.file.name, list(positions.values())
+    if head.is_parquet:
+        named = dict(zip(positions, _parquet_columns(head, header, wanted), strict=True))
+        records = np.arange(len(next(iter(named.values())).codes))
+        return Cells(file, settings, named, records, lambda record: f"row {record + 1}", sealed=True)
+    data = head.utf8(settings.encoding)
+    start, end, closed = find_body(data, header)
+    body, ragged = memoryview(data)[start:end], dict[int, str]()
+    try:
+        columns = [TextColumn.of(column) for column in split_evenly(body, header, wanted)]
+    except pa.ArrowInvalid:
+        columns = []
+    # Arrow does not see a quote that follows a space.
+    if not columns or any(pc.any(pc.starts_with(column.values, '"')).as_py() for column in columns):
+        split, ragged = split_unevenly(file, body, header, wanted)
+        columns = [TextColumn.of(column) for column in split]
+    lines, records = Lines(file, body, header), np.arange(len(columns[0].codes))
+    ends_blank = len(records) > 0 and not any(column.values[column.codes[-1]].as_py() for column in columns)
+    sealed = head.file.is_sheet or closed or (ends_blank and _ends_in_a_row(body, header))
     named = dict(zip(positions, columns, strict=True))
-    sealed = sealed or (bool(blank[-1:].any()) and _ends_in_a_row(body, header))
-    cells = Cells(file, settings, named, np.arange(len(blank)), place, header.delimiter, sealed).take(~blank)
-    if not len(cells):
-        raise SourceError(file, None, "there are no rows below the header")
-    return cells
+    return Cells(file, settings, named, records, lambda at: head.place(lines.of(at)), header.delimiter, sealed, ragged)
+
+
+def without_blank_rows(cells: Cells, headers: Mapping[str, str]) -> Cells:
+    """Leave out the rows in which each cell is empty or repeats its column's header."""
+    blank = np.ones(len(cells), bool)
+    for name, column in cells.columns.items():
+        marked = np.asarray(pc.is_in(column.values, pa.array(["", headers[name].strip()])))
+        blank &= column.where(marked) if marked.any() else False
+    if blank.all():
+        raise SourceError(cells.file, None, "there are no rows below the header")
+    return cells.take(~blank)

@@ -13,7 +13,7 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
 from datetime import timedelta
@@ -25,11 +25,15 @@ from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
 
 from bidcurve.errors import SourceError, UsageError
 from bidcurve.settings.sources import SourceSettings
+from bidcurve.sources.documents.limits import check_document_size
+from bidcurve.sources.documents.spreadsheet_xml import XmlWorkbook, is_spreadsheet_xml
 
 MB = 1 << 20
 #: zipfile puts no bound on what one read of an LZMA member expands to, so reads are kept small.
 _CHUNK = 1 << 15
 _SMALL = MB
+#: This much of a file shows whether it is an archive or a workbook.
+_START = 2048
 _MAX_MEMBERS = 100_000
 _DAMAGE = (OSError, EOFError, zipfile.BadZipFile, zlib.error, lzma.LZMAError, NotImplementedError, CalamineError)
 _OLE = b"\xd0\xcf\x11\xe0"
@@ -82,7 +86,15 @@ class SourceFile:
             return cast(IO[bytes], stack.enter_context(gzip.GzipFile(fileobj=outer._stream(stack))))
         if kind == "zip":
             return stack.enter_context(stack.enter_context(zipfile.ZipFile(outer._seekable(stack))).open(name))
-        return io.BytesIO(_as_csv(CalamineWorkbook.from_filelike(outer._seekable(stack)).get_sheet_by_name(name)))
+        if is_spreadsheet_xml(outer.head(_START)):
+            return io.BytesIO(_as_csv(outer._xml_workbook().rows(name)))
+        sheet = CalamineWorkbook.from_filelike(outer._seekable(stack)).get_sheet_by_name(name)
+        return io.BytesIO(_as_csv(_sheet_rows(sheet)))
+
+    def _xml_workbook(self) -> XmlWorkbook:
+        data = self.read()
+        check_document_size(self.name, len(data), self.max_bytes)
+        return XmlWorkbook(data, self.name)
 
     def _seekable(self, stack: ExitStack) -> IO[bytes]:
         return io.BytesIO(self.read()) if self.layers else self._stream(stack)
@@ -132,12 +144,16 @@ def _plain(cell: object) -> object:
     return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
 
 
-def _as_csv(sheet: CalamineSheet) -> bytes:
-    """A sheet as text. A cell that is merged over several rows stands in each of them."""
+def _sheet_rows(sheet: CalamineSheet) -> Sequence[Sequence[object]]:
+    """Return a sheet's rows. A cell that is merged over several rows stands in each of them."""
     rows = sheet.to_python(skip_empty_area=False)
     for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
         for row in (row for row in rows[top + 1 : bottom + 1] if left < len(row) and any(each != "" for each in row)):
             row[left] = rows[top][left]
+    return rows
+
+
+def _as_csv(rows: Sequence[Sequence[object]]) -> bytes:
     text = io.StringIO()
     csv.writer(text).writerows(map(_plain, row) for row in rows)
     return text.getvalue().encode()
@@ -180,7 +196,10 @@ class _Unpacker:
 
     def _contents(self, file: SourceFile) -> list[tuple[SourceFile, int | None]] | None:
         """What a container holds, with each member's claimed size. A sheet has none, and is not looked into."""
-        magic = file.head(4)
+        start = file.head(_START)
+        if is_spreadsheet_xml(start):
+            return [(file.inside("sheet", name), None) for name in file._xml_workbook().sheet_names] or None
+        magic = start[:4]
         if not magic.startswith((b"PK\x03\x04", b"PK\x05\x06", b"\x1f\x8b", _OLE)):
             return None
         if len(file.layers) >= self.settings.max_nesting:

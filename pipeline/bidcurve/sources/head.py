@@ -18,7 +18,11 @@ from bidcurve.sources.files import SourceFile
 from bidcurve.sources.text import decode, fold, to_utf8
 
 _HEAD_BYTES = 1 << 14
+#: The most that is read of a file with long lines. It holds a header of `MOST_COLUMNS` and some rows.
+_MOST_HEAD_BYTES = 1 << 24
+MOST_COLUMNS = 20_000
 _TITLE_ROWS = 40
+_JSON = re.compile(r'\s*(\[\s*)*(\{\s*["}]|\[\s*(["\]]|-?[\d.]+\s*,))')
 _DELIMITERS = ";,\t|"
 _WRAPPED = re.compile(r'"([^"]|"")*"[;,\t]*')
 
@@ -43,6 +47,12 @@ class Row:
         return [at for at, name in enumerate(self.names) if re.fullmatch(pattern, name)]
 
 
+def check_width(file: str, columns: int) -> None:
+    if columns > MOST_COLUMNS:
+        cause = f"the table has more than {MOST_COLUMNS:,} columns, which is the limit: save only those that you need"
+        raise SourceError(file, "header", cause)
+
+
 def arrow_stream(data: bytes | memoryview) -> pa.BufferReader:
     """A copy in Arrow's own memory.
 
@@ -62,17 +72,38 @@ def _unwrapped(text: str) -> str:
 class Head:
     def __init__(self, file: SourceFile, legacy_encoding: str | None = None) -> None:
         self.file = file
-        start = file.head(_HEAD_BYTES)
+        size, start = _HEAD_BYTES, file.head(_HEAD_BYTES)
         self.is_parquet = start.startswith(b"PAR1")
-        try:
-            self.text = "" if self.is_parquet else decode(start, file.name, legacy_encoding, False).lstrip("\ufeff")
-        except SourceError:
-            self.text = ""
+        self.text = "" if self.is_parquet else self._decoded(start, legacy_encoding)
+        while len(start) == size < _MOST_HEAD_BYTES and self._has_long_lines():
+            size *= 4
+            start = file.head(size)
+            self.text = self._decoded(start, legacy_encoding)
         lines = [line for line in self.text[:4096].splitlines()[:-1] if line.strip()]
         #: Whether each row is one quoted cell, as when a spreadsheet opened it with another delimiter and saved it.
         self.is_wrapped = len(lines) > 1 and all(map(_WRAPPED.fullmatch, lines))
         if self.is_wrapped:
             self.text = _unwrapped(self.text)
+
+    def _decoded(self, start: bytes, legacy_encoding: str | None) -> str:
+        try:
+            return decode(start, self.file.name, legacy_encoding, False).lstrip("\ufeff")
+        except SourceError:
+            return ""
+
+    def _has_long_lines(self) -> bool:
+        """Return whether the text may be a table, and ends before all the rows that could be its header."""
+        if max(self.text.count("\n"), self.text.count("\r")) > _TITLE_ROWS:
+            return False
+        return self._is_delimited and "\0" not in self.text
+
+    @property
+    def _is_delimited(self) -> bool:
+        return not self.is_markup and not self.is_json and any(each in self.text for each in _DELIMITERS)
+
+    def place(self, line: int) -> str:
+        """Say where the user finds a line of the text."""
+        return f"line {line}"
 
     def utf8(self, legacy_encoding: str | None) -> bytes:
         """The whole text."""
@@ -82,6 +113,10 @@ class Head:
     @property
     def is_markup(self) -> bool:
         return self.text.lstrip().startswith("<")
+
+    @property
+    def is_json(self) -> bool:
+        return _JSON.match(self.text) is not None
 
     def parquet(self) -> pq.ParquetFile:
         try:
@@ -95,12 +130,12 @@ class Head:
         if self.is_parquet:
             return [Row("", 0, 0, self.parquet().schema_arrow.names)]
         found: list[Row] = []
-        for delimiter in (each for each in _DELIMITERS if each in self.text and not self.is_markup):
+        for delimiter in (each for each in _DELIMITERS if each in self.text and self._is_delimited):
             reader = csv.reader(io.StringIO(self.text, newline=""), delimiter=delimiter, skipinitialspace=True)
             start = 0
             try:
                 for cells in islice(filter(None, reader), _TITLE_ROWS):
-                    found.append(Row(delimiter, start, reader.line_num, cells))
+                    found.append(Row(delimiter, start, reader.line_num, cells[: MOST_COLUMNS + 1]))
                     start = reader.line_num
             except csv.Error:
                 continue

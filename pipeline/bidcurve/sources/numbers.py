@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 import unicodedata
+from typing import NamedTuple
 
 import numpy as np
 import pyarrow as pa
@@ -76,29 +77,47 @@ def _plain_floats(values: pa.Array) -> Floats | None:
     return result if (np.abs(result) < _LARGEST).all() else None
 
 
+class BadCells(NamedTuple):
+    """The rows in which a column does not hold what was expected."""
+
+    name: str
+    rows: Bools
+    expected: str
+
+
 def numbers(cells: Cells, *names: str, usual: str | None = None, optional: bool = False) -> list[Floats]:
-    """These columns as floats. With `optional`, a missing value is NaN.
+    """Return these columns as floats, and raise for any bad row. With `optional`, a missing value is NaN."""
+    cells.require_whole()
+    results, faults = numbers_and_faults(cells, *names, usual=usual, optional=optional)
+    for fault in faults:
+        cells.refuse(*fault)
+    return results
+
+
+def numbers_and_faults(
+    cells: Cells, *names: str, usual: str | None = None, optional: bool = False
+) -> tuple[list[Floats], list[BadCells]]:
+    """Return these columns as floats, and their bad cells, which are NaN.
 
     A column's own values settle its decimal mark, else those of the others, else the setting, else the
-    format's `usual` mark. Commas between fields imply a decimal point.
+    format's `usual` mark. Commas between fields imply a decimal point. A mark that stays in doubt is an error.
     """
     implied = "." if cells.delimiter in (",", "") else None
     if implied and cells.settings.decimal != ",":
         quick = [_plain_floats(cells.columns[name].values) for name in names]
         if all(values is not None for values in quick):
-            return [np.asarray(values)[cells.columns[name].codes] for name, values in zip(names, quick, strict=True)]
+            pairs = zip(names, quick, strict=True)
+            return [np.asarray(values)[cells.columns[name].codes] for name, values in pairs], []
 
     spelt = {name: _spellings(cells.columns[name].values) for name in names}
     marks = {name: _evidence(fits) for name, (_, fits) in spelt.items()}
     seen = set(marks.values()) - {None}
     shared = seen.pop() if len(seen) == 1 else cells.settings.decimal
-    results = []
+    results, faults = [], []
     for name, (values, fits) in spelt.items():
         column, mark = cells.columns[name], marks[name] or shared
         readable = fits["."] | fits[","]
-        if not readable.all():
-            missing = is_missing(values) & optional
-            cells.require(name, column.where(readable | missing), "a number")
+        bad = {} if readable.all() else {"a number": ~readable & ~(is_missing(values) & optional)}
         if mark is None:
             # A quoted `1,500` in a comma-separated file can come from either kind of spreadsheet.
             mark = usual if usual and cells.delimiter != "," else None
@@ -107,14 +126,18 @@ def numbers(cells: Cells, *names: str, usual: str | None = None, optional: bool 
                 expected = 'a decimal mark that can be told from a thousands mark (set sources.decimal to "." or ",")'
                 cells.refuse(name, column.where(unsure), expected)
             mark = mark or (usual if usual and unsure.any() else ".")
-        if not (fits[mark] | ~readable).all():
-            cells.refuse(name, column.where(readable & ~fits[mark]), f"a decimal {_NAMES[mark]}, as on other rows")
+        if (other_mark := readable & ~fits[mark]).any():
+            expected = f"a decimal {_NAMES[mark]}, as on other rows"
+            if (fits["."] & fits[","] & np.asarray(pc.match_substring_regex(values, "[.,]"))).any():
+                # Where both marks are in use, a value such as `1.500` could have either.
+                cells.refuse(name, column.where(other_mark), expected)
+            bad[expected] = other_mark
         digits = pc.replace_substring(pc.replace_substring(values, "," if mark == "." else ".", ""), ",", ".")
-        parsed = pc.if_else(pa.array(readable), pc.utf8_ltrim(digits, "+"), "nan").cast(pa.float64()).to_numpy()
-        if (np.abs(parsed) >= _LARGEST).any():
-            cells.refuse(name, column.where(np.abs(parsed) >= _LARGEST), "a number of a believable size")
-        results.append(parsed[column.codes])
-    return results
+        parsed = pc.if_else(pa.array(fits[mark]), pc.utf8_ltrim(digits, "+"), "nan").cast(pa.float64()).to_numpy()
+        bad["a number of a believable size"] = too_large = np.abs(parsed) >= _LARGEST
+        faults += [BadCells(name, column.where(marked), expected) for expected, marked in bad.items() if marked.any()]
+        results.append(np.where(too_large, np.nan, parsed)[column.codes])
+    return results, faults
 
 
 def whole_number(text: str) -> int | None:

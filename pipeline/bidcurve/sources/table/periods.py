@@ -6,7 +6,6 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Floats, Ints
-from bidcurve.sources.cells import Cells
 from bidcurve.sources.issues import NO_ISSUE
 from bidcurve.sources.table.clock import Calendar, Findings, Spans
 
@@ -27,22 +26,6 @@ def in_pieces(spans: Spans, calendar: Calendar) -> pd.DataFrame:
     period = (start - calendar.midnights(days)) // own + 1
     columns = {"at": spans.at[span], "minutes": spans.minutes[span], "size": size[span], "own": own, "start": start}
     return pd.DataFrame({"day": days, "period": period, **columns})
-
-
-def without_repeats(
-    cells: Cells, rows: Ints, spans: Spans, values: Floats, issues: Ints, what: str, hint: str
-) -> Spans:
-    """The spans that have a value, once for each issue. Two values for one span in one issue are an error."""
-    kept = np.flatnonzero(~np.isnan(values[spans.at]))
-    if len(pd.unique(spans.start[kept])) < len(kept):
-        table = pd.DataFrame({"start": spans.start, "minutes": spans.minutes, "value": values[spans.at]})
-        table = table.assign(issue=issues[spans.at]).iloc[kept].drop_duplicates()
-        if (twice := table.duplicated(["start", "minutes", "issue"])).any():
-            same = "time" if table["issue"][twice.idxmax()] == NO_ISSUE else "time and issue time"
-            cause = f"an earlier row has the same {same} but another value for {what}. {hint}"
-            raise cells.error(int(rows[spans.at[twice.idxmax()]]), cause)
-        kept = table.index.to_numpy()
-    return Spans(*(part[kept] for part in spans))
 
 
 def by_period(spans: Spans, values: Floats, issues: Ints, calendar: Calendar, findings: Findings) -> pd.DataFrame:

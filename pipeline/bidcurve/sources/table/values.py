@@ -16,13 +16,13 @@ from bidcurve.markets import Market
 from bidcurve.sources.format import WrongFileError
 from bidcurve.sources.issues import NO_ISSUE, is_by_the_close, marked_by_issue_time
 from bidcurve.sources.neighbours import NEIGHBOUR_PRICE, results_times
-from bidcurve.sources.numbers import numbers
+from bidcurve.sources.table.bad_rows import BadRows
 from bidcurve.sources.table.choice import PRICE_FORECAST, Series, choose_series
 from bidcurve.sources.table.clock import Calendar, Findings, Spans, as_date
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.issue_columns import ISSUED
 from bidcurve.sources.table.issue_times import IssueTimes, read_issue_times
-from bidcurve.sources.table.periods import by_period, without_repeats
+from bidcurve.sources.table.periods import by_period
 from bidcurve.sources.table.roles import Columns, flag
 from bidcurve.sources.table.times import Times, read_times
 
@@ -90,6 +90,10 @@ class _Reader:
     def issue_times(self) -> IssueTimes | None:
         return read_issue_times(self.grid, self.columns, self.times, self.findings)
 
+    @cached_property
+    def bad_rows(self) -> BadRows:
+        return BadRows(self.grid, self.columns, self.times, self.calendar, self.findings)
+
     def precedes_auction(self, rows: Ints) -> bool:
         """Return whether any of these rows was issued before its auction closed."""
         if self.issue_times is None:
@@ -104,6 +108,7 @@ class _Reader:
 
     def placed(self, series: Series, values: Floats) -> tuple[Spans, Floats, Ints]:
         """Return the spans of a series' rows, and each row's value and issue time."""
+        self.bad_rows.charge(series.column, series.rows)
         cells, values = self.grid.cells, without_placeholders(values[series.rows])
         issues = np.full(len(values), NO_ISSUE)
         if self.issue_times is not None:
@@ -123,12 +128,24 @@ class _Reader:
                 f"{series.label!r} has dates, but the hour or period is missing. If a column gives it, pass --column "
                 f"hour=HEADER; if this is a daily driver, name it, as in {flag('gas', series.label)}",
             )
-        kept = without_repeats(cells, series.rows, spans, values, issues, repr(series.label), _WHY_TWICE)
+        kept = self._without_repeats(series, spans, values, issues)
         gaps = spans.start[np.isnan(values[spans.at])]
         gaps = _outside(gaps, kept) if len(gaps) else gaps
         whose = "a neighbour's series" if series.zones[0] in self.market.neighbours else repr(series.label)
-        self.findings.did(f"{whose} has missing values, which are gaps", self.calendar.days_of(gaps))
+        self.findings.did(f"{whose} has missing values, which are gaps", self.bad_rows.sound_days(gaps))
         return kept, values, issues
+
+    def _without_repeats(self, series: Series, spans: Spans, values: Floats, issues: Ints) -> Spans:
+        """Return the spans that have a value, once for each issue. Two values for one span cost their day."""
+        kept = np.flatnonzero(~np.isnan(values[spans.at]))
+        if len(pd.unique(spans.start[kept])) < len(kept):
+            table = pd.DataFrame({"start": spans.start, "minutes": spans.minutes, "issue": issues[spans.at]})
+            table = table.assign(value=values[spans.at], row=series.rows[spans.at]).iloc[kept]
+            table = table.drop_duplicates(["start", "minutes", "issue", "value"])
+            same = "time" if (table["issue"] == NO_ISSUE).all() else "time and issue time"
+            cause = f"an earlier row has the same {same} but another value for {series.label!r}"
+            kept = self.bad_rows.without_clashes(table, series.column, cause, _WHY_TWICE).index.to_numpy()
+        return Spans(*(part[kept] for part in spans))
 
     def prices(self, series: Series, values: Floats) -> pd.DataFrame:
         spans, values, issues = self.placed(series, values)
@@ -180,10 +197,10 @@ class _Reader:
         )
 
     def numbers(self, needed: list[Series], others: list[Series]) -> dict[str, Floats]:
-        """Read the series' columns. A column with a bad cell is left out if only the `others` use it."""
+        """Read the series' columns. A column that cannot be read is left out if only the `others` use it."""
         names = list(dict.fromkeys(series.column for series in (*needed, *others)))
         try:
-            return dict(zip(names, numbers(self.grid.cells, *names, optional=True), strict=True))
+            return self.bad_rows.numbers(*names)
         except SourceError:
             if not others:
                 raise

@@ -13,7 +13,7 @@ from bidcurve.errors import SourceError
 from bidcurve.sources.cells import categories
 from bidcurve.sources.format import WrongFileError
 from bidcurve.sources.issues import NO_ISSUE, marked_by_issue_time
-from bidcurve.sources.numbers import numbers
+from bidcurve.sources.table.bad_rows import BadRows
 from bidcurve.sources.table.choice import labels_of
 from bidcurve.sources.table.clock import Calendar, Findings
 from bidcurve.sources.table.grid import Grid
@@ -31,6 +31,7 @@ from bidcurve.sources.table.words import METERED, among, words
 #: If a larger share of a series is impossible, its unit is wrong. A smaller share is taken for faulty readings.
 _MOST_IMPOSSIBLE = 0.05
 _OBSERVED = METERED | among("observation observations obs measurements actuals reanalysis era5")
+_WHY_TWICE = "If a column tells the rows apart, give its role, such as --column issued=HEADER or --column name=HEADER"
 _TOO_COARSE = f"expected weather at least every {LONGEST_STEP // 60} hours"
 
 
@@ -46,6 +47,7 @@ class _Reader:
     places: Ints
     #: The numbers in each column that is loaded.
     values: dict[str, Floats]
+    bad_rows: BadRows
 
     @cached_property
     def issues(self) -> Ints:
@@ -92,15 +94,12 @@ class _Reader:
             )
         return np.where(impossible, np.nan, values)
 
-    def without_repeats(self, readings: Readings, label: str) -> Readings:
-        is_repeat = np.roll(readings.steps() == 0, 1)
-        if (differs := is_repeat & (readings.value != np.roll(readings.value, 1))).any():
-            raise self.grid.cells.error(
-                int(readings.row[differs].min()),
-                f"an earlier row has the same site and time but another value for {label!r}. If a column tells the "
-                "rows apart, give its role, such as --column issued=HEADER or --column name=HEADER",
-            )
-        return readings.take(~is_repeat) if is_repeat.any() else readings
+    def without_repeats(self, readings: Readings, chosen: WeatherColumn) -> Readings:
+        if not (readings.steps() == 0).any():
+            return readings
+        table = pd.DataFrame(readings._asdict()).drop_duplicates(["series", "start", "value"])
+        cause = f"an earlier row has the same site and time but another value for {chosen.label!r}"
+        return readings.take(self.bad_rows.without_clashes(table, chosen.column, cause, _WHY_TWICE).index.to_numpy())
 
     def check_steps(self, readings: Readings, chosen: WeatherColumn) -> None:
         steps = readings.steps()
@@ -116,6 +115,7 @@ class _Reader:
 
     def hourly(self, chosen: WeatherColumn, wanted: Bools) -> tuple[Readings, Ints] | None:
         """Return a series' hourly values at every site and for every issue, and the issue time of each."""
+        self.bad_rows.charge(chosen.column, np.flatnonzero(wanted))
         values, (rows, starts) = self.converted(chosen, wanted), self.placed
         filled = ~np.isnan(values[rows])
         if not filled.any():
@@ -127,7 +127,7 @@ class _Reader:
             issues = np.where(issues // 60_000_000 < starts, NO_ISSUE, issues)
         issue_at, distinct = pd.factorize(issues)
         readings = Readings(self.places[rows] * len(distinct) + issue_at, starts, values[rows], rows).in_order()
-        readings = self.without_repeats(readings, chosen.label)
+        readings = self.without_repeats(readings, chosen)
         self.check_steps(readings, chosen)
         if is_bearing := names_a_bearing(chosen.series.name):
             # Each turn takes the shorter way round, so that the mean of 350° and 10° is north.
@@ -188,8 +188,8 @@ def read_weather(grid: Grid, columns: Columns, calendar: Calendar, findings: Fin
     places = sites.codes.astype(np.int64) * (len(zones.categories) + 1) + zones.codes + 1
     times, used = read_times(grid, columns, calendar, findings), list(dict.fromkeys(each.column for each in chosen))
     issue_times = read_issue_times(grid, columns, times, findings)
-    values = dict(zip(used, numbers(cells, *used, optional=True), strict=True))
-    reader = _Reader(grid, columns, calendar, findings, times, issue_times, places, values)
+    bad_rows = BadRows(grid, columns, times, calendar, findings)
+    reader = _Reader(grid, columns, calendar, findings, times, issue_times, places, bad_rows.numbers(*used), bad_rows)
     found = [(each, *hourly) for each in chosen if (hourly := reader.hourly(each, each.rows & is_kept))]
     if not found:
         raise next(iter(findings.faults.values()), SourceError(cells.file, None, "every value is missing"))

@@ -1,0 +1,139 @@
+"""What a JSON reply says of a series outside its rows. Anything else there, such as a licence, is passed over."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Iterator
+from dataclasses import dataclass, field
+from typing import Any
+
+from bidcurve.markets import Market
+from bidcurve.sources.documents.json_series import Position, is_moment, is_scalar
+from bidcurve.sources.table.areas import areas_of
+from bidcurve.sources.table.issue_headers import CLEARLY, names_an_issue
+from bidcurve.sources.table.time_words import time_words
+from bidcurve.sources.table.words import among, words
+
+#: The column that a field outside the rows becomes, by the words of its key.
+_COLUMNS = {
+    "unit": "units?(_of_measure(ment)?|_name|_code)?|uom|unidad|magnitud",
+    "currency": "currency(_code|_name)?|moneda|valuta",
+    "zone": "((bidding|price|delivery|market)_)?(zone|area|region)s?(_code|_name|_id)?|bzn|country(_code)?|geo_name",
+    "market": "market|auction|mercado|mercato",
+    "name": "name|title|label|series(_name)?|variable|indicator|metric|production_type",
+    "site": "site|station|city",
+    "resolution": "resolution|granularity",
+    "model": "model",
+    "timezone": "time_?zone|tz",
+    "offset": "utc_offset_seconds",
+    "latitude": "lat|latitude",
+    "longitude": "lon|lng|longitude",
+}
+_DESCRIBING = re.compile(r"(\w+_)?(type|kind|dataset|product|description|category|market|auction|frequency)")
+#: A longer text describes the service more than the series.
+_MOST_WORDS = 8
+_METADATA = among("meta metadata header info query request params parameters")
+#: Words of keys that only hold the rows.
+_CONTAINERS = among(
+    "data value values result results record records item items row rows entry entries series timeseries list points "
+    "response body content payload attributes included indicator multi per area areas zone zones info hourly hours "
+    "days today tomorrow yesterday raw"
+)
+#: Words of the time at which the reply was made, which says nothing of when its values were known.
+_MADE = among("created creation generated made")
+
+
+def as_text(value: Any) -> str:
+    if value is None or value != value:
+        return ""
+    text = str(value).lower() if isinstance(value, bool) else str(value)
+    # JSON can spell half of a surrogate pair, which is no text.
+    return text.strip() if text.isascii() else text.encode(errors="replace").decode().strip()
+
+
+def column_for(key: str) -> str | None:
+    spelt = "_".join(words(key))
+    return next((column for column, pattern in _COLUMNS.items() if re.fullmatch(pattern, spelt)), None)
+
+
+def is_container(key: str) -> bool:
+    return _CONTAINERS.issuperset(words(key))
+
+
+def is_area(key: str, market: Market) -> bool:
+    areas = areas_of(market)
+    return (area := areas.of_label(key)) in areas.kept or areas.is_known(area)
+
+
+def unit_of_what(key: str) -> tuple[str, ...] | None:
+    """Return the words of the column whose unit a key such as `price_unit` gives.
+
+    >>> unit_of_what("priceCurrency"), unit_of_what("unitPrice")
+    (('price',), None)
+    """
+    found = words(key)
+    return found[:-1] if found[1:] and found[-1] in ("unit", "units", "currency") else None
+
+
+@dataclass
+class Labels:
+    #: The text of each column that holds for all of the series' rows.
+    columns: dict[str, str] = field(default_factory=dict)
+    #: Units of single columns, by the words of their keys.
+    units: dict[tuple[str, ...], str] = field(default_factory=dict)
+    #: Texts that describe the series, by their keys.
+    texts: dict[str, str] = field(default_factory=dict)
+    #: Dates, which count for rows that have only an hour.
+    dates: dict[str, str] = field(default_factory=dict)
+
+
+def _named(value: Any) -> Any:
+    """Return the name in a value such as `[{"id": 23, "name": "€/MWh"}]`."""
+    if isinstance(value, list) and len(value) == 1:
+        value = value[0]
+    if isinstance(value, dict):
+        return next((value[key] for key in ("code", "name", "symbol") if isinstance(value.get(key), str)), value)
+    return value
+
+
+def _fields(outside: dict[str, Any]) -> Iterator[tuple[str, Any]]:
+    """Yield an object's fields, after those of objects in it such as `meta`."""
+    for key, value in outside.items():
+        if isinstance(value, dict) and not column_for(key) and unit_of_what(key) is None:
+            is_metadata = _METADATA.intersection(words(key))
+            yield from (pair for pair in _fields(value) if is_metadata or column_for(pair[0]) not in (None, "name"))
+    yield from ((key, _named(value) if column_for(key) else value) for key, value in outside.items())
+
+
+def _add(labels: Labels, key: str, value: Any, market: Market) -> None:
+    column, described = column_for(key), unit_of_what(key)
+    if isinstance(value, dict) and (column == "unit" or described is not None):
+        labels.units |= {words(name): as_text(unit) for name, unit in value.items() if isinstance(unit, str)}
+    if not is_scalar(value) or isinstance(value, bool) or not (text := as_text(value)):
+        return
+    if column == "market" and is_area(text, market):
+        labels.columns.setdefault("zone", text)
+    elif column:
+        labels.columns[column] = text
+    elif described is not None:
+        labels.units[described] = f"{labels.units.get(described, '')} {text}".strip()
+    elif is_moment(value) and names_an_issue(key) == CLEARLY and not _MADE.intersection(words(key)):
+        labels.columns[key] = text
+    elif is_moment(value) and time_words(key) - {"end"}:
+        labels.dates[key] = text
+    elif _DESCRIBING.fullmatch("_".join(words(key))) and isinstance(value, str) and len(words(text)) <= _MOST_WORDS:
+        labels.texts[key] = text
+
+
+def labels_at(position: Position, market: Market) -> Labels:
+    """Return what holds for the series at a position. An inner object's word beats an outer one's."""
+    labels = Labels()
+    for outside in position.outside:
+        for key, value in _fields(outside):
+            _add(labels, key, value, market)
+    keys = [key for key in position.keys if not is_container(key)]
+    if areas := [key for key in keys if is_area(key, market)]:
+        labels.columns["zone"] = areas[-1]
+    if others := [as_text(key) for key in keys if key not in areas]:
+        labels.texts[""] = " ".join(others)
+    return labels
