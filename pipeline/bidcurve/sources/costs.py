@@ -16,6 +16,7 @@ from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources.files import unpack
 from bidcurve.sources.head import Head
 from bidcurve.sources.numbers import numbers
+from bidcurve.sources.table.amounts import in_megawatts, price_factors
 from bidcurve.sources.table.clock import Calendar, Findings, Spans
 from bidcurve.sources.table.columns import find_columns
 from bidcurve.sources.table.grid import Grid, grid_below
@@ -24,10 +25,11 @@ from bidcurve.sources.table.roles import Columns
 from bidcurve.sources.table.stamps import is_stamp
 from bidcurve.sources.table.time_words import time_words
 from bidcurve.sources.table.times import on_day, read_times
+from bidcurve.sources.table.units import split_unit
 
 log = logging.getLogger(__name__)
 
-_REQUIRED = {"cost": r"(marginal_)?cost(_[a-z]{3})?(_(per_)?mwh)?", "quantity_mw": "(quantity|capacity)_?mw"}
+_REQUIRED = {"cost": r"(marginal_)?cost(_.+)?", "quantity_mw": "(quantity|capacity)_?[kmg]w"}
 _DAY_ROLES = ("date", "year", "month", "day")
 
 
@@ -46,8 +48,11 @@ def _grid(path: Path, settings: SourceSettings) -> tuple[Grid, list[str]]:
         raise SourceError(path.name, None, cause)
     head, header = tables[0]
     # What the settings say of columns is meant for the market's tables.
-    grid = grid_below(head, header, [header.cells], "", settings.model_copy(update={"columns": {}}))
+    grid = grid_below(head, header, [header.cells], head.above(header), settings.model_copy(update={"columns": {}}))
     positions = {role: header.find(pattern) for role, pattern in _REQUIRED.items()}
+    # Beside the cost, a column such as `cost_type` is only a remark.
+    plain = [at for at in positions["cost"] if set(split_unit(header.cells[at])[1]) <= {"marginal", "cost"}]
+    positions["cost"] = plain or positions["cost"]
     if twice := [role for role, found in positions.items() if len(found) > 1]:
         raise grid.error(f"expected one column for {twice[0]}, got several")
     return grid, [list(grid.headers)[found[0]] for found in positions.values()]
@@ -79,8 +84,12 @@ def read_costs(path: Path, market: Market, day: date, settings: SourceSettings) 
     cells, columns, calendar, findings = grid.cells, find_columns(grid, market), Calendar(market), Findings()
     cost, quantity = numbers(cells, *names)
     cells.require(names[1], quantity >= 0, "0 or more")
+    answer = f"Give the costs in {market.price_unit}, under the header `cost`"
+    if ((factors := price_factors(grid, columns, names[0], market, answer)) != 1).any():
+        cost = (cost * factors).round(9)
+    quantity = in_megawatts(grid, columns, names[1], quantity, 60, market, "Call it `quantity_mw`")
     others = [name for name in grid.headers if name not in {*names, *columns.times.values()}]
-    if others := [name for name in others if name not in map(columns.keys.get, ("unit", "name"))]:
+    if others := [name for name in others if name not in map(columns.keys.get, ("unit", "name", "currency"))]:
         if not columns.times.keys() - _DAY_ROLES and _counts_periods(grid, others, market.n_periods(day)):
             cause = (
                 f"one of {', '.join(map(repr, others))} seems to count the periods: call it `hour` or `period`, "

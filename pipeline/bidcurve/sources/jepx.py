@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
@@ -12,6 +13,7 @@ from bidcurve.sources.cells import categories, read_cells
 from bidcurve.sources.dates import dates, distinct_days, periods
 from bidcurve.sources.format import PRICE_KEY, Format, Parsed, Reading, bid_frame, cut_short, unique_rows
 from bidcurve.sources.numbers import numbers
+from bidcurve.sources.table.given import find_header, given_pairs
 
 _CURVES = {
     "date": "電力受渡日",
@@ -83,6 +85,30 @@ def _read_summary(reading: Reading) -> Parsed:
     )
     prices = unique_rows(cells, prices, PRICE_KEY)
     return Parsed({"prices": prices}, cut_short(cells, market, prices))
+
+
+def summary_as_table(reading: Reading) -> Reading | None:
+    """Return the summary as a table of the columns that the user names, if those are among its prices and volumes.
+
+    A flag holds for every file of a run, so a column's number counts only where it is that of a price.
+    """
+    header, settings = reading.header(_SUMMARY), reading.settings
+    headers = {" ".join(cell.split()): (cell,) for cell in header.cells}
+    times = {role: list(headers)[header.find(_SUMMARY[key])[0]] for role, key in (("date", "date"), ("period", "slot"))}
+    named = {}
+    for role, given in given_pairs(settings):
+        name = find_header(headers, given)
+        is_meant = name and (not given.lstrip("#").isdigit() or (role.startswith("price") and "プライス" in name))
+        if name and is_meant and name not in times.values() and role != "ignore":
+            named[name] = role
+    if not named:
+        return None
+    system = list(headers)[header.find(_SUMMARY["price"])[0]]
+    if reading.market.file_format == "jepx" and not any(role.startswith("price") for role in named.values()):
+        named.setdefault(system, "price")
+    roles = dict.fromkeys(headers, "ignore") | {name: role for role, name in times.items()} | named
+    columns = {role: tuple(name for name in roles if roles[name] == role) for role in roles.values()}
+    return replace(reading, settings=settings.model_copy(update={"columns": columns}))
 
 
 CURVES = Format("JEPX curves", "jepx", ("bids",), lambda head: head.header(_CURVES), _read_curves, _curve_days)

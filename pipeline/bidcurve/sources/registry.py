@@ -19,6 +19,7 @@ from bidcurve.sources.gme import prices as gme_prices
 from bidcurve.sources.head import Head
 from bidcurve.sources.issues import SERIES_KINDS, auction_issue_first, has_issue_times
 from bidcurve.sources.omie import curves, flows, prices, unit_bids, units
+from bidcurve.sources.table.given import unused_flags
 from bidcurve.sources.table.late import late_warnings
 from bidcurve.sources.table.reader import TABLE
 
@@ -57,9 +58,13 @@ def identify(file: SourceFile, market: Market, settings: SourceSettings) -> tupl
         # An exchange's own file that its reader does not know is damaged, or holds something else.
         found = None
     if found is not None:
+        reading = Reading(head, market, settings_for(file, settings))
+        if found is jepx.SUMMARY and (as_table := jepx.summary_as_table(reading)):
+            return TABLE, as_table
         if found.family not in ("plain", market.file_format):
-            raise WrongFileError(file.name, None, f"it holds {found.name}, not data of the {market.name} market")
-        return found, Reading(head, market, settings_for(file, settings))
+            how = ". To load an area's price, pass --column price=HEADER" * (found is jepx.SUMMARY)
+            raise WrongFileError(file.name, None, f"it holds {found.name}, not data of the {market.name} market{how}")
+        return found, reading
     if is_named:
         got = "a web page" if "<html" in head.text.lower() else "other content" if head.text.strip() else "nothing"
         raise SourceError(file.name, "line 1", f"its name says market data, but it holds {got}")
@@ -104,11 +109,16 @@ def parse_or_error(file: SourceFile, market: Market, settings: SourceSettings) -
         return error
 
 
+def _is_table(item: SourceFile | SourceError, market: Market, settings: SourceSettings) -> bool:
+    return isinstance(item, SourceFile) and identify(item, market, settings)[0] is TABLE
+
+
 def read_path(path: Path, market: Market, settings: SourceSettings) -> tuple[pd.DataFrame, list[str]]:
     """The rows of a file, or of an archive's files of one kind, and what the user should know about them."""
     frames: dict[str, list[pd.DataFrame]] = {}
     notes: list[str] = []
     wrong: list[SourceError] = []
+    tables: list[list[str]] = []
     for item in unpack(path, settings):
         result = item if isinstance(item, SourceError) else parse_or_error(item, market, settings)
         if isinstance(result, WrongFileError):
@@ -118,9 +128,13 @@ def read_path(path: Path, market: Market, settings: SourceSettings) -> tuple[pd.
         else:
             for kind, rows in result.rows.items():
                 frames.setdefault(kind, []).append(rows)
+            tables += [result.notes] if settings.flags.columns and _is_table(item, market, settings) else []
             notes += [*result.notes, *map(str, result.cut_short.values())]
     if not frames:
         raise wrong[0] if wrong else SourceError(path.name, None, "the archive is empty")
+    if unused := unused_flags(settings.flags, tables):
+        why = "it has no such column" if tables else "an exchange's own file is read by its fixed layout"
+        raise SourceError(path.name, None, f"cannot obey {', '.join(unused)}: {why}")
     drivers, weather = (
         {name for rows in frames.get(kind, ()) for name in rows["name"].unique()} for kind in ("drivers", "weather")
     )

@@ -13,11 +13,13 @@ from bidcurve.markets import Market
 from bidcurve.sources.cells import Cells, categories
 from bidcurve.sources.format import bid_frame, check_market_zones, cut_short
 from bidcurve.sources.numbers import numbers
+from bidcurve.sources.table.amounts import in_megawatts, price_factors
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.clock import Calendar, Findings, as_date
 from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.labels import count_distinct, label_columns
 from bidcurve.sources.table.periods import in_pieces
-from bidcurve.sources.table.roles import Columns
+from bidcurve.sources.table.roles import Columns, flag
 from bidcurve.sources.table.times import Times
 from bidcurve.sources.table.units import Unit, split_unit
 from bidcurve.sources.table.words import CUMULATIVE, PRICE, QUANTITY, SIDES, words
@@ -42,23 +44,26 @@ class BidColumns:
 
 
 def _unit(name: str) -> Unit | None:
-    return split_unit(words(name))[0]
+    return split_unit(name)[0]
 
 
 def _times_repeat(grid: Grid, columns: Columns) -> bool:
     """Whether there are several rows for each time and zone, as curves have and prices with their volumes do not."""
-    names = [*columns.times.values(), *(columns.keys[role] for role in ("zone", "name") if role in columns.keys)]
-    keys = pd.DataFrame({name: grid.cells.columns[name].codes for name in names})
-    return len(keys) >= 2 * len(keys.drop_duplicates()) > 0
+    names = [*columns.times.values(), *label_columns(columns), *filter(None, [columns.keys.get("zone")])]
+    return len(grid.cells) >= 2 * count_distinct(grid, names) > 0
 
 
 def find_bid_columns(grid: Grid, columns: Columns) -> BidColumns | None:
     """The columns of a table of bids. None says that it is some other table."""
     free = [name for name in columns.values if name not in columns.given]
     given = {role: name for name, role in columns.given.items() if name in columns.values}
+    # A unit may follow the role, as in `price_eur_kwh`.
+    given_prices = [
+        name for name, role in columns.given.items() if name in columns.values and words(role)[:1] == ("price",)
+    ]
     priced = [name for name in free if PRICE.intersection(words(name)) or ((unit := _unit(name)) and unit.is_money)]
     sized = [name for name in free if name not in priced and QUANTITY.intersection(words(name))]
-    prices = [given["price"]] if "price" in given else [name for name in priced if fold(name) == "price"] or priced
+    prices = given_prices or [name for name in priced if fold(name) == "price"] or priced
     plain = [name for name in sized if fold(name) == "quantity_mw"]
     quantities = [given["quantity"]] if "quantity" in given else plain or sized
     if "side" in columns.keys and (prices or quantities or fold(columns.keys["side"]) == "side"):
@@ -175,8 +180,9 @@ def read_bids(
     """Tidy bids, and how their columns were understood."""
     cells, keys, market = grid.cells, columns.keys, calendar.market
     price, *quantities = numbers(cells, *found.names, optional=True)
-    if (unit := _unit(found.price)) and unit.may_price_power and unit.to_price_of(market) != 1:
-        price = (price * unit.to_price_of(market)).round(9)
+    answer = f"To take the numbers as they are, pass {flag('price', found.price)}"
+    if ((factors := price_factors(grid, columns, found.price, market, answer)) != 1).any():
+        price = (price * factors).round(9)
     market_zone = _market_zones(grid, keys.get("market_zone") or keys.get("zone"), market)
     if both := {"zone", "market_zone"} <= keys.keys():
         cells.require(keys["zone"], ~cells.is_empty(keys["zone"]), "a zone")
@@ -187,8 +193,8 @@ def read_bids(
     frames = []
     for (side, name), quantity in zip(found.quantities.items(), quantities, strict=True):
         cells.require(name, ~(quantity < 0), "0 or more; the side says whether it buys or sells")
-        if (unit := _unit(name)) and (unit.is_power or unit.is_energy) and unit.amount != "MW":
-            quantity = (quantity * unit.size * (60 / when["minutes"].to_numpy() if unit.is_energy else 1)).round(9)
+        answer = f"If it is, pass {flag(side or 'quantity', name)}"
+        quantity = in_megawatts(grid, columns, name, quantity, when["minutes"].to_numpy(), market, answer)
         frame = bid_frame(
             delivery_date=when["day"].to_numpy().astype("datetime64[D]").astype("datetime64[ms]"),
             period=when["period"].to_numpy(),

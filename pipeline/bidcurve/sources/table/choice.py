@@ -1,27 +1,29 @@
-"""The series that a table holds, and which of them to load."""
+"""Which of a table's series to load, and for which zones."""
 
 from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
-import pandas as pd
 
 from bidcurve.arrays import Ints
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.sources.format import WrongFileError
 from bidcurve.sources.numbers import is_missing
+from bidcurve.sources.table.all_series import all_series, filled_rows
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.clock import Findings
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.issue_columns import ISSUED
+from bidcurve.sources.table.labels import labels_of
+from bidcurve.sources.table.price_choice import choose_price
+from bidcurve.sources.table.price_rule import Evidence, implausibility, objection_to
 from bidcurve.sources.table.roles import Columns, flag
-from bidcurve.sources.table.series import GIVEN, MW, Meaning, is_bare, marked_if_late, marked_if_measured, meaning_of
-from bidcurve.sources.table.units import Unit
-from bidcurve.sources.table.words import words
+from bidcurve.sources.table.series import ANOTHER_PRICE, NOT_UNDERSTOOD
+from bidcurve.sources.table.series import Series as Series
 from bidcurve.sources.table.zones import Zones
 from bidcurve.sources.text import fold
 
@@ -29,147 +31,131 @@ OTHER_AREA = "of another market"
 PRICE_FORECAST = "a price forecast, issued before the auction closed"
 
 
-@dataclass(frozen=True)
-class Series:
-    """The rows of one column that hold one thing for one zone."""
+@dataclass
+class _Choice:
+    grid: Grid
+    columns: Columns
+    market: Market
+    findings: Findings
+    #: Why each series that is not loaded is left out, by its label.
+    left_out: dict[str, str] = field(default_factory=dict)
+    not_understood: list[Series] = field(default_factory=list)
 
-    column: str
-    #: What the user knows it by: its header, or its name in a long table.
-    label: str
-    meaning: Meaning
-    rows: Ints
-    #: Whether it is written as the table `drivers` holds it, with nothing to interpret.
-    is_tidy: bool
-    zones: tuple[str, ...] = ()
+    def wanted(self, filled: list[Series], precedes_auction: Callable[[Ints], bool]) -> list[Series]:
+        """Return the drivers, and the prices that are not known to be other prices."""
+        grid, market, kept = self.grid, self.market, []
+        for series in filled:
+            why = series.meaning.why_left_out
+            if series.meaning.is_price:
+                objection = objection_to(series, grid, market)
+                if objection and objection.evidence is Evidence.OTHER_PRICE:
+                    why = objection.reason
+                elif ISSUED in self.columns.keys and precedes_auction(filled_rows(grid, series)):
+                    why = PRICE_FORECAST
+            if why == NOT_UNDERSTOOD:
+                self.not_understood.append(series)
+            if why:
+                self.left_out[series.label] = why
+            else:
+                kept.append(series)
+        return [each for each in kept if self.left_out.get(each.label) != PRICE_FORECAST]
 
+    def by_zone(self, wanted: list[Series], zones: Zones, whole: str | None, labelled: list[str]) -> list[list[Series]]:
+        """Group the series that claim one name in one zone. `whole` is the area of a table that names it once."""
+        grid, market = self.grid, self.market
+        rivals: dict[tuple[str, str], list[Series]] = defaultdict(list)
+        has_zoned_prices = any(each.meaning.is_price and each.meaning.area for each in wanted)
+        lacks_zone = False
+        for series in wanted:
+            meaning, area = series.meaning, series.meaning.area or whole
+            found = zones.own(area) if area else zones.implied()
+            is_power = meaning.unit is not None and (meaning.unit.is_power or meaning.unit.is_energy)
+            if not area and not found and not meaning.is_price and not is_power:
+                found = market.zones
+            if not found and area not in labelled:
+                self.left_out[series.label] = OTHER_AREA if area else "it names no zone: pass --zone"
+            if not found and not area and meaning.is_price:
+                if not has_zoned_prices or not objection_to(series, grid, market):
+                    raise zones.unsaid()
+                self.left_out[series.label] = NOT_UNDERSTOOD
+            lacks_zone |= not found and not area
+            for zone in found:
+                rivals[zone, meaning.name].append(replace(series, zones=(zone,)))
+        if wanted and not rivals:
+            raise zones.unsaid() if lacks_zone else zones.foreign()
+        return list(rivals.values())
 
-def labels_of(grid: Grid, columns: Columns, role: str) -> tuple[list[str], Ints]:
-    """The distinct texts of the column with this role, and each row's place among them."""
-    if role not in columns.keys:
-        return [""], np.zeros(len(grid.cells), np.int64)
-    column = grid.cells.columns[columns.keys[role]]
-    texts = [" ".join(text.split()) for text in column.values.to_pylist()]
-    first = {text: at for at, text in reversed(list(enumerate(texts)))}
-    return texts, np.array([first[text] for text in texts])[column.codes]
+    def distinct_drivers(self, rivals: list[Series]) -> list[Series]:
+        """Drivers that claim one name get their headers as names, but for one that the user named."""
+        named = [each for each in rivals if each.meaning.is_given]
+        if len(named) > 1:
+            raise self.grid.error(
+                f"{named[0].label!r} and {named[1].label!r} are both given as the driver {named[0].meaning.name} of "
+                f"{named[0].zones[0]}: give each a name of its own"
+            )
+        keeps = rivals if len(rivals) == 1 else named
+        names = {each.meaning.name for each in keeps}
+        chosen = list(keeps)
+        for each in (each for each in rivals if not any(each is kept for kept in keeps)):
+            if (name := fold(each.label)) in names:
+                self.left_out[each.label] = f"another series is the driver {name}"
+            else:
+                chosen.append(replace(each, meaning=replace(each.meaning, name=name)))
+            names.add(name)
+        return chosen
 
+    def settled(self, rivals: list[Series]) -> list[Series]:
+        """What to load of the series that claim one name in one zone."""
+        if len(rivals) > len({(series.label, series.meaning.unit) for series in rivals}) == 1:
+            # The same series twice, as when two labels mean one zone. Its rows are compared as one.
+            rivals = [replace(rivals[0], rows=np.unique(np.concatenate([series.rows for series in rivals])))]
+        if rivals[0].meaning.is_price:
+            chosen = choose_price(self.grid, self.columns, rivals, self.not_understood, self.market)
+            self.left_out |= {each.label: f"{chosen[0].label!r} is the price" for each in rivals}
+            if (unit := chosen[0].meaning.unit) and not unit.converts_to_price_of(self.market):
+                self.findings.notes.append(f"took {chosen[0].label!r} as asked, although it is in {unit}")
+            return chosen
+        if len({series.label for series in rivals}) < len(rivals):
+            raise self.grid.error(
+                f"{rivals[0].label!r} is given in several units for {rivals[0].zones[0]}: expected one"
+            )
+        return self.distinct_drivers(rivals)
 
-def _spelt_out(grid: Grid, columns: Columns, column: str, name: str, unit: str) -> Meaning | None:
-    """A driver in one of bidcurve's own layouts, whose name is taken as it stands."""
-    header = fold(column)
-    if header == "value_mw" and name:
-        return Meaning(name, Unit(unit) if unit not in ("", "MW") else MW)
-    is_plain = {fold(columns.keys.get(role, "")).replace("_", "") for role in ("date", "period", "zone")}
-    if is_plain == {"deliverydate", "period", "zone"} and header.endswith("_mw") and header != "volume_mw":
-        return Meaning(header.removesuffix("_mw"), MW)
-    return None
+    def settled_for_neighbour(self, rivals: list[Series]) -> list[Series]:
+        """Choose among a neighbour's series like `settled`. A doubt leaves them out, and never stops the table."""
+        first = rivals[0]
+        try:
+            return replace(self, left_out={}).settled(rivals)
+        except SourceError as error:
+            objection = objection_to(first, self.grid, self.market) if first.meaning.is_price else None
+            is_foreign = objection and objection.evidence is Evidence.UNIT
+            what, why = ("the price", objection.reason) if objection and is_foreign else ("a series", error.cause)
+            self.findings.notes.append(f"left out {what} of the neighbour {first.zones[0]}: {why}")
+            return []
 
+    def require_given(self, filled: list[Series], chosen: list[Series]) -> None:
+        """Refuse the table if other series would be loaded without one that the user named."""
+        loaded = {(each.column, each.meaning.name) for each in chosen}
+        for each in filled if chosen else ():
+            why = self.left_out.get(each.label)
+            if each.meaning.is_given and why and (each.column, each.meaning.name) not in loaded:
+                name, zone = each.meaning.name, self.market.zones[0]
+                how = f". If it is {zone}'s, pass {flag(f'{name}_{zone}', each.label)}" * (why == OTHER_AREA)
+                raise self.grid.error(f"{each.label!r} is given as the {name}, and cannot be loaded ({why}){how}")
 
-def value_columns(grid: Grid, columns: Columns, market: Market) -> list[str]:
-    """In a long table that has a column such as `value`, the other numbers are only codes."""
-    if "name" not in columns.keys:
-        return columns.values
-    return [
-        name for name in columns.values if name in columns.given or is_bare(grid.text(name), market)
-    ] or columns.values
-
-
-def _all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) -> list[Series]:
-    (names, name_at), (units, unit_at), (currencies, currency_at), (_, zone_at) = (
-        labels_of(grid, columns, role) for role in ("name", "unit", "currency", "zone")
-    )
-    # A row without a value often lacks its unit too, and still belongs to its series.
-    blank = {"unit": np.array(units)[unit_at] == "", "currency": np.array(currencies)[currency_at] == ""}
-    keys = pd.DataFrame({"name": name_at, "area": pd.factorize(np.array(areas))[0][zone_at]})
-    for role, at in (("unit", unit_at), ("currency", currency_at)):
-        by_series = pd.Series(at).mask(blank[role]).groupby([keys["name"], keys["area"]])
-        keys[role] = np.where(blank[role], by_series.transform("first").fillna(pd.Series(at)), at).astype(int)
-    found, holders = [], value_columns(grid, columns, market)
-    for (name, _, unit, currency), rows in keys.groupby(list(keys), sort=False).indices.items():
-        for column in holders:
-            given = columns.given.get(names[name]) or columns.given.get(column)
-            header, said = ("", None) if given == "value" else (grid.text(column), given)
-            text = " ".join((names[name], header, units[unit], currencies[currency]))
-            tidy = None if said else _spelt_out(grid, columns, column, names[name], units[unit])
-            meaning = tidy or meaning_of(text, said, grid.context, market)
-            # However the series came by its name, its own header still says whether it was measured.
-            meaning = marked_if_measured(meaning, words(f"{names[name]} {grid.text(column)}"))
-            meaning = marked_if_late(meaning, grid.cells.settings.late or ())
-            label = column if not names[name] else names[name] if len(holders) == 1 else f"{names[name]}, {column}"
-            if area := areas[zone_at[rows[0]]]:
-                meaning = replace(meaning, area=meaning.area or area)
-            found.append(Series(column, label, meaning, rows, tidy is not None))
-    return found
-
-
-def _filled_rows(grid: Grid, series: Series) -> Ints:
-    column = grid.cells.columns[series.column]
-    return series.rows[~is_missing(column.values)[column.codes[series.rows]]]
-
-
-def _distinct_drivers(rivals: list[Series], left_out: dict[str, str]) -> list[Series]:
-    """Drivers that claim one name get their headers as names, but for one that the user named."""
-    named = [each for each in rivals if each.meaning.merit == GIVEN]
-    keeps = rivals if len(rivals) == 1 else named if len(named) == 1 else []
-    names = {each.meaning.name for each in keeps}
-    chosen = list(keeps)
-    for each in (each for each in rivals if not any(each is kept for kept in keeps)):
-        if (name := fold(each.label)) in names:
-            left_out[each.label] = f"another series is the driver {name}"
-        else:
-            chosen.append(replace(each, meaning=replace(each.meaning, name=name)))
-        names.add(name)
-    return chosen
-
-
-def _best_price(grid: Grid, rivals: list[Series], market: Market, left_out: dict[str, str]) -> list[Series]:
-    best = max(series.meaning.merit for series in rivals)
-    top = [series for series in rivals if series.meaning.merit == best]
-    first = top[0]
-    # Where a zone was renamed, one column ends and the next begins.
-    filled = [replace(each, rows=_filled_rows(grid, each)) for each in top]
-    rows = np.concatenate([each.rows for each in filled])
-    takes_turns = len({each.column for each in top}) == len(top) > 1 and len(np.unique(rows)) == len(rows)
-    if len(top) > 1 and not takes_turns:
-        raise grid.error(
-            f"{first.label!r} and {top[1].label!r} could both be the price of {first.zones[0]}: "
-            f"choose one, as in {flag('price', first.label)}"
-        )
-    if (unit := first.meaning.unit) and not unit.in_currency_of(market) and best < GIVEN:
-        raise grid.error(
-            f"{first.label!r} is in {unit}, and the {market.name} market's prices are in {market.price_unit}. Set the "
-            f"market's price_unit, or to take the numbers as they are pass {flag('price', first.label)}"
-        )
-    left_out |= {each.label: f"{first.label!r} is the price" for each in rivals if each.label != first.label}
-    return filled if takes_turns else [first]
-
-
-def _settled(grid: Grid, rivals: list[Series], market: Market, left_out: dict[str, str]) -> list[Series]:
-    """What to load of the series that claim one name in one zone."""
-    if len(rivals) > len({(series.label, series.meaning.unit) for series in rivals}) == 1:
-        # The same series twice, as when two labels mean one zone. Its rows are compared as one.
-        rivals = [replace(rivals[0], rows=np.unique(np.concatenate([series.rows for series in rivals])))]
-    if rivals[0].meaning.is_price:
-        return _best_price(grid, rivals, market, left_out)
-    if len({series.label for series in rivals}) < len(rivals):
-        raise grid.error(f"{rivals[0].label!r} is given in several units for {rivals[0].zones[0]}: expected one")
-    return _distinct_drivers(rivals, left_out)
-
-
-def _settled_for_neighbour(grid: Grid, rivals: list[Series], market: Market, findings: Findings) -> list[Series]:
-    """Choose among a neighbour's series like `_settled`. A doubt leaves them out, and never stops the table."""
-    first = rivals[0]
-    units = [each.meaning.unit for each in rivals if each.meaning.merit < GIVEN]
-    if first.meaning.is_price and sum(bool(unit and not unit.in_currency_of(market)) for unit in units) == len(rivals):
-        findings.notes.append(
-            f"left out the price of the neighbour {first.zones[0]}: it is in {units[0]}, and the {market.name} "
-            f"market's prices are in {market.price_unit}"
-        )
-        return []
-    try:
-        return _settled(grid, rivals, market, {})
-    except SourceError as error:
-        findings.notes.append(f"left out a series of the neighbour {first.zones[0]}: {error.cause}")
-        return []
+    def reasons(self, filled: list[Series], chosen: list[Series]) -> dict[str, str]:
+        """Return why series were left out. The one that is most likely a price comes first, for messages to suggest."""
+        used = {series.label for series in chosen}
+        reasons = {label: why for label, why in self.left_out.items() if label not in used}
+        if any(each.meaning.is_price for each in chosen):
+            return reasons
+        ranks = {
+            each.label: (reasons[each.label] == ANOTHER_PRICE, implausibility(each, self.grid, self.market))
+            for each in filled
+            if reasons.get(each.label) in (NOT_UNDERSTOOD, ANOTHER_PRICE)
+        }
+        order = sorted(ranks, key=lambda label: ranks[label][::-1])
+        return {label: reasons[label] for label in order} | reasons
 
 
 def choose_series(
@@ -179,52 +165,29 @@ def choose_series(
 
     `precedes_auction` says whether any of some rows was issued before its auction closed.
     """
+    choice = _Choice(grid, columns, market, findings)
     labelled = [areas_of(market).of_label(text) for text in labels_of(grid, columns, "zone")[0]]
-    found = _all_series(grid, columns, market, labelled)
+    found = all_series(grid, columns, market, labelled)
     # ENTSO-E's old portal names the zone in a header of its own, with nothing below it.
     missing = {name: is_missing(grid.cells.columns[name].values) for name in {each.column for each in found}}
     headed = {each.meaning.area for each in found if each.meaning.area and missing[each.column].all()}
     filled = [
         each for each in found if not missing[each.column][grid.cells.columns[each.column].codes[each.rows]].all()
     ]
-    left_out = {each.label: each.meaning.why_left_out for each in filled if not each.meaning.name}
-    wanted = [each for each in filled if each.meaning.name]
-    if ISSUED in columns.keys:
-        forecasts = {
-            each.label for each in wanted if each.meaning.is_price and precedes_auction(_filled_rows(grid, each))
-        }
-        left_out |= dict.fromkeys(sorted(forecasts), PRICE_FORECAST)
-        wanted = [each for each in wanted if each.label not in forecasts]
+    wanted = choice.wanted(filled, precedes_auction)
     whole = headed.pop() if len(headed) == 1 and not any(each.meaning.area for each in wanted) else None
-    if not wanted and any(each.meaning.name for each in found) and not left_out:
+    if not wanted and any(each.meaning.name for each in found) and not choice.left_out:
         raise grid.error("every value is missing")
     named = frozenset(filter(None, [whole, *(each.meaning.area for each in wanted)]))
     zones = Zones(grid, market, named, market.neighbours)
     if "zone" in columns.keys and wanted:
         zones.check_labels(columns.keys["zone"], labelled, findings)
 
-    rivals: dict[tuple[str, str], list[Series]] = defaultdict(list)
-    lacks_zone = False
-    for series in wanted:
-        meaning, area = series.meaning, series.meaning.area or whole
-        own = zones.own(area) if area else zones.implied()
-        is_power = meaning.unit is not None and (meaning.unit.is_power or meaning.unit.is_energy)
-        if not area and not own and not meaning.is_price and not is_power:
-            own = market.zones
-        if not own and area not in labelled:
-            left_out[series.label] = OTHER_AREA if area else "it names no zone: pass --zone"
-        if not own and not area and meaning.is_price:
-            raise zones.unsaid()
-        lacks_zone |= not own and not area
-        for zone in own:
-            rivals[zone, meaning.name].append(replace(series, zones=(zone,)))
-    if wanted and not rivals:
-        raise zones.unsaid() if lacks_zone else zones.foreign()
-    ours = [each for (zone, _), each in rivals.items() if zone not in market.neighbours]
-    theirs = [each for (zone, _), each in rivals.items() if zone in market.neighbours]
-    chosen = [series for each in ours for series in _settled(grid, each, market, left_out)]
-    chosen += [series for each in theirs for series in _settled_for_neighbour(grid, each, market, findings)]
+    groups = choice.by_zone(wanted, zones, whole, labelled)
+    theirs = [each for each in groups if each[0].zones[0] in market.neighbours]
+    chosen = [series for each in groups if each[0].zones[0] not in market.neighbours for series in choice.settled(each)]
+    chosen += [series for each in theirs for series in choice.settled_for_neighbour(each)]
     if theirs and not chosen:
         raise WrongFileError(grid.cells.file, None, findings.notes[-1])
-    used = {series.label for series in chosen}
-    return chosen, {label: why for label, why in left_out.items() if label not in used}
+    choice.require_given(filled, chosen)
+    return chosen, choice.reasons(filled, chosen)

@@ -3,15 +3,15 @@
 from __future__ import annotations
 
 import re
-from difflib import get_close_matches
 from functools import partial
 
 from bidcurve.markets import Market
 from bidcurve.sources.numbers import is_number
 from bidcurve.sources.table.areas import areas_of
+from bidcurve.sources.table.given import place_given, place_labels
 from bidcurve.sources.table.grid import Grid
-from bidcurve.sources.table.issue_columns import ISSUED
-from bidcurve.sources.table.roles import TIME_ROLES, Columns, flag
+from bidcurve.sources.table.labels import find_label_columns, is_text
+from bidcurve.sources.table.roles import TIME_ROLES, Columns
 from bidcurve.sources.table.samples import SAMPLE, mostly, sample, some_labels
 from bidcurve.sources.table.series import is_bare
 from bidcurve.sources.table.site_column import SITE, find_site_column, holds_only_weather
@@ -28,41 +28,8 @@ from bidcurve.sources.table.words import (
 )
 from bidcurve.sources.text import fold
 
-_SYNONYMS = {"delivery_date": "date", "timestamp": "time", "datetime": "time", "prices": "price", "area": "zone"}
-_SYNONYMS |= dict.fromkeys(("quantity_mw", "volume", "volume_mw"), "quantity") | {"skip": "ignore"}
-_SYNONYMS |= dict.fromkeys(("issue", "issued_at", "issue_time"), ISSUED)
-
-
-def _find(grid: Grid, header: str) -> str | None:
-    """The column that the user means: by its header, by a row of it, by that without brackets, or by its number."""
-    tests = (
-        lambda name: name == header,
-        lambda name: fold(name) == fold(header),
-        lambda name: fold(header) in map(fold, grid.headers[name]),
-        lambda name: bare_words(name) == words(header),
-    )
-    for test in tests:
-        if len(found := list(filter(test, grid.headers))) == 1:
-            return found[0]
-    number = int(header.lstrip("#")) if re.fullmatch(r"#?[0-9]{1,4}", header) else 0
-    return list(grid.headers)[number - 1] if 0 < number <= len(grid.headers) else None
-
-
-def _given(grid: Grid, columns: Columns) -> dict[str, str]:
-    """Record the user's roles, and return those whose header is no column's."""
-    unplaced = {}
-    for spelt, headers in grid.cells.settings.columns.items():
-        role = _SYNONYMS.get(fold(spelt), fold(spelt))
-        for header in [headers] if isinstance(headers, str) else headers:
-            if (name := _find(grid, header)) is None:
-                unplaced[header] = role
-                continue
-            if (meant := get_close_matches(role, ["price", "zone", "quantity", "period"], 1, 0.8)) not in ([], [role]):
-                raise grid.error(f"{flag(spelt, header)} would make a driver called {role}: did you mean {meant[0]}?")
-            columns.given[name] = role
-            if role in TIME_ROLES or role in LABELS:
-                columns.keys[role] = name
-    return unplaced
+#: Roles that the user gave, each with its header.
+_Flags = list[tuple[str, str]]
 
 
 def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -> None:
@@ -84,6 +51,10 @@ def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -
             columns.keys.setdefault("side", name)
         elif labels and all(not is_number(text) and areas.of_label(text) in areas.kept for text in labels):
             columns.keys.setdefault("zone", name)
+    # So is a list of places that has one of the zones among them, as in a file of all of a grid's nodes.
+    for name in (name for name in free if not {"zone", SITE} & columns.keys.keys() and is_text(grid, name)):
+        if set(grid.cells.columns[name].values.to_pylist()).intersection(market.zones):
+            columns.keys["zone"] = name
 
 
 def _may_hold_values(grid: Grid, name: str, market: Market) -> bool:
@@ -99,19 +70,19 @@ def _may_hold_values(grid: Grid, name: str, market: Market) -> bool:
     return holds_numbers and not is_index and (name in areas_of(market).kept or not header_times(grid, name))
 
 
-def _settle_site(grid: Grid, columns: Columns, unplaced: dict[str, str], market: Market) -> dict[str, str]:
+def _settle_site(grid: Grid, columns: Columns, unplaced: _Flags, market: Market) -> _Flags:
     """Record the column of sites. Return `unplaced` without a flag for sites that was meant for another table."""
     site = find_site_column(grid, columns.given, market)
     columns.given = {name: role for name, role in columns.given.items() if role != SITE}
     if site:
         columns.keys[SITE], columns.given[site] = site, SITE
-    lacks_site = SITE in unplaced.values() and not site and holds_only_weather(grid, columns.given)
-    return {header: role for header, role in unplaced.items() if role != SITE or lacks_site}
+    lacks_site = SITE in dict(unplaced) and not site and holds_only_weather(grid, columns.given)
+    return [(role, header) for role, header in unplaced if role != SITE or lacks_site]
 
 
 def find_columns(grid: Grid, market: Market) -> Columns:
     columns = Columns()
-    unplaced = _settle_site(grid, columns, _given(grid, columns), market)
+    unplaced = _settle_site(grid, columns, place_given(grid, columns), market)
     find_time_columns(grid, columns)
     free = [name for name in grid.headers if name not in columns.given and name not in columns.keys.values()]
     if SITE in columns.keys:
@@ -122,14 +93,11 @@ def find_columns(grid: Grid, market: Market) -> Columns:
         )
         free = free if is_long else [name for name in free if fold(name) != "name"]
     _label_keys(grid, columns, free, market)
+    if not {SITE, "side"} & columns.keys.keys():
+        find_label_columns(grid, columns, [header for _, header in unplaced], market)
     for name in (name for name in grid.headers if name not in columns.keys.values()):
         role = columns.given.get(name)
         if role not in ("ignore", *TIME_ROLES) if role else _may_hold_values(grid, name, market):
             columns.values.append(name)
-
-    series = grid.cells.columns[columns.keys["name"]].values.to_pylist() if "name" in columns.keys else []
-    for header, role in unplaced.items():
-        labels = [label for label in series if fold(label) == fold(header)]
-        columns.given |= dict.fromkeys(labels, role)
-        columns.not_found += [] if labels else [flag(role, header)]
+    place_labels(grid, columns, unplaced)
     return columns

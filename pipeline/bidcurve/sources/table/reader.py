@@ -3,22 +3,22 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Callable
-from dataclasses import replace
 
-import numpy as np
 import pandas as pd
 
-from bidcurve.markets import BUILT_IN, Market
+from bidcurve.markets import Market
 from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError
 from bidcurve.sources.head import Head
 from bidcurve.sources.table.bids import find_bid_columns, read_bids
 from bidcurve.sources.table.choice import OTHER_AREA
 from bidcurve.sources.table.clock import Calendar, Findings
 from bidcurve.sources.table.columns import find_columns
+from bidcurve.sources.table.given import note_not_found, require_used
 from bidcurve.sources.table.grid import Grid, find_heading, read_grid
 from bidcurve.sources.table.issue_columns import ISSUED, ISSUED_CLOCK
-from bidcurve.sources.table.roles import Columns, flag
+from bidcurve.sources.table.labels import day_ahead_rows, label_roles
+from bidcurve.sources.table.roles import flag
+from bidcurve.sources.table.series import NOT_UNDERSTOOD
 from bidcurve.sources.table.site_column import SITE
 from bidcurve.sources.table.times import read_times, with_times
 from bidcurve.sources.table.values import read_values
@@ -32,32 +32,22 @@ _OWN = re.compile(
     "delivery_date|period|zone|market_zone|side|status|price|unit|firm|kind|name|known_before_auction|issued_at|.+_mw"
     "|start|site|temperature_c|wind_speed_m_s|radiation_w_m2"
 )
-_OTHER_AUCTION = re.compile(r".*(intra|continuous).*|(mi|ida|crida|id)_?a?\d?|msd")
 _FOREIGN_LISTED = 3
 _VALUE_ROLES = {"zone", "name", "unit", "currency", "known_before_auction", "sequence", "auction", "resolution"}
 _VALUE_ROLES |= {ISSUED, ISSUED_CLOCK, SITE}
-_BID_ROLES = {"zone", "market_zone", "side", "status", "unit", "firm", "kind", "auction", "resolution"}
-
-
-def _day_ahead_rows(grid: Grid, columns: Columns, market: Market, findings: Findings) -> Grid:
-    """Without the rows of other auctions: intraday ones, other markets', and ENTSO-E's second sequence."""
-    others = set(BUILT_IN) - {market.name}
-    tests: dict[str, Callable[[str], bool]] = {
-        "auction": lambda text: bool(_OTHER_AUCTION.fullmatch(fold(text))) or text in others,
-        "sequence": lambda text: bool(re.search("[2-9]", text)),
-    }
-    cells = grid.cells
-    for role, is_other in tests.items():
-        if name := columns.keys.get(role):
-            texts = cells.columns[name].values.to_pylist()
-            other = cells.columns[name].where(np.array([is_other(text) for text in texts]))
-            which = f"{name} is {' or '.join(repr(text) for text in texts if is_other(text))}"
-            if other.all() and role == "auction" and not others.issuperset(texts):
-                raise WrongFileError(cells.file, None, f"its {which}: expected the day-ahead auction")
-            if other.any() and not other.all():
-                findings.notes.append(f"left out the rows whose {which}: another auction's")
-                cells = cells.take(~other)
-    return replace(grid, cells=cells)
+_BID_ROLES = {
+    "zone",
+    "market_zone",
+    "side",
+    "status",
+    "unit",
+    "firm",
+    "kind",
+    "auction",
+    "sequence",
+    "resolution",
+    "currency",
+}
 
 
 def _without_days(rows: pd.DataFrame, findings: Findings) -> pd.DataFrame:
@@ -68,7 +58,7 @@ def _without_days(rows: pd.DataFrame, findings: Findings) -> pd.DataFrame:
 
 def read_table(grid: Grid, market: Market) -> Parsed:
     findings, calendar, columns = Findings(), Calendar(market), find_columns(grid, market)
-    grid = _day_ahead_rows(with_times(grid, columns, findings), columns, market, findings)
+    grid = day_ahead_rows(with_times(grid, columns, findings), columns, market, findings)
     is_weather = SITE in columns.keys
     if bid_columns := None if is_weather else find_bid_columns(grid, columns):
         times = read_times(grid, columns, calendar, findings)
@@ -83,20 +73,23 @@ def read_table(grid: Grid, market: Market) -> Parsed:
     if not rows:
         raise next(iter(findings.faults.values()))
 
-    labels = {role: name for role, name in columns.keys.items() if role in roles}
+    labels = {} if bid_columns else {role: columns.keys[role] for role in label_roles(columns)}
+    labels |= {role: name for role, name in columns.keys.items() if role in roles}
     unused = [name for name in grid.headers if name not in {*used, *labels.values(), *columns.times.values()}]
     left_out |= {name: "" for name in unused if name not in left_out and not grid.cells.is_empty(name).all()}
+    holds = "bids" if bid_columns else "weather" if is_weather else "prices or drivers"
+    require_used(grid, columns, {*used, *labels.values(), *(() if bid_columns else columns.values)}, holds)
     if columns.not_found:
-        cause = f"it has no column for {', '.join(columns.not_found)}"
-        if unknown := [label for label, why in left_out.items() if why == "not understood"]:
-            raise grid.error(f"{cause}. Not understood are {', '.join(map(repr, unknown))}")
-        findings.notes.append(cause)
+        findings.notes.append(note_not_found(grid, columns, left_out, "prices" in rows))
     notes = findings.all_notes()
     if left_out:
         notes.insert(0, _left_out_note(left_out))
     is_own = all(_OWN.fullmatch(name) for name in grid.headers) and (is_weather or "start" not in grid.headers)
     if not is_own or (issue_times and not issue_times.names_its_clock):
-        parts = {name: f"the {role.replace('_', ' ')}" for role, name in (columns.times | labels).items()}
+        parts = {
+            name: f"the {role.replace('_', ' ').rstrip(' 0123456789')}"
+            for role, name in (columns.times | labels).items()
+        }
         parts = {name: parts[name] for name in grid.headers if name in parts}
         if issue_times:
             parts[columns.keys[ISSUED]] = issue_times.description
@@ -112,7 +105,7 @@ def _left_out_note(left_out: dict[str, str]) -> str:
         f"{label!r}" + f" ({why})" * bool(why) for label, why in left_out.items() if label not in unlisted
     )
     listed += f", and {len(unlisted)} more series of other markets" * bool(unlisted)
-    unknown = next((label for label, why in left_out.items() if why == "not understood"), None)
+    unknown = next((label for label, why in left_out.items() if why == NOT_UNDERSTOOD), None)
     how = f". To load one, pass {flag('price', unknown)}, or a driver's name in the place of price" if unknown else ""
     return f"left out {listed}{how}"
 

@@ -30,7 +30,7 @@ def _series_headers(grid: Grid, given: Mapping[str, str]) -> list[tuple[str, str
 
 
 def _names_market_data(header: str, role: str | None) -> bool:
-    unit, found = split_unit(words(role or header))
+    unit, found = split_unit(role or header)
     if unit and (unit.is_money or unit.is_power) and not names_weather(header, role):
         return True
     is_weather = weather_series(header, role).quantity or _NOT_POWER.intersection(found)

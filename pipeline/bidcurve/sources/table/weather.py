@@ -14,11 +14,11 @@ from bidcurve.sources.cells import categories
 from bidcurve.sources.format import WrongFileError
 from bidcurve.sources.issues import NO_ISSUE, marked_by_issue_time
 from bidcurve.sources.table.bad_rows import BadRows
-from bidcurve.sources.table.choice import labels_of
 from bidcurve.sources.table.clock import Calendar, Findings
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.hourly import LONGEST_STEP, Readings, averaged, interpolated, joined
 from bidcurve.sources.table.issue_times import IssueTimes, read_issue_times
+from bidcurve.sources.table.labels import labels_of
 from bidcurve.sources.table.late import lists_weather
 from bidcurve.sources.table.roles import Columns, flag
 from bidcurve.sources.table.stamped import StampedRows

@@ -12,10 +12,11 @@ from bidcurve.arrays import Bools
 from bidcurve.markets import Market
 from bidcurve.sources.cells import constant
 from bidcurve.sources.numbers import is_number, whole_number
+from bidcurve.sources.table.all_series import value_columns
 from bidcurve.sources.table.areas import areas_of
-from bidcurve.sources.table.choice import labels_of, value_columns
 from bidcurve.sources.table.clock import Findings
 from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.labels import labels_of
 from bidcurve.sources.table.roles import Columns, flag
 from bidcurve.sources.table.samples import mostly, sample
 from bidcurve.sources.table.site_column import SITE

@@ -3,12 +3,15 @@
 from __future__ import annotations
 
 import re
+import unicodedata
+from collections.abc import Sequence
 from functools import lru_cache
 
 from bidcurve.sources.text import fold
 
-_SYMBOLS = {"€": " eur ", "$": " usd ", "£": " gbp ", "¥": " jpy ", "円": " jpy ", "%": " pct ", "∅": " average "}
-_MIXED_CASE_UNIT = re.compile(r"[kMGT]Whe?|tCO2e?q?|MMBtu|hPa|kW")
+_SYMBOLS = {"€": "eur", "$": "dollar", "£": "gbp", "¥": "jpy", "円": "jpy", "¢": "cent", "%": "pct", "∅": "average"}
+_SYMBOLS |= {"₺": "tl", "₴": "uah", "₹": "inr", "₽": "rub", "₩": "krw"}
+_MIXED_CASE_UNIT = re.compile(r"[kMGT]W(?:h|H(?=r))(?:e|r\b)?|tCO2e?q?|MMBtu|hPa|kW|kVA")
 _NEW_WORD = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 
@@ -22,6 +25,14 @@ def meanings(**groups: str) -> dict[str, str]:
     return {word: meaning for meaning, group in groups.items() for word in group.split()}
 
 
+def _spelt(symbol: re.Match[str]) -> str:
+    """Return a symbol as a word. A currency sign that is not listed gets its Unicode name, so that it is not lost."""
+    sign = symbol[0]
+    if sign not in _SYMBOLS and unicodedata.category(sign) == "Sc":
+        return f" {unicodedata.name(sign).lower().replace(' ', '')} "
+    return f" {_SYMBOLS[sign]} " if sign in _SYMBOLS else sign
+
+
 @lru_cache(maxsize=4096)
 def words(text: str) -> tuple[str, ...]:
     """A header's words as they are compared.
@@ -30,7 +41,8 @@ def words(text: str) -> tuple[str, ...]:
     (('spot', 'price', 'eur'), ('precio', 'espana', 'eur', 'mwh'))
     """
     text = re.sub("[°º] ?([CF])", r" deg\1 ", text).replace("degC", "degc").replace("degF", "degf")
-    text = _MIXED_CASE_UNIT.sub(lambda unit: f" {unit[0].lower()} ", text).translate(str.maketrans(_SYMBOLS))
+    text = _MIXED_CASE_UNIT.sub(lambda unit: f" {unit[0].lower()} ", text)
+    text = re.sub(r"[^\w\s]|円", _spelt, unicodedata.normalize("NFKC", text))
     return tuple(filter(None, fold(_NEW_WORD.sub(" ", text)).split("_")))
 
 
@@ -64,21 +76,47 @@ SIDES = meanings(
 QUANTITY = among("quantity qty volume vol mw mwh cantidad volumen energia potencia quantita volumi menge")
 CUMULATIVE = re.compile("a?c?cumul|cum$")
 
-PRICE = among("price prices unitprice spotprice precio precios prezzo prezzi preco precos preis preise prix lmp mcp")
+PRICE = among(
+    "price prices unitprice spotprice precio precios prezzo prezzi preco precos preis preise prix prijs pris hinta "
+    "cena ceny pret fiyat strompreis grosshandelspreis grosshandelspreise lmp lmps lbmp mcp ptf rrp"
+)
 #: Words that single out the day-ahead price.
-DAY_AHEAD = among("ahead dayahead da dam spot spotprice elspot marginal marginalpdbc diario mgp auction clearing")
-#: Words of a price that is some other price.
-OTHER_PRICE = among(
-    "intraday intradiario infragiornaliero ida ida1 ida2 ida3 id1 id3 imbalance balancing desvios sbilanciamento pvpc "
-    "forecast forecasts fc predicted prediction pred prevision previsto previsione min max minimum maximum average "
-    "avg mean medio media anrainer base baseload peak peakload lag lagged spread capture congestion loss std diff "
-    "rolling log futures future forward"
+DAY_AHEAD = among("ahead dayahead da dam spot spotprice elspot marginalpdbc diario mgp sdac")
+#: Words of any auction's price.
+AUCTION = among("marginal auction clearing")
+#: Words that may stand beside a price without making it another price.
+BESIDE_A_PRICE = among(
+    "zonal zonale nodal node locational hub settlement point wholesale pool exchange mercato markt strom "
+    "elec hour hours quarter quarterly trade final official published confirmed ok epex nord nordpool omie omel jepx"
+)
+FORECAST = among(
+    "forecast forecasts forecasted fc fcst predicted prediction predictions pred prevision prevista previsto "
+    "previsione previsao prognose prognostizierte predispatch estimate estimated simulated"
+)
+#: Words of a market other than the day-ahead auction, or of a part of a price. They count wherever they stand.
+OTHER_MARKET = among(
+    "intraday intradiario infragiornaliero ida ida1 ida2 ida3 id1 id3 continuous imbalance balancing desvios "
+    "sbilanciamento ausgleichsenergie rt rtm rtd rtpd rtbm rtlmp realtime fcr afrr mfrr ancillary pvpc retail tariff "
+    "futures congestion losses mcc mce mcl mlc mec"
+)
+#: Words of some other price. The rest of them count only in a header, since a file may be called `base.csv`.
+OTHER_PRICE = (
+    OTHER_MARKET
+    | FORECAST
+    | among(
+        "min max minimum maximum average avg mean medio media anrainer base baseload peak peakload lag lagged spread "
+        "capture loss std diff rolling log future forward"
+    )
 )
 #: Words of what an auction or a meter gives afterwards.
 OUTCOME = among(
-    "volume volumes volumen volumi quantity quantita traded purchases sales acquisti vendite hhi ior liquidity"
+    "volume volumes volumen volumi volum wolumen mnozstvi quantity quantita traded purchases sales acquisti vendite "
+    "hhi ior liquidity"
 )
-METERED = among("actual real reale measured observed realised realized realisiert realisierte")
+METERED = among(
+    "actual actuals real reale measured metered observed outturn realised realized realise realisee realisiert "
+    "realisierte realisierter gemessen gemessene medida consuntivo"
+)
 #: The same, and words of forecasts that are revised after the auction.
 MEASURED = METERED | among("intraday current")
 
@@ -116,3 +154,19 @@ FILLERS = among(
     "index gme market mercado hourly horario resolutions original calculated originalauflosungen berechnete "
     "auflosungen entsoe transparency"
 )
+#: Words that tell two series of one kind apart, and the kind that they belong to.
+VARIANTS = meanings(wind="onshore offshore", solar="rooftop")
+_PHRASES = {("real", "time"): "realtime", ("tiempo", "real"): "realtime", ("intra", "day"): "intraday"}
+_PHRASES |= {("system", "energy"): "mec"}
+
+
+def with_phrases(found: Sequence[str]) -> list[str]:
+    """Return the words with each phrase that names another price as one word, and without a length such as `15 min`.
+
+    >>> with_phrases(["real", "time", "price", "15", "min"])
+    ['realtime', 'price']
+    """
+    text = " ".join(found)
+    for phrase, word in _PHRASES.items():
+        text = re.sub(rf"\b{' '.join(phrase)}\b", word, text)
+    return re.sub(r"\b(15|30|60) ?min(utes?)?\b", "", text).split()
