@@ -123,14 +123,14 @@ def test_a_flag_that_no_file_can_obey_is_refused(tmp_path):
     ("columns", "said"),
     [
         ({"price": "Tokio"}, "no column for --column price=Tokio, and another price would be loaded"),
-        ({"price": ("price", "price_ch"), "ignore": "price"}, "a column has one role"),
+        ({"price": ("price", "price_gr"), "ignore": "price"}, "a column has one role"),
         ({"zone": ("wind", "load")}, "both given as zone"),
         ({"demand": ("wind", "load")}, "both given as the driver demand"),
         ({"buy": "load"}, "--column buy=load does not apply"),
         ({"firm": "load"}, "--column firm=load does not apply"),
-        ({"price": "price_ch"}, "cannot be loaded.*--column price_DE_LU=price_ch"),
+        ({"price": "price_gr"}, "cannot be loaded.*--column price_DE_LU=price_gr"),
     ],
 )
 def test_a_flag_is_never_ignored(read, columns, said):
     with pytest.raises(SourceError, match=said):
-        read(text("price,price_ch,wind,load", "{p},{x},5,7"), columns=columns)
+        read(text("price,price_gr,wind,load", "{p},{x},5,7"), columns=columns)

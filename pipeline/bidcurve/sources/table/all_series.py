@@ -28,7 +28,7 @@ from bidcurve.sources.table.series import (
     says_forecast,
 )
 from bidcurve.sources.table.units import Unit, as_money, currency_in, split_unit
-from bidcurve.sources.table.words import METERED, POWER, PRICE, with_phrases, words
+from bidcurve.sources.table.words import DAY_AHEAD, METERED, POWER, PRICE, with_phrases, words
 from bidcurve.sources.text import fold
 
 
@@ -42,6 +42,8 @@ class _Rows:
     unit: str
     currency: str
     labels: tuple[str, ...]
+    #: The labels that set these rows apart from the day-ahead price, or may do so.
+    telling_labels: tuple[str, ...]
 
 
 def value_columns(grid: Grid, columns: Columns, market: Market) -> list[str]:
@@ -58,7 +60,14 @@ def filled_rows(grid: Grid, series: Series) -> Ints:
     return series.rows[~is_missing(column.values)[column.codes[series.rows]]]
 
 
-def _row_groups(grid: Grid, columns: Columns, areas: list[str]) -> list[_Rows]:
+def _telling(texts: list[str], market: Market) -> set[str]:
+    """Return a column's labels that are not understood. If some label says `day-ahead`, all the others count too."""
+    others = {text for text in texts if text and not DAY_AHEAD.intersection(words(text))}
+    unknown = {text for text in texts if unknown_words(_label_words(text, market), market)}
+    return unknown | others if set(texts) - others - {""} else unknown
+
+
+def _row_groups(grid: Grid, columns: Columns, areas: list[str], market: Market) -> list[_Rows]:
     roles = ("name", "zone", "unit", "currency", *label_roles(columns))
     texts, codes = zip(*(labels_of(grid, columns, role) for role in roles), strict=True)
     keys = pd.DataFrame(dict(zip(roles, codes, strict=True)))
@@ -68,10 +77,11 @@ def _row_groups(grid: Grid, columns: Columns, areas: list[str]) -> list[_Rows]:
         blank = np.array(texts[at])[codes[at]] == ""
         by_series = keys[role].mask(blank).groupby([keys["name"], keys["zone"]])
         keys[role] = np.where(blank, by_series.transform("first").fillna(keys[role]), codes[at]).astype(int)
-    groups = []
+    groups, telling = [], [_telling(each, market) for each in texts[4:]]
     for key, rows in keys.groupby(list(keys), sort=False).indices.items():
         name, _, unit, currency, *labels = (each[at] for each, at in zip(texts, key, strict=True))
-        groups.append(_Rows(rows, name, areas[codes[1][rows[0]]], unit, currency, tuple(filter(None, labels))))
+        apart = tuple(text for text, known in zip(labels, telling, strict=True) if text in known)
+        groups.append(_Rows(rows, name, areas[codes[1][rows[0]]], unit, currency, tuple(filter(None, labels)), apart))
     return groups
 
 
@@ -117,7 +127,7 @@ def _marked(grid: Grid, columns: Columns, column: str, rows: _Rows, meaning: Mea
     header, labels = words(f"{rows.name} {grid.text(column)}"), with_phrases(words(" ".join(rows.labels)))
     meaning = marked_if_measured(meaning, header)
     is_stated = "known_before_auction" in columns.keys or fold(column) == "value_mw" or says_forecast(header)
-    is_labelled = (METERED | {"realtime"}).intersection(labels)
+    is_labelled = METERED.intersection(labels)
     if not is_stated and (is_labelled or (says_measured(grid.context) and not says_forecast(labels))):
         meaning = as_measured(meaning)
     return marked_if_late(meaning, grid.cells.settings.late or ())
@@ -126,9 +136,9 @@ def _marked(grid: Grid, columns: Columns, column: str, rows: _Rows, meaning: Mea
 def _series(grid: Grid, columns: Columns, column: str, rows: _Rows, is_alone: bool, market: Market) -> Series:
     """`is_alone` says that the table has no other column of values."""
     given = {fold(text): role for text, role in columns.given.items() if text not in grid.headers}
-    unclear = [text for text in rows.labels if unknown_words(_label_words(text, market), market)]
     header_part = [column] * (not rows.name or not is_alone)
-    plain_label, full_label = (", ".join(filter(None, [rows.name, *part, *header_part])) for part in ([], unclear))
+    plain_label = ", ".join(filter(None, [rows.name, *header_part]))
+    full_label = ", ".join(filter(None, [rows.name, *rows.telling_labels, *header_part]))
     by_whole, by_name = given.get(fold(full_label)), given.get(fold(rows.name))
     by_label = next((given[fold(text)] for text in rows.labels if fold(text) in given), None)
     role = by_whole or by_name or columns.given.get(column)
@@ -139,9 +149,7 @@ def _series(grid: Grid, columns: Columns, column: str, rows: _Rows, is_alone: bo
     meaning = replace(meaning, area=meaning.area or rows.area or None)
     if meaning.name and not meaning.is_price:
         meaning = _marked(grid, columns, column, rows, meaning)
-        is_apart = (
-            by_label or by_whole or (METERED | {"realtime"}).intersection(_words_of(" ".join(rows.labels), market))
-        )
+        is_apart = by_label or by_whole or METERED.intersection(_words_of(" ".join(rows.labels), market))
         label = ", ".join([*rows.labels, plain_label]) if is_apart and not by_whole else plain_label
         return Series(column, full_label if by_whole else label, meaning, rows.positions, tidy is not None)
 
@@ -161,7 +169,7 @@ def all_series(grid: Grid, columns: Columns, market: Market, areas: list[str]) -
     """`areas` has the area that each value of the zone column names."""
     holders = value_columns(grid, columns, market)
     found: dict[tuple[str, str, Meaning], Series] = {}
-    for rows in _row_groups(grid, columns, areas):
+    for rows in _row_groups(grid, columns, areas, market):
         for column in holders:
             series = _series(grid, columns, column, rows, len(holders) == 1, market)
             key = (column, series.label, series.meaning)

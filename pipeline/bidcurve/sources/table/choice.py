@@ -138,7 +138,9 @@ class _Choice:
         loaded = {(each.column, each.meaning.name) for each in chosen}
         for each in filled if chosen else ():
             why = self.left_out.get(each.label)
-            if each.meaning.is_given and why and (each.column, each.meaning.name) not in loaded:
+            # A name in a long table also stands for its other columns, such as the parts of its price.
+            is_a_part = why == ANOTHER_PRICE and any(one.meaning.is_given and one.meaning.is_price for one in chosen)
+            if each.meaning.is_given and why and not is_a_part and (each.column, each.meaning.name) not in loaded:
                 name, zone = each.meaning.name, self.market.zones[0]
                 how = f". If it is {zone}'s, pass {flag(f'{name}_{zone}', each.label)}" * (why == OTHER_AREA)
                 raise self.grid.error(f"{each.label!r} is given as the {name}, and cannot be loaded ({why}){how}")

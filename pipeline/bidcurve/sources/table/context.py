@@ -51,7 +51,7 @@ def says_measured(context: Sequence[str]) -> bool:
         said = set(with_phrases(words(text)))
         names_a_driver = bool(said & _KINDS.keys())
         # `actual_prices.csv` says nothing about drivers, and `real_data.csv` nothing about meters.
-        marks = said & (METERED | {"realtime"}) if names_a_driver else said & METERED - {"real"}
+        marks = said & METERED if names_a_driver else said & METERED - {"real"}
         if marks and not said & FORECAST and (names_a_driver or not said & PRICE):
             return True
     return False

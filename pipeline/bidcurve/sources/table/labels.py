@@ -38,7 +38,7 @@ LABEL = "label"
 #: A column qualifies its rows if its header has one of these words, and otherwise only those of the next set.
 _QUALIFIES = among("type tipo typ kind market mercado mercato markt auction product contract session component")
 _BESIDE = PRICE | among("run id code name data value series of de")
-_TELLING = OTHER_MARKET | FORECAST | METERED - {"real"} | {"realtime"}
+_TELLING = OTHER_MARKET | FORECAST | METERED - {"real"}
 _YES, _NO = among("true yes y 1"), among("false no n 0")
 _OTHER_AUCTION = re.compile(r".*(intra|continuous).*|(mi|ida|crida|id)_?a?\d?|msd")
 #: A column with more values than this numbers the rows, and not the auctions of a day.
@@ -89,6 +89,10 @@ def _label_words(grid: Grid, name: str) -> set[str]:
     return {word for text in some_labels(grid, name) for word in with_phrases(words(text))}
 
 
+def _row_keys(columns: Columns) -> list[str]:
+    return [*columns.times.values(), *(columns.keys[role] for role in ("zone", "name", ISSUED) if role in columns.keys)]
+
+
 def find_label_columns(grid: Grid, columns: Columns, asked: Collection[str], market: Market) -> None:
     """Record the columns of text that name the series, qualify the rows or split them.
 
@@ -103,7 +107,7 @@ def find_label_columns(grid: Grid, columns: Columns, asked: Collection[str], mar
         if naming := [name for name in naming if _label_words(grid, name) & kinds]:
             columns.keys["name"] = naming[0]
             texts.remove(naming[0])
-    keys = [*columns.times.values(), *(columns.keys[role] for role in ("zone", "name", ISSUED) if role in columns.keys)]
+    keys = _row_keys(columns)
     distinct = count_distinct(grid, keys) if texts else 0
     for name in texts:
         header = set(words(name))
@@ -115,6 +119,11 @@ def find_label_columns(grid: Grid, columns: Columns, asked: Collection[str], mar
             columns.keys[f"{LABEL} {len(label_roles(columns)) + 1}"] = name
             keys.append(name)
             distinct = count_distinct(grid, keys)
+
+
+def has_one_row_at_a_time(grid: Grid, columns: Columns) -> bool:
+    """Return whether the labels take turns, as `peak` and `off-peak` do, and do not split the rows."""
+    return len(grid.cells) < _SPLIT * count_distinct(grid, _row_keys(columns))
 
 
 def day_ahead_rows(grid: Grid, columns: Columns, market: Market, findings: Findings) -> Grid:

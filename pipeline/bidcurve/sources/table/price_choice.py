@@ -12,7 +12,7 @@ from bidcurve.markets import Market
 from bidcurve.sources.format import WrongFileError
 from bidcurve.sources.table.all_series import filled_rows
 from bidcurve.sources.table.grid import Grid
-from bidcurve.sources.table.labels import label_columns
+from bidcurve.sources.table.labels import has_one_row_at_a_time, label_columns
 from bidcurve.sources.table.price_rule import (
     Evidence,
     Objection,
@@ -36,10 +36,14 @@ def _question(grid: Grid, columns: Columns, doubted: list[tuple[Series, Objectio
     answer, labelling = flag("price", series.label), label_columns(columns)
     where = f" (by {' and '.join(map(repr, labelling))})" if series.label != series.column and labelling else ""
     cause = f"{series.label!r}{where} may not be the day-ahead price: {objection.reason}. "
+    is_in_turns = others and series.label_words and has_one_row_at_a_time(grid, columns)
     if objection.evidence is Evidence.UNIT:
         cause += f"Set the market's price_unit, or to take the numbers as they are pass {answer}"
+    elif is_in_turns and all(each.column == series.column for each, _ in doubted):
+        cause += f"If all the rows are, pass {flag('ignore', labelling[-1])}; if only these are, pass {answer}"
     else:
-        cause += f"If it is, pass {answer}; if not, give it a driver's name or `ignore` in the place of price"
+        cause += f"If it is, pass {answer}"
+    cause += ". If it is no price, put a driver's name or `ignore` in the place of price"
     cause += f". The price might also be {', '.join(others[:_LISTED])}" * bool(others)
     kind = WrongFileError if objection.evidence is Evidence.FILE else SourceError
     return kind(grid.cells.file, "header", cause)
@@ -60,6 +64,9 @@ def choose_price(
     doubted = [(each, objection) for each, objection in objections if objection]
     prices = clearest([each for each, objection in objections if not objection])
     if not prices and not rivals[0].meaning.is_given:
+        others = [each for each in not_understood if each.meaning.area in (None, rivals[0].meaning.area)]
+        if all(implausibility(each, grid, market) == 2 for each in rivals):
+            doubted += [(each, Objection(Evidence.UNKNOWN, "its header is not understood")) for each in others]
         raise _question(grid, columns, doubted, market)
     prices = prices or rivals
     if len(prices) > 1 and _take_turns(filled := [replace(each, rows=filled_rows(grid, each)) for each in prices]):

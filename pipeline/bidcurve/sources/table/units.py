@@ -133,6 +133,7 @@ def find_units(text: str) -> tuple[tuple[Unit, ...], tuple[str, ...]]:
     """Return all the units in a text, and the words that belong to none."""
     text = re.sub(r"\b([A-Z]{1,2})\$", lambda sign: _WHOSE_DOLLAR.get(sign[1], sign[0]), text)
     text = re.sub(r"(?i)\b(mega|kilo)watt[ -]?hours?\b", lambda name: f"{name[1][0]}wh".lower(), text)
+    text = re.sub(r"\b([kM]W)[ ·.*]h\b", r"\1h", re.sub(r"[ ·.*]?([kM]Wh)\^?(-1|⁻¹)(?!\d)", r"/\1", text))
     found, units, rest = words(text.replace("/", " per ")), [], []
     while found:
         unit, length = _unit_at(found) or (None, 1)

@@ -11,7 +11,7 @@ from bidcurve.sources.text import fold
 
 _SYMBOLS = {"€": "eur", "$": "dollar", "£": "gbp", "¥": "jpy", "円": "jpy", "¢": "cent", "%": "pct", "∅": "average"}
 _SYMBOLS |= {"₺": "tl", "₴": "uah", "₹": "inr", "₽": "rub", "₩": "krw"}
-_MIXED_CASE_UNIT = re.compile(r"[kMGT]W(?:h|H(?=r))(?:e|r\b)?|tCO2e?q?|MMBtu|hPa|kW|kVA")
+_MIXED_CASE_UNIT = re.compile(r"[kMGT]W(?:h|H(?=r))(?:e|r\b)?|tCO2e?q?|MMBtu|hPa|kW|kVA\b")
 _NEW_WORD = re.compile(r"(?<=[a-z])(?=[A-Z])")
 _BRACKETS = re.compile(r"\(.*?\)|\[.*?\]")
 
@@ -78,7 +78,7 @@ CUMULATIVE = re.compile("a?c?cumul|cum$")
 
 PRICE = among(
     "price prices unitprice spotprice precio precios prezzo prezzi preco precos preis preise prix prijs pris hinta "
-    "cena ceny pret fiyat strompreis grosshandelspreis grosshandelspreise lmp lmps lbmp mcp ptf rrp"
+    "cena ceny pret fiyat marketprice strompreis grosshandelspreis grosshandelspreise lmp lmps lbmp mcp ptf rrp"
 )
 #: Words that single out the day-ahead price.
 DAY_AHEAD = among("ahead dayahead da dam spot spotprice elspot marginalpdbc diario mgp sdac")
@@ -86,7 +86,7 @@ DAY_AHEAD = among("ahead dayahead da dam spot spotprice elspot marginalpdbc diar
 AUCTION = among("marginal auction clearing")
 #: Words that may stand beside a price without making it another price.
 BESIDE_A_PRICE = among(
-    "zonal zonale nodal node locational hub settlement point wholesale pool exchange mercato markt strom "
+    "zonal zonale nodal node locational hub settlement point wholesale pool exchange mercato markt strom sistema "
     "elec hour hours quarter quarterly trade final official published confirmed ok epex nord nordpool omie omel jepx"
 )
 FORECAST = among(
@@ -115,7 +115,7 @@ OUTCOME = among(
 )
 METERED = among(
     "actual actuals real reale measured metered observed outturn realised realized realise realisee realisiert "
-    "realisierte realisierter gemessen gemessene medida consuntivo"
+    "realisierte realisierter gemessen gemessene medida consuntivo rt realtime"
 )
 #: The same, and words of forecasts that are revised after the auction.
 MEASURED = METERED | among("intraday current")
