@@ -13,6 +13,7 @@ from bidcurve.markets import OMIE
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.latest_forecast import price_table
 from bidcurve.queries.storage import stored_plans
+from bidcurve.report.storage import storage
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.storage import Plant
 from bidcurve.stages.decide.storage import plan_plant
@@ -148,6 +149,7 @@ def test_only_todays_daily_bids_are_in_the_feed(home):
     ws, market = opened(home, plant("Río 1", 'zone = "C"') + plant("Lake"))
     failures, names = decided(ws, market)
     assert "Río 1: unknown zone" in failures and names == ["bids_lake"]
+    assert "Río 1: unknown zone" in storage(ws, market)[""].warning
 
     load(ws, market, prices(home, DayRange.of(AUCTION)))
     write_feed(ws, market)

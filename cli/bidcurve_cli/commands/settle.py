@@ -1,5 +1,6 @@
 """`settle`."""
 
+import math
 import sys
 
 import typer
@@ -53,14 +54,16 @@ def settle(ctx: typer.Context, market: MarketName, first: OptionalFirst = None, 
     elif len(rows):
         made = rows["made_before_close"].map({True: "in time", False: "after close"})
         brief = rows.assign(name=settlements.bidder_names(rows), made_before_close=made)
-        brief = brief.round().astype(dict.fromkeys(settlements.PROFITS, int))
+        brief = brief.round(dict.fromkeys(settlements.PROFITS, 0)).astype(dict.fromkeys(settlements.PROFITS, int))
         show_table(brief[list(_BRIEF)].rename(columns=_BRIEF), f"{chosen.title}: profits in {chosen.currency}")
     for total in settlements.settlement_totals(rows).itertuples():
-        share = f" ({total.share_of_perfect:.0%} of it was earned)" if total.perfect_profit > 0 else ""
+        share = f" It earned {total.share_of_perfect:z.1%} of that." if total.perfect_profit > 0 else ""
+        if not math.isnan(total.cost_based_profit):
+            share = f" Offering at cost would have earned {total.cost_based_profit:z,.0f}."
         say(
             f"Total for {total.bidder} over {counted(total.days, 'day')}: predicted {total.predicted_profit:z,.0f} "
             f"{chosen.currency}, earned {total.realised_profit:z,.0f}, "
-            f"perfect foresight {total.perfect_profit:z,.0f}{share}."
+            f"perfect foresight {total.perfect_profit:z,.0f}.{share}"
         )
     for note in settlements.settlement_notes(rows, settlements.waiting_days(state, days)):
         say(note, "yellow")

@@ -81,7 +81,7 @@ def settlement_totals(rows: pd.DataFrame) -> pd.DataFrame:
     """Sum rows of `settlements` for each `bidder`. `days_before_close` counts the days on which it could have bid."""
     groups = rows.assign(bidder=bidder_names(rows)).groupby("bidder")
     counts = groups.agg(days=("kind", "size"), days_before_close=("made_before_close", "sum"))
-    totals = counts.join(groups[PROFITS].sum())
+    totals = counts.join(groups[[*PROFITS, "cost_based_profit"]].sum(min_count=1))
     perfect = totals["perfect_profit"]
     return totals.assign(share_of_perfect=totals["realised_profit"] / perfect.where(perfect > 0)).reset_index()
 

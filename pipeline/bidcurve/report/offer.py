@@ -12,7 +12,7 @@ from bidcurve.offering.remit import REMIT
 from bidcurve.queries.availability import lacks_bid_source
 from bidcurve.queries.lookup import stored_days
 from bidcurve.queries.offers import StoredOffer, stored_offers
-from bidcurve.report.decisions import out_of_date_warning
+from bidcurve.report.decisions import failure_warning, out_of_date_warning
 from bidcurve.report.figures import BLUE, GREY, PALETTE, add_periods, clock_figure, figure
 from bidcurve.report.parts import Chart, NoBidsError, Panel
 from bidcurve.runtime.workspace import Workspace
@@ -56,7 +56,8 @@ def offer(ws: Workspace, market: Market) -> dict[str, Panel]:
         raise NoBidsError(market)
     if not offers:
         raise NoDataError(
-            f"No offer is stored. Make one with `bidcurve offer --market {market.name} --firm NAME --date DAY`, "
+            failure_warning(ws, market, "offers")
+            or f"No offer is stored. Make one with `bidcurve offer --market {market.name} --firm NAME --date DAY`, "
             "or list firms under `[offer]` in bidcurve.toml."
         )
     latest, figures = offers[0], offers[0].summary
@@ -76,7 +77,9 @@ def offer(ws: Workspace, market: Market) -> dict[str, Panel]:
         ],
         [*latest.warnings, REMIT],
     )
-    panel.warning = out_of_date_warning(ws, market, latest.day, figures["forecast_run"], "offer")
+    panel.warning = failure_warning(ws, market, "offers", latest.day) or out_of_date_warning(
+        ws, market, latest.day, figures["forecast_run"], "offer"
+    )
     if len(offers) > 1:
         panel.notes.append(f"The view `offer_results` has {counted(len(offers) - 1, 'more offer')} for that day.")
     return {"": panel}

@@ -31,8 +31,9 @@ _TOTALS = {
     "days": ("Days", ",.0f"),
     "days_before_close": ("Made before the close", ",.0f"),
     **_PROFITS,
-    "share_of_perfect": ("Share of perfect", "z.0%"),
+    "share_of_perfect": ("Share of perfect", "z.1%"),
 }
+_AT_COST = {"cost_based_profit": ("Offering at cost", "z,.0f")}
 _DAILY = {"delivery_date": ("Day", ""), "bidder": ("Plant or firm", ""), "made": ("Made", ""), **_PROFITS}
 
 
@@ -72,7 +73,7 @@ def settlement(ws: Workspace, market: Market) -> dict[str, Panel]:
         f"The stored bids and offers for {DayRange.spanning(rows['delivery_date'].dt.date)}, cleared against the real "
         f"auctions. Profits are in {market.currency}.",
         items=[
-            Listing("Totals", totals, _TOTALS),
+            Listing("Totals", totals, _TOTALS | (_AT_COST if totals["cost_based_profit"].notna().any() else {})),
             *charts,
             Listing("The latest days", latest.sort_values("delivery_date", ascending=False, kind="stable"), _DAILY),
         ],

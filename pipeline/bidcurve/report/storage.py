@@ -8,7 +8,7 @@ from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.offering.remit import REMIT
 from bidcurve.queries.storage import StoredPlan, stored_plans
-from bidcurve.report.decisions import out_of_date_warning
+from bidcurve.report.decisions import failure_warning, out_of_date_warning
 from bidcurve.report.figures import BLUE, GREY, PALETTE, add_periods, clock_figure
 from bidcurve.report.parts import Chart, Panel
 from bidcurve.runtime.workspace import Workspace
@@ -63,11 +63,14 @@ def storage(ws: Workspace, market: Market) -> dict[str, Panel]:
     plans = stored_plans(ws, market)
     if not plans:
         raise NoDataError(
-            f"No storage plan is stored. Make one with `bidcurve storage --market {market.name} --date DAY --mw 100 "
+            failure_warning(ws, market, "storage")
+            or f"No storage plan is stored. Make one with `bidcurve storage --market {market.name} --date DAY --mw 100 "
             "--mwh 400`, or list plants under `[storage.plants]` in bidcurve.toml."
         )
     panel = _panel(plans[0])
-    panel.warning = out_of_date_warning(ws, market, plans[0].day, plans[0].summary["forecast_run"], "storage")
+    panel.warning = failure_warning(ws, market, "storage", plans[0].day) or out_of_date_warning(
+        ws, market, plans[0].day, plans[0].summary["forecast_run"], "storage"
+    )
     if len(plans) > 1:
         panel.notes.append(f"The table `storage_plans` has {counted(len(plans) - 1, 'more plan')} for that day.")
     return {"": panel}
