@@ -5,6 +5,7 @@ import os
 import shutil
 from datetime import date, datetime, timedelta
 
+import dagster as dg
 import pandas as pd
 import pytest
 
@@ -21,6 +22,7 @@ from bidcurve.stages.feed import feed_folder, restore_feed, write_feed
 from bidcurve.stages.forecast.backtest import backtest
 from bidcurve.stages.forecast.daily import forecast_day
 from bidcurve.stages.next_day import decide_storage
+from bidcurve_assets.instance import POSTED_TAG
 from tests.builders import load, put
 from tests.conftest import built_once
 from tests.interface.pages import at
@@ -181,5 +183,7 @@ def test_a_lack_of_data_fails_the_run_and_reaches_the_webhook_once(home, cli, si
         assert ran.code == 1 and "Nothing is decided for Acme" in ran.err
     posts = [json.loads(body) for body in site.posts]
     assert [post["check"] for post in posts if "Acme" in post["text"]] == ["offers/all_days_succeeded"]
+    with dg.DagsterInstance.from_config(str(home / "dagster")) as instance:
+        assert POSTED_TAG in instance.get_runs(limit=1)[0].tags
     assert f"Failed: offers on {AUCTION}: Nothing is decided for Acme" in cli("status", home=home).err
     assert {path.stem for path in (home / "feed" / "isle").iterdir()} == {"forecast", "bids_lake"}

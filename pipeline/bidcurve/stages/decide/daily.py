@@ -97,12 +97,17 @@ def is_awaited(ws: Workspace, market: Market, day: date) -> bool:
     return auction is not None and day >= auction
 
 
+def _is_listed(ws: Workspace, name: str) -> bool:
+    """Return whether the settings ask for this plant or firm. Nobody has asked for the demo's battery and firm."""
+    return name in ws.settings.storage.plants or any(name in firms for firms in ws.settings.offer.firms.values())
+
+
 def decide_for_all(
     ws: Workspace, market: Market, day: date, stage: str, names: Sequence[str], decide: Callable[[str, bool], Decision]
 ) -> tuple[StageReport, list[Decision]]:
     """Decide for each firm or plant, and store the decisions. One that fails spares the rest, but fails the day.
 
-    A lack of data is a failure too, except on a day whose results are in, for which nobody is waiting.
+    A lack of data is a failure too, unless nobody is waiting for the decision.
     `decide` is told whether a stored decision with the same inputs may stand, which it may not on a forced day.
     """
     report, decisions, faults = StageReport(stage), dict[str, Decision](), list[Failure]()
@@ -118,7 +123,7 @@ def decide_for_all(
         except Exception as error:
             fault = (LackOfData if isinstance(error, NoDataError) else Failure).of(day, error)
             fault = replace(fault, message=f"Nothing is decided for {name}: {fault.message}")
-            if isinstance(fault, LackOfData) and not is_awaited(ws, market, day):
+            if isinstance(fault, LackOfData) and not (is_awaited(ws, market, day) and _is_listed(ws, name)):
                 report.notes.append(fault.message)
             else:
                 faults.append(fault)
