@@ -5,7 +5,7 @@ Instants are minutes since 1970 in UTC, and days are days since 1970.
 
 from __future__ import annotations
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field
 from datetime import date, datetime, time, timedelta, tzinfo
 from typing import NamedTuple
@@ -17,10 +17,12 @@ from bidcurve.arrays import Floats, Ints
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
 from bidcurve.sources.cells import Cells
-from bidcurve.sources.table.stamps import DAY_MINUTES, FIRST, SECOND, UNMARKED
+from bidcurve.sources.table.stamps import DAY_MINUTES, EXTRA, FIRST, SECOND, UNMARKED
 
 #: The instant of a clock time that never was.
 SKIPPED = np.iinfo(np.int64).min
+#: Finding a row's line takes a pass over the file, so faults after so many share the error of an earlier one.
+MOST_PLACED = 50
 
 
 def as_date(day: int) -> date:
@@ -29,6 +31,11 @@ def as_date(day: int) -> date:
 
 def some_days(days: set[date]) -> str:
     return f"{min(days)}" + {1: "", 2: " and 1 other day"}.get(len(days), f" and {len(days) - 1:,} other days")
+
+
+def quoted(cells: Cells, name: str, row: int) -> str:
+    column = cells.columns[name]
+    return repr(text[:60]) if (text := column.values[column.codes[row]].as_py()) else "an empty cell"
 
 
 class Spans(NamedTuple):
@@ -40,6 +47,15 @@ class Spans(NamedTuple):
     minutes: Ints
 
 
+class BadTime(NamedTuple):
+    """A row that was taken out because its time cannot be read."""
+
+    record: int
+    #: Its day as it is written, if that can be read.
+    day: int | None
+    error: SourceError
+
+
 @dataclass
 class Findings:
     """What the user should be told about a table."""
@@ -49,6 +65,20 @@ class Findings:
     done: dict[str, set[date]] = field(default_factory=dict)
     #: The days that cannot be loaded.
     faults: dict[date, SourceError] = field(default_factory=dict)
+    #: The rows that will cost their days, once the other rows have been placed.
+    bad_times: list[BadTime] = field(default_factory=list)
+
+    def fault(self, cells: Cells, rows: Ints, days: Ints, cause: Callable[[int], str]) -> None:
+        """Record that these rows cost their days. The error of each day names its first such row."""
+        distinct, first = np.unique(days, return_index=True)
+        for count, at in enumerate(np.argsort(first, kind="stable")):
+            if count < MOST_PLACED:
+                error = cells.error(int(rows[first[at]]), cause(int(rows[first[at]])))
+            self.faults.setdefault(as_date(distinct[at]), error)
+
+    def refuse_days(self, cells: Cells, name: str, rows: Ints, days: Ints, expected: Callable[[int], str]) -> None:
+        """Record that these rows cost their days, for what they have in the column `name`."""
+        self.fault(cells, rows, days, lambda row: cells.unexpected(name, row, expected(row)).cause)
 
     def did(self, what: str, days: Ints) -> None:
         if len(days):
@@ -59,17 +89,17 @@ class Findings:
 
 
 class Calendar:
-    """A market's days, for many rows at once."""
+    """A market's days, for many rows at once. With `tz` they are the days of that clock."""
 
-    def __init__(self, market: Market) -> None:
-        self.market = market
+    def __init__(self, market: Market, tz: tzinfo | None = None) -> None:
+        self.market, self.tz = market, tz or market.tz
         self._known: dict[int, tuple[int, int]] = {}
 
     def _look_up(self, days: Ints) -> Ints:
         index, distinct = pd.factorize(days)
         for number in set(distinct.tolist()) - self._known.keys():
             day = as_date(number)
-            midnight = int(datetime.combine(day, time(), self.market.tz).timestamp()) // 60
+            midnight = int(datetime.combine(day, time(), self.tz).timestamp()) // 60
             self._known[number] = midnight, self.market.period_minutes(day)
         known = np.array([self._known[number] for number in distinct.tolist()], np.int64).reshape(-1, 2)
         return np.asarray(known.take(index, 0))
@@ -107,6 +137,13 @@ def instants_of(wall: Ints, zone: tzinfo) -> tuple[Ints, Ints]:
     ]
     first, last = np.where(both[0] == SKIPPED, SKIPPED, np.sort(both, axis=0) // 60)
     return first[index], last[index]
+
+
+def wall_of(instants: Ints, zone: tzinfo) -> Ints:
+    """Return what a zone's clocks showed at each instant."""
+    index, distinct = pd.factorize(instants)
+    shown = pd.DatetimeIndex((distinct * 60).astype("datetime64[s]"), tz="UTC").tz_convert(zone).tz_localize(None)
+    return np.asarray((shown.asi8 // 60)[index])
 
 
 def _direction(wall: Ints) -> int:
@@ -164,6 +201,9 @@ class ClockReader:
     def _turns(self, at: Ints, turn: Ints, shown: int, direction: int) -> tuple[Ints, Ints]:
         """Of the rows that show one time of the repeated hour, those of its first turn and those of its second."""
         day = shown // DAY_MINUTES
+        if (is_extra := turn == EXTRA).any():
+            comes_first = is_extra.all() or (turn == SECOND).any() or (direction and is_extra[::direction][0])
+            turn = np.where(is_extra, FIRST if comes_first else SECOND, turn)
         if (turn != UNMARKED).any():
             turn = np.where(turn != UNMARKED, turn, FIRST if (turn == SECOND).any() else SECOND)
             return at[turn == FIRST], at[turn == SECOND]

@@ -4,7 +4,7 @@ from __future__ import annotations
 
 from itertools import pairwise
 
-from bidcurve.sources.table.time_words import TIME, TIME_QUALIFIERS
+from bidcurve.sources.table.time_words import TIME, TIME_QUALIFIERS, header_words, side_of
 from bidcurve.sources.table.words import among, bare_words
 
 #: Words that always mean an issue. `updated` is not one, because portals also update rows whose values do not change.
@@ -12,7 +12,7 @@ _CLEAR = among(
     "issue issued issuance issuetime issuedate publish published publication pub publishtime publishdate vintage "
     "created creation createdat generated made release released asof run runtime rundate init initialisation "
     "initialization initialised initialized emision emitido publicacion publicado emissione pubblicazione emissao "
-    "publicacao emission veroffentlichung veroffentlicht erstellt ausgabe"
+    "publicacao emission veroffentlichung veroffentlicht erstellt ausgabe evaluated produced"
 )
 #: Words that some tables use for the issue and others for the delivery time, as in `forecast date`.
 _AMBIGUOUS = among("forecast fcst prediction reference ref reftime origin base basetime cutoff")
@@ -31,15 +31,17 @@ def names_an_issue(header: str) -> int:
     >>> [names_an_issue(header) for header in ("Publish Time (UTC)", "as_of", "forecast_date", "Wind Forecast")]
     [2, 2, 1, 0]
     """
-    found = bare_words(header)
-    own = set(found) - TIME.keys() - TIME_QUALIFIERS - _JOINING
-    if own - _CLEAR - _AMBIGUOUS or _OF_DELIVERY.intersection(found):
+    found = header_words(header, False)
+    rest = set(found) - TIME.keys() - TIME_QUALIFIERS - _JOINING
+    if _OF_DELIVERY.intersection(found):
         return NOT
-    if own & _CLEAR or ("as", "of") in pairwise(found):
+    if rest - _CLEAR - _AMBIGUOUS:
+        # Other words may say whose issue it is, as in `Wind forecast issue time`. A plant has a run time too.
+        dated = {word for word, after in pairwise(found) if after == "at" or TIME.get(after) in ("time", "date")}
+        return CLEARLY if dated & _CLEAR - _OF_MODEL_RUNS else NOT
+    if rest & _CLEAR or ("as", "of") in pairwise(found):
         return CLEARLY
-    if any(word in ("start", "end", "from", "to") for word in found):
-        return NOT
-    return PERHAPS if own else NOT
+    return PERHAPS if rest and not side_of(header) else NOT
 
 
 def names_a_time_of_day(header: str) -> bool:

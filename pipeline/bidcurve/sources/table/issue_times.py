@@ -7,7 +7,7 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, replace
-from datetime import datetime, tzinfo
+from datetime import tzinfo
 from zoneinfo import ZoneInfo
 
 import numpy as np
@@ -21,14 +21,13 @@ from bidcurve.sources.dates import DAY_FIRST, MONTH_FIRST, readings
 from bidcurve.sources.issues import NO_ISSUE
 from bidcurve.sources.numbers import is_missing
 from bidcurve.sources.table.clock import SKIPPED, Findings, instants_of
+from bidcurve.sources.table.clock_names import UTC, Clock, clock_in, fixed, offsets_of, zone_meant
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.issue_columns import ISSUED, ISSUED_CLOCK
 from bidcurve.sources.table.issue_headers import names_a_forecast, names_a_time_of_day, names_only_a_date
 from bidcurve.sources.table.roles import Columns
-from bidcurve.sources.table.samples import SAMPLE
-from bidcurve.sources.table.stamped import StampedRows, fixed_offset, named_clock
+from bidcurve.sources.table.stamped import StampedRows
 from bidcurve.sources.table.stamps import (
-    CLOCKS,
     DAY_MINUTES,
     FIRST,
     Stamps,
@@ -36,8 +35,9 @@ from bidcurve.sources.table.stamps import (
     split_stamp,
     split_to_the_second,
 )
+from bidcurve.sources.table.stated_clock import clock_of_header
 from bidcurve.sources.table.times import Times
-from bidcurve.sources.table.words import words
+from bidcurve.sources.table.words import PRICE, words
 
 _MINUTE = 60_000_000
 #: These are the headers of exports from the warehouse, whose issue times are in UTC without saying so.
@@ -47,12 +47,6 @@ _EXPORTS = [
 ]
 _SECONDS = re.compile(r"^(\d{1,2}[:.h]\d\d)[:.]([0-5]\d(?:[.,]\d+)?)")
 _FOUR_FIGURES = re.compile(r"(\d\d)(\d\d)(Z?)")
-_AMERICAN_CLOCKS = {
-    **dict.fromkeys(("est", "edt", "ept"), "America/New_York"),
-    **dict.fromkeys(("cst", "cdt", "cpt"), "America/Chicago"),
-    **dict.fromkeys(("mst", "mdt", "mpt"), "America/Denver"),
-    **dict.fromkeys(("pst", "pdt", "ppt"), "America/Los_Angeles"),
-}
 
 
 @dataclass(frozen=True)
@@ -98,7 +92,7 @@ def _filled_down(column: TextColumn) -> TextColumn:
 
 def _delivery_date_order(grid: Grid, columns: Columns) -> str | None:
     """Return the order of day and month that the delivery times show. A few issue dates often do not show it."""
-    for name in columns.times.values():
+    for name in columns.placing.values():
         found = [readings(split_stamp(text)[0]) for text in grid.cells.columns[name].values[:2000].to_pylist()]
         if len(orders := [order for order in (DAY_FIRST, MONTH_FIRST) if all(each[order] for each in found)]) == 1:
             return orders[0]
@@ -119,30 +113,33 @@ def _read_exactly(cells: Cells, name: str) -> tuple[Stamps, Ints, Bools]:
     return read_stamps(to_the_minute, name), np.array(fractions)[column.codes], np.array(has_time)[column.codes]
 
 
-def _american_clock(text: str, local: ZoneInfo) -> ZoneInfo | None:
-    """Return the clock that a name such as `EST` stands for. It is the `local` one if that fits the name."""
-    if not (name := next((word for word in words(text) if word in _AMERICAN_CLOCKS), None)):
-        return None
-    named, winter = ZoneInfo(_AMERICAN_CLOCKS[name]), datetime(2024, 1, 1)
-    # Some markets keep standard time all year, and China's clock is also called CST.
-    fits = local.utcoffset(winter) == named.utcoffset(winter) or local.tzname(winter) == name.upper()
-    return local if fits else named
-
-
-def _own_clock(grid: Grid, headers: str, column: TextColumn, stamps: Stamps, market: Market) -> tzinfo | None:
+def _named_clock(grid: Grid, headers: str, stamps: Stamps, market: Market) -> tzinfo | None:
     """Return the clock that the issue times' cells or header name."""
-    if len(in_cells := {CLOCKS[name] for name in stamps.clock_names}) > 1:
-        names = " and ".join(sorted(map(str.upper, stamps.clock_names)))
-        raise grid.error(f"the issue times are in {names}: expected one clock, or offsets such as +01:00")
-    if in_cells:
-        return ZoneInfo(in_cells.pop())
-    if offset := fixed_offset(headers):
-        return offset
-    if zone := named_clock(headers) or ("UTC" if _is_export(grid) else None):
-        return ZoneInfo(zone)
-    local = ZoneInfo(grid.cells.settings.timezone or market.timezone)
-    american = _american_clock(" ".join([*column.values[:SAMPLE].to_pylist(), headers]), local)
-    return american or (local if "local" in words(headers) else None)
+    setting = grid.cells.settings.timezone
+    local = ZoneInfo(setting or market.timezone)
+    in_cells = clock_in("", sorted(stamps.clock_names.values.to_pylist()))
+    if in_cells and not in_cells.zones:
+        raise grid.error(f"the issue times are in {in_cells.name}: expected one clock, or offsets such as +01:00")
+    unknown = [Clock(name.upper()) for name in stamps.clock_names.values.to_pylist() if name]
+    if not (clock := in_cells or next(iter(unknown), None) or clock_of_header(headers)):
+        return UTC if _is_export(grid) else local if "local" in words(headers) else None
+    # Of the clocks that a name may stand for, the one furthest behind UTC gives the latest time.
+    if zone := zone_meant(clock, local) or min(clock.zones, key=offsets_of, default=local if setting else None):
+        return fixed(offsets_of(zone)[0]) if clock.is_standard else zone
+    raise grid.error(
+        f"the issue times are in {clock.name!r}, which is no clock that is known: give them offsets such as +01:00, "
+        "or set sources.timezone"
+    )
+
+
+def _later_date_order(cells: Cells, name: str, findings: Findings) -> str | None:
+    """Return the order of day and month that makes the issue dates the latest, if both orders can be read."""
+    found = [readings(split_to_the_second(text)[0]) for text in cells.columns[name].values.to_pylist()]
+    days = {order: [day for each in found if (day := each[order])] for order in (DAY_FIRST, MONTH_FIRST)}
+    if days[DAY_FIRST] == days[MONTH_FIRST] or any(len(each) < len(found) for each in days.values()):
+        return None
+    findings.notes.append(f"the days in {name!r} cannot be told from their months, so the later reading counts")
+    return max(days, key=lambda order: min(days[order]))
 
 
 def _table_clock(grid: Grid, times: Times) -> tuple[tzinfo, Floats]:
@@ -151,10 +148,11 @@ def _table_clock(grid: Grid, times: Times) -> tuple[tzinfo, Floats]:
     if zone := grid.cells.settings.timezone:
         return ZoneInfo(zone), no_offsets
     if not isinstance(times, StampedRows):
-        return times.calendar.market.tz, no_offsets
+        return times.calendar.tz, no_offsets
     first, last = instants_of(times.stamps.wall, times.zone)
     agrees = ((times.instants[0] == first) | (times.instants[0] == last)).all()
-    return times.zone, no_offsets if agrees else times.stamps.offset
+    offsets = np.where(times.instants[1] == SKIPPED, np.nan, times.stamps.wall - times.instants[1])
+    return times.zone, no_offsets if agrees else offsets
 
 
 def _in_utc(wall: Ints, offset: Floats, turn: Ints, zone: tzinfo) -> Ints:
@@ -177,17 +175,18 @@ def read_issue_times(grid: Grid, columns: Columns, times: Times, findings: Findi
     filled = ~column.where(is_missing(column.values))
     if not filled.any():
         return None
-    settings = cells.settings.model_copy(
-        update={"date_order": cells.settings.date_order or _delivery_date_order(grid, columns)}
-    )
-    stamps, fractions, has_time = _read_exactly(
-        replace(cells, settings=settings, columns={name: column}).take(filled), name
-    )
+    issues = replace(cells, columns={name: column}).take(filled)
+    order = cells.settings.date_order or _delivery_date_order(grid, columns)
+    if not order and columns.values and all(PRICE.intersection(words(each)) for each in columns.values):
+        # Prices keep no issue time. It only has to show that they are no forecast.
+        order = _later_date_order(issues, name, findings)
+    settings = cells.settings.model_copy(update={"date_order": order})
+    stamps, fractions, has_time = _read_exactly(replace(issues, settings=settings), name)
 
     headers = f"{name} {clock_name or ''}"
-    own_clock = _own_clock(grid, headers, column, stamps, times.calendar.market)
+    named_clock = _named_clock(grid, headers, stamps, times.calendar.market)
     has_offset = ~np.isnan(stamps.offset)
-    zone, offset, clock = own_clock, stamps.offset, f"on the clock of {own_clock}"
+    zone, offset, clock = named_clock, stamps.offset, f"on the clock of {named_clock}"
     if zone is None:
         zone, delivery_offset = _table_clock(grid, times)
         offset = np.where(has_offset, offset, delivery_offset[filled])
@@ -195,7 +194,7 @@ def read_issue_times(grid: Grid, columns: Columns, times: Times, findings: Findi
 
     # Spreadsheets and frames write a date as its midnight.
     all_at_midnight = not (stamps.wall % DAY_MINUTES).any() and not fractions.any()
-    means_midnight = bool(clock_name or own_clock or has_offset.all() or names_a_time_of_day(name))
+    means_midnight = bool(clock_name or named_clock or has_offset.all() or names_a_time_of_day(name))
     if all_at_midnight and (not means_midnight or (names_only_a_date(name) and not clock_name)):
         has_time = np.zeros_like(has_time)
     if is_export and "source_id" in grid.headers:
@@ -216,5 +215,5 @@ def read_issue_times(grid: Grid, columns: Columns, times: Times, findings: Findi
     instants[filled] = _in_utc(stamps.wall + DAY_MINUTES * ~has_time, offset, stamps.turn, zone) + fractions
     earliest[filled] = _in_utc(stamps.wall, offset, stamps.turn, zone) + fractions
     description = f"the issue time, {'with its offset' if has_offset.all() else clock}"
-    names_its_clock = own_clock is not None or bool(has_offset.all())
+    names_its_clock = named_clock is not None or bool(has_offset.all())
     return IssueTimes(instants, earliest if names_a_forecast(name) else instants, description, names_its_clock)

@@ -79,12 +79,10 @@ class NumberedRows:
         found: Bools = spring | autumn | (marked & (length > DAY_MINUTES))
         return found
 
-    def _check_range(self, rows: Ints, bad: Bools, lengths: Ints) -> None:
-        if not bad.any():
-            return
-        at, market = int(bad.argmax()), self.calendar.market
-        day, number = self.day[rows[at : at + 1]], self.number[rows[at]]
-        last = int(self.calendar.lengths(day)[0] // lengths[at])
+    def _range(self, row: int, length: int) -> str:
+        """Say which numbers a row's day has."""
+        day, number, market = self.day[row : row + 1], self.number[row], self.calendar.market
+        last = int(self.calendar.lengths(day)[0] // length)
         expected = f"1 to {last} on {as_date(day[0])} in the {market.name} market"
         if number == 0:
             expected += f" (for hours that count from 0, pass {flag('hour', self.name)})"
@@ -92,7 +90,26 @@ class NumberedRows:
             expected += (
                 f" (for shorter periods, set period_minutes or quarter_hours_from under [markets.{market.name}])"
             )
-        self.cells.refuse(self.name, np.arange(len(self.cells)) == rows[at], expected)
+        return expected
+
+    def _check_range(self, rows: Ints, bad: Bools, lengths: Ints) -> None:
+        """A number that its day lacks costs that day. If it is so on most days, the numbers are misread."""
+        if not bad.any():
+            return
+        wrong, length = rows[bad], dict(zip(rows[bad].tolist(), lengths[bad].tolist(), strict=True))
+        if bad.mean() > 0.1 or 2 * len(np.unique(self.day[wrong])) > len(np.unique(self.day[rows])):
+            row = int(wrong[0])
+            self.cells.refuse(self.name, np.arange(len(self.cells)) == row, self._range(row, length[row]))
+        self.findings.refuse_days(
+            self.cells, self.name, wrong, self.day[wrong], lambda row: self._range(row, length[row])
+        )
+
+    def rough_starts(self, places: Ints) -> Ints:
+        """Return each row's start, which may be an hour out on the day of a clock change."""
+        last = pd.Series(self.number).groupby([self.day, places]).transform("max").to_numpy()
+        is_whole_in_hours = (last >= 23) & (last <= _MOST_HOURS)
+        usual = np.where(is_whole_in_hours, 60, self.calendar.period_minutes(self.day))
+        return self.calendar.midnights(self.day) + (self.number - 1) * np.where(self.length > 0, self.length, usual)
 
     def days(self, rows: Ints) -> Ints:
         """Return the delivery day of each of these rows."""
@@ -129,12 +146,13 @@ class NumberedRows:
             and not is_whole
         ):
             expected = int(day_lengths[final] // lengths[-1])
-            self.findings.faults |= cut_short_error(self.cells, as_date(days[final]), int(last[final]), expected)
+            cut = cut_short_error(self.cells, as_date(days[final]), int(last[final]), expected)
+            self.findings.faults = cut | self.findings.faults
 
         inside, on_clock = (number >= 1) & (ends <= limit), by_clock[index]
         first = self.calendar.midnights(days)[index] + ends - lengths
         wall, second = self.day[rows] * DAY_MINUTES + ends - lengths, first.copy()
-        first[on_clock], second[on_clock] = instants_of(wall[on_clock], self.calendar.market.tz)
+        first[on_clock], second[on_clock] = instants_of(wall[on_clock], self.calendar.tz)
         reader = ClockReader(self.cells, self.findings, rows, values, issues)
         spans = reader.spans(wall, (first, second), self.turn[rows], lengths)
         return Spans(*(part[inside[spans.at]] for part in spans))

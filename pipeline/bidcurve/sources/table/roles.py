@@ -4,9 +4,18 @@ from __future__ import annotations
 
 import re
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from bidcurve.sources.table.grid import Grid
 
 STAMP_ROLES = ("time", "start", "utc", "end")
-TIME_ROLES = (*STAMP_ROLES, "date", "year", "month", "day", "hour", "period", "quarter", "minute")
+#: The roles of the columns that place a row in time.
+PLACING_ROLES = (*STAMP_ROLES, "date", "year", "month", "day", "hour", "period", "quarter", "minute")
+#: The roles of the columns that tell the time again. The row's place is checked against them.
+CHECK_ROLES = ("cross-check", *(f"cross-check no. {number}" for number in range(2, 17)))
+TIMEZONE, REPEATED = "timezone", "repeated_hour"
+TIME_ROLES = (*PLACING_ROLES, TIMEZONE, REPEATED, *CHECK_ROLES)
 
 
 @dataclass
@@ -26,8 +35,23 @@ class Columns:
     def times(self) -> dict[str, str]:
         return {role: name for role, name in self.keys.items() if role in TIME_ROLES}
 
+    @property
+    def placing(self) -> dict[str, str]:
+        return {role: name for role, name in self.keys.items() if role in PLACING_ROLES}
+
+    @property
+    def checks(self) -> list[str]:
+        return [name for role, name in self.keys.items() if role in CHECK_ROLES]
+
+
+def given_text(grid: Grid, columns: Columns, role: str) -> str | None:
+    """Return what the user gave for a role if that is no column, as in `--column date=2024-02-01`."""
+    given = [text for spelt, text in grid.cells.settings.columns.items() if spelt.lower() == role]
+    texts = [text for each in given for text in ([each] if isinstance(each, str) else each)]
+    return texts[-1] if texts and role not in columns.given.values() else None
+
 
 def flag(role: str, name: str) -> str:
     """The flag that gives a column a role, as it is typed."""
     pair = f"{role}={name}"
-    return f"--column {pair}" if re.fullmatch(r"[\w=.+-]+", pair) else f"--column '{pair}'"
+    return f"--column {pair}" if re.fullmatch(r"[\w=.+:/-]+", pair) else f"--column '{pair}'"

@@ -2,97 +2,115 @@
 
 from __future__ import annotations
 
-import re
-from datetime import timedelta, timezone, tzinfo
-from zoneinfo import ZoneInfo
+from dataclasses import replace
+from datetime import tzinfo
+from functools import cached_property
 
 import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Bools, Floats, Ints
 from bidcurve.errors import SourceError
-from bidcurve.sources.table.clock import SKIPPED, Calendar, ClockReader, Findings, Spans, instants_of
+from bidcurve.sources.table.clock import SKIPPED, Calendar, ClockReader, Findings, Spans, instants_of, wall_of
 from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.long_rows import in_hours, note_overlaps
 from bidcurve.sources.table.roles import flag
-from bidcurve.sources.table.stamps import CLOCKS, DAY_MINUTES, LENGTHS, UNMARKED, Stamps
-from bidcurve.sources.table.words import words
-
-_FIXED_OFFSET = re.compile(r"(?i)(?:utc|gmt) ?([+-])(\d{1,2})(?::?(\d\d))?")
-
-
-def named_clock(text: str) -> str | None:
-    """The time zone that a header such as `Time (CET/CEST)` names."""
-    return next((CLOCKS[word] for word in words(text) if word in CLOCKS and word != "z"), None)
+from bidcurve.sources.table.stamps import DAY_MINUTES, FIRST, LENGTHS, UNMARKED, Stamps
+from bidcurve.sources.table.stated_clock import TableClock
+from bidcurve.sources.table.time_words import END, START
 
 
-def fixed_offset(text: str) -> tzinfo | None:
-    """Return the offset that a header such as `Time (UTC+1)` names."""
-    if not (found := _FIXED_OFFSET.search(text)):
-        return None
-    return timezone(timedelta(hours=int(found[2]) % 15, minutes=int(found[3] or 0) % 60) * int(f"{found[1]}1"))
+def follows_clock_changes(wall: Ints, zone: tzinfo) -> bool | None:
+    """Return whether times lack the hour that a zone's clocks skipped, or repeat the one that they repeated.
+
+    Return None if the times span no clock change.
+    """
+    shown, counts = np.unique(wall, return_counts=True)
+    first, last = instants_of(shown, zone)
+    jumps = (np.diff(shown) - np.diff(first) == 60) & (np.diff(shown) <= 120)
+    # The ends of hours show the change one hour later than their starts do.
+    changes = np.flatnonzero((first != last) | (first == SKIPPED))
+    near = np.isin(shown, shown[changes] + 60) | (first != last)
+    lacks_next = (
+        (first[:-1] == SKIPPED) & (np.diff(shown) == 120) & (np.median(np.diff(shown) if len(near) > 1 else 0) == 60)
+    )
+    if jumps.any() or lacks_next.any() or (counts[near] > np.median(counts)).any():
+        return True
+    return False if len(changes) else None
 
 
 class StampedRows:
+    """`side` says which end of its period a timestamp gives. It is empty while nothing says so."""
+
     def __init__(
-        self, grid: Grid, name: str, role: str, headers: str, stamps: Stamps, calendar: Calendar, findings: Findings
+        self,
+        grid: Grid,
+        name: str,
+        side: str,
+        stamps: Stamps,
+        clock: TableClock,
+        calendar: Calendar,
+        findings: Findings,
     ) -> None:
         self.grid, self.name, self.stamps, self.calendar, self.findings = grid, name, stamps, calendar, findings
-        self.are_ends = role == "end" or stamps.are_ends
-        said = ZoneInfo("UTC") if role == "utc" else self._said_zone(headers)
-        self.zone = said or calendar.market.tz
+        self.side, self.clock, self.zone = side, clock, clock.zones[0]
+        self.has_offsets = not np.isnan(stamps.offset).any()
+        #: Whether nothing says which clock the times are on, or how they are to be read.
+        self.may_be_utc = not (clock.source or self.has_offsets or side == END or stamps.length.any())
+        #: The column that gives the rows' lengths, if one does.
+        self.length_name = name
+        #: Why a value cannot fill the hours of a long row, if it cannot.
+        self.long_rows_error: SourceError | None = None
         self.instants = self._instants(stamps.wall, np.arange(len(stamps.wall)))
-        has_offsets = not np.isnan(stamps.offset).any()
-        clock = "with its offset" if has_offsets else f"on the clock of {self.zone}"
-        self.description = f"the {'end' if self.are_ends else 'start'} of a period, {clock}"
-        is_open = role not in ("start", "end") and not self.are_ends and not stamps.length.any()
-        self._doubt = self._question_the_ends(may_be_utc=said is None and not has_offsets) if is_open else None
+        # An interval that spans a clock change is an hour shorter or longer than the clock shows.
+        long = np.flatnonzero((stamps.length > 60) & np.isnan(stamps.offset) & (self.instants[0] != SKIPPED))
+        if len(long):
+            ends, length = self._instants(stamps.wall[long] + stamps.length[long], long)[0], stamps.length.copy()
+            length[long] = np.where(ends == SKIPPED, length[long], ends - self.instants[0][long])
+            self.stamps = replace(stamps, length=length)
 
-    def _said_zone(self, headers: str) -> tzinfo | None:
-        """The clock that the cells, the header or the settings name."""
-        if offset := fixed_offset(headers):
-            # Some sites head a year of local times with the offset of its first day.
-            return self.calendar.market.tz if self._shows_clock_changes() else offset
-        in_cells = [CLOCKS[name] for name in sorted(self.stamps.clock_names)]
-        zone = in_cells[0] if in_cells else named_clock(headers) or self.grid.cells.settings.timezone
-        return ZoneInfo(zone) if zone else None
+    @property
+    def are_ends(self) -> bool:
+        return self.side == END
 
-    def _shows_clock_changes(self) -> bool:
-        """Whether the rows lack the hour that the market's clocks skipped, or repeat the one that they repeated."""
-        shown, counts = np.unique(self.stamps.wall, return_counts=True)
-        first, last = instants_of(shown, self.calendar.market.tz)
-        jumps = (np.diff(shown) - np.diff(first) == 60) & (np.diff(shown) <= 120)
-        return bool(jumps.any() or (counts[first != last] > np.median(counts)).any())
+    @property
+    def description(self) -> str:
+        clock = f"on the clock of {' or '.join(dict.fromkeys(map(str, self.clock.zones)))}"
+        return f"the {self.side or START} of a period, {'with its offset' if self.has_offsets else clock}"
 
     def _instants(self, wall: Ints, rows: Ints) -> tuple[Ints, Ints]:
         offset = self.stamps.offset[rows]
         first = wall - np.nan_to_num(offset).astype(np.int64)
         last, naive = first.copy(), np.isnan(offset)
-        first[naive], last[naive] = instants_of(wall[naive], self.zone)
+        first[naive], last[naive] = self.clock.instants(wall[naive], rows[naive])
         return first, last
 
-    def _question_the_ends(self, may_be_utc: bool) -> SourceError | None:
+    def question(self, doubt: str, role: str) -> SourceError:
+        return self.grid.error(
+            f"{doubt}. If so, pass {flag(role, self.name)}; if they are the starts of periods on the clock of "
+            f"{self.zone}, pass {flag('start', self.name)}"
+        )
+
+    @cached_property
+    def _doubt(self) -> SourceError | None:
         """A table that holds whole days only if it is read another way is not read without a word."""
-        wall = self.stamps.wall
+        wall, known = self.stamps.wall, self.instants[0][self.instants[0] != SKIPPED]
         step, low, high = int(np.gcd.reduce(wall % 60, initial=60)), int(wall.min()), int(wall.max())
         if high - low < DAY_MINUTES - 120 or len(np.unique(wall % DAY_MINUTES)) < 23:
             return None
         edges = np.array([low, high + step, high])
         starts_day, *ends_day = self.calendar.midnights(self.calendar.days_of(edges)) == edges
-        if may_be_utc and low % DAY_MINUTES and starts_day and any(ends_day):
-            doubt, settled = "are in UTC", flag("utc", self.name)
-        elif low % DAY_MINUTES == step and high % DAY_MINUTES == 0 and self._is_market_clock(low):
-            doubt, settled = "mark the ends of periods", flag("end", self.name)
+        first, last = wall_of(np.array([known.min(), known.max()]), self.calendar.tz) % DAY_MINUTES
+        # A trading day may start at any whole hour. With hourly times, only a usual one is a reason to ask.
+        ends_days = (first - step) % DAY_MINUTES == last and (last % 60 == 0 if step < 60 else last in (0, 4 * 60))
+        if self.may_be_utc and low % DAY_MINUTES and starts_day and any(ends_day):
+            doubt, role = "are in UTC", "utc"
+        elif not self.side and ends_days and (step < 60 or low % DAY_MINUTES == first):
+            doubt, role = "mark the ends of periods", "end"
         else:
             return None
-        return self.grid.error(
-            f"the times run from {low % DAY_MINUTES // 60:02d}:{low % 60:02d} to {high % DAY_MINUTES // 60:02d}:"
-            f"{high % 60:02d}, which makes whole days only if they {doubt}. If so, pass {settled}; if they are "
-            f"the starts of periods on the clock of {self.zone}, pass {flag('start', self.name)}"
-        )
-
-    def _is_market_clock(self, wall: int) -> bool:
-        own = self.instants[0][self.stamps.wall == wall][0]
-        return bool(own == instants_of(np.array([wall]), self.calendar.market.tz)[0][0])
+        run = " to ".join(f"{edge % DAY_MINUTES // 60:02d}:{edge % 60:02d}" for edge in (low, high))
+        return self.question(f"the times run from {run}, which makes whole days only if they {doubt}", role)
 
     def _local(self, rows: Ints) -> tuple[Ints, Ints]:
         """Each row's day in the market, and its minutes after that day's start."""
@@ -111,7 +129,8 @@ class StampedRows:
         """Return each row's start, or None if some series has to be looked at by itself to tell them."""
         first, last = self.instants
         is_plain = (first == last).all() and (first != SKIPPED).all() and (self.stamps.wall % DAY_MINUTES).any()
-        return first if is_plain and not self.are_ends and not self._doubt else None
+        is_plain = is_plain and not self.are_ends and not (self.stamps.length > 60).any()
+        return first if is_plain and not self._doubt else None
 
     def _whole_days(self, rows: Ints, filled: Bools, days: Ints, minutes: Ints) -> Spans | None:
         """The days of a series that has one value a day."""
@@ -138,8 +157,8 @@ class StampedRows:
         usual = sure.ffill().bfill().fillna(np.gcd.reduce(minutes % 60, initial=60)).to_numpy(np.int64)
         lengths: Ints = np.where(stated > 0, stated, np.gcd(steps, usual)[index])
         if (odd := ~np.isin(lengths, LENGTHS) & filled & (minutes % 5 > 0)).any():
-            bad = np.isin(np.arange(len(self.grid.cells)), rows[odd])
-            self.grid.cells.refuse(self.name, bad, "the start of a period, such as 13:00 or 13:15")
+            expected = "the start of a period, such as 13:00 or 13:15"
+            self.findings.refuse_days(self.grid.cells, self.name, rows[odd], days[odd], lambda _: expected)
         return lengths
 
     def _lengths_by_issue(self, rows: Ints, filled: Bools, issues: Ints, lengths: Ints) -> Ints:
@@ -170,15 +189,33 @@ class StampedRows:
         lengths, wall, turn = self._lengths(rows, filled, days, minutes), self.stamps.wall[rows], self.stamps.turn[rows]
         if issues is not None and lengths.min() < 60:
             lengths = self._lengths_by_issue(rows, filled, issues, lengths)
-        reader = ClockReader(self.grid.cells, self.findings, rows, values, issues)
-        first, last = (each[rows] for each in self.instants)
-        if not self.are_ends:
-            return reader.spans(wall, (first, last), turn, lengths)
-        starts = self._instants(wall - lengths, rows)
-        # An end is either what the clock showed then, or the start's time plus the length, as in `hour ending`.
+        if self.are_ends:
+            spans = self._spans_of_ends(rows, values, issues, lengths, days)
+        else:
+            # A row of several hours that starts in the repeated hour goes through both of its turns.
+            turn = np.where((lengths > 60) & (turn == UNMARKED), FIRST, turn)
+            reader = ClockReader(self.grid.cells, self.findings, rows, values, issues)
+            spans = reader.spans(wall, (self.instants[0][rows], self.instants[1][rows]), turn, lengths)
+        if values is None or not self.stamps.length[rows].any():
+            return spans
+        if self.long_rows_error and (lengths > 60).any():
+            raise self.long_rows_error
+        note_overlaps(self, rows, spans, filled, issues)
+        return in_hours(spans)
+
+    def _spans_of_ends(
+        self, rows: Ints, values: Floats | None, issues: Ints | None, lengths: Ints, days: Ints
+    ) -> Spans:
+        """An end is either what the clock showed then, or the start's time plus the length, as in `hour ending`."""
+        wall, turn = self.stamps.wall[rows], self.stamps.turn[rows]
+        ends, starts = (self.instants[0][rows], self.instants[1][rows]), self._instants(wall - lengths, rows)
+        twice = ends[0] != ends[1]
         shown = pd.DataFrame({"wall": wall, "issue": 0 if issues is None else issues})
-        repeats = shown[first != last].duplicated().any() or (turn[first != last] != UNMARKED).any()
-        if not (first == SKIPPED).any() and (repeats or (starts[0] == SKIPPED).any()):
-            ends = reader.spans(wall, (first, last), turn, lengths)
-            return ends._replace(start=ends.start - ends.minutes)
-        return reader.spans(wall - lengths, starts, turn, lengths)
+        repeats = twice & (turn != UNMARKED)
+        repeats[twice] |= shown[twice].duplicated().to_numpy()
+        # Some markets use one way in spring and the other in autumn, so each day is judged by itself.
+        is_shown = np.isin(days, days[repeats | (starts[0] == SKIPPED)]) & ~np.isin(days, days[ends[0] == SKIPPED])
+        is_shown |= (lengths > 60) & ~twice & (ends[0] != SKIPPED)
+        first, last = (np.where(is_shown, end - lengths, start) for end, start in zip(ends, starts, strict=True))
+        reader = ClockReader(self.grid.cells, self.findings, rows, values, issues)
+        return reader.spans(wall - lengths, (first, last), turn, lengths)

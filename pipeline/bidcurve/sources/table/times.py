@@ -9,58 +9,56 @@ from datetime import date
 import numpy as np
 import pandas as pd
 import pyarrow as pa
-import pyarrow.compute as pc
 
-from bidcurve.arrays import Bools, Ints
+from bidcurve.arrays import Ints
 from bidcurve.sources.cells import Cells, TextColumn
-from bidcurve.sources.dates import month_number
-from bidcurve.sources.numbers import is_missing, whole_number, whole_numbers
-from bidcurve.sources.table.clock import Calendar, Findings
+from bidcurve.sources.dates import month_number, readings
+from bidcurve.sources.numbers import whole_number, whole_numbers
+from bidcurve.sources.table.agreement import check_agreement
+from bidcurve.sources.table.bad_times import charge_bad_times, filled_down, rows_with_times
+from bidcurve.sources.table.clock import Calendar, Findings, as_date, wall_of
+from bidcurve.sources.table.clock_names import offsets_of
 from bidcurve.sources.table.counts import read_count
 from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.long_rows import totals_in_long_rows
 from bidcurve.sources.table.numbered import NumberedRows
-from bidcurve.sources.table.roles import STAMP_ROLES, Columns
-from bidcurve.sources.table.stamped import StampedRows, named_clock
-from bidcurve.sources.table.stamps import DAY_MINUTES, LENGTHS, UNMARKED, is_stamp, read_days, read_stamps
+from bidcurve.sources.table.repeated_hour import hours_follow_clock_changes, hours_on_the_clock, turns_by_columns
+from bidcurve.sources.table.roles import STAMP_ROLES, TIMEZONE, Columns, flag, given_text
+from bidcurve.sources.table.stamped import StampedRows, follows_clock_changes
+from bidcurve.sources.table.stamps import DAY_MINUTES, LENGTHS, exclusive, is_stamp, read_days, read_stamps
+from bidcurve.sources.table.stated_clock import HEADER, USER, ClockFinder, TableClock
+from bidcurve.sources.table.time_words import END, START, side_of
+from bidcurve.sources.table.titles import STATE_THE_DAY, day_of_table, delivery_day_in_title, title_says_ends
 
 Times = StampedRows | NumberedRows
 
 _LACKS_DAY = (
     "found no column of delivery days among {}: expected a timestamp, or a date with an hour or a period. "
-    "Name it with --column time=HEADER, or --column date=HEADER"
+    "Name it with --column time=HEADER or --column date=HEADER, or give the table's one day with " + STATE_THE_DAY
 )
 
 
-def _is_no_time(column: TextColumn) -> Bools:
-    """For each row, whether its cell is empty or a remark, such as `Total`."""
-    marked = is_missing(column.values).copy()
-    for at in np.flatnonzero(np.asarray(pc.match_substring_regex(column.values, r"^\PN{4}")) & ~marked):
-        text = column.values[at].as_py()
-        marked[at] = not is_stamp(text) and read_count(text) is None
-    return column.where(marked)
+def _has_days(grid: Grid, placing: dict[str, str]) -> bool:
+    stamps = [grid.cells.columns[name].values[:9].to_pylist() for role, name in placing.items() if role in STAMP_ROLES]
+    return "date" in placing or "day" in placing or any(is_stamp(text, True) for texts in stamps for text in texts)
 
 
 def with_times(grid: Grid, columns: Columns, findings: Findings) -> Grid:
     """The rows that have a time. A date that is written once for the periods below it holds for all of them."""
-    cells, times = grid.cells, columns.times
-    if "date" in times and len(times) > 1 and (blank := cells.is_empty(times["date"])).any():
-        column = cells.columns[times["date"]]
-        above = np.maximum.accumulate(np.where(blank, 0, np.arange(len(cells))))
-        cells = replace(cells, columns={**cells.columns, times["date"]: replace(column, codes=column.codes[above])})
-    lacking = np.zeros(len(cells), bool)
-    for name in (name for role, name in times.items() if role != "month"):
-        lacking |= _is_no_time(cells.columns[name])
-    if lacking.all():
-        return grid
-    if lacking.any():
-        place = cells.place(int(cells.records[lacking.argmax()]))
-        findings.notes.append(f"left out {lacking.sum():,} rows without a time, the first on {place}")
-    return replace(grid, cells=cells.take(~lacking) if lacking.any() else _without_unused(cells))
-
-
-def _without_unused(cells: Cells) -> Cells:
+    cells, placing = grid.cells, columns.placing
+    day, zone = (given_text(grid, columns, role) or "" for role in ("date", TIMEZONE))
+    states_the_day = any(readings(day).values()) and not _has_days(grid, placing)
+    # These two flags may give a day and a clock in the place of a header.
+    obeyed = [flag(TIMEZONE, zone), flag("date", day) * states_the_day]
+    columns.not_found = [each for each in columns.not_found if each not in obeyed]
+    if "date" in placing and len(placing) > 1:
+        cells = filled_down(cells, placing["date"])
     everything = np.ones(len(cells), bool)
-    return replace(cells, columns={name: column.take(everything) for name, column in cells.columns.items()})
+    cells = replace(cells, columns={name: column.take(everything) for name, column in cells.columns.items()})
+    kept = rows_with_times(cells, columns, findings)
+    charged = {each.record for each in findings.bad_times}
+    ragged = {record: cause for record, cause in cells.ragged.items() if record not in charged}
+    return replace(grid, cells=replace(cells.take(kept), ragged=ragged))
 
 
 def _from_parts(cells: Cells, times: dict[str, str]) -> Ints:
@@ -103,70 +101,163 @@ def _stated_lengths(cells: Cells, columns: Columns) -> Ints:
     return np.array(lengths)[codes]
 
 
-def _turns_by_period(cells: Cells, name: str, wall: Ints) -> Ints:
-    """Where rows of one clock time have two periods, the lower is the first turn."""
-    counts, codes = cells.convert(name, lambda text: read_count(text) or (0,), "")
-    by_time = pd.Series(np.array([count[0] for count in counts])[codes]).groupby(wall)
-    turns: Ints = np.where(by_time.transform("nunique") == 2, by_time.rank(method="dense") - 1, UNMARKED).astype(int)
-    return turns
+def _over_midnight(days: Ints, wall: Ints, findings: Findings) -> Ints:
+    """Where every date's rows run through midnight, as from 23:00 to 22:00, put each row on its calendar day."""
+    minute, opens = wall - days, np.flatnonzero(np.append(True, np.diff(days) != 0))
+    opening, closing, steps = minute[opens], minute[np.append(opens[1:], len(days)) - 1], np.diff(minute)
+    wraps = (steps < 120 - DAY_MINUTES) & (np.diff(days) == 0)
+    is_forward = (steps > 0).sum() > 2 * (steps < 0).sum()
+    if not (is_forward and (opening == opening[0]).all() and (closing < opening).all() and wraps.sum() >= len(opens)):
+        return wall
+    start = int(opening[0])
+    findings.notes.append(f"each day's rows start at {start // 60:02d}:{start % 60:02d} and run through midnight")
+    return wall + DAY_MINUTES * ((minute < start).astype(np.int64) - (start > DAY_MINUTES // 2))
 
 
 def _stamped(grid: Grid, columns: Columns, role: str, calendar: Calendar, findings: Findings) -> StampedRows:
-    cells, times = grid.cells, columns.times
-    name = times[role]
-    has_days = role != "date" and ("date" in times or "day" in times)
-    if (
-        not has_days
-        and role != "date"
-        and not any(is_stamp(text, True) for text in cells.columns[name].values[:9].to_pylist())
-    ):
-        _days(grid, times, calendar)
-    stamps = read_stamps(cells, name, _days(grid, times, calendar) if has_days else None)
-    stamps = replace(stamps, length=np.where(stamps.length > 0, stamps.length, _stated_lengths(cells, columns)))
-    if "period" in times and role != "period" and (stamps.turn == UNMARKED).all():
-        stamps = replace(stamps, turn=_turns_by_period(cells, times["period"], stamps.wall))
-    return StampedRows(grid, name, role, " ".join(times.values()), stamps, calendar, findings)
+    cells, placing = grid.cells, columns.placing
+    name = placing[role]
+    days = _days(grid, placing, calendar) if role != "date" and placing.keys() & {"date", "day"} else None
+    stamps = read_stamps(cells, name, days)
+    given = next((side for side in (START, END) if placing.get(side) == name), "")
+    said = END if stamps.are_ends else side_of(name) or END * title_says_ends(grid)
+    side = (
+        START if stamps.length.any() else given or (said if role != "date" or (stamps.wall % DAY_MINUTES).any() else "")
+    )
+    wall = stamps.wall if days is None else _over_midnight(days, stamps.wall, findings)
+    wall = exclusive(wall) if side == END else wall
+    naive = np.where(np.isnan(stamps.offset), wall, wall - wall % DAY_MINUTES)
+    finder = ClockFinder(grid, columns, calendar, findings, naive, lambda zone: follows_clock_changes(wall, zone))
+    clock = finder.find(list(dict.fromkeys([name, *placing.values()])), stamps.clock_names)
+    turn = turns_by_columns(cells, columns, wall, stamps.turn, Calendar(calendar.market, clock.zones[0]))
+    times = StampedRows(grid, name, side, replace(stamps, wall=wall, turn=turn), clock, calendar, findings)
+    times.may_be_utc &= not given
+    if times.has_offsets and clock.source == HEADER and (wall_of(times.instants[0], times.zone) != wall).all():
+        findings.notes.append(f"the header {name!r} names {times.zone}, but its cells have other offsets, which count")
+    return times
+
+
+def _clock_of_numbers(finder: ClockFinder, names: list[str], are_hours: bool) -> TableClock:
+    """Return the clock from whose midnight hours or periods are counted."""
+    clock, home = finder.find(names), finder.calendar.tz
+    if clock.codes is not None:
+        if not all(set(offsets_of(zone)) <= set(offsets_of(home)) for zone in clock.zones):
+            raise finder.question(f"{names[0]!r} counts from midnight, but the rows are on several clocks")
+        return TableClock([home])
+    is_answer = given_text(finder.grid, finder.columns, TIMEZONE) is not None
+    if are_hours or is_answer or clock.source == HEADER:
+        return clock
+    if clock.source != USER and finder.differ(clock, TableClock([home])):
+        cause = f"the {clock.source} names {clock.zones[0]}, but {names[0]!r} may count the market's periods"
+        raise finder.question(cause, home, clock.zones[0])
+    return TableClock([home])
+
+
+def _first_hour(name: str, number: Ints) -> int:
+    """Return whether hours count from 0 or from 1. A stray 0 among hours up to 24 is a bad cell."""
+    zeros, lasts = (number == 0).sum(), (number == 24).sum()
+    return 0 if 2 * zeros > lasts or (side_of(name) == START and not lasts) else 1
+
+
+def _within_hours(cells: Cells, placing: dict[str, str], quarter: Ints) -> tuple[Ints, Ints]:
+    """Return the minute of its hour at which each row starts, and its length."""
+    if "minute" in placing:
+        minute = whole_numbers(cells, placing["minute"])
+        cells.require(placing["minute"], (minute < 60) & (minute % 5 == 0), "the minute at which a period starts")
+        return minute, np.full(len(cells), np.gcd.reduce(minute, initial=60))
+    if "quarter" in placing:
+        quarters, at = cells.convert(placing["quarter"], read_count, "a quarter from 1 to 4")
+        quarter = np.array([each.number for each in quarters])[at]
+        quarter += quarter.min() == 0
+        cells.require(placing["quarter"], quarter <= 4, "a quarter from 1 to 4")
+    return 15 * np.maximum(quarter - 1, 0), np.where(quarter, 15, 60)
 
 
 def _numbered(grid: Grid, columns: Columns, role: str, calendar: Calendar, findings: Findings) -> NumberedRows:
-    cells, times = grid.cells, columns.times
-    name, days = times[role], _days(grid, times, calendar) // DAY_MINUTES
+    cells, placing, market = grid.cells, columns.placing, calendar.market
+    name, days = placing[role], _days(grid, placing, calendar) // DAY_MINUTES
     counts, codes = cells.convert(name, read_count, "an hour or a period, such as 7 or H2Q3")
     number, quarter, turn, says_hour = (np.array(part)[codes] for part in zip(*counts, strict=True))
-    are_hours = (role == "hour" or says_hour.all() or quarter.any()) and number.max() <= 25
-    description = "the number of a period"
-    length = _stated_lengths(cells, columns)
+    # One or two numbers that no hour has are bad cells. More of them are periods under the wrong header.
+    are_hours = bool(role == "hour" or says_hour.all() or quarter.any()) and len(np.unique(number[number > 25])) <= 2
+    length, description = _stated_lengths(cells, columns), "the number of a period"
+    minute = np.zeros(len(cells), np.int64)
     if are_hours:
-        first = min(int(number.min()), 1)
-        number, length, description = number + 1 - first, np.full(len(cells), 60), f"the hour, from {first}"
-        if "minute" in times:
-            minute = whole_numbers(cells, times["minute"])
-            step = int(np.gcd.reduce(minute, initial=60))
-            cells.require(times["minute"], (minute < 60) & (minute % 5 == 0), "the minute at which a period starts")
-            number, length = (60 * (number - 1) + minute) // step + 1, np.full(len(cells), step)
-        elif "quarter" in times:
-            quarters, at = cells.convert(times["quarter"], read_count, "a quarter from 1 to 4")
-            quarter = np.array([each.number for each in quarters])[at]
-            quarter += quarter.min() == 0
-            cells.require(times["quarter"], quarter <= 4, "a quarter from 1 to 4")
-        number, length = np.where(quarter, 4 * (number - 1) + quarter, number), np.where(quarter, 15, length)
-    if zone := named_clock(" ".join(times.values())) or (cells.settings.timezone if are_hours else None):
-        calendar, description = Calendar(replace(calendar.market, timezone=zone)), f"{description}, in {zone}"
+        first = _first_hour(name, number)
+        number, description = number + 1 - first, f"the hour, from {first}"
+        minute, length = _within_hours(cells, placing, quarter)
+    noons = days * DAY_MINUTES + DAY_MINUTES // 2
+    finder = ClockFinder(
+        grid,
+        columns,
+        calendar,
+        findings,
+        noons,
+        lambda zone: hours_follow_clock_changes(days, number, turn, Calendar(market, zone)),
+    )
+    clock = _clock_of_numbers(finder, list(dict.fromkeys([name, *placing.values()])), are_hours)
+    is_elsewhere = clock.source in (HEADER, USER) or finder.differ(clock, TableClock([calendar.tz]))
+    if clock.source:
+        calendar, description = Calendar(market, clock.zones[0]), f"{description}, in {clock.zones[0]}"
+    slot = 12 * number + minute // 5 if are_hours else number
+    turn = turns_by_columns(cells, columns, days * DAY_MINUTES + slot, turn, calendar)
+    if are_hours:
+        number, turn = hours_on_the_clock(days, number, turn, calendar)
+        number = (60 * (number - 1) + minute) // length + 1
     is_given = columns.given.get(name) == "period"
-    return NumberedRows(cells, name, calendar, findings, days, number, length, turn, is_given, description, not zone)
+    return NumberedRows(
+        cells, name, calendar, findings, days, number, length, turn, is_given, description, not is_elsewhere
+    )
+
+
+def _placed(grid: Grid, columns: Columns, calendar: Calendar, findings: Findings) -> Times:
+    placing = columns.placing
+    if role := next((role for role in STAMP_ROLES if role in placing), None):
+        return _stamped(grid, columns, role, calendar, findings)
+    if role := next((role for role in ("period", "hour") if role in placing), None):
+        is_clock = ":" in grid.cells.columns[placing[role]].values[0].as_py()
+        return (_stamped if is_clock else _numbered)(grid, columns, role, calendar, findings)
+    return _stamped(grid, columns, "date", calendar, findings)
+
+
+def _with_days(grid: Grid, columns: Columns, calendar: Calendar, findings: Findings) -> tuple[Grid, Columns]:
+    """Return the table with a column that gives each row's day, if it can be told in another way."""
+    placing = columns.placing
+    has_times = bool(placing.keys() & {*STAMP_ROLES, "hour", "period"})
+    if has_times and not _has_days(grid, placing) and (found := day_of_table(grid, columns)):
+        findings.notes.append(f"its rows are for {found[0]}, by {found[1]}")
+        return on_day(grid, columns, found[0])
+    if "date" in placing or (has_times and _has_days(grid, placing)):
+        return grid, columns
+    days = (_days(grid, placing, calendar) // DAY_MINUTES).astype("datetime64[D]").astype(str)
+    return with_column(grid, columns, "date", TextColumn.of(pa.array(days)))
+
+
+def _check_title(grid: Grid, columns: Columns, times: Times) -> None:
+    """Ask if the title names one day of delivery and the rows are all for another."""
+    name = columns.placing.get("date", times.name)
+    if (named := delivery_day_in_title(grid)) and name not in columns.given:
+        days = set(map(as_date, np.unique(times.days(np.arange(len(grid.cells))))))
+        if len(days) == 1 and not days & named.days:
+            role = next(role for role, other in columns.placing.items() if other == name)
+            cause = f"the title gives {named.text} as the day of delivery, but {name!r} gives {min(days)}"
+            raise grid.error(f"{cause}. If the column is right, pass {flag(role, name)}")
 
 
 def read_times(grid: Grid, columns: Columns, calendar: Calendar, findings: Findings) -> Times:
-    times = columns.times
-    if role := next((role for role in STAMP_ROLES if role in times), None):
-        return _stamped(grid, columns, role, calendar, findings)
-    if role := next((role for role in ("period", "hour") if role in times), None):
-        is_clock = ":" in grid.cells.columns[times[role]].values[0].as_py()
-        return (_stamped if is_clock else _numbered)(grid, columns, role, calendar, findings)
-    if "date" in times:
-        return _stamped(grid, columns, "date", calendar, findings)
-    days = (_days(grid, times, calendar) // DAY_MINUTES).astype("datetime64[D]").astype(str)
-    return read_times(*with_column(grid, columns, "date", TextColumn.of(pa.array(days))), calendar, findings)
+    """Place the rows by one account of their time, and check it against every other that the table gives."""
+    dated, columns = _with_days(grid, columns, calendar, findings)
+    times = _placed(dated, columns, calendar, findings)
+    check_agreement(grid, columns, times, _stated_lengths(grid.cells, columns), calendar, findings)
+    if dated is grid:
+        _check_title(grid, columns, times)
+    if isinstance(times, StampedRows):
+        times.long_rows_error = totals_in_long_rows(grid, columns, times.stamps.length)
+    if findings.bad_times:
+        days = times.days(np.arange(len(grid.cells)))
+        written = times.stamps.wall // DAY_MINUTES if isinstance(times, StampedRows) else days
+        charge_bad_times(grid.cells, days, written, calendar, findings)
+    return times
 
 
 def with_column(grid: Grid, columns: Columns, role: str, column: TextColumn) -> tuple[Grid, Columns]:
