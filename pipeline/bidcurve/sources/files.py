@@ -5,7 +5,6 @@ Nothing is ever unpacked to disk, so a path inside an archive is only a name.
 
 from __future__ import annotations
 
-import csv
 import gzip
 import hashlib
 import io
@@ -13,20 +12,20 @@ import lzma
 import os
 import zipfile
 import zlib
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterator
 from contextlib import ExitStack, contextmanager, suppress
 from dataclasses import dataclass, replace
-from datetime import timedelta
 from functools import partial
 from pathlib import Path, PurePosixPath
 from typing import IO, cast
 
-from python_calamine import CalamineError, CalamineSheet, CalamineWorkbook
+from python_calamine import CalamineError, CalamineWorkbook
 
 from bidcurve.errors import SourceError, UsageError
 from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources.documents.limits import check_document_size
 from bidcurve.sources.documents.spreadsheet_xml import XmlWorkbook, is_spreadsheet_xml
+from bidcurve.sources.sheets import as_csv, sheet_rows
 
 MB = 1 << 20
 #: zipfile puts no bound on what one read of an LZMA member expands to, so reads are kept small.
@@ -87,9 +86,9 @@ class SourceFile:
         if kind == "zip":
             return stack.enter_context(stack.enter_context(zipfile.ZipFile(outer._seekable(stack))).open(name))
         if is_spreadsheet_xml(outer.head(_START)):
-            return io.BytesIO(_as_csv(outer._xml_workbook().rows(name)))
+            return io.BytesIO(as_csv(outer._xml_workbook().rows(name)))
         sheet = CalamineWorkbook.from_filelike(outer._seekable(stack)).get_sheet_by_name(name)
-        return io.BytesIO(_as_csv(_sheet_rows(sheet)))
+        return io.BytesIO(as_csv(sheet_rows(sheet)))
 
     def _xml_workbook(self) -> XmlWorkbook:
         data = self.read()
@@ -136,27 +135,6 @@ class SourceFile:
         if size > self.max_bytes:
             cause = f"larger than the limit of {self.max_bytes // MB:,} MB; the setting is sources.max_file_mb"
             raise SourceError(self.name, None, cause)
-
-
-def _plain(cell: object) -> object:
-    if isinstance(cell, timedelta):
-        return "{}:{:02d}".format(*divmod(round(cell.total_seconds() / 60), 60))
-    return int(cell) if isinstance(cell, float) and cell.is_integer() else cell
-
-
-def _sheet_rows(sheet: CalamineSheet) -> Sequence[Sequence[object]]:
-    """Return a sheet's rows. A cell that is merged over several rows stands in each of them."""
-    rows = sheet.to_python(skip_empty_area=False)
-    for (top, left), (bottom, _) in sheet.merged_cell_ranges or ():
-        for row in (row for row in rows[top + 1 : bottom + 1] if left < len(row) and any(each != "" for each in row)):
-            row[left] = rows[top][left]
-    return rows
-
-
-def _as_csv(rows: Sequence[Sequence[object]]) -> bytes:
-    text = io.StringIO()
-    csv.writer(text).writerows(map(_plain, row) for row in rows)
-    return text.getvalue().encode()
 
 
 def files_under(path: Path) -> list[Path]:
