@@ -5,6 +5,7 @@ import json
 from dataclasses import replace
 from datetime import date
 
+import pandas as pd
 import pytest
 
 from bidcurve.errors import SourceError
@@ -71,6 +72,7 @@ REPLIES = {
     "zones under their time": [{"time": h.utc, "areas": [{"area": "FI", "price": 1}, {"area": "EE", "price": h.price}]} for h in HOURS],
     "an amount with its unit": [{"time": h.utc, "price": {"value": h.price / 10, "unit": "ct/kWh"}} for h in HOURS],
     "an offset for all": {"utc_offset_seconds": 0, "latitude": 59.4, "longitude": 24.7, "hourly": {"time": [h.utc[:-1] for h in HOURS], "price": PRICES}},
+    "a time zone for all": {"timezone": "Europe/Tallinn", "data": [{"time": f"{pd.Timestamp(h.utc).tz_convert('Europe/Tallinn'):%Y-%m-%d %H:%M}", "price": h.price} for h in HOURS]},
     **{f"pandas {orient}": FRAME.set_index("start").to_json(orient=orient, date_format="iso") for orient in ("columns", "index", "split", "table")},
     **{f"pandas {orient} by number": FRAME.to_json(orient=orient, date_format="iso") for orient in ("columns", "index", "split")},
 }  # fmt: skip
@@ -95,6 +97,7 @@ def test_a_repeated_key_is_the_repeated_hour(tmp_path):
         ({"currency": "PLN"}, "PLN"),
         ({"meta": {"priceUnit": "PLN/MWh"}}, "PLN"),
         ({"market": "Intraday"}, "Intraday"),
+        ({"type": "intraday"}, "intraday|day-ahead"),
         ({"area": "FR"}, "it is for FR"),
         ({"as_of": "2024-02-11T08:00Z"}, "price forecast"),
     ],
@@ -102,6 +105,16 @@ def test_a_repeated_key_is_the_repeated_hour(tmp_path):
 def test_what_a_reply_says_outside_its_rows_counts(tmp_path, outside, said):
     with pytest.raises(SourceError, match=said):
         read(tmp_path, outside | {"data": PLAIN})
+
+
+@pytest.mark.parametrize(
+    ("kind", "name", "is_late"), [("day-ahead", "solar", False), ("intraday", "solar_intraday", True)]
+)
+def test_a_reply_says_which_forecast_it_holds(tmp_path, kind, name, is_late):
+    reply = {"unix_seconds": [h.unix for h in HOURS], "forecast_values": PRICES, "production_type": "solar"}
+    rows = read(tmp_path, reply | {"forecast_type": kind}).rows["drivers"]
+    assert s.series(rows, "value_mw", name=name) == s.expected(ROWS)
+    assert rows["known_before_auction"].eq(False).fillna(False).all() == is_late
 
 
 def test_replies_for_several_places_are_weather(tmp_path):

@@ -12,7 +12,7 @@ from bidcurve.sources.documents.json_series import Position, is_moment, is_scala
 from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.issue_headers import CLEARLY, names_an_issue
 from bidcurve.sources.table.time_words import time_words
-from bidcurve.sources.table.words import among, words
+from bidcurve.sources.table.words import MEASURED, among, words
 
 #: The column that a field outside the rows becomes, by the words of its key.
 _COLUMNS = {
@@ -136,4 +136,8 @@ def labels_at(position: Position, market: Market) -> Labels:
         labels.columns["zone"] = areas[-1]
     if others := [as_text(key) for key in keys if key not in areas]:
         labels.texts[""] = " ".join(others)
+    if "name" in labels.columns:
+        # A word such as `intraday` makes it another series than the day-ahead forecast of the same name.
+        marks = MEASURED.intersection(words(" ".join(labels.texts.values()))) - set(words(labels.columns["name"]))
+        labels.columns["name"] = " ".join([labels.columns["name"], *sorted(marks)])
     return labels
