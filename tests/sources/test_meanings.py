@@ -69,6 +69,7 @@ def test_bids_are_converted_or_asked_about(read):
         return read(content, **settings).rows["bids"][["price", "quantity_mw"]].iloc[0].tolist()
 
     assert first_bid("Price (ct/kWh),Volume (kWh)") == [50, 2]
+    assert first_bid("Price,Volume,Publish time", ",2024-02-12 14:20") == [5, 2000]
     assert first_bid("Bid price,Quantity", title="Prices in ct/kWh and quantities in kW") == [50, 2]
     for header, extra in (("Price (zł/MWh),Volume", ""), ("Price,Volume,Currency", ",GEL"), ("Price (XYZ),Volume", "")):
         with pytest.raises(SourceError, match=r"EUR/MWh.*--column '?price=Price"):

@@ -90,9 +90,11 @@ def place_labels(grid: Grid, columns: Columns, unplaced: Sequence[tuple[str, str
 
 def require_used(grid: Grid, columns: Columns, used: Collection[str], holds: str) -> None:
     """Refuse a flag that gives a column a role which this kind of table does not have."""
+    # `given` also holds what the reader found by itself, such as the issue time.
+    typed = {role for role, _ in given_pairs(grid.cells.settings)} - {"ignore", *TIME_ROLES}
     for name, role in columns.given.items():
         is_unused = name not in used and name in grid.headers and not grid.cells.is_empty(name).all()
-        if role not in ("ignore", *TIME_ROLES) and (is_unused or (role in _OF_BIDS and holds != "bids")):
+        if role in typed and (is_unused or (role in _OF_BIDS and holds != "bids")):
             needs = ". Bids need a price, a quantity and a side, or a price and the columns buy and sell"
             raise grid.error(
                 f"{flag(role, name)} does not apply to this table, which holds {holds}{needs * (role in _OF_BIDS)}"

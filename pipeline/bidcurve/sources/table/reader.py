@@ -35,19 +35,8 @@ _OWN = re.compile(
 _FOREIGN_LISTED = 3
 _VALUE_ROLES = {"zone", "name", "unit", "currency", "known_before_auction", "sequence", "auction", "resolution"}
 _VALUE_ROLES |= {ISSUED, ISSUED_CLOCK, SITE}
-_BID_ROLES = {
-    "zone",
-    "market_zone",
-    "side",
-    "status",
-    "unit",
-    "firm",
-    "kind",
-    "auction",
-    "sequence",
-    "resolution",
-    "currency",
-}
+_BID_ROLES = {"zone", "market_zone", "side", "status", "unit", "firm", "kind"}
+_BID_ROLES |= {"currency", "sequence", "auction", "resolution"}
 
 
 def _without_days(rows: pd.DataFrame, findings: Findings) -> pd.DataFrame:
@@ -76,6 +65,8 @@ def read_table(grid: Grid, market: Market) -> Parsed:
     labels = {} if bid_columns else {role: columns.keys[role] for role in label_roles(columns)}
     labels |= {role: name for role, name in columns.keys.items() if role in roles}
     unused = [name for name in grid.headers if name not in {*used, *labels.values(), *columns.times.values()}]
+    # In a long table, a column is already listed with each of its series.
+    unused = [name for name in unused if not any(label.endswith(f", {name}") for label in left_out)]
     left_out |= {name: "" for name in unused if name not in left_out and not grid.cells.is_empty(name).all()}
     holds = "bids" if bid_columns else "weather" if is_weather else "prices or drivers"
     require_used(grid, columns, {*used, *labels.values(), *(() if bid_columns else columns.values)}, holds)
@@ -83,7 +74,7 @@ def read_table(grid: Grid, market: Market) -> Parsed:
         findings.notes.append(note_not_found(grid, columns, left_out, "prices" in rows))
     notes = findings.all_notes()
     if left_out:
-        notes.insert(0, _left_out_note(left_out))
+        notes.insert(0, _left_out_note(left_out, "prices" in rows))
     is_own = all(_OWN.fullmatch(name) for name in grid.headers) and (is_weather or "start" not in grid.headers)
     if not is_own or (issue_times and not issue_times.names_its_clock):
         parts = {
@@ -98,7 +89,7 @@ def read_table(grid: Grid, market: Market) -> Parsed:
     return Parsed(rows, findings.faults, [f"{grid.cells.file}: {note}" for note in notes], headers)
 
 
-def _left_out_note(left_out: dict[str, str]) -> str:
+def _left_out_note(left_out: dict[str, str], has_prices: bool) -> str:
     foreign = [label for label, why in left_out.items() if why == OTHER_AREA]
     unlisted = foreign[_FOREIGN_LISTED:]
     listed = ", ".join(
@@ -106,6 +97,8 @@ def _left_out_note(left_out: dict[str, str]) -> str:
     )
     listed += f", and {len(unlisted)} more series of other markets" * bool(unlisted)
     unknown = next((label for label, why in left_out.items() if why == NOT_UNDERSTOOD), None)
+    if unknown and has_prices:
+        return f"left out {listed}. To load one as a driver, name it, as in {flag('NAME', unknown)}"
     how = f". To load one, pass {flag('price', unknown)}, or a driver's name in the place of price" if unknown else ""
     return f"left out {listed}{how}"
 
