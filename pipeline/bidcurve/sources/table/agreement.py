@@ -236,6 +236,8 @@ class _Checker:
         cells, bad = self.grid.cells, np.flatnonzero(~good)
         answer = f". If {name!r} is wrong, pass {flag('ignore', name)}"
         answer += f"; if {self.times.name!r} is, pass {flag('ignore', self.times.name)}" * can_place
+        if isinstance(self.times, StampedRows) and self.times.may_be_utc and not against:
+            answer += f"; if {self.times.name!r} is in UTC, pass {flag('utc', self.times.name)}"
         if 2 * len(bad) <= len(good):
             self.findings.fault(
                 cells, bad, self.times.days(bad), lambda row: self._difference(name, row, against) + answer

@@ -46,7 +46,7 @@ _CLOCK = r"(\d{1,2})([ab])?(?:[:.h](\d\d)(?:[:.](\d\d(?:[.,]\d+)?))?)?(?: ?([ap]
 _MARK = r" ?\(?([a-z]{1,4}(?:/[a-z]{3,4})?|\*)? ?(?:([+-])(\d{1,2}):?(\d\d)?(?: [a-z]{3,4})?)?\)?(?:\[.*\])?"
 _TIME = re.compile(_CLOCK + _MARK)
 _INTERVAL = re.compile(r" (?:-|to|bis) | ?[\u2013\u2014] ?|/(?=\d)")
-_TIGHT_INTERVAL = re.compile(r"([\d:]+)-([\d:]+)")
+_TIGHT_INTERVAL = re.compile(r"(\d[\dabAB:]*)-(\d[\dabAB:]*)")
 
 
 class Time(NamedTuple):

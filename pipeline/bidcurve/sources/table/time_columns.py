@@ -92,7 +92,13 @@ def _time_keys(grid: Grid, columns: Columns) -> dict[str, str]:
                 suits = not (has_time and "count" in forms.values())
                 return side != END, suits, is_delivery, not clock, bool(said[name])
             is_ours = bool(said[name]) or not any(said[other] for other in forms if forms[other] == form)
-            return is_exact and (is_ours or side != END), side != END, is_delivery, bool(said[name]), bool(clock)
+            return (
+                is_exact and (is_ours or side != END),
+                side != END,
+                is_delivery,
+                bool(said[name]),
+                bool(clock) or "local" in words(name),
+            )
 
         return max((name for name in forms if forms[name] == form), key=merit, default=None)
 

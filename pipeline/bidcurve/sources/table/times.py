@@ -17,16 +17,15 @@ from bidcurve.sources.numbers import whole_number, whole_numbers
 from bidcurve.sources.table.agreement import check_agreement
 from bidcurve.sources.table.bad_times import charge_bad_times, filled_down, rows_with_times
 from bidcurve.sources.table.clock import Calendar, Findings, as_date, wall_of
-from bidcurve.sources.table.clock_names import offsets_of
-from bidcurve.sources.table.counts import read_count
 from bidcurve.sources.table.grid import Grid
 from bidcurve.sources.table.long_rows import totals_in_long_rows
 from bidcurve.sources.table.numbered import NumberedRows
-from bidcurve.sources.table.repeated_hour import hours_follow_clock_changes, hours_on_the_clock, turns_by_columns
+from bidcurve.sources.table.numbering import numbered_rows
+from bidcurve.sources.table.repeated_hour import turns_by_columns
 from bidcurve.sources.table.roles import STAMP_ROLES, TIMEZONE, Columns, flag, given_text
 from bidcurve.sources.table.stamped import StampedRows, follows_clock_changes
 from bidcurve.sources.table.stamps import DAY_MINUTES, LENGTHS, exclusive, is_stamp, read_days, read_stamps
-from bidcurve.sources.table.stated_clock import HEADER, USER, ClockFinder, TableClock
+from bidcurve.sources.table.stated_clock import HEADER, ClockFinder
 from bidcurve.sources.table.time_words import END, START, side_of
 from bidcurve.sources.table.titles import STATE_THE_DAY, day_of_table, delivery_day_in_title, title_says_ends
 
@@ -137,86 +136,15 @@ def _stamped(grid: Grid, columns: Columns, role: str, calendar: Calendar, findin
     return times
 
 
-def _clock_of_numbers(finder: ClockFinder, names: list[str], are_hours: bool) -> TableClock:
-    """Return the clock from whose midnight hours or periods are counted."""
-    clock, home = finder.find(names), finder.calendar.tz
-    if clock.codes is not None:
-        if not all(set(offsets_of(zone)) <= set(offsets_of(home)) for zone in clock.zones):
-            raise finder.question(f"{names[0]!r} counts from midnight, but the rows are on several clocks")
-        return TableClock([home])
-    is_answer = given_text(finder.grid, finder.columns, TIMEZONE) is not None
-    if are_hours or is_answer or clock.source == HEADER:
-        return clock
-    if clock.source != USER and finder.differ(clock, TableClock([home])):
-        cause = f"the {clock.source} names {clock.zones[0]}, but {names[0]!r} may count the market's periods"
-        raise finder.question(cause, home, clock.zones[0])
-    return TableClock([home])
-
-
-def _first_hour(name: str, number: Ints) -> int:
-    """Return whether hours count from 0 or from 1. A stray 0 among hours up to 24 is a bad cell."""
-    zeros, lasts = (number == 0).sum(), (number == 24).sum()
-    return 0 if 2 * zeros > lasts or (side_of(name) == START and not lasts) else 1
-
-
-def _within_hours(cells: Cells, placing: dict[str, str], quarter: Ints) -> tuple[Ints, Ints]:
-    """Return the minute of its hour at which each row starts, and its length."""
-    if "minute" in placing:
-        minute = whole_numbers(cells, placing["minute"])
-        cells.require(placing["minute"], (minute < 60) & (minute % 5 == 0), "the minute at which a period starts")
-        return minute, np.full(len(cells), np.gcd.reduce(minute, initial=60))
-    if "quarter" in placing:
-        quarters, at = cells.convert(placing["quarter"], read_count, "a quarter from 1 to 4")
-        quarter = np.array([each.number for each in quarters])[at]
-        quarter += quarter.min() == 0
-        cells.require(placing["quarter"], quarter <= 4, "a quarter from 1 to 4")
-    return 15 * np.maximum(quarter - 1, 0), np.where(quarter, 15, 60)
-
-
-def _numbered(grid: Grid, columns: Columns, role: str, calendar: Calendar, findings: Findings) -> NumberedRows:
-    cells, placing, market = grid.cells, columns.placing, calendar.market
-    name, days = placing[role], _days(grid, placing, calendar) // DAY_MINUTES
-    counts, codes = cells.convert(name, read_count, "an hour or a period, such as 7 or H2Q3")
-    number, quarter, turn, says_hour = (np.array(part)[codes] for part in zip(*counts, strict=True))
-    # One or two numbers that no hour has are bad cells. More of them are periods under the wrong header.
-    are_hours = bool(role == "hour" or says_hour.all() or quarter.any()) and len(np.unique(number[number > 25])) <= 2
-    length, description = _stated_lengths(cells, columns), "the number of a period"
-    minute = np.zeros(len(cells), np.int64)
-    if are_hours:
-        first = _first_hour(name, number)
-        number, description = number + 1 - first, f"the hour, from {first}"
-        minute, length = _within_hours(cells, placing, quarter)
-    noons = days * DAY_MINUTES + DAY_MINUTES // 2
-    finder = ClockFinder(
-        grid,
-        columns,
-        calendar,
-        findings,
-        noons,
-        lambda zone: hours_follow_clock_changes(days, number, turn, Calendar(market, zone)),
-    )
-    clock = _clock_of_numbers(finder, list(dict.fromkeys([name, *placing.values()])), are_hours)
-    is_elsewhere = clock.source in (HEADER, USER) or finder.differ(clock, TableClock([calendar.tz]))
-    if clock.source:
-        calendar, description = Calendar(market, clock.zones[0]), f"{description}, in {clock.zones[0]}"
-    slot = 12 * number + minute // 5 if are_hours else number
-    turn = turns_by_columns(cells, columns, days * DAY_MINUTES + slot, turn, calendar)
-    if are_hours:
-        number, turn = hours_on_the_clock(days, number, turn, calendar)
-        number = (60 * (number - 1) + minute) // length + 1
-    is_given = columns.given.get(name) == "period"
-    return NumberedRows(
-        cells, name, calendar, findings, days, number, length, turn, is_given, description, not is_elsewhere
-    )
-
-
 def _placed(grid: Grid, columns: Columns, calendar: Calendar, findings: Findings) -> Times:
     placing = columns.placing
     if role := next((role for role in STAMP_ROLES if role in placing), None):
         return _stamped(grid, columns, role, calendar, findings)
     if role := next((role for role in ("period", "hour") if role in placing), None):
-        is_clock = ":" in grid.cells.columns[placing[role]].values[0].as_py()
-        return (_stamped if is_clock else _numbered)(grid, columns, role, calendar, findings)
+        if ":" in grid.cells.columns[placing[role]].values[0].as_py():
+            return _stamped(grid, columns, role, calendar, findings)
+        days, lengths = _days(grid, placing, calendar) // DAY_MINUTES, _stated_lengths(grid.cells, columns)
+        return numbered_rows(grid, columns, role, days, lengths, calendar, findings)
     return _stamped(grid, columns, "date", calendar, findings)
 
 
