@@ -2,7 +2,8 @@
 
 The scenarios come from the demo market's auctions of the two weeks before. Times are CPU seconds.
 HiGHS gets the offer as one binary for each block and each of a coarser grid of prices,
-and the plan as one binary for each period and each move of the level.
+and the plan as one binary for each period and each move of the level. A week at given prices is a linear programme
+for HiGHS, without lots or limit prices.
 """
 
 import argparse
@@ -28,9 +29,12 @@ from bidcurve.offering.firm_scenarios import FirmAuctions, firm_scenarios
 from bidcurve.offering.residual import ResidualCurves, ResidualScenarios
 from bidcurve.offering.response import DayBlocks
 from bidcurve.offering.storage.bids import Bids, settle
-from bidcurve.offering.storage.plan import lattice
-from bidcurve.offering.storage.planning import perfect_plan, store_scenarios
+from bidcurve.offering.storage.plan import STEPS
+from bidcurve.offering.storage.planning import expected_plan, known_prices, perfect_plan, store_scenarios
+from bidcurve.offering.storage.rules import PriceRules
 from bidcurve.offering.storage.store import Store
+from bidcurve.offering.storage.values import DayProblem
+from bidcurve.offering.storage.week import LaterDay, week_value
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.settings.storage import Plant, StorageSettings
 from bidcurve.stages.decide.blocks import block_flexibility
@@ -105,7 +109,8 @@ def offer_by_highs(problem: CurveProblem, seconds: float, choices: int = 20) -> 
 
 
 def plan_by_highs(store: Store, real: ResidualScenarios, seconds: float) -> tuple[np.ndarray, float]:
-    spacing, rises = lattice(store)
+    spacing = DayProblem.of(store._replace(lot_mw=0.0), known_prices(real), store.reachable, STEPS).spacing
+    rises = np.arange(-int(store.most_out / spacing), int(store.most_in / spacing) + 1)
     mw, periods = store.mw_for(rises * spacing), store.periods
     gain, start = np.append(mw * real.prices_for(mw)[0], np.zeros(periods)), time.process_time()
     # After the binaries comes each period's level, in steps of the lattice.
@@ -145,7 +150,7 @@ def time_storage(highs_seconds: float) -> None:
     print("storage")
     report(
         "  seconds for plan and limits",
-        best_time(partial(plan_and_bid, store, residual, settings, DEMO.tick)),
+        best_time(partial(plan_and_bid, store, residual, settings, PriceRules.of(DEMO, DAY))),
         "under 1",
     )
     report("  seconds for the plan on known curves", seconds, "under 1")
@@ -156,12 +161,57 @@ def time_storage(highs_seconds: float) -> None:
         report("  profit of HiGHS over ours", theirs / ours, "at most 1")
 
 
+def week_by_highs(store: Store, prices: np.ndarray, final_price: float, first_day: np.ndarray | None = None) -> float:
+    """The most that a week at given prices earns, if its first day is free or else trades `first_day`."""
+    n, days = len(prices), len(prices) // store.periods
+    each, released = sparse.eye(n), store.hours / store.one_way
+    # The variables are the MW bought, the MW sold and the level.
+    balance = sparse.hstack([-store.hours * store.one_way * each, released * each, each - sparse.eye(n, k=-1)])
+    cycles = sparse.kron([[0, 1, 0]], sparse.kron(sparse.eye(days), np.full((1, store.periods), released)))
+    cost = np.concatenate([prices * store.hours, -prices * store.hours, np.zeros(n - 1), [-final_price]])
+    low, high = np.zeros((3, n)), np.repeat([[store.charge_mw], [store.discharge_mw], [store.mwh]], n, axis=1)
+    if first_day is not None:
+        low[:2, : store.periods] = high[:2, : store.periods] = np.stack([-first_day, first_day]).clip(min=0)
+    start = np.append(store.start_mwh, np.zeros(n - 1))
+    constraints = [LinearConstraint(balance, start, start), LinearConstraint(cycles, ub=store.release_limit_mwh)]
+    return float(-milp(cost, constraints=constraints, bounds=Bounds(low.ravel(), high.ravel())).fun)
+
+
+def time_week(highs_seconds: float) -> None:
+    settings, rules = StorageSettings(), PriceRules.of(DEMO, DAY)
+    past = PastAuctions.joined([demo_day(DAY - timedelta(back), False)[0] for back in range(14, 0, -1)])
+    paths = price_paths(settings.scenarios)
+    days = [demo_day(DAY + timedelta(ahead), False)[0].price for ahead in (0, 1, 2, 3, 4, 5, 7)]
+    week = [LaterDay(paths - days[0] + prices, 0.25, np.arange(96)) for prices in days[1:]]
+    sure_week, sure = [day._replace(paths=prices[None]) for day, prices in zip(week, days[1:], strict=True)], days[0]
+
+    def at_given_prices(store: Store) -> np.ndarray:
+        given = ResidualScenarios.unmoved(sure[None])
+        return expected_plan(store, given, week_value(store, given, sure_week).expected)
+
+    def whole(store: Store) -> None:
+        residual = store_scenarios(past, DAY, paths, clock_hours(DEMO, DAY), DEMO.tick)
+        plan_and_bid(store, residual, settings, rules, week)
+
+    for hours, cycles in ((8, None), (24, None), (4, 1), (24, 0.2)):
+        plant = Plant(market="demo", mw=100, mwh=100 * hours, start_mwh=100, end_mwh="auto", max_cycles=cycles)
+        store = Store.of(plant, DEMO, DAY)
+        print(f"storage of {hours} hours over a week" + (f", at most {cycles} cycles a day" if cycles else ""))
+        report("  seconds for scenarios, plan and limits", best_time(partial(whole, store)), "under 2")
+        report("  seconds for the plan at given prices", best_time(partial(at_given_prices, store)), "under 2")
+        if highs_seconds:
+            highs = partial(week_by_highs, store, np.concatenate(days), np.mean(days[1:]))
+            report("  seconds of HiGHS at given prices", best_time(highs), "none")
+            report("  week's profit after our first day, over HiGHS's", highs(at_given_prices(store)) / highs(), "1")
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--highs-seconds", type=float, default=60, help="for each problem; 0 leaves HiGHS out")
     seconds = parser.parse_args().highs_seconds
     time_offers(seconds)
     time_storage(seconds)
+    time_week(seconds)
 
 
 if __name__ == "__main__":

@@ -92,7 +92,7 @@ def test_the_month_follows_the_display_clock_through_a_clock_change(tmp_path):
 def test_a_terminal_shows_when_a_plans_periods_start(cli, tmp_path, monkeypatch):
     ws, _ = finland(tmp_path / "finland", HELSINKI, DayRange(date(2023, 12, 1), date(2024, 1, 15)))
     command = ["storage", "--market", "finland", "--date", "2024-01-16", "--mw", 1, "--mwh", 1]
-    assert "start" not in cli(*command, home=ws.home).table
+    assert cli(*command, home=ws.home).table["start"][0] == "2024-01-16 01:00:00+02:00"
     monkeypatch.setattr(sys.stdout, "isatty", lambda: True)
     rows = [line.split()[1:4] for line in cli(*command, home=ws.home).out.splitlines()]
     assert ["1", "01:00", "EET"] in rows and ["24", "00:00", "EET"] in rows

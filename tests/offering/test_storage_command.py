@@ -36,9 +36,10 @@ def test_a_plan_is_feasible_printed_stored_and_reported(ws, storage):
     assert stored.path(ws, "plan").read_text() == ran.out and "REMIT" in ran.err and "Warning" not in ran.err
     level = 100 + (0.9 * plan["charge_mw"] - plan["discharge_mw"] / 0.9).cumsum()
     assert len(plan) == 23 and level.tolist() == pytest.approx(plan["level_mwh"].tolist(), abs=1e-4)
-    assert plan["level_mwh"].between(0, 800).all() and plan["level_mwh"].iloc[-1] == 333
+    assert plan["level_mwh"].between(0, 800).all() and 333 <= plan["level_mwh"].iloc[-1] <= 333 + 0.1 / 0.9
     assert plan["charge_mw"].max() <= 150 and plan["discharge_mw"].max() <= 200
     assert (plan["price"] < plan["price_without"])[plan["discharge_mw"] > 50].all()
+    assert plan.loc[1, ["start", "end"]].tolist() == ["2025-03-30 01:00:00+01:00", "2025-03-30 03:00:00+02:00"]
     assert plan[["price", "price_without"]].equals(plan[["price", "price_without"]].round(2))
     assert report_section(ws, OMIE)[""].headlines["Expected profit"] == f"{stored.summary['profits'].mean():,.0f}"
 
@@ -88,7 +89,10 @@ def test_without_curves_prices_are_taken_as_given_and_it_says_so(tmp_path, cli):
     ran = cli("storage", *plant, "--date", LAST, home=home)
     assert "takes prices as given" in ran.err and ran.table["price"].equals(ran.table["price_without"])
     study = cli("storage-study", *plant, "--from", LAST, "--to", LAST, home=home)
-    assert "the replay takes prices as given" in study.err and study.table["realised_profit"].round().nunique() == 1
+    assert (
+        "the replay takes prices as given" in study.err
+        and np.ptp(profits := study.table["realised_profit"]) < 1e-3 * profits[0]
+    )
 
 
 def test_the_daily_stage_plans_listed_plants_once_unless_forced(ws):
@@ -107,6 +111,26 @@ def test_the_daily_stage_plans_listed_plants_once_unless_forced(ws):
     assert plan_storage(listed, OMIE, LAST).stored == [LAST]
 
 
+def test_without_a_date_the_next_auction_is_planned(ws, cli):
+    ran = cli("storage", "--market", "omie", "--mw", 50, "--mwh", 100, "--bids")
+    assert list(ran.table) == ["delivery_date", "period", "start", "end", "side", "price", "quantity_mw"]
+    assert set(ran.table["delivery_date"]) == {str(SHORT_DAY)}
+    assert ran.table["quantity_mw"].equals(ran.table["quantity_mw"].round(1))
+
+
+def test_plants_with_like_names_never_share_a_file(ws, storage):
+    first, second = PLANT.replace("Lake", '"Tâmega"'), PLANT.replace("Lake", "Tamega").replace("200", "10")
+    listed = configured(ws.home, first)
+    storage("--plant", "Tâmega")
+    storage("--plant", "tamega!")
+    assert {plan.summary["plant"]: plan.file_stem for plan in stored_plans(listed, OMIE)}["Tâmega"] == "tamega"
+    plan_storage(listed := configured(ws.home, first + second), OMIE, LAST)
+    plans = stored_plans(listed, OMIE)
+    assert {plan.path(ws, "bids") for plan in plans} == set(ws.home.glob("offers/*_bids.csv")) and len(plans) == 3
+    for plan in plans:
+        assert pd.read_csv(plan.path(ws, "bids"))["quantity_mw"].equals(plan.bids["quantity_mw"])
+
+
 def test_a_failure_goes_when_its_plant_leaves_the_settings(ws):
     assert plan_storage(configured(ws.home, PLANT + 'zone = "FR"'), OMIE, LAST).failures
     assert Freshness(ws, OMIE).failed("storage") == {LAST}
@@ -122,6 +146,11 @@ def test_a_failure_goes_when_its_plant_leaves_the_settings(ws):
         (["--efficiency", "85"], 2, "--efficiency"),
         (["--start-mwh", "900"], 2, "within the store's 800 MWh"),
         (["--charge-mw", "1", "--end-mwh", "800"], 2, "cannot go from 0 to 800 MWh"),
+        (["--mw", "0.05"], 2, "a plant of 0.05 MW cannot bid in omie, where the smallest bid is one lot of 0.1 MW"),
+        (["--mwh", "0.1"], 2, "a plant that holds 0.1 MWh cannot bid"),
+        (["--end-mwh", "full"], 2, '--end-mwh: expected a level of 0 MWh or more, or "auto", got full'),
+        (["--max-cycles", "0"], 2, "--max-cycles"),
+        (["--start-mwh", "800", "--end-mwh", "0", "--max-cycles", "0.5"], 2, "or release 399.9"),
         (["--date", "2025-03-11"], 1, "needs more past prices"),
     ],
 )

@@ -13,9 +13,19 @@ from bidcurve.markets import JEPX, OMIE
 from bidcurve.offering.residual import ResidualCurves, ResidualScenarios
 from bidcurve.offering.storage.bids import Bids, settle
 from bidcurve.offering.storage.limits import best_bids
-from bidcurve.offering.storage.planning import competing_plan, expected_plan, perfect_plan, price_taker_plan
+from bidcurve.offering.storage.plan import best_plan
+from bidcurve.offering.storage.planning import (
+    competing_prices,
+    expected_plan,
+    perfect_plan,
+    price_taker_plan,
+    within_reach,
+)
+from bidcurve.offering.storage.rules import PriceRules
 from bidcurve.offering.storage.store import Store, deliver
 from bidcurve.settings.storage import Plant
+
+RULES = PriceRules(tick=0.01, max_steps=20, floor=-500, cap=4000)
 
 
 def store_of(periods, mw=100.0, mwh=200.0, one_way=1.0, wear=0.0, start=0.0, end=0.0, charge=None):
@@ -74,6 +84,7 @@ def test_on_curves_the_plan_is_the_best_of_all_paths_of_levels(seed):
     table = [{rise: margin(t, rise) for rise in range(-100, 101)} for t in range(3)]
     best = max(table[0][a - 30] + table[1][b - a] + table[2][30 - b] for a, b in product(range(101), repeat=2))
     assert earned(store, perfect_plan(store, real), real) == pytest.approx(best)
+    assert np.array_equal(within_reach(real, 120).prices_for(store.volumes(50)), real.prices_for(store.volumes(50)))
 
 
 def test_a_large_store_holds_back_and_competing_owners_close_the_spread():
@@ -83,7 +94,7 @@ def test_a_large_store_holds_back_and_competing_owners_close_the_spread():
     # The spread is 80 - 0.2 * MW.
     for plan in (perfect_plan(store, real), expected_plan(store, real)):
         assert plan == pytest.approx([-200, 200], abs=10) and earned(store, plan, real) == pytest.approx(8000, abs=25)
-    assert competing_plan(store, real) == pytest.approx([-400, 400], abs=10)
+    assert best_plan(store, competing_prices(real)) == pytest.approx([-400, 400], abs=10)
     assert earned(store, price_taker_plan(store, np.array([20.0, 100])), real) < 0
 
 
@@ -100,8 +111,8 @@ def test_whatever_is_bid_clears_as_in_the_auction_and_never_beats_perfect_foresi
     supply, demand, real = random_market(rng, 6)
     store, limits = store_of(6, one_way=0.9, start=50.0, end=100.0), np.sort(rng.uniform(-20, 120, (6, 4)))
     settled = settle(store, Bids(np.tile(np.linspace(-100, 100, 5), (6, 1)), limits), real, 0.0)
-    for t, own in enumerate(limits):
-        sold, bought = StepCurve.sell(own[2:], [50, 50]), StepCurve.buy(own[:2], [50, 50])
+    for t, prices in enumerate(limits):
+        sold, bought = StepCurve.sell(prices[2:], [50, 50]), StepCurve.buy(prices[:2], [50, 50])
         assert settled.price[0, t] == pytest.approx(cross(supply[t] + sold, demand[t] + bought, "lowest").price)
     assert settled.level_mwh.min() >= 0 and settled.level_mwh.max() <= 200 and settled.level_mwh[0, -1] == 100
     assert np.abs(settled.delivered_mw).max() <= 100 + 1e-9
@@ -110,17 +121,17 @@ def test_whatever_is_bid_clears_as_in_the_auction_and_never_beats_perfect_foresi
 
 def test_a_limit_guards_against_a_spike_only_where_that_is_worth_the_fine():
     prices = np.tile([10.0, 90], (100, 1))
-    prices[:10, 0] = 300
+    prices[:20, 0] = 300
     store, residual = store_of(2), ResidualScenarios.unmoved(prices)
     plan = expected_plan(store, residual)
-    guarded, blind = (settle(store, best_bids(store, plan, residual, fine, 0.01), residual, fine) for fine in (0.3, 5))
+    guarded, blind = (settle(store, best_bids(store, plan, residual, fine, RULES), residual, fine) for fine in (0.3, 5))
     assert (guarded.cleared_mw[:, 0] == np.where(prices[:, 0] > 100, 0, -100)).all()
     assert guarded.margin.sum() > blind.margin.sum() == earned(store, plan, residual)
 
 
 def test_a_plant_takes_the_markets_clock_and_unit_and_must_reach_its_end_level():
     plant = Plant(market="jepx", mw=10, mwh=40, efficiency=0.81, cycle_cost=80_000)
-    assert Store.of(plant, JEPX, date(2024, 1, 1)) == (48, 0.5, 10, 10, 40, 0.9, 2, 0, 0)
+    assert Store.of(plant, JEPX, date(2024, 1, 1)) == (48, 0.5, 10, 10, 40, 0.9, 2, 0, 0, 0.1, np.inf)
     filling = Plant(market="omie", mw=10, mwh=1000, efficiency=1, end_mwh=240)
     store = Store.of(filling, OMIE, date(2025, 3, 29))
     assert deliver(store, price_taker_plan(store, np.arange(24.0))[None])[0][0] == pytest.approx([-10] * 24)

@@ -3,19 +3,21 @@
 from __future__ import annotations
 
 import sys
+from datetime import date
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bidcurve.days import DayRange
-from bidcurve.errors import UsageError
+from bidcurve.errors import NoDataError, UsageError
 from bidcurve_cli.notes import warn
-from bidcurve_cli.options import Day, First, Last, MarketName, Zone, open_market
+from bidcurve_cli.options import First, Last, MarketName, Zone, day_option, open_market
 from bidcurve_cli.output import say, show_table
 from bidcurve_cli.setting_flags import numbers, with_flags
-from bidcurve_cli.starts import with_starts
 
 if TYPE_CHECKING:
+    import pandas as pd
+
     from bidcurve.markets import Market
     from bidcurve.runtime.workspace import Workspace
     from bidcurve.settings.storage import Plant
@@ -34,8 +36,22 @@ Efficiency = Annotated[
 ]
 ChargeMw = Annotated[float | None, _number("--charge-mw", "MW", "The most that it can buy.", "--mw")]
 CycleCost = Annotated[float | None, _number("--cycle-cost", "MONEY", "The cost in wear of one full cycle.", "0")]
-StartMwh = Annotated[float | None, _number("--start-mwh", "MWH", "The energy in store when a day starts.", "0")]
-EndMwh = Annotated[float | None, _number("--end-mwh", "MWH", "The energy in store when a day ends.", "--start-mwh")]
+StartMwh = Annotated[
+    float | None,
+    _number("--start-mwh", "MWH", "The energy in store at the start.", "0, or with auto what the last day left"),
+]
+EndMwh = Annotated[
+    str | None,
+    _number(
+        "--end-mwh",
+        "MWH|auto",
+        "The energy in store when a day ends. With auto, the week's forecast chooses it.",
+        "--start-mwh",
+    ),
+]
+MaxCycles = Annotated[
+    float | None, _number("--max-cycles", "N", "How many times a day the store may release all that it holds.")
+]
 PlantName = Annotated[
     str | None, typer.Option("--plant", metavar="NAME", help="A plant of bidcurve.toml, or a name for this one.")
 ]
@@ -65,11 +81,18 @@ def _plant(ws: Workspace, market: Market, name: str | None, **flags: object) -> 
     return name or f"{plant.mw:g} MW {plant.mwh:g} MWh {market.zone(plant.zone)}", plant
 
 
+def _shown(rows: pd.DataFrame) -> pd.DataFrame:
+    """A terminal has room for the clock times of delivery, and a pipe gets them with their dates."""
+    if not sys.stdout.isatty():
+        return rows
+    return rows.assign(start=rows["start"].dt.strftime("%H:%M %Z"), end=rows["end"].dt.strftime("%H:%M"))
+
+
 @app.command(rich_help_panel="Offers")
 def storage(
     ctx: typer.Context,
     market: MarketName,
-    day: Day,
+    day: Annotated[date | None, day_option("--date", "The delivery day. By default, the next auction's.")] = None,
     mw: Mw = None,
     mwh: Mwh = None,
     efficiency: Efficiency = None,
@@ -77,6 +100,7 @@ def storage(
     cycle_cost: CycleCost = None,
     start_mwh: StartMwh = None,
     end_mwh: EndMwh = None,
+    max_cycles: MaxCycles = None,
     zone: Zone = None,
     plant: PlantName = None,
     limit_prices: LimitPrices = None,
@@ -85,26 +109,32 @@ def storage(
 ) -> None:
     """Print a battery's or pumped plant's plan for one day, store it, and write it and its bids as CSV."""
     from bidcurve.offering.remit import REMIT
+    from bidcurve.queries.lookup import next_auction
     from bidcurve.stages.decide.storage import plan_plant
 
     ws, found = open_market(ctx, market)
     power = {"mw": mw, "charge_mw": charge_mw, "efficiency": efficiency, "cycle_cost": cycle_cost, "zone": zone}
-    name, own = _plant(ws, found, plant, mwh=mwh, start_mwh=start_mwh, end_mwh=end_mwh, **power)
+    name, chosen = _plant(
+        ws, found, plant, mwh=mwh, start_mwh=start_mwh, end_mwh=end_mwh, max_cycles=max_cycles, **power
+    )
     settings = with_flags(ws.settings.storage, limit_prices=limit_prices, imbalance_penalty=imbalance_penalty)
-    made = plan_plant(ws, found, name, own, day, settings)
+    if not (day := day or next_auction(ws, found)):
+        raise NoDataError(f"{found.name} has no bids or prices. Load them with `bidcurve run --market {found.name}`")
+    made = plan_plant(ws, found, name, chosen, day, settings, start_mwh)
     row = made.summary
     if not bids:
-        show_table(
-            with_starts(found, day, made.periods), f"{name}: the plan, with prices in {found.price_unit}", decimals=2
-        )
+        show_table(_shown(made.periods), f"{name}: the plan for {day}, with prices in {found.price_unit}", decimals=2)
     if bids or sys.stdout.isatty():
-        show_table(
-            with_starts(found, day, made.bids), f"{name}: the bids, with limits in {found.price_unit}", decimals=2
-        )
+        show_table(_shown(made.bids), f"{name}: the bids for {day}, with limits in {found.price_unit}", decimals=6)
     say(
         f"Predicted profit {row['expected_profit']:,.0f} {found.currency}, after {row['imbalance_mwh']:,.1f} MWh of "
         f"expected imbalance. {100 * (row['profits'] < 0).mean():.0f} % of the scenarios lose money."
     )
+    if row["carries_level"]:
+        say(
+            f"The store starts at {row['start_mwh']:,.1f} MWh and is planned to end at {row['end_mwh']:,.1f}. "
+            "The profit is the day's cash, without the worth of that change."
+        )
     warn(row["warnings"])
     say(REMIT, "yellow")
     say(f"The plan is written to {made.path(ws, 'plan')}, and its {len(made.bids)} bids to {made.path(ws, 'bids')}")
@@ -123,6 +153,7 @@ def storage_study(
     cycle_cost: CycleCost = None,
     start_mwh: StartMwh = None,
     end_mwh: EndMwh = None,
+    max_cycles: MaxCycles = None,
     zone: Zone = None,
     plant: PlantName = None,
     limit_prices: LimitPrices = None,
@@ -135,21 +166,26 @@ def storage_study(
     """Plan each day from what was known before it, and clear the bids against the real curves."""
     from bidcurve.export import write_csv
     from bidcurve.offering.remit import REMIT
-    from bidcurve.sources.text import fold
+    from bidcurve.queries.storage import file_stem
     from bidcurve.stages.decide.storage_study import PLANS, scaled, study_storage
 
     ws, found = open_market(ctx, market)
     power = {"mw": mw, "charge_mw": charge_mw, "efficiency": efficiency, "cycle_cost": cycle_cost, "zone": zone}
-    name, own = _plant(ws, found, plant, mwh=mwh, start_mwh=start_mwh, end_mwh=end_mwh, **power)
+    name, chosen = _plant(
+        ws, found, plant, mwh=mwh, start_mwh=start_mwh, end_mwh=end_mwh, max_cycles=max_cycles, **power
+    )
     settings = with_flags(ws.settings.storage, limit_prices=limit_prices, imbalance_penalty=imbalance_penalty)
-    plants = [own] if sizes is None else [scaled(own, size) for size in sorted(set(numbers("--sizes", sizes)))]
+    plants = [chosen] if sizes is None else [scaled(chosen, size) for size in sorted(set(numbers("--sizes", sizes)))]
     study = study_storage(ws, found, plants, DayRange(first, last), settings)
-    totals, folder = study.sizes, ws.home / "offers" / f"storage-study_{found.name}_{first}_{last}_{fold(name)[:60]}"
+    totals = study.sizes
+    folder = ws.home / "offers" / f"storage-study_{found.name}_{first}_{last}_{file_stem(ws, found, name)}"
     write_csv(totals, folder / "sizes.csv")
     write_csv(study.days, folder / "days.csv")
     title = f"{name}, {study.days['delivery_date'].nunique()} days, in {found.currency}"
+    changes_stock = bool(totals["stock_value"].any())
     if sizes is None:
-        show_table(totals.loc[totals["plan"].isin(PLANS), ["plan", "predicted_profit", "realised_profit"]], title, 0)
+        columns = ["plan", "predicted_profit", "realised_profit"] + ["stock_value"] * changes_stock
+        show_table(totals.loc[totals["plan"].isin(PLANS), columns], title, 0)
         per_mw = totals.set_index("plan")["profit_per_mw"]
         say(
             f"Profit per MW: {per_mw['curves']:,.0f} {found.currency}. Knowing the curves, one owner would earn "
@@ -158,6 +194,8 @@ def storage_study(
         )
     else:
         show_table(totals, title, decimals=2)
+    if changes_stock:
+        say("The profit per MW includes stock_value: the change in the store's level, valued at the mean price.")
     warn(study.warnings)
     say(REMIT, "yellow")
     say(f"The totals and the daily replay are in {folder}")

@@ -11,8 +11,11 @@ from typing import Any
 
 import pandas as pd
 
-from bidcurve.days import ALL_DAYS
+from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.markets import Market
+from bidcurve.queries.freshness import Freshness
+from bidcurve.queries.stage_rules import decision_is_current
+from bidcurve.runtime.ledger import Mark
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.text import fold
 from bidcurve.warehouse.tables.storage import STORAGE_BIDS, STORAGE_PERIODS, STORAGE_PLANS
@@ -20,7 +23,10 @@ from bidcurve.warehouse.tables.storage import STORAGE_BIDS, STORAGE_PERIODS, STO
 
 @dataclass(frozen=True, eq=False)
 class StoredPlan:
-    """`summary` is a row of `storage_plans`. `periods` and `bids` are the plant's rows of the other two tables."""
+    """`summary` is a row of `storage_plans`.
+
+    `periods` and `bids` are the plant's rows of the other two tables, with each period's `start` and `end`.
+    """
 
     market: Market
     day: date
@@ -53,6 +59,15 @@ def file_stem(ws: Workspace, market: Market, name: str, stored_names: Iterable[s
     return f"{plain_stem(name)}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
 
 
+def _with_times(market: Market, day: date, rows: pd.DataFrame) -> pd.DataFrame:
+    """Put the zoned start and end of delivery after each row's `period`."""
+    starts = pd.to_datetime(list(market.period_starts(day)), utc=True)[rows["period"].to_numpy() - 1]
+    at = list(rows.columns).index("period") + 1
+    rows.insert(at, "start", starts.tz_convert(market.display_tz))
+    rows.insert(at + 1, "end", rows["start"] + pd.Timedelta(minutes=market.period_minutes(day)))
+    return rows
+
+
 def stored_plans(ws: Workspace, market: Market, day: date | None = None, **equals: Any) -> list[StoredPlan]:
     """The plans for `day`, or for the latest day that has any. The one made last comes first."""
     with ws.warehouse.reading() as session:
@@ -62,8 +77,35 @@ def stored_plans(ws: Workspace, market: Market, day: date | None = None, **equal
         day, names, found = day or planned["delivery_date"].max().date(), set(planned["plant"]), []
         for row in session.read(STORAGE_PLANS, market.name, [day], **equals).to_dict("records"):
             periods, bids = (
-                session.read(table, market.name, [day], plant=row["plant"]).drop(columns="plant")
+                _with_times(
+                    market, day, session.read(table, market.name, [day], plant=row["plant"]).drop(columns="plant")
+                )
                 for table in (STORAGE_PERIODS, STORAGE_BIDS)
             )
             found.append(StoredPlan(market, day, row, periods, bids, file_stem(ws, market, row["plant"], names)))
     return sorted(found, key=lambda plan: plan.summary["made_at"], reverse=True)
+
+
+def previous_plan(ws: Workspace, market: Market, name: str, day: date) -> StoredPlan | None:
+    """Return the plant's last plan before `day`, if it has one."""
+    before = DayRange(ALL_DAYS.first, day - DAY)
+    days = ws.warehouse.read(STORAGE_PLANS, market.name, before, ["delivery_date"], plant=name)["delivery_date"]
+    return stored_plans(ws, market, days.max().date(), plant=name)[0] if len(days) else None
+
+
+def plans_are_current(state: Freshness, stage: str, day: date, mark: Mark) -> bool:
+    """A day's plans rest on its forecast. One that carries its level also rests on the plant's plan before it.
+
+    The forecast covers the week's prices, and the results that decide what the plan before really left.
+    """
+    if not decision_is_current(state, stage, day, mark):
+        return False
+    ws, market = state.ws, state.market
+    carrying = [name for name, plant in ws.settings.storage.plants.items() if plant.end_mwh == "auto"]
+    if not carrying:
+        return True
+    columns = ["delivery_date", "plant", "inputs", "start_from", "previous_inputs"]
+    plans = ws.warehouse.read(STORAGE_PLANS, market.name, DayRange(ALL_DAYS.first, day), columns, plant=carrying)
+    plans = plans.sort_values("delivery_date")
+    follows = plans.groupby("plant")["inputs"].shift().fillna("") == plans["previous_inputs"].fillna("")
+    return bool((follows | (plans["start_from"] == "given"))[plans["delivery_date"] == pd.Timestamp(day)].all())

@@ -1,8 +1,9 @@
 """Settings for batteries and pumped plants."""
 
-from typing import Self
+from typing import Annotated, Literal, Self
 
-from pydantic import ConfigDict, Field, model_validator
+from pydantic import ConfigDict, Field, ValidationError, ValidatorFunctionWrapHandler, field_validator, model_validator
+from pydantic_core import PydanticCustomError
 
 from bidcurve.settings.base import Section
 
@@ -27,13 +28,24 @@ class Plant(Section):
     cycle_cost: float = Field(default=0, ge=0)
     """The wear of emptying a full store once, in the market's currency."""
     start_mwh: float = Field(default=0, ge=0)
-    """What the store holds when a day starts."""
-    end_mwh: float | None = Field(default=None, ge=0)
-    """What it must hold when the day ends. By default, `start_mwh`."""
+    """What the store holds when a day starts. With `end_mwh = "auto"`, that is only its first day."""
+    end_mwh: Annotated[float, Field(ge=0)] | Literal["auto"] | None = None
+    """What it must hold when the day ends, by default `start_mwh`. With `"auto"`, the week's forecast chooses the
+    level, and the next day starts from what is left."""
+    max_cycles: float | None = Field(default=None, gt=0)
+    """The most energy that may leave the store in a day, as a multiple of `mwh`. By default there is no limit."""
+
+    @field_validator("end_mwh", mode="wrap")
+    @classmethod
+    def _level_or_auto(cls, value: object, handler: ValidatorFunctionWrapHandler) -> object:
+        try:
+            return handler(value)
+        except ValidationError:
+            raise PydanticCustomError("level_or_auto", 'expected a level of 0 MWh or more, or "auto"') from None
 
     @model_validator(mode="after")
     def _levels_fit(self) -> Self:
-        if (level := max(self.start_mwh, self.end_mwh or 0)) > self.mwh:
+        if (level := max(self.start_mwh, 0 if self.end_mwh == "auto" else self.end_mwh or 0)) > self.mwh:
             raise ValueError(f"expected a level at start and end within the store's {self.mwh:g} MWh, got {level:g}")
         return self
 

@@ -6,10 +6,13 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from bidcurve.arrays import Floats
+from bidcurve.arrays import Bools, Floats
 from bidcurve.offering.curve_search import clear_blocks
 from bidcurve.offering.residual import ResidualScenarios
 from bidcurve.offering.storage.store import Store, deliver
+
+#: A purchase clears at its very limit, so it is offered back this far above it. That is far less than any tick.
+_ABOVE_LIMIT = 1e-7
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +31,11 @@ class Bids:
         edges = np.sort(np.column_stack([plan_mw, np.zeros(len(plan_mw))]))
         return cls(edges, np.where(plan_mw > 0, -np.inf, np.inf)[:, None])
 
+    @property
+    def sells(self) -> Bools:
+        """Whether each slice is a sale."""
+        return self.edges[:, 1:] > 0
+
     def cleared(self, residual: ResidualScenarios) -> tuple[Floats, Floats]:
         """The MW that clear in each scenario and period, and the price."""
         sizes, shape = np.diff(self.edges), (len(residual.curve), *self.limits.shape)
@@ -35,9 +43,9 @@ class Bids:
         certain = self.edges[:, 0] + (sizes * np.isneginf(self.limits)).sum(axis=1)
         sizes = sizes * np.isfinite(self.limits)
         shifted = ResidualScenarios(residual.curves, residual.curve, residual.shift_mw - certain)
-        offered, mw = np.broadcast_to(self.limits, shape), np.broadcast_to(sizes, shape)
+        offered, mw = np.broadcast_to(self.limits + _ABOVE_LIMIT * ~self.sells, shape), np.broadcast_to(sizes, shape)
         price, sold, _ = clear_blocks(shifted, offered, np.zeros(sizes.shape), mw)
-        return certain + sold, price
+        return certain + sold, price.round(6)
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,10 +74,14 @@ def settle(store: Store, bids: Bids, residual: ResidualScenarios, penalty: float
 
     Only delivered energy is paid or charged for, at the worse of the prices that the cleared and the delivered
     volume give. Each MWh between the two is fined. So missing a position never beats having bid the truth.
+    A store that ends short of its level by part of a lot pays for that energy at the day's highest price.
     """
     cleared, price = bids.cleared(residual)
     delivered, level = deliver(store, cleared)
     other = np.where(delivered == cleared, price, residual.prices_for(delivered[..., None])[..., 0])
     margin = np.minimum(delivered * price, delivered * other) - store.wear / store.one_way * delivered.clip(min=0)
     margin -= penalty_prices(residual, penalty) * np.abs(cleared - delivered)
-    return Settled(price, cleared, delivered, level, margin * store.hours)
+    margin *= store.hours
+    if not store.carries_level:
+        margin[:, -1] -= (store.end_mwh - level[:, -1]).clip(min=0) / store.one_way * price.max(axis=1).clip(min=0)
+    return Settled(price, cleared, delivered, level, margin)

@@ -1,65 +1,135 @@
-"""The best volumes for a day, by dynamic programming over the store's level.
+"""The best volumes for a day: a walk forwards through the values of the store's levels.
 
-Nothing is assumed about how revenue depends on volume, so steps in the curves and negative prices need no care.
-The plan is exact on a lattice of levels, which is about a hundredth of a period's energy apart.
+The walk follows the exact level and trades whole lots, so the store can deliver the plan as it stands.
 """
 
 from __future__ import annotations
 
-from collections.abc import Callable
+from typing import NamedTuple
 
 import numpy as np
 
-from bidcurve.arrays import Floats, Ints, compiled_fast
-from bidcurve.offering.storage.store import Store, deliver
+from bidcurve.arrays import Floats, compiled
+from bidcurve.offering.storage.store import LOT_TOLERANCE, Store, allowed_levels, level_after, power_for
+from bidcurve.offering.storage.values import DayProblem, LevelValue, PriceOf, read_between
 
-_STEPS = 100
-
-
-@compiled_fast
-def _values(reward: Floats, down: int, final: Floats) -> Floats:
-    """The most that each period on can earn from each level. Column j of `reward` is for a rise of j - down."""
-    values = np.full((len(reward) + 1, len(final)), -np.inf)
-    for level in range(len(final)):
-        values[-1, level] = final[level]
-    for t in range(len(reward) - 1, -1, -1):
-        for column in range(reward.shape[1]):
-            rise, earned = column - down, reward[t, column]
-            now, then = values[t, max(-rise, 0) :], values[t + 1, max(rise, 0) :]
-            for level in range(len(final) - abs(rise)):
-                now[level] = max(now[level], then[level] + earned)
-    return values
+#: The levels of the grid in one period's energy.
+STEPS = 100
+#: The search for the charge that meets a limit on cycles tries at most this many.
+_MOST_CHARGES = 12
 
 
-def lattice(store: Store) -> tuple[float, Ints]:
-    """The MWh between two levels, and the whole steps by which the level can rise in a period.
+@compiled
+def _allowed_power(store: Store, period: int, level: float, released: float) -> tuple[float, float]:
+    """The least and the most MW, in whole lots, after which the day can still end right."""
+    lowest, highest = allowed_levels(store, period, level, released)
+    least = max(power_for(store, highest - level), -store.charge_mw)
+    most = min(power_for(store, lowest - level), store.discharge_mw)
+    if store.lot_mw:
+        least = np.ceil(least / store.lot_mw - LOT_TOLERANCE / 2) * store.lot_mw
+        most = np.floor(most / store.lot_mw + LOT_TOLERANCE / 2) * store.lot_mw
+    return least, most
 
-    Each whole per cent of the store is a level. Among such spacings, this one wastes the least power in rounding.
-    """
-    reach = np.minimum([store.most_out, store.most_in], store.mwh)
-    fewest = np.ceil(store.mwh / reach.max() * _STEPS / 100)
-    spacings = store.mwh / 100 / np.arange(fewest, min(2 * fewest, fewest + 50) + 1)
-    steps = np.floor(reach[:, None] / spacings + 1e-9)
-    best = (steps * spacings / reach[:, None]).min(axis=0).argmax()
-    return float(spacings[best]), np.arange(-int(steps[0, best]), int(steps[1, best]) + 1)
+
+@compiled
+def _revenue(store: Store, volumes: Floats, prices: Floats, mw: float) -> float:
+    """What a period at `mw` earns after wear. Between two of the `volumes`, the price is that of the larger trade."""
+    low, high = 0, len(volumes) - 1
+    while low < high:
+        middle = (low + high) // 2
+        if volumes[middle] >= mw - 1e-9:
+            high = middle
+        else:
+            low = middle + 1
+    if mw < 0 and low and volumes[low] > mw + 1e-9:
+        low -= 1
+    return float((mw * prices[low] - store.wear / store.one_way * max(mw, 0.0)) * store.hours)
 
 
-def best_plan(store: Store, revenue: Callable[[Floats], Floats]) -> Floats:
-    """Each period's MW. `revenue` gives price * MW for each period and each of some rising volumes."""
-    spacing, rises = lattice(store)
-    down, start = -rises[0], round(store.start_mwh / spacing)
-    reward = revenue(store.mw_for(rises[::-1].astype(float) * spacing))[:, ::-1] * store.hours
-    # Among equal plans, take the one that trades least.
-    reward = reward + store.wear * spacing * rises.clip(max=0) - 1e-9 * spacing * np.abs(rises)
-    lowest = max(start - store.periods * down, 0)
-    levels = np.arange(lowest, min(start + store.periods * rises[-1], round(store.mwh / spacing)) + 1)
-    miss = np.abs(levels - store.end_mwh / spacing)
-    values = _values(np.ascontiguousarray(reward), int(down), np.where(miss == miss.min(), 0.0, -np.inf))
-
-    at, path = start - lowest, np.empty(store.periods)
+@compiled
+def _walk(store: Store, levels: Floats, volumes: Floats, prices: Floats, values: Floats, least_gain: float) -> Floats:
+    """Choose each period's MW by what it earns and what the level after it is worth."""
+    plan, spacing, lot = np.empty(store.periods), levels[1] - levels[0], store.lot_mw
+    level, released = store.start_mwh, 0.0
     for t in range(store.periods):
-        possible = (at + rises >= 0) & (at + rises < len(levels))
-        rise = rises[possible][np.argmax(reward[t, possible] + values[t + 1, at + rises[possible]])]
-        at, path[t] = at + rise, rise
-    # A level at start or end may lie between those of the lattice.
-    return np.asarray(deliver(store, store.mw_for(path * spacing)[None])[0][0])
+        least, most = _allowed_power(store, t, level, released)
+        best = -np.inf
+        for volume in volumes:
+            # Each volume is tried as it is, and as the lots on either side of the nearest level of the grid.
+            point = np.rint((level_after(store, level, volume) - levels[0]) / spacing)
+            landing = power_for(store, levels[0] + point * spacing - level)
+            for tried in (volume, landing, landing - lot):
+                mw = min(max(np.ceil(tried / lot - LOT_TOLERANCE) * lot if lot else tried, least), most)
+                worth = read_between(values[t + 1], (level_after(store, level, mw) - levels[0]) / spacing)
+                # Among equal plans, this takes the one that trades least.
+                worth += _revenue(store, volumes, prices[t], mw) - (least_gain + 1e-7 * abs(mw) if mw else 0.0)
+                if worth > best:
+                    best, plan[t] = worth, mw
+        after = level_after(store, level, plan[t])
+        level, released = after, released + max(level - after, 0.0)
+    return plan
+
+
+def _track(store: Store, wanted_rises: Floats) -> Floats:
+    """The allowed volumes that stay nearest to a path of levels, and rest where it does."""
+    plan, level, released = np.empty(store.periods), store.start_mwh, 0.0
+    for t, target in enumerate(store.start_mwh + wanted_rises.cumsum()):
+        mw = power_for(store, target - level) if (target - level) * wanted_rises[t] > 0 else 0.0
+        least, most = _allowed_power(store, t, level, released)
+        plan[t] = min(max(round(mw / store.lot_mw) * store.lot_mw if store.lot_mw else mw, least), most)
+        after = level_after(store, level, plan[t])
+        level, released = after, released + max(level - after, 0.0)
+    return plan
+
+
+class _Plan(NamedTuple):
+    mw: Floats
+    released_mwh: float
+    #: What the day earns, and what its last level is worth.
+    worth: float
+
+
+def _assessed(problem: DayProblem, later: LevelValue | None, mw: Floats) -> _Plan:
+    store, rises = problem.store, problem.store.rise_for(mw)
+    worth = sum(_revenue(store, problem.mw, prices, each) for prices, each in zip(problem.prices, mw, strict=True))
+    worth += float(later.at(store.start_mwh + rises.sum())) if later else 0.0
+    return _Plan(mw, -rises.clip(max=0).sum(), worth - problem.least_gain * np.count_nonzero(mw))
+
+
+def _with_charge(problem: DayProblem, later: LevelValue | None, charge: float) -> _Plan:
+    """The best plan without a limit on cycles, but with a charge on each MWh released."""
+    store = problem.store._replace(wear=problem.store.wear + charge, release_limit_mwh=np.inf)
+    mw = _walk(store, problem.levels, problem.mw, problem.prices, problem.values(later, charge), problem.least_gain)
+    return _assessed(problem, later, mw)
+
+
+def _within_cycles(problem: DayProblem, later: LevelValue | None, over: _Plan) -> Floats:
+    """The best plan under the limit on cycles, which the plan `over` passes.
+
+    A charge on released energy is raised until two plans lie on either side of the limit and are equally good under
+    it. A blend of the two then meets the limit. That is the optimum wherever revenue is concave in volume.
+    """
+    store = problem.store._replace(release_limit_mwh=problem.store.most_released)
+    limit, under = store.release_limit_mwh, _with_charge(problem, later, 100 * problem.highest_price)
+    for _ in range(_MOST_CHARGES):
+        if under.released_mwh >= limit:
+            break
+        found = _with_charge(problem, later, (over.worth - under.worth) / (over.released_mwh - under.released_mwh))
+        if not under.released_mwh + 1e-6 < found.released_mwh < over.released_mwh - 1e-6:
+            break
+        over, under = (found, under) if found.released_mwh > limit else (over, found)
+    share = max(limit - under.released_mwh, 0.0) / max(over.released_mwh - under.released_mwh, 1e-9)
+    rises_over, rises_under = store.rise_for(over.mw), store.rise_for(under.mw)
+    paths = rises_under, share * rises_over + (1 - share) * rises_under, rises_over
+    return max((_assessed(problem, later, _track(store, path)) for path in paths), key=lambda plan: plan.worth).mw
+
+
+def best_plan(store: Store, price_of: PriceOf, later: LevelValue | None = None, least_gain: float = 0.0) -> Floats:
+    """Return each period's MW.
+
+    `later` values the last level of a store that carries it. A trade that gains less than `least_gain` is left out.
+    """
+    problem = DayProblem.of(store, price_of, store.reachable, STEPS, least_gain)
+    plan = _with_charge(problem, later, 0.0)
+    mw = plan.mw if plan.released_mwh <= store.most_released * (1 + 1e-9) else _within_cycles(problem, later, plan)
+    return np.asarray(mw.round(9) + 0.0)

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Callable, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 
 import numpy as np
@@ -11,13 +11,14 @@ import pandas as pd
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import Auctions
-from bidcurve.days import DayRange
+from bidcurve.days import DAY, DayRange, delivery_day
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.offering.analogues import PastAuctions, clock_hours
 from bidcurve.offering.residual import ResidualCurves
 from bidcurve.queries.availability import how_to_get_bids
 from bidcurve.queries.forecasts import rows_of
+from bidcurve.queries.runs import made_with, preferred
 from bidcurve.queries.scenarios import draw_paths
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.curves import read_auctions
@@ -36,10 +37,13 @@ def forecast_model(ws: Workspace) -> str:
     return "best" if "best" in models else models[0]
 
 
-def make_forecasts(ws: Workspace, market: Market, days: DayRange) -> None:
-    """Bring the forecasts of these days up to date, each from what was known before its auction."""
+def make_forecasts(ws: Workspace, market: Market, days: DayRange, days_ahead: int = 1) -> None:
+    """Bring up to date the forecasts that were possible before each of these days' auctions, `days_ahead` far."""
+    from bidcurve.stages.decide.week_forecasts import make_week_forecasts
     from bidcurve.stages.forecast.backtest import backtest
 
+    if days_ahead > 1:
+        make_week_forecasts(ws, market, days, forecast_model(ws), days_ahead)
     backtest(ws, market, days, [forecast_model(ws)])
 
 
@@ -52,6 +56,8 @@ class PriceOutlook:
     #: Equally likely paths of the zone's price, with shape (scenarios, periods).
     paths: Floats
     warnings: list[str]
+    #: The same paths through the following days, as far as they were asked for and forecast.
+    later: dict[date, Floats] = field(default_factory=dict)
 
 
 def _run_to_rest_on(ws: Workspace, market: Market, day: date) -> tuple[pd.DataFrame, list[str]]:
@@ -80,16 +86,34 @@ def _run_to_rest_on(ws: Workspace, market: Market, day: date) -> tuple[pd.DataFr
     return latest, []
 
 
-def price_outlook(ws: Workspace, market: Market, zone: str, day: date, count: int) -> PriceOutlook:
-    """Draw `count` price paths from the stored forecast for `day`."""
+def _later_rows(ws: Workspace, market: Market, zone: str, run: pd.DataFrame, days_ahead: int) -> list[pd.DataFrame]:
+    """Read the days that were forecast together with `run`, up to the first that lacks quantiles in the zone."""
+    day, found = run["delivery_date"].item().date(), list[pd.DataFrame]()
+    span = DayRange(day + DAY, delivery_day(day, days_ahead))
+    runs = made_with(ws.warehouse.read(MODEL_RUNS, market.name, span, model=run["model"].item(), outcome="made"), run)
+    if runs.empty:
+        return found
+    rows = rows_of(ws, market, preferred(runs))
+    for each in span:
+        of_day = rows[rows["delivery_date"] == pd.Timestamp(each)]
+        if of_day["q50"][of_day["zone"] == zone].count() < market.n_periods(each):
+            break
+        found.append(of_day)
+    return found
+
+
+def price_outlook(ws: Workspace, market: Market, zone: str, day: date, count: int, days_ahead: int = 1) -> PriceOutlook:
+    """Draw `count` price paths from the stored forecast for `day`, and on to `days_ahead` from the same origin."""
     run, warnings = _run_to_rest_on(ws, market, day)
     rows = rows_of(ws, market, run)
-    paths = draw_paths(ws, market, rows, count)[day][..., market.zones.index(zone)]
+    week = pd.concat([rows, *_later_rows(ws, market, zone, run, days_ahead)]) if days_ahead > 1 else rows
+    later = {each: drawn[..., market.zones.index(zone)] for each, drawn in draw_paths(ws, market, week, count).items()}
+    paths = later.pop(day)
     if missing := int(np.isnan(paths).any(axis=0).sum()):
         raise NoDataError(f"the forecast of {day} has no price for {missing} periods in zone {zone}")
     if (rows["status"][rows["zone"] == zone] == "stale-inputs").any():
         warnings.append(f"The forecast of {day} was made without the prices of the day before.")
-    return PriceOutlook(run["run_id"].item(), paths, warnings)
+    return PriceOutlook(run["run_id"].item(), paths, warnings, later)
 
 
 def curve_days(ws: Workspace, market: Market, day: date, zone: str) -> list[date]:

@@ -2,135 +2,164 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass
+from collections.abc import Sequence
+from dataclasses import replace
 from datetime import date
 
 import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Floats
-from bidcurve.days import DayRange
+from bidcurve.days import DAY, DayRange
 from bidcurve.export import write_csv
 from bidcurve.markets import Market
-from bidcurve.offering.analogues import PastAuctions, clock_hours
 from bidcurve.offering.residual import PRICE_DECIMALS, ResidualScenarios
 from bidcurve.offering.storage.bids import Bids, settle
 from bidcurve.offering.storage.limits import best_bids
-from bidcurve.offering.storage.planning import expected_plan, store_scenarios
+from bidcurve.offering.storage.planning import expected_plan
+from bidcurve.offering.storage.rules import PriceRules
 from bidcurve.offering.storage.store import Store, deliver
-from bidcurve.queries.storage import StoredPlan, stored_plans
+from bidcurve.offering.storage.week import LaterDay, week_value
+from bidcurve.queries.storage import StoredPlan, plain_stem, stored_plans
 from bidcurve.runtime.ledger import StageReport, digest
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.storage import Plant, StorageSettings
 from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.daily import Decision, decide_for_all, digest_arrays
-from bidcurve.stages.decide.storage_replay import as_newcomer
+from bidcurve.stages.decide.storage_outlook import (
+    DAY_REPEATS,
+    PRICES_AS_GIVEN,
+    StoreOutlook,
+    as_newcomer,
+    days_ahead_for,
+)
+from bidcurve.stages.decide.storage_replay import StartLevel, level_left
 from bidcurve.warehouse.tables.storage import STORAGE_BIDS, STORAGE_PERIODS, STORAGE_PLANS
+from bidcurve.wording import counted
 
 STAGE = "storage"
-PRICES_AS_GIVEN = "the plan takes prices as given. That overstates what a plant large enough to move them earns"
 _DEMO_PLANTS = {"Demo battery": Plant(market="demo", mw=1000, mwh=4000)}
 
 
-@dataclass(frozen=True, eq=False)
-class StoreOutlook:
-    """A day's price forecast, and the `past` auctions that show how volume moves prices."""
-
-    market: Market
-    day: date
-    forecast: outlook.PriceOutlook
-    past: PastAuctions | None
-
-    @classmethod
-    def read(
-        cls, ws: Workspace, market: Market, zone: str, day: date, count: int, past: Mapping[date, PastAuctions]
-    ) -> StoreOutlook:
-        forecast = outlook.price_outlook(ws, market, zone, day, count)
-        return cls(market, day, forecast, PastAuctions.joined(list(past.values())) if past else None)
-
-    def scenarios(self) -> ResidualScenarios:
-        if self.past is None:
-            return ResidualScenarios.unmoved(self.forecast.paths)
-        return store_scenarios(
-            self.past, self.day, self.forecast.paths, clock_hours(self.market, self.day), self.market.tick
-        )
-
-
 def plan_and_bid(
-    store: Store, residual: ResidualScenarios, settings: StorageSettings, tick: float
+    store: Store,
+    residual: ResidualScenarios,
+    settings: StorageSettings,
+    rules: PriceRules,
+    week: Sequence[LaterDay] = (),
 ) -> tuple[Floats, Bids]:
-    """Each period's planned MW, and the bids for it."""
-    plan = expected_plan(store, residual)
+    """Return each period's planned MW, and the bids for it as they are written. `week` values a carried level."""
+    later = week_value(store, residual, week) if store.carries_level else None
+    plan = expected_plan(store, residual, later.expected if later else None)
     if not settings.limit_prices:
-        return plan, Bids.at_any_price(plan)
-    return plan, best_bids(store, plan, residual, settings.imbalance_penalty, tick)
+        return plan, rules.as_written(Bids.at_any_price(plan))
+    return plan, best_bids(store, plan, residual, settings.imbalance_penalty, rules, later)
 
 
 def _on_ticks(market: Market, prices: Floats) -> Floats:
     return np.asarray((np.rint(prices / market.tick) * market.tick).round(PRICE_DECIMALS) + 0.0)
 
 
-def _bid_rows(market: Market, day: date, bids: Bids) -> pd.DataFrame:
-    """The slices as an exchange takes them, with those of one limit merged."""
-    sells, sizes = bids.edges[:, 1:] > 0, np.diff(bids.edges)
-    period, at = np.nonzero((sizes > 0) & np.where(sells, bids.limits < np.inf, bids.limits > -np.inf))
-    floor, cap = market.limits(day)
-    price = bids.limits[period, at].clip(max(floor, market.lowest_price), cap)
-    rows = pd.DataFrame({"period": period + 1, "side": np.where(sells[period, at], "sell", "buy"), "price": price})
-    merged = rows.assign(quantity_mw=sizes[period, at]).groupby([*rows.columns], as_index=False).sum()
-    return merged.round({"quantity_mw": 6}).query("quantity_mw > 0")
+def _start_level(ws: Workspace, market: Market, name: str, plant: Plant, day: date, given: float | None) -> StartLevel:
+    if given is not None:
+        return StartLevel(given)
+    if plant.end_mwh == "auto":
+        return level_left(ws, market, name, day, plant.start_mwh)
+    left = ws.warehouse.read(STORAGE_PLANS, market.name, [day - DAY], ["end_mwh"], plant=name)["end_mwh"]
+    if len(left) and abs(left.item() - plant.start_mwh) > Store.of(plant, market, day).lot_mwh:
+        warning = (
+            f"The day starts from {plant.start_mwh:g} MWh, but the plan of the day before ends at {left.item():g} MWh. "
+            'With an end level of "auto", each day starts from what the last one left.'
+        )
+        return StartLevel(plant.start_mwh, warnings=(warning,))
+    return StartLevel(plant.start_mwh)
+
+
+def _week_warnings(ws: Workspace, view: StoreOutlook) -> list[str]:
+    found, wanted = len(view.forecast.later), ws.settings.forecast.days - 1
+    if not found:
+        return [
+            f"No forecast reaches past {view.day}, so {DAY_REPEATS}. A week's forecast needs forecast.days above 1, "
+            "and a model that reaches so far, such as best."
+        ]
+    return [f"The level at midnight is valued on only {counted(found, 'later day')}."] if found < wanted else []
 
 
 def _decide(
-    ws: Workspace, market: Market, name: str, plant: Plant, day: date, settings: StorageSettings, reuse: bool = True
+    ws: Workspace,
+    market: Market,
+    name: str,
+    plant: Plant,
+    day: date,
+    settings: StorageSettings,
+    start_mwh: float | None,
+    reuse: bool = True,
 ) -> Decision:
-    zone, store, key = market.zone(plant.zone), Store.of(plant, market, day), {"plant": name}
-    days = outlook.curve_days(ws, market, day, zone)
-    past = {each: as_newcomer(market, each, own) for each, own in outlook.cleared_days(ws, market, zone, days).items()}
-    view = StoreOutlook.read(ws, market, zone, day, settings.scenarios, past)
-    warnings = list(view.forecast.warnings)
+    zone, key, rules = market.zone(plant.zone), {"plant": name}, PriceRules.of(market, day)
+    start = _start_level(ws, market, name, plant, day, start_mwh)
+    plant = plant.model_copy(update={"start_mwh": min(start.mwh, plant.mwh)})
+    store, days = Store.of(plant, market, day), outlook.curve_days(ws, market, day, zone)
+    cleared = outlook.cleared_days(ws, market, zone, days)
+    past = {each: as_newcomer(market, each, auctions) for each, auctions in cleared.items()}
+    view = StoreOutlook.read(ws, market, plant, day, settings.scenarios, past)
+    warnings = [*view.forecast.warnings, *start.warnings, *(_week_warnings(ws, view) if store.carries_level else ())]
     warnings += (
         outlook.curve_warnings(market, day, days) if days else [f"No recent curves are stored, so {PRICES_AS_GIVEN}."]
     )
     residual, options = view.scenarios(), settings.model_dump(exclude={"plants"})
-    numbers = digest_arrays(*residual.curves.arrays, residual.curve, residual.shift_mw)
-    inputs = digest(stage_version(STAGE), market, zone, store, options, numbers, warnings, view.forecast.run_id)
+    numbers = digest_arrays(*residual.curves.arrays, residual.curve, residual.shift_mw, *view.forecast.later.values())
+    rests_on = store, start, rules, options, numbers, warnings, view.forecast.run_id
+    inputs = digest(stage_version(STAGE), market, zone, *rests_on)
     if reuse and len(ws.warehouse.read(STORAGE_PLANS, market.name, [day], ["plant"], inputs=inputs, **key)):
         return Decision(key, inputs)
 
-    plan, bids = plan_and_bid(store, residual, settings, market.tick)
-    settled = settle(store, bids, residual, settings.imbalance_penalty)
+    plan, bids = plan_and_bid(store, residual, settings, rules, view.week())
+    settled, levels = settle(store, bids, residual, settings.imbalance_penalty), deliver(store, plan[None])[1][0]
     profits = settled.margin.sum(axis=1) * market.money_per_mwh
-    summary = plant.model_dump() | {"zone": zone, "charge_mw": store.charge_mw, "end_mwh": store.end_mwh}
-    summary |= {"plan": "curves" if days else "price-taker", "expected_profit": profits.mean(), "profits": profits}
-    summary |= {
+    summary = plant.model_dump() | {
+        "zone": zone,
+        "charge_mw": plant.charge_mw or plant.mw,
+        "end_mwh": levels[-1] if store.carries_level else store.end_mwh,
+        "plan": "curves" if days else "price-taker",
+        "expected_profit": profits.mean(),
+        "profits": profits,
         "imbalance_mwh": settled.imbalance_mwh(store),
         "warnings": warnings,
         "forecast_run": view.forecast.run_id,
+        "imbalance_penalty": settings.imbalance_penalty,
+        "carries_level": store.carries_level,
+        "start_from": start.source,
+        "previous_inputs": start.previous_inputs,
     }
     periods = {
         "period": np.arange(store.periods) + 1,
-        "charge_mw": (-plan).clip(min=0).round(6) + 0.0,
-        "discharge_mw": plan.clip(min=0).round(6),
-        "level_mwh": deliver(store, plan[None])[1][0].round(6),
+        "charge_mw": (-plan).clip(min=0) + 0.0,
+        "discharge_mw": plan.clip(min=0),
+        "level_mwh": levels.round(6),
         "price": _on_ticks(market, settled.price.mean(axis=0)),
         "price_without": _on_ticks(market, residual.prices_for(np.zeros(1)).mean(axis=(0, 2))),
     }
     rows = {
         STORAGE_PLANS: pd.DataFrame([summary | {"inputs": inputs, "made_at": ws.timestamp()}]),
         STORAGE_PERIODS: pd.DataFrame(periods),
-        STORAGE_BIDS: _bid_rows(market, day, bids),
+        STORAGE_BIDS: rules.write(bids),
     }
     return Decision(key, inputs, rows, warnings)
 
 
-def _written(ws: Workspace, market: Market, day: date, decision: Decision) -> StoredPlan:
-    (plan,) = stored_plans(ws, market, day, **decision.key)
-    write_csv(plan.periods, plan.path(ws, "plan"))
-    write_csv(plan.bids, plan.path(ws, "bids"))
-    return plan
+def _write_files(ws: Workspace, market: Market, day: date, names: Sequence[str]) -> dict[str, StoredPlan]:
+    """Write these plants' files, and those of any plant whose file has been renamed because its name is too alike."""
+    stems = set(map(plain_stem, names))
+    plans = {plan.summary["plant"]: plan for plan in stored_plans(ws, market, day)}
+    alike = [plan for name, plan in plans.items() if plain_stem(name) in stems]
+    for plan in alike:
+        for part, rows in (("plan", plan.periods), ("bids", plan.bids)):
+            write_csv(rows, plan.path(ws, part))
+            # A file under the name that they would share could be taken for either plant's.
+            if (stem := plain_stem(plan.summary["plant"])) not in {each.file_stem for each in alike}:
+                replace(plan, file_stem=stem).path(ws, part).unlink(missing_ok=True)
+    return plans
 
 
 def configured_plants(ws: Workspace, market: Market) -> dict[str, Plant]:
@@ -140,28 +169,40 @@ def configured_plants(ws: Workspace, market: Market) -> dict[str, Plant]:
 
 
 def plan_plant(
-    ws: Workspace, market: Market, name: str, plant: Plant, day: date, settings: StorageSettings | None = None
+    ws: Workspace,
+    market: Market,
+    name: str,
+    plant: Plant,
+    day: date,
+    settings: StorageSettings | None = None,
+    start_mwh: float | None = None,
 ) -> StoredPlan:
-    """One plant's plan and bids for delivery on `day`, stored and written as CSV. Nothing of `day` or later is used."""
+    """One plant's plan and bids for delivery on `day`, stored and written as CSV. Nothing of `day` or later is used.
+
+    `start_mwh` takes the place of the level that the plant's earlier bids left.
+    """
     # A plant that is impossible should not wait for a forecast to be told so.
     market.zone(plant.zone)
     Store.of(plant, market, day)
-    outlook.make_forecasts(ws, market, DayRange.of(day))
-    decision = _decide(ws, market, name, plant, day, settings or ws.settings.storage)
+    outlook.make_forecasts(ws, market, DayRange.of(day), days_ahead_for(ws, plant))
+    decision = _decide(ws, market, name, plant, day, settings or ws.settings.storage, start_mwh)
     if decision.rows:
         with ws.warehouse.writing() as session:
             decision.store(session, market, day)
-    return _written(ws, market, day, decision)
+    return _write_files(ws, market, day, [name])[name]
 
 
 def plan_storage(ws: Workspace, market: Market, day: date) -> StageReport:
     """The plans for delivery on `day` of the plants that the settings list, from the stored forecast."""
     plants = configured_plants(ws, market)
+    # A level that somebody gave for this day, such as a meter's, is better than any replay.
+    stored = ws.warehouse.read(STORAGE_PLANS, market.name, [day], carries_level=True, start_from="given")
+    given = dict(zip(stored["plant"], stored["start_mwh"], strict=True))
 
     def decide(name: str, reuse: bool) -> Decision:
-        return _decide(ws, market, name, plants[name], day, ws.settings.storage, reuse)
+        start_mwh = given.get(name) if plants[name].end_mwh == "auto" else None
+        return _decide(ws, market, name, plants[name], day, ws.settings.storage, start_mwh, reuse)
 
     report, decisions = decide_for_all(ws, market, day, STAGE, list(plants), decide)
-    for decision in decisions:
-        _written(ws, market, day, decision)
+    _write_files(ws, market, day, [decision.key["plant"] for decision in decisions])
     return report

@@ -1,25 +1,29 @@
-"""What a plant's stored bids earned in the real auction of their day."""
+"""What a plant's bids earned in the real auction of their day, and the level that they left."""
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from datetime import date
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 
-from bidcurve.days import DayRange
+from bidcurve.arrays import Floats
+from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.offering.analogues import PastAuctions
 from bidcurve.offering.residual import ResidualScenarios
-from bidcurve.offering.storage.bids import Bids, settle
+from bidcurve.offering.storage.bids import Bids, Settled, settle
 from bidcurve.offering.storage.planning import perfect_plan
+from bidcurve.offering.storage.rules import PriceRules
 from bidcurve.offering.storage.store import Store
-from bidcurve.queries.storage import StoredPlan
+from bidcurve.queries.storage import StoredPlan, previous_plan
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.storage import Plant
 from bidcurve.stages.decide import outlook
+from bidcurve.stages.decide.storage_outlook import as_newcomer
 from bidcurve.stages.decide.zone_prices import zone_prices
 
 
@@ -41,34 +45,72 @@ class Replay:
     warnings: list[str]
 
 
-def as_newcomer(market: Market, day: date, cleared: outlook.ClearedDay) -> PastAuctions:
-    """What a day's auctions left for a plant that was not in them, at the prices that the market would publish."""
-    past = outlook.past_auctions(market, day, cleared)
-    curves = replace(past.curves, prices=past.curves.prices.clip(min=market.lowest_price))
-    return replace(past, curves=curves, price=past.price.clip(min=market.lowest_price))
+class StartLevel(NamedTuple):
+    """A store's level when a day starts. `source` and `previous_inputs` are stored with the day's plan."""
+
+    mwh: float
+    source: str = "given"
+    previous_inputs: str | None = None
+    warnings: tuple[str, ...] = ()
 
 
-def _real_auction(ws: Workspace, market: Market, zone: str, day: date) -> tuple[ResidualScenarios, str]:
-    cleared = outlook.cleared_days(ws, market, zone, [day]).get(day)
-    if cleared is not None and len(cleared.price) == market.n_periods(day):
-        return ResidualScenarios.known(as_newcomer(market, day, cleared).curves), "curves"
-    prices = zone_prices(ws, market, zone, DayRange.of(day)).get(day)
-    if prices is None or np.isnan(prices).any():
-        raise NoDataError(f"the results of {market.name} for {day} are not loaded for every period of zone {zone}")
+def real_auction(auctions: PastAuctions | None, prices: Floats) -> tuple[ResidualScenarios, str]:
+    """Return the day's curves if every period has them, and else its published prices, with a word for which."""
+    if auctions is not None and len(auctions.price) == len(prices):
+        return ResidualScenarios.known(auctions.curves), "curves"
     return ResidualScenarios.unmoved(prices[None]), "prices"
 
 
-def _bids(plan: StoredPlan) -> Bids:
-    periods, rows = plan.market.n_periods(plan.day), plan.bids.sort_values(["period", "price", "side"])
-    width = int(rows["period"].value_counts().max()) if len(rows) else 1
-    sizes, limits = np.zeros((periods, width)), np.full((periods, width), np.inf)
-    floor, cap = plan.market.limits(plan.day)
-    floor, buys = max(floor, plan.market.lowest_price), (rows["side"] == "buy").to_numpy()
-    at, price = (rows["period"].to_numpy() - 1, rows.groupby("period").cumcount().to_numpy()), rows["price"].to_numpy()
-    sizes[at] = rows["quantity_mw"]
-    limits[at] = np.where(buys, np.where(price >= cap, np.inf, price), np.where(price <= floor, -np.inf, price))
-    bought = np.bincount(at[0], sizes[at] * buys, periods)
-    return Bids(np.insert(sizes.cumsum(axis=1), 0, 0.0, axis=1) - bought[:, None], limits)
+def _read_auction(ws: Workspace, plan: StoredPlan) -> tuple[ResidualScenarios, str]:
+    market, zone, day = plan.market, plan.summary["zone"], plan.day
+    prices = zone_prices(ws, market, zone, DayRange.of(day)).get(day)
+    if prices is None or np.isnan(prices).any():
+        raise NoDataError(f"the results of {market.name} for {day} are not loaded for every period of zone {zone}")
+    cleared = outlook.cleared_days(ws, market, zone, [day]).get(day)
+    return real_auction(as_newcomer(market, day, cleared) if cleared else None, prices)
+
+
+def _store_of(plan: StoredPlan, start_mwh: float) -> Store:
+    """The plant as it was planned, whatever the settings say now."""
+    figures = {name: plan.summary[name] for name in Plant.model_fields if pd.notna(plan.summary.get(name))}
+    figures |= {"market": plan.market.name, "start_mwh": min(start_mwh, figures["mwh"])}
+    plant = Plant.model_validate(figures | ({"end_mwh": "auto"} if plan.summary["carries_level"] else {}))
+    return Store.unchecked(plant, plan.market, plan.day)
+
+
+def _settle(ws: Workspace, plan: StoredPlan, store: Store, real: ResidualScenarios) -> Settled:
+    stored = plan.summary["imbalance_penalty"]
+    penalty = ws.settings.storage.imbalance_penalty if pd.isna(stored) else stored
+    return settle(store, PriceRules.of(plan.market, plan.day).read(plan.bids, store.periods), real, penalty)
+
+
+def _since_known_level(ws: Workspace, last: StoredPlan) -> list[StoredPlan]:
+    """Return the plant's plans up to `last`, from the latest one whose stored start level still holds."""
+    plans = [last]
+    while (summary := plans[-1].summary)["start_from"] != "given":
+        before = previous_plan(ws, last.market, summary["plant"], plans[-1].day)
+        if not before or (summary["start_from"], summary["previous_inputs"]) == ("replay", before.summary["inputs"]):
+            break
+        plans.append(before)
+    return plans[::-1]
+
+
+def level_left(ws: Workspace, market: Market, name: str, day: date, default_mwh: float) -> StartLevel:
+    """Return what the plant's earlier bids really left in its store when `day` starts."""
+    if not (last := previous_plan(ws, market, name, day)):
+        warning = f"No earlier plan of this plant is stored, so the day starts from {default_mwh:g} MWh."
+        return StartLevel(default_mwh, "default", None, (warning,))
+    plans, source, warnings = _since_known_level(ws, last), "replay", []
+    level = plans[0].summary["start_mwh"]
+    for plan in plans:
+        try:
+            level = _settle(ws, plan, _store_of(plan, level), _read_auction(ws, plan)[0]).level_mwh[0, -1]
+        except NoDataError:
+            level, source = plan.summary["end_mwh"], "plan"
+            warnings = [f"The results of {plan.day} are not loaded, so that day is taken to end as it was planned."]
+    if last.day < day - DAY:
+        warnings.append(f"The plant's last plan is for {last.day}, so it is taken to have rested since.")
+    return StartLevel(float(level), source, last.summary["inputs"], tuple(warnings))
 
 
 def replay_plan(ws: Workspace, plan: StoredPlan) -> Replay:
@@ -76,12 +118,15 @@ def replay_plan(ws: Workspace, plan: StoredPlan) -> Replay:
 
     Raise `NoDataError` if the day's results are not loaded.
     """
-    market, penalty = plan.market, ws.settings.storage.imbalance_penalty
-    real, against = _real_auction(ws, market, plan.summary["zone"], plan.day)
-    plant = Plant(**{name: plan.summary[name] for name in Plant.model_fields if name != "market"}, market=market.name)
-    store = Store.of(plant, market, plan.day)
-    settled = settle(store, _bids(plan), real, penalty)
-    perfect = settle(store, Bids.at_any_price(perfect_plan(store, real)), real, penalty)
+    market, start = plan.market, StartLevel(plan.summary["start_mwh"])
+    real, against = _read_auction(ws, plan)
+    if plan.summary["start_from"] != "given":
+        start = level_left(ws, market, plan.summary["plant"], plan.day, start.mwh)
+    store = _store_of(plan, start.mwh)
+    settled = _settle(ws, plan, store, real)
+    end_mwh = float(settled.level_mwh[0, -1])
+    same_end = store._replace(end_mwh=end_mwh) if store.carries_level else store
+    perfect = settle(same_end, Bids.at_any_price(perfect_plan(same_end, real)), real, 0.0)
     periods = {
         "period": np.arange(store.periods) + 1,
         "cleared_mw": settled.cleared_mw[0],
@@ -93,11 +138,12 @@ def replay_plan(ws: Workspace, plan: StoredPlan) -> Replay:
     return Replay(
         against,
         float(settled.margin.sum() * market.money_per_mwh),
-        float(perfect.margin.sum() * market.money_per_mwh),
+        # The search is on a grid, and what the bids did is itself a plan that foresight could have chosen.
+        float(max(perfect.margin.sum(), settled.margin.sum()) * market.money_per_mwh),
         float(settled.delivered_mw.clip(min=0).sum() * store.hours),
         settled.imbalance_mwh(store),
         store.start_mwh,
-        float(settled.level_mwh[0, -1]),
+        end_mwh,
         pd.DataFrame(periods),
-        [],
+        list(start.warnings) if start.source != "default" else [],
     )

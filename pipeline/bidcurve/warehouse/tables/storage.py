@@ -18,7 +18,7 @@ STORAGE_PLANS = Table(
         Column("efficiency", "DOUBLE", "The round trip's."),
         Column("cycle_cost", "DOUBLE", "The wear of emptying a full store once."),
         Column("start_mwh", "DOUBLE", "Its level when the day starts."),
-        Column("end_mwh", "DOUBLE", "Its level when the day ends."),
+        Column("end_mwh", "DOUBLE", "Its level when the day ends: the one asked for, or else the planned one."),
         Column("plan", "VARCHAR", "`curves` if its own volume moves the price, and `price-taker` without curves."),
         Column("expected_profit", "DOUBLE", "The day's profit after wear and imbalance, in the market's currency."),
         Column("imbalance_mwh", "DOUBLE", "The energy expected to lie between what clears and what is delivered."),
@@ -27,6 +27,16 @@ STORAGE_PLANS = Table(
         Column("inputs", "VARCHAR", "Hash of the data and settings that it came from."),
         Column("made_at", "TIMESTAMP", "When the plan was stored, in UTC."),
         FORECAST_RUN,
+        Column("max_cycles", "DOUBLE", "Its limit on cycles a day, if it has one.", nullable=True),
+        Column("imbalance_penalty", "DOUBLE", "The setting that it was made with. Null in old plans.", nullable=True),
+        Column("carries_level", "BOOLEAN", "Whether the forecast chose `end_mwh`, and the next day starts from it."),
+        Column(
+            "start_from",
+            "VARCHAR",
+            "Where `start_mwh` came from: `given`; the `replay` of the plant's last bids; its last `plan`, while that "
+            "day's results were missing; or the `default`, if it had no earlier plan.",
+        ),
+        Column("previous_inputs", "VARCHAR", "The `inputs` of the plan that `start_mwh` came from.", nullable=True),
     ),
 )
 

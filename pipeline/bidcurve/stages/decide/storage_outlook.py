@@ -1,0 +1,67 @@
+"""What a store's plan for one day rests on: the forecast of the day and the week, and the curves before it."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass, replace
+from datetime import date
+
+import numpy as np
+
+from bidcurve.days import MOST_DAYS_AHEAD
+from bidcurve.markets import Market
+from bidcurve.offering.analogues import PastAuctions, clock_hours
+from bidcurve.offering.residual import ResidualScenarios
+from bidcurve.offering.storage.planning import store_scenarios
+from bidcurve.offering.storage.week import LaterDay
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.settings.storage import Plant
+from bidcurve.stages.decide import outlook
+
+PRICES_AS_GIVEN = "the plan takes prices as given. That overstates what a plant large enough to move them earns"
+DAY_REPEATS = "the level at midnight is valued as if the planned day's prices came again all week"
+
+
+def as_newcomer(market: Market, day: date, cleared: outlook.ClearedDay) -> PastAuctions:
+    """What a day's auctions left for a plant that was not in them, at the prices that the market would publish."""
+    past = outlook.past_auctions(market, day, cleared)
+    curves = replace(past.curves, prices=past.curves.prices.clip(min=market.lowest_price))
+    return replace(past, curves=curves, price=past.price.clip(min=market.lowest_price))
+
+
+def days_ahead_for(ws: Workspace, plant: Plant) -> int:
+    """Return how many days of forecast the plant's plan reads."""
+    return ws.settings.forecast.days if plant.end_mwh == "auto" else 1
+
+
+@dataclass(frozen=True, eq=False)
+class StoreOutlook:
+    """A day's price forecast, and the `past` auctions that show how volume moves prices."""
+
+    market: Market
+    day: date
+    forecast: outlook.PriceOutlook
+    past: PastAuctions | None
+
+    @classmethod
+    def read(
+        cls, ws: Workspace, market: Market, plant: Plant, day: date, count: int, past: Mapping[date, PastAuctions]
+    ) -> StoreOutlook:
+        forecast = outlook.price_outlook(ws, market, market.zone(plant.zone), day, count, days_ahead_for(ws, plant))
+        return cls(market, day, forecast, PastAuctions.joined(list(past.values())) if past else None)
+
+    def scenarios(self) -> ResidualScenarios:
+        if self.past is None:
+            return ResidualScenarios.unmoved(self.forecast.paths)
+        return store_scenarios(
+            self.past, self.day, self.forecast.paths, clock_hours(self.market, self.day), self.market.tick
+        )
+
+    def week(self) -> list[LaterDay]:
+        """The days after the planned one. If none is forecast, the planned day stands in for each."""
+        market = self.market
+        days = list(self.forecast.later.items()) or [(self.day, self.forecast.paths)] * (MOST_DAYS_AHEAD - 1)
+        return [
+            LaterDay(paths, market.period_hours(day), np.array(market.same_times(day, self.day)) - 1)
+            for day, paths in days
+        ]
