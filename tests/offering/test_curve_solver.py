@@ -34,7 +34,7 @@ def small_case(seed, periods=1, scenarios=3, blocks=3, flexibility=0.7):
 
 def every_offer(problem, t):
     choices = [
-        {*np.arange(np.ceil(low - 1e-9), np.floor(high + 1e-9) + 1), cost}
+        {*np.arange(np.ceil(low - 1e-9), np.floor(high + 1e-9) + 1), np.ceil(cost)}
         for low, high, cost in zip(problem.low[t], problem.high[t], problem.cost[t], strict=True)
     ]
     return [np.array([prices]) for prices in product(*choices) if sorted(prices) == list(prices)]

@@ -103,6 +103,33 @@ def test_a_cost_file_is_enough_in_an_anonymous_market(tmp_path, cli):
     assert (ran.table["price"] - ran.table["cost"]).max() == pytest.approx(6)
 
 
+def test_a_firm_that_no_bid_names_offers_its_cost_file_for_the_next_auction_in_files_of_its_own(ws, cli):
+    (costs := ws.home / "costs.csv").write_text("cost,quantity_mw\n0,100.07\n45.001,200\n45.004,300\n")
+    flags = "offer", "--market", "omie", "--costs", costs, "--flexibility", 0, "--bids", "--firm"
+    ran = cli(*flags, "Acmé Desk")
+    assert ran.code == 0 and "unknown firm 'Acmé Desk'. Nearest: 'Acme'" in ran.err
+    assert ran.table[["price", "quantity_mw"]].to_numpy().tolist() == [[0, 100], [45.01, 500]] * 23
+    assert ran.table.loc[2, ["start", "end"]].tolist() == ["2025-03-30 01:00:00+01:00", "2025-03-30 03:00:00+02:00"]
+    (first,) = stored_offers(ws, OMIE, SHORT_DAY)
+
+    costs.write_text("cost,quantity_mw\n10,5\n")
+    assert cli(*flags, "ACME desk").code == 0 and first.bids_path(ws).read_text() == ran.out
+    assert len({each.bids_path(ws) for each in stored_offers(ws, OMIE)}) == 2
+    costs.write_text("cost,quantity_mw\n10,0.04\n")
+    assert "reaches one lot of 0.1 MW" in cli(*flags, "Tiny").err
+
+
+def test_a_mean_price_far_from_the_forecasts_is_explained(ws, offer):
+    bids = simulate()[0]
+    # Two dear days lie between the cheap ones that the naive forecast could repeat.
+    load(ws, bids=bids.assign(price=bids["price"] + 200 * bids["delivery_date"].isin([LAST - 3 * DAY, LAST - 2 * DAY])))
+    ran = offer()
+    at_cost = stored_offers(ws, OMIE)[0].summary["cost_based_price"]
+    said = " ".join(ran.err.split())
+    assert f"The mean price at cost is {at_cost:.2f}" in said
+    assert "With 19 days of history, the latest days' prices take 51 %" in said
+
+
 def test_a_firm_that_cannot_move_the_price_is_told_so(ws, offer):
     (costs := ws.home / "costs.csv").write_text("cost,quantity_mw\n900,5\n")
     ran = offer("--costs", costs)

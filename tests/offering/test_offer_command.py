@@ -72,7 +72,7 @@ def test_a_cost_file_replaces_the_bids_and_may_hold_the_history(ws, offer):
     assert ran.table["cost"].tolist() == [-8, 45, 65] * 23
     assert ran.table.groupby("block")["price"].max().le([-8, 54, 68.25]).all()
 
-    assert offer("--costs", path, firm="Newcomer").code == 2
+    assert offer("--costs", path, firm="Newcomer").code == 1
     own = simulate()[0].query("firm == 'Acme' and period == 1")
     own[["delivery_date", "quantity_mw"]].assign(cost=own["price"].clip(lower=0)).to_csv(path, index=False)
     from_file = offer("--costs", path, "--flexibility", "0,0.1,0.1,0,0", firm="Newcomer")

@@ -3,15 +3,16 @@
 from __future__ import annotations
 
 import sys
+from datetime import date
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
 import typer
 
 from bidcurve.days import DayRange
-from bidcurve.errors import UsageError
+from bidcurve.errors import NoDataError, UsageError
 from bidcurve_cli.notes import warn
-from bidcurve_cli.options import Day, First, Last, MarketName, Zone, open_market
+from bidcurve_cli.options import First, Last, MarketName, Zone, day_option, open_market
 from bidcurve_cli.output import say, show_table
 from bidcurve_cli.setting_flags import numbers, with_flags
 from bidcurve_cli.starts import with_starts
@@ -79,7 +80,7 @@ def offer(
     ctx: typer.Context,
     market: MarketName,
     firm: Firm,
-    day: Day,
+    day: Annotated[date | None, day_option("--date", "The delivery day. By default, that of the next auction.")] = None,
     flexibility: Annotated[
         str | None,
         _setting("--flexibility", "SHARE[,...]", "How far a price may leave its cost. Or one share a block.", "0.1"),
@@ -101,10 +102,12 @@ def offer(
     time_limit: TimeLimit = None,
     seed: Seed = None,
     response: Response = None,
+    bids: Annotated[bool, typer.Option("--bids", help="Print the bids to send instead of the blocks.")] = False,
 ) -> None:
-    """Print a firm's optimal offer for one day, store it, and write it as CSV."""
+    """Print a firm's optimal offer for one day, store it, and write it and its bids as CSV."""
     from bidcurve.offering.remit import REMIT
     from bidcurve.offering.response import ResponseErrors
+    from bidcurve.queries.lookup import next_auction
     from bidcurve.stages.decide.offer import make_offer
 
     ws, found = open_market(ctx, market)
@@ -123,9 +126,14 @@ def offer(
         seed=seed,
         response=response,
     )
+    if not (day := day or next_auction(ws, found)):
+        raise NoDataError(f"{found.name} has no bids or prices. Load them with `bidcurve run --market {found.name}`")
     made = make_offer(ws, found, firm, day, settings, zone=zone, costs=costs)[0]
     row, money = made.summary, found.currency
-    show_table(with_starts(found, day, made.table), f"{row['firm']} in {row['zone']}, prices in {found.price_unit}")
+    shown = made.bids if bids else made.table
+    if sys.stdout.isatty():
+        shown = with_starts(found, day, shown.drop(columns=["start", "end"]))
+    show_table(shown, f"{row['firm']} in {row['zone']}, prices in {found.price_unit}")
     say(f"Costs and quantities come from {row['blocks_from']}.")
     if row["response"] == "curves":
         say(f"Price response: residual demand from the curves of {row['training_days']} earlier days.")
@@ -142,7 +150,7 @@ def offer(
     warn(made.warnings)
     if row["flexibility"]:
         say(REMIT, "yellow")
-    say(f"Written to {made.path(ws)}")
+    say(f"The offer for {day} is written to {made.path(ws)}, and its {len(made.bids)} bids to {made.bids_path(ws)}")
 
 
 @app.command("offer-study", rich_help_panel="Offers")
@@ -174,7 +182,8 @@ def offer_study(
     """
     from bidcurve.export import write_csv
     from bidcurve.offering.remit import REMIT
-    from bidcurve.sources.text import fold
+    from bidcurve.queries.firms import firm_names
+    from bidcurve.queries.offers import firm_stem
     from bidcurve.stages.decide.offer_study import study_offers
 
     ws, found = open_market(ctx, market)
@@ -194,7 +203,7 @@ def offer_study(
     for weight in weights:
         with_flags(settings, risk_weight=weight)
     study = study_offers(ws, found, firm, days, settings, flexibilities=shares, risk_weights=weights, zone=zone)
-    folder = ws.home / "offers" / f"study_{found.name}_{first}_{last}_{fold(study.firm)[:60]}"
+    folder = ws.home / "offers" / f"study_{found.name}_{first}_{last}_{firm_stem(study.firm, firm_names(ws, found))}"
     for name, frame in {"table1": study.table_1, "table2": study.table_2, "days": study.days}.items():
         write_csv(frame, folder / f"{name}.csv")
     shown = study.table_1 if table == 1 else study.table_2

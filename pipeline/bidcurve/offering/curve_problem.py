@@ -17,7 +17,7 @@ from bidcurve.offering.structured import solve_structured
 
 @dataclass(frozen=True, eq=False)
 class CurveProblem(BlockProblem):
-    """The auction is cleared in each scenario. A price is a whole `tick`, or else the block's cost.
+    """The auction is cleared in each scenario. Every price is a whole `tick`.
 
     `standing_mw` (scenarios, periods, blocks) is what remains of `mw` once the auction has withdrawn offers.
     """
@@ -51,12 +51,10 @@ class CurveProblem(BlockProblem):
 
     def either_side(self, period: int, block: int, price: float) -> tuple[float, float]:
         ticks = ((np.floor(price / self.tick + 1e-9) + np.arange(2)) * self.tick).round(PRICE_DECIMALS)
-        allowed = np.append(ticks, self.cost_based[period, block])
-        above = allowed > price + 1e-9 * self.tick
-        return float(allowed[~above].max()), float(allowed[above].min())
+        return float(ticks[0]), float(ticks[1])
 
     def best_for(self, weights: Floats) -> Floats:
-        """The prices with the highest weighted profit over the scenarios."""
+        """The prices with the highest weighted profit over the scenarios. The limits must be `on_ticks`."""
         curves, prices = self.residual.curves, self.cost_based.astype(float)
         mw = np.insert(self.standing_mw, 0, 0, axis=2)
         sold, spent = mw.cumsum(axis=2), (mw * np.insert(self.cost, 0, 0, axis=1)).cumsum(axis=2)
@@ -68,12 +66,11 @@ class CurveProblem(BlockProblem):
             reached = knots[(knots >= ends[:, t, -1].min()) & (knots <= ends[:, t, 0].max())]
             candidates = candidate_prices(reached, limits, self.tick)
             place[rows] = candidates.searchsorted(knots)
-            whole = np.abs(candidates / self.tick - np.rint(candidates / self.tick)) < 1e-6
             by_scenario = map(own_copy, (self.residual.shift_mw[:, t], weights, sold[:, t], spent[:, t]))
-            shift, weight, own_sold, own_spent = by_scenario
+            shift, weight, sold_mw, spent_money = by_scenario
             within = candidates.searchsorted(limits)
             prices[t] = candidates[
-                best_prices(curves.arrays, place, curve, shift, weight, own_sold, own_spent, candidates, whole, within)
+                best_prices(curves.arrays, place, curve, shift, weight, sold_mw, spent_money, candidates, within)
             ]
         return prices
 
@@ -81,7 +78,7 @@ class CurveProblem(BlockProblem):
         """The best prices if each period were sure to have its own `scenario`."""
         at, residual = (scenario[None], np.arange(len(scenario))), self.residual
         known = ResidualScenarios(residual.curves, residual.curve[at], residual.shift_mw[at])
-        return replace(self, residual=known, standing_mw=self.standing_mw[at]).best_for(np.ones(1))
+        return replace(self, residual=known, standing_mw=self.standing_mw[at]).on_ticks(self.tick).best_for(np.ones(1))
 
     def deterministic_prices(self) -> Floats:
         """The best prices if each period were sure to have the scenario whose price is nearest the mean."""

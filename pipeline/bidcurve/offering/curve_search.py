@@ -10,7 +10,7 @@ from __future__ import annotations
 
 import numpy as np
 
-from bidcurve.arrays import Bools, Floats, Ints, compiled
+from bidcurve.arrays import Floats, Ints, compiled
 from bidcurve.curves.encoded import QUANTITY_TOLERANCE
 from bidcurve.offering.residual import PRICE_DECIMALS, ResidualScenarios, first_at_most, price_for
 
@@ -93,7 +93,7 @@ def clear_blocks(residual: ResidualScenarios, prices: Floats, cost: Floats, mw: 
 def candidate_prices(knots: Floats, limits: Floats, tick: float) -> Floats:
     """The rising prices among which a best offer lies. `limits` has the rows low, high and cost-based.
 
-    Those are the limits and costs, and the whole ticks just below a knot or a limit. Blocks may queue below one
+    Those are the limits, which are whole ticks, and the ticks just below a knot or a limit. Blocks may queue below one
     another, so there is one such tick for each block that can move. The first candidate lies below all limits.
     """
     free = limits[1] > limits[0]
@@ -168,10 +168,9 @@ def best_prices(
     sold: Floats,
     spent: Floats,
     candidates: Floats,
-    whole: Bools,
     limits: Ints,
 ) -> Ints:
-    """One period's best rising prices, as positions among `candidates`. Each is `whole` or cost-based.
+    """One period's best rising prices, as positions among `candidates`.
 
     `curve`, `shift`, `weights`, `sold` and `spent` have a row for each scenario. The last two are running sums of
     the blocks' MW and cost, from 0. `limits` has the positions of the low, high and cost-based prices.
@@ -199,8 +198,7 @@ def best_prices(
                 intercept, slope = intercept + changes[0, c - start], slope + changes[1, c - start]
                 total = before + intercept + slope * candidates[c]
                 for b in range(first, end):
-                    allowed = whole[c] or c == limits[2, b]
-                    total -= _RELUCTANCE * abs(candidates[c] - candidates[limits[2, b]]) if allowed else np.inf
+                    total -= _RELUCTANCE * abs(candidates[c] - candidates[limits[2, b]])
                 if total > value[end, c]:
                     value[end, c], began[end, c] = total, first
                 before = max(before, value[first, c])

@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from abc import ABC, abstractmethod
-from dataclasses import Field, dataclass, replace
+from dataclasses import Field, dataclass, field, replace
 from enum import StrEnum
 from typing import Any, ClassVar, Generic, Self, TypeVar
 
@@ -74,6 +74,10 @@ def limits_around(cost: Floats, flexibility: ArrayLike, price_limits: tuple[floa
     return low, high
 
 
+def _up_to_tick(prices: Floats, tick: float) -> Floats:
+    return np.asarray((np.ceil(prices / tick - 1e-6) * tick).round(PRICE_DECIMALS) + 0.0)
+
+
 class BlockProblem(ABC):
     """Choose rising block prices from `low` to `high` for the best blend of expected profit and CVaR.
 
@@ -87,6 +91,7 @@ class BlockProblem(ABC):
     mw: Floats
     low: Floats
     high: Floats
+    tick: float | None
     risk_weight: float
     cvar_level: float
     money_per_mw: float
@@ -108,8 +113,9 @@ class BlockProblem(ABC):
 
     @property
     def cost_based(self) -> Floats:
-        """The allowed prices nearest to cost."""
-        return np.clip(self.cost, self.low, self.high)
+        """The allowed prices nearest to cost. With a `tick` they are rounded up, so that no block sells at a loss."""
+        prices = np.clip(self.cost, self.low, self.high)
+        return _up_to_tick(prices, self.tick) if self.tick else prices
 
     @abstractmethod
     def outcomes(self, prices: Floats) -> tuple[Floats, Floats, Floats]:
@@ -135,8 +141,8 @@ class BlockProblem(ABC):
 
     def on_ticks(self, tick: float) -> Self:
         """The limits drawn in to whole ticks. The cost-based offer stays allowed, whole or not."""
-        low = np.minimum((np.ceil(self.low / tick - 1e-9) * tick).round(PRICE_DECIMALS), self.cost_based)
-        high = np.maximum((np.floor(self.high / tick + 1e-9) * tick).round(PRICE_DECIMALS), self.cost_based)
+        low = np.minimum(_up_to_tick(self.low, tick), self.cost_based)
+        high = np.maximum(0.0 - _up_to_tick(-self.high, tick), self.cost_based)
         return replace(self, low=low, high=high)
 
 
@@ -144,7 +150,7 @@ class BlockProblem(ABC):
 class OfferProblem(BlockProblem):
     """The paper's problem: in scenario w a period's price is the network's `mean + z[w] * sigma`, with `z` rising.
 
-    `cost`, `mw`, `low` and `high` have shape (periods, blocks).
+    `cost`, `mw`, `low` and `high` have shape (periods, blocks). With a `tick`, every price is a whole multiple of it.
     """
 
     response: PriceResponse
@@ -156,6 +162,7 @@ class OfferProblem(BlockProblem):
     risk_weight: float = 0.0
     cvar_level: float = 0.1
     money_per_mw: float = 1.0
+    tick: float | None = field(default=None, kw_only=True)
 
     def __post_init__(self) -> None:
         self._check((len(self.response.bias), self.response.weights.shape[1]))

@@ -66,7 +66,8 @@ def block_auction(rivals: StepCurve, mw: Floats, demand_mw: float, displacement_
 def standing_mw(offered: StepCurve, effective: StepCurve, cost: Floats, mw: Floats) -> Floats:
     """Return each block's MW, less the share that the auction withdrew of the firm's real offers near its cost.
 
-    A step of the `offered` and the `effective` curve belongs to the block that is nearest in cost.
+    A step of the `offered` and the `effective` curve belongs to the block that is nearest in cost. A block can also
+    grow at another's expense, where the exchange lists a matched order at another price than it was offered at.
 
     >>> offered, effective = StepCurve.sell([0, 38, 45], [10, 60, 40]), StepCurve.sell([0, 38, 45], [10, 20, 40])
     >>> standing_mw(offered, effective, np.array([0, 40, 40.0]), np.array([10, 75, 25.0]))
@@ -75,7 +76,7 @@ def standing_mw(offered: StepCurve, effective: StepCurve, cost: Floats, mw: Floa
     levels = np.unique(cost[mw > 0])
     edges = (levels[1:] + levels[:-1]) / 2
     asked, stood = (np.bincount(edges.searchsorted(c.prices), c.steps, len(edges) + 1) for c in (offered, effective))
-    shares = np.divide(stood, asked, out=np.ones(len(asked)), where=asked > 0).clip(max=1)
+    shares = np.divide(stood, asked, out=np.ones(len(asked)), where=asked > 0)
     return np.asarray(mw * shares[edges.searchsorted(cost)])
 
 

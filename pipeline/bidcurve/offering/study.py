@@ -17,6 +17,7 @@ from bidcurve.markets import Market
 from bidcurve.offering.curve_problem import CurveProblem, solve_curves
 from bidcurve.offering.problem import BlockProblem, Offer, OfferProblem
 from bidcurve.offering.replay import ReplayAuction, Yardsticks, replay
+from bidcurve.offering.valid_offers import without_idle_moves
 from bidcurve.offering.variants import deterministic_prices, solve, wait_and_see
 from bidcurve.settings.offer import OfferSettings
 
@@ -71,11 +72,12 @@ def _predicted(problem: BlockProblem, prices: Floats) -> dict[str, float]:
     return figures | {f"block{block + 1}_price": price for block, price in enumerate(offered)}
 
 
-def _solve(study: StudyDay, problem: CurveProblem | OfferProblem) -> Offer[Any]:
-    limits = study.settings.gap, study.settings.time_limit_seconds
+def best_offer(market: Market, problem: CurveProblem | OfferProblem, settings: OfferSettings) -> Offer[Any]:
+    """Return the offer that the firm should send, under either response."""
+    limits = settings.gap, settings.time_limit_seconds
     if isinstance(problem, CurveProblem):
-        return solve_curves(problem, *limits)
-    return solve(problem, study.settings.solver, *limits, study.market.tick)
+        return without_idle_moves(solve_curves(problem, *limits), market.tick)
+    return without_idle_moves(solve(problem, settings.solver, *limits), market.tick)
 
 
 def _approaches(
@@ -144,8 +146,11 @@ def study_day(study: StudyDay) -> DayResult:
     result.predicted.append({"approach": "cost-based", "flexibility": 0.0, **at_cost})
     for flexibility, problem in problems.items():
         offers = {
-            name: [_solve(study, replace(own[flexibility], risk_weight=weight)) for weight in study.risk_weights]
-            for name, own in study.problems.items()
+            name: [
+                best_offer(study.market, replace(posed[flexibility], risk_weight=weight), study.settings)
+                for weight in study.risk_weights
+            ]
+            for name, posed in study.problems.items()
         }
         result.predicted.extend(row | {"flexibility": flexibility} for row in _approaches(study, problem, offers[main]))
         for kind, auctions in study.auctions.items():

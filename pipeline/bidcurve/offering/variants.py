@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import time
+from collections.abc import Iterator
 from dataclasses import replace
 from typing import Literal
 
@@ -13,6 +14,9 @@ from bidcurve.offering.problem import Offer, OfferProblem, SolveStatus, tail_wei
 from bidcurve.offering.residual import PRICE_DECIMALS
 from bidcurve.offering.search import Found, search
 from bidcurve.offering.structured import best_mix, solve_structured
+
+#: After rounding, prices are improved a tick at a time for at most this many rounds.
+_TICK_ROUNDS = 10
 
 
 def _structured(problem: OfferProblem, gap: float, time_limit: float) -> Offer[OfferProblem]:
@@ -37,13 +41,29 @@ def _check_limits(gap: float, time_limit: float) -> None:
         raise ValueError(f"expected a gap above 0 and a time limit of 0 or more, got {gap:g} and {time_limit:g}")
 
 
+def _one_tick_away(problem: OfferProblem, prices: Floats, tick: float) -> Iterator[Floats]:
+    """Yield the offers in which one block moves a tick in every period, as far as its limits and neighbours allow."""
+    for block in np.flatnonzero((problem.high > problem.low).any(axis=0)):
+        low = np.maximum(problem.low[:, block], prices[:, :block].max(axis=1, initial=-np.inf))
+        high = np.minimum(problem.high[:, block], prices[:, block + 1 :].min(axis=1, initial=np.inf))
+        for step in (-1, 1):
+            moved = prices.copy()
+            moved[:, block] = ((np.rint(prices[:, block] / tick) + step) * tick).round(PRICE_DECIMALS).clip(low, high)
+            yield moved
+
+
 def _on_ticks(problem: OfferProblem, prices: Floats, tick: float) -> Floats:
     """The best nearby offer in whole ticks."""
     steps = prices / tick
     # Rounding one price moves the scenarios that the others just undercut, so a tick lower is tried too.
     nearby = [np.rint(steps), np.floor(steps), np.floor(steps) - 1, np.ceil(steps)]
     offers = [(whole * tick).round(PRICE_DECIMALS).clip(problem.low, problem.high) for whole in nearby]
-    return best_mix(problem, [problem.cost_based, *offers])
+    best = best_mix(problem, [problem.cost_based, *offers])
+    for _ in range(_TICK_ROUNDS):
+        start, best = best, best_mix(problem, [best, *_one_tick_away(problem, best, tick)])
+        if np.array_equal(start, best):
+            break
+    return best
 
 
 def solve(
@@ -56,12 +76,12 @@ def solve(
     """The stochastic offer: one set of prices for all scenarios, never worse than the cost-based one.
 
     The solver stops at the relative `gap`, or after `time_limit` seconds with the best offer so far. With a
-    `tick` the prices are then rounded, and the offer's gap includes what that costs.
+    `tick`, by default the problem's, the best whole ticks nearby are then found. The gap includes what that costs.
     """
     if solver not in _SOLVERS:
         raise ValueError(f"expected the solver {' or '.join(_SOLVERS)}, got {solver!r}")
     _check_limits(gap, time_limit)
-    if not tick:
+    if not (tick := tick or problem.tick):
         return _SOLVERS[solver](problem, gap, time_limit)
     offer = _SOLVERS[solver](problem.on_ticks(tick), gap, time_limit)
     return replace(offer, prices=_on_ticks(offer.problem, offer.prices, tick))

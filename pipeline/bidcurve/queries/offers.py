@@ -2,6 +2,8 @@
 
 from __future__ import annotations
 
+import hashlib
+from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -18,6 +20,7 @@ from bidcurve.warehouse.tables.offers import OFFER_BLOCKS, OFFER_RESULTS, OFFER_
 
 #: What tells one of a day's offers from another.
 OFFER_KEY = list(OFFER_RUNS.key[2:])
+_STEM_LENGTH = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,20 +38,52 @@ class StoredOffer:
     warnings: list[str]
     #: The share of its cost by which each block's price was free to move.
     block_flexibility: list[float]
+    #: The firm's part of a file's name, which no other firm has on that day.
+    file_stem: str
 
     @property
     def table(self) -> pd.DataFrame:
-        """The offer as it is printed and written."""
-        return self.blocks.assign(delivery_date=self.day)[["delivery_date", *self.blocks.columns]]
+        """The offer as it is printed and written: a row for each block, with its delivery time."""
+        return self._dated(self.blocks)[["delivery_date", *self.blocks.columns, "start", "end"]]
+
+    @property
+    def bids(self) -> pd.DataFrame:
+        """The bids to send. Blocks of one price are merged, so each period's prices rise strictly."""
+        steps = self.blocks.groupby(["period", "price"], as_index=False)["quantity_mw"].sum().round({"quantity_mw": 8})
+        columns = ["delivery_date", "period", "side", "price", "quantity_mw", "start", "end"]
+        return self._dated(steps).assign(side="sell")[columns]
+
+    def _dated(self, rows: pd.DataFrame) -> pd.DataFrame:
+        starts = pd.DatetimeIndex(self.market.display_starts(self.day))[rows["period"].to_numpy(int) - 1]
+        ends = starts + pd.Timedelta(minutes=self.market.period_minutes(self.day))
+        return rows.assign(delivery_date=self.day, start=starts, end=ends)
 
     def path(self, ws: Workspace) -> Path:
-        """Where its CSV file is."""
-        firm, zone, flexibility, risk_weight = (self.summary[name] for name in OFFER_KEY)
-        name = f"{self.market.name}_{self.day}_{fold(firm)[:60]}_{fold(zone)}_flex{flexibility:g}_risk{risk_weight:g}"
+        """Return where the CSV file of `table` is."""
+        _, zone, flexibility, risk_weight = (self.summary[name] for name in OFFER_KEY)
+        name = f"{self.market.name}_{self.day}_{self.file_stem}_{fold(zone)}_flex{flexibility:g}_risk{risk_weight:g}"
         return ws.home / "offers" / f"{name}.csv"
+
+    def bids_path(self, ws: Workspace) -> Path:
+        """Return where the CSV file of `bids` is."""
+        return self.path(ws).with_stem(f"{self.path(ws).stem}_bids")
+
+
+def firm_stem(firm: str, others: Iterable[str]) -> str:
+    """Return the firm's name as part of a file's name, with a hash of it if one of `others` would give the same.
+
+    >>> firm_stem("Río S.A.", ["Río S.A.", "Acme"]), firm_stem("Río S.A.", ["RIO S A"])[:8]
+    ('rio_s_a', 'rio_s_a-')
+    """
+    plain = fold(firm)[:_STEM_LENGTH]
+    if all(other == firm or fold(other)[:_STEM_LENGTH] != plain for other in others):
+        return plain
+    # A folded name has no hyphen, so this cannot be another firm's plain stem.
+    return f"{plain}-{hashlib.sha256(firm.encode()).hexdigest()[:8]}"
 
 
 def read_offers(ws: Workspace, market: Market, days: Days, **equals: Any) -> list[StoredOffer]:
+    listed = set(ws.settings.offer.firms_in(market.name))
     with ws.warehouse.reading() as session:
         found = []
         for run in session.read(OFFER_RUNS, market.name, days, **equals).to_dict("records"):
@@ -57,7 +92,10 @@ def read_offers(ws: Workspace, market: Market, days: Days, **equals: Any) -> lis
             summary = {name: run[name] for name in OFFER_RESULTS.names[2:]}
             scenarios = pd.DataFrame({"profit": run["profits"], "cost_based_profit": run["cost_based_profits"]})
             warnings, shares = list(run["warnings"]), list(run["block_flexibility"])
-            found.append(StoredOffer(market, day, summary, blocks, scenarios, warnings, shares))
+            # A firm in the settings gives way only to another one there, so that a trial never renames the daily files.
+            firms = set(session.read(OFFER_RUNS, market.name, [day], ["firm"])["firm"])
+            stem = firm_stem(run["firm"], listed & firms if run["firm"] in listed else firms)
+            found.append(StoredOffer(market, day, summary, blocks, scenarios, warnings, shares, stem))
     return found
 
 

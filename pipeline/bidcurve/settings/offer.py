@@ -26,7 +26,7 @@ class OfferSettings(Section):
     """How the price answers the firm: by its forecast residual demand, or by the paper's network. By default
     `curves`, unless no recent curves are stored or one of the network's own settings is given."""
     blocks: int = Field(default=7, ge=1, le=30)
-    """How many blocks summarise a supply curve."""
+    """How many blocks summarise a supply curve. An offer never has more than the market's `max_steps`."""
     price_taker_below: float = Field(default=-50, le=0)
     """A bid under this price asks to run at any price, and states no cost. It is counted at a cost of zero."""
     flexibility: _Share | tuple[_Share, ...] = 0.1
@@ -56,6 +56,10 @@ class OfferSettings(Section):
     def digest(self) -> str:
         # Giving a setting its default value can still choose the response, or the number of scenarios.
         return f"{super().digest()} {self.asked_response} {self.curve_scenarios}"
+
+    def firms_in(self, market: str) -> list[str]:
+        """Return the firms that the daily job makes an offer for in this market."""
+        return [firm for name, listed in self.firms.items() if name.lower() == market for firm in listed]
 
     @property
     def curve_scenarios(self) -> int:

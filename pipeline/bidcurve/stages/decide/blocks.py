@@ -18,8 +18,10 @@ from bidcurve.offering.response import DayBlocks
 from bidcurve.queries.firms import firm_bids, ownership_digest
 from bidcurve.runtime.ledger import digest, fingerprints
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.batches import batches_by_bids
 from bidcurve.warehouse.tables.offers import FIRM_BLOCKS
+from bidcurve.wording import counted
 
 PERIOD_KEY = ["delivery_date", "period"]
 
@@ -97,6 +99,17 @@ def read_blocks(ws: Workspace, seller: Seller, days: DayRange, n: int, rivals: b
     key = {"firm": seller.firm, "zone": seller.zone, "n_blocks": n, "rivals": rivals}
     rows = ws.warehouse.read(FIRM_BLOCKS, seller.market.name, days, [*PERIOD_KEY, "prices", "mw"], **key)
     return blocks_by_day(seller.market, rows)
+
+
+def block_count(market: Market, settings: OfferSettings) -> tuple[int, list[str]]:
+    """Return how many blocks an offer may have, and a warning if the market allows fewer than were asked for."""
+    most = market.bid_rules.max_steps
+    if settings.blocks <= most:
+        return settings.blocks, []
+    return most, [
+        f"The offer has at most {counted(most, 'block')} in place of {settings.blocks}, because a bid may have no more "
+        f"steps. If it is spread over several units, raise `max_steps` under [markets.{market.name}]."
+    ]
 
 
 def block_flexibility(flexibility: float | tuple[float, ...], n: int, all_free: bool = False) -> Floats:

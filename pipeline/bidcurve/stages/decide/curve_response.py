@@ -10,6 +10,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
+from bidcurve.arrays import Floats
 from bidcurve.curves import CurveBatch, Side, effective_bids
 from bidcurve.errors import NoDataError
 from bidcurve.offering.analogues import clock_hours
@@ -25,9 +26,12 @@ from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.blocks import Seller, at_cost
 from bidcurve.stages.decide.own_offer import OwnOffer, supply_curves
 from bidcurve.warehouse.tables.sources import BID_ROWS, UNITS
+from bidcurve.wording import counted
 
 #: A forecast that has learned from this many days counts for as much as the latest days' own prices do.
 _YOUNG_DAYS = 20
+#: A mean price is far from the forecast's if they differ by more than this share of the prices' mean size.
+_FAR = 0.05
 
 
 class PosedOnCurves(NamedTuple):
@@ -37,6 +41,26 @@ class PosedOnCurves(NamedTuple):
     curve_days: list[date]
     forecast_run: str
     warnings: list[str]
+    #: Why the mean price at cost is far from the forecast's, if it is.
+    price_gap: list[str]
+
+
+def _recent_share(history_days: int) -> float:
+    """Return the weight that the latest days' prices have in the scenarios, beside the forecast."""
+    return _YOUNG_DAYS / (_YOUNG_DAYS + history_days)
+
+
+def _explain_price_gap(forecast: Floats, pooled: Floats, cleared: Floats, history_days: int) -> list[str]:
+    """Say what leads from the forecast's scenarios to the prices with the firm at cost, if the two are far apart."""
+    start, middle, end = (float(prices.mean()) for prices in (forecast, pooled, cleared))
+    if abs(end - start) <= _FAR * np.abs(forecast).mean():
+        return []
+    return [
+        f"The mean price at cost is {end:.2f}, and that of the forecast's scenarios is {start:.2f}. With "
+        f"{counted(history_days, 'day')} of history, the latest days' prices take "
+        f"{100 * _recent_share(history_days):.0f} % of the scenarios' weight, which moves it by {middle - start:+.2f}. "
+        f"The firm's offer, where it is unlike its usual one or merged into blocks, moves it by {end - middle:+.2f}."
+    ]
 
 
 @dataclass(frozen=True, eq=False)
@@ -124,7 +148,7 @@ class CurveResponse:
         blur = blur_width(prices)
         past, named = self._read_past(own, days, blur)
         history = sum(each < day for each in loaded_days(ws, market))
-        prices = past.auctions.pooled_with(prices, hours, _YOUNG_DAYS / (_YOUNG_DAYS + history))
+        prices = past.auctions.pooled_with(prices, hours, _recent_share(history))
         # Today's offer is compared only with earlier ones of its kind. Bids that are carried over are no news.
         if own.costs:
             alike = [each for each in days if each in own.costs and each not in named]
@@ -141,5 +165,6 @@ class CurveResponse:
             )
         cost, money = own.blocks.prices, market.period_hours(day) * market.money_per_mwh
         risk = settings.risk_weight, settings.cvar_level
-        problem = CurveProblem(residual, standing, cost, own.blocks.mw, cost, cost, market.tick, *risk, money)
-        return PosedOnCurves(problem, days, forecast.run_id, warnings)
+        problem = CurveProblem(residual, standing, cost, own.blocks.mw, cost, cost, market.bid_rules.tick, *risk, money)
+        gap = _explain_price_gap(forecast.paths, prices, problem.outcomes(cost)[0], history)
+        return PosedOnCurves(problem, days, forecast.run_id, warnings, gap)

@@ -16,10 +16,8 @@ from bidcurve.days import DayRange
 from bidcurve.demo.market import LARGEST_FIRM
 from bidcurve.export import write_csv
 from bidcurve.markets import Market
-from bidcurve.offering.curve_problem import solve_curves
 from bidcurve.offering.problem import BlockProblem, Offer, SolveStatus
-from bidcurve.offering.study import too_small_to_tell
-from bidcurve.offering.variants import solve
+from bidcurve.offering.study import best_offer, too_small_to_tell
 from bidcurve.queries.offers import OFFER_KEY, StoredOffer, read_offers
 from bidcurve.runtime.ledger import StageReport, digest
 from bidcurve.runtime.versions import stage_version
@@ -51,7 +49,7 @@ def _on_network(ws: Workspace, own: OwnOffer, shares: Floats, settings: OfferSet
     def work() -> tuple[Offer[BlockProblem], dict[str, Any], list[str]]:
         model = history.model(ws, settings)
         problem = history.problem(model, day, blocks, shares, settings)
-        offer = solve(problem, settings.solver, settings.gap, settings.time_limit_seconds, own.seller.market.tick)
+        offer = best_offer(own.seller.market, problem, settings)
         warnings = [*history.notes, *model.warnings([offer])]
         if (age := (day - history.last_trained).days) > outlook.STALE_DAYS:
             warnings.append(f"The firm's latest earlier bids are {age} days old. A cost file can give newer ones.")
@@ -63,14 +61,13 @@ def _on_network(ws: Workspace, own: OwnOffer, shares: Floats, settings: OfferSet
 
 
 def _on_curves(ws: Workspace, own: OwnOffer, shares: Floats, settings: OfferSettings) -> _Posed:
-    problem, days, run_id, warnings = CurveResponse(ws, own.seller, settings).problem(own)
+    problem, days, run_id, warnings, price_gap = CurveResponse(ws, own.seller, settings).problem(own)
+    market, warnings = own.seller.market, [*warnings, *price_gap]
     if (age := (own.day - own.source_day).days) > outlook.STALE_DAYS:
         warnings.append(f"The firm's latest bids are {age} days old. A cost file can give newer ones.")
 
     def work() -> tuple[Offer[BlockProblem], dict[str, Any], list[str]]:
-        offer = solve_curves(
-            problem.within(shares, own.seller.market.limits(own.day)), settings.gap, settings.time_limit_seconds
-        )
+        offer = best_offer(market, problem.within(shares, market.bid_limits(own.day)), settings)
         return offer, {"solver": "structured", "training_days": len(days), "forecast_run": run_id}, warnings
 
     residual = problem.residual
@@ -97,7 +94,8 @@ def _figures(offer: Offer[BlockProblem]) -> dict[str, Any]:
     }
 
 
-def _offer_rows(offer: Offer[BlockProblem]) -> pd.DataFrame:
+def offer_rows(offer: Offer[BlockProblem]) -> pd.DataFrame:
+    """Return a row for each block that offers something."""
     period, block = np.nonzero(offer.problem.mw)
     columns = {"cost": offer.problem.cost, "price": offer.prices, "quantity_mw": offer.problem.mw}
     return pd.DataFrame({"period": period + 1, "block": block + 1} | {k: v[period, block] for k, v in columns.items()})
@@ -131,22 +129,23 @@ def _decide(
         outlook.make_forecasts(ws, market, DayRange.of(day))
     posed = (_on_curves if response == "curves" else _on_network)(ws, own, shares, settings)
     options = settings.model_dump(exclude={"firms", "costs", "zones", "response"})
-    inputs = digest(stage_version(STAGE), market, posed.inputs, options, own.origin)
+    inputs = digest(stage_version(STAGE), market, market.bid_rules, posed.inputs, options, own.origin, own.warnings)
     if reuse and read_offers(ws, market, [day], inputs=inputs, status=SolveStatus.OPTIMAL.value, **key):
         return Decision(key, inputs)
 
     offer, run, warnings = posed.solve()
-    warnings = [*warnings, *_doubts(offer, market.tick)]
+    warnings = [*own.warnings, *warnings, *_doubts(offer, market.tick)]
     if response == "network" and not settings.asked_response:
         warnings.insert(0, "No recent curves are stored, so the offer rests on the network, which overstates gains.")
     run |= _figures(offer) | {"response": response, "blocks_from": own.origin, "block_flexibility": shares}
     run |= {"warnings": warnings, "inputs": inputs, "made_at": ws.timestamp()}
-    return Decision(key, inputs, {OFFER_RUNS: pd.DataFrame([run]), OFFER_BLOCKS: _offer_rows(offer)}, warnings)
+    return Decision(key, inputs, {OFFER_RUNS: pd.DataFrame([run]), OFFER_BLOCKS: offer_rows(offer)}, warnings)
 
 
 def _written(ws: Workspace, market: Market, day: date, decision: Decision) -> StoredOffer:
     (offer,) = read_offers(ws, market, [day], **decision.key)
     write_csv(offer.table, offer.path(ws))
+    write_csv(offer.bids, offer.bids_path(ws))
     return offer
 
 
@@ -180,7 +179,7 @@ def make_offers(ws: Workspace, market: Market, day: date) -> StageReport:
     In the demo market, the largest firm makes an offer if none is listed.
     """
     settings = ws.settings.offer
-    firms = [firm for name, own in settings.firms.items() if name.lower() == market.name for firm in own]
+    firms = settings.firms_in(market.name)
     if market.simulated and not firms:
         firms = [LARGEST_FIRM]
 

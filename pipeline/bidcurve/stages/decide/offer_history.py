@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -94,7 +94,7 @@ class OfferHistory:
     ) -> OfferProblem:
         """The offering problem of one target day."""
         market = self.seller.market
-        return OfferProblem.around_cost(
+        problem = OfferProblem.around_cost(
             model.response(blocks, self.context_on(day)),
             blocks.prices,
             blocks.mw,
@@ -102,6 +102,7 @@ class OfferHistory:
             risk_weight=settings.risk_weight,
             cvar_level=settings.cvar_level,
             scenarios=settings.scenarios,
-            price_limits=market.limits(day),
+            price_limits=market.bid_limits(day),
             money_per_mw=market.period_hours(day) * market.money_per_mwh,
         )
+        return replace(problem, tick=market.bid_rules.tick).on_ticks(market.bid_rules.tick)

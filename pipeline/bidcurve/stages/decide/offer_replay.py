@@ -16,6 +16,7 @@ from bidcurve.errors import NoDataError
 from bidcurve.offering.problem import limits_around
 from bidcurve.offering.replay import ReplayAuction, Yardsticks, replay, standing_mw, unmoved_auction, unnamed_auction
 from bidcurve.offering.response import DayBlocks
+from bidcurve.offering.valid_offers import fill_empty_blocks
 from bidcurve.queries.firms import with_firms
 from bidcurve.queries.offers import StoredOffer
 from bidcurve.runtime.workspace import Workspace
@@ -95,11 +96,9 @@ def _real_auctions(
 
 
 def _by_period_and_block(offer: StoredOffer, column: str) -> Floats:
-    """Return a column of the stored blocks. A block that offers nothing has no row, and repeats its neighbour."""
+    """Return a column of the stored blocks, with zero for a block that offers nothing and so has no row."""
     periods, blocks = range(1, offer.market.n_periods(offer.day) + 1), range(1, len(offer.block_flexibility) + 1)
     table = offer.blocks.pivot(index="period", columns="block", values=column).reindex(index=periods, columns=blocks)
-    if column != "quantity_mw":
-        table = table.bfill(axis="columns").ffill(axis="columns")
     return np.array(table.fillna(0.0), float, order="C")
 
 
@@ -109,7 +108,8 @@ def replay_offer(ws: Workspace, offer: StoredOffer) -> OfferOutcome:
     It raises `NoDataError` while a period in which something is offered has neither curves nor a published price.
     """
     market, day = offer.market, offer.day
-    cost, prices, mw = (_by_period_and_block(offer, column) for column in ("cost", "price", "quantity_mw"))
+    mw = _by_period_and_block(offer, "quantity_mw")
+    cost, prices = (fill_empty_blocks(_by_period_and_block(offer, column), mw) for column in ("cost", "price"))
     seller = Seller(market, offer.summary["firm"], offer.summary["zone"])
     status, auctions = _real_auctions(ws, seller, day, DayBlocks(cost, mw))
     paid = replay(auctions, prices, cost, market.gap_rule)

@@ -19,13 +19,14 @@ from bidcurve.offering.problem import OfferProblem
 from bidcurve.offering.replay import ReplayAuction, block_auction, replay
 from bidcurve.offering.response import DayBlocks, ResponseErrors, TrainingSet
 from bidcurve.offering.study import StudyDay, study_day, table_1, table_2
+from bidcurve.offering.valid_offers import in_whole_lots
 from bidcurve.queries.availability import how_to_get_bids
 from bidcurve.queries.firms import resolve_firm
 from bidcurve.queries.lookup import curve_days
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.decide import outlook
-from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, block_flexibility, build_blocks, read_blocks
+from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, block_count, block_flexibility, build_blocks, read_blocks
 from bidcurve.stages.decide.curve_response import CurveResponse
 from bidcurve.stages.decide.offer_history import OfferHistory
 from bidcurve.stages.decide.offer_replay import named_auctions
@@ -124,19 +125,20 @@ def study_offers(
     settings = settings or ws.settings.offer
     if not (flexibilities and risk_weights):
         raise UsageError("expected at least one flexibility and one risk weight")
-    name, n = resolve_firm(ws, market, firm), settings.blocks
+    name, (n, fewer) = resolve_firm(ws, market, firm), block_count(market, settings)
     seller = Seller(market, name, market.zone(zone or setting_of(settings.zones, firm, name)))
     asked_days, days = days, curve_days(ws, market, days.first, days.last)
     history_days = _DISPLACEMENT_DAYS if settings.asked_response == "curves" else settings.history_days
     span = DayRange(days.first - history_days * DAY, days.last)
     build_blocks(ws, seller, span, n, settings.price_taker_below)
-    own = read_blocks(ws, seller, span, n)
+    fitted = read_blocks(ws, seller, span, n)
+    blocks = {day: in_whole_lots(each, market.bid_rules.lot_mw) for day, each in fitted.items()}
     prices = zone_prices(ws, market, seller.zone, span)
-    paper = _BlockMarket(ws, seller, prices, own, days, n)
+    paper = _BlockMarket(ws, seller, prices, blocks, days, n)
     tested = [day for day in days if day in paper.surplus]
     if not tested:
         raise NoDataError(f"no day of {days} has bids of {name} and of its rivals. {how_to_get_bids(market)}")
-    warnings = list(paper.notes)
+    warnings = [*fewer, *paper.notes]
     if skipped := set(asked_days) - set(tested):
         warnings.append(f"Left out for lack of bids: {name_days(skipped)}.")
     shares = {share: block_flexibility(share, n) for share in sorted(set(flexibilities))}
@@ -148,7 +150,7 @@ def study_offers(
     network = None
     if asked != "curves":
         try:
-            history = OfferHistory.read(ws, seller, own, days)
+            history = OfferHistory.read(ws, seller, fitted, days)
             network = history, history.model(ws, settings)
         except NoDataError as error:
             if not on_curves:
@@ -160,18 +162,20 @@ def study_offers(
         for day in tested:
             problems: dict[str, dict[float, CurveProblem | OfferProblem]] = {}
             if on_curves:
-                fixed, _, _, doubts = curves.problem(OwnOffer(seller, day, own[day], day))
-                warnings.extend(doubts)
-                problems["curves"] = {key: fixed.within(each, market.limits(day)) for key, each in shares.items()}
+                posed = curves.problem(OwnOffer(seller, day, blocks[day], day))
+                warnings.extend(posed.warnings)
+                problems["curves"] = {
+                    key: posed.problem.within(each, market.bid_limits(day)) for key, each in shares.items()
+                }
             if network:
                 history, model = network
                 problems["network"] = {
-                    key: history.problem(model, day, own[day], each, settings) for key, each in shares.items()
+                    key: history.problem(model, day, blocks[day], each, settings) for key, each in shares.items()
                 }
-            real = named_auctions(ws, seller, day, own[day], settings.price_taker_below)
+            real = named_auctions(ws, seller, day, blocks[day], settings.price_taker_below)
             auctions = {"blocks": paper.auctions(day), "exact": real}
             for kind, periods in auctions.items():
-                price = replay(periods, own[day].prices, own[day].prices, market.gap_rule).price
+                price = replay(periods, blocks[day].prices, blocks[day].prices, market.gap_rule).price
                 misses[kind].append(np.abs(price - prices[day]))
             yield StudyDay(market, day, problems, sorted(set(risk_weights)), auctions, settings)
 
@@ -183,7 +187,7 @@ def study_offers(
     training_days, scores = 0, None
     if network:
         history, model = network
-        tried = TrainingSet.of({day: own[day] for day in tested}, history.prices, history.context)
+        tried = TrainingSet.of({day: blocks[day] for day in tested}, history.prices, history.context)
         offers = [offer for result in results for offer in result.network_offers]
         training_days, scores = model.days, model.score(tried)
         warnings += [f"Network: {warning}" for warning in (*history.notes, *model.warnings(offers))]

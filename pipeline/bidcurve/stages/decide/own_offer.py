@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Mapping
-from dataclasses import dataclass, field
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field, replace
 from datetime import date
 from pathlib import Path
 from typing import TypeVar
@@ -16,12 +16,21 @@ from bidcurve.days import DAY, DayRange
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
 from bidcurve.offering.response import DayBlocks
-from bidcurve.queries.firms import firm_names, resolve_firm
+from bidcurve.offering.valid_offers import in_whole_lots
+from bidcurve.queries.firms import resolve_firm
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.sources.costs import read_costs
 from bidcurve.sources.text import fold
-from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, block_rows, blocks_by_day, build_blocks, read_blocks
+from bidcurve.stages.decide.blocks import (
+    PERIOD_KEY,
+    Seller,
+    block_count,
+    block_rows,
+    blocks_by_day,
+    build_blocks,
+    read_blocks,
+)
 
 _T = TypeVar("_T")
 
@@ -29,6 +38,11 @@ _T = TypeVar("_T")
 def supply_curves(rows: pd.DataFrame, periods: int) -> CurveBatch:
     """One day's rows of `period`, `price` and `quantity_mw`, as a curve for each period."""
     return CurveBatch.from_bids(Side.SELL, periods, rows["period"] - 1, rows["price"], rows["quantity_mw"])
+
+
+def _most_steps(rows: pd.DataFrame, day: date) -> int:
+    """Return the most costs that a cost file's `rows` have in one period of `day`."""
+    return int(rows[rows["delivery_date"] == pd.Timestamp(day)].groupby(PERIOD_KEY)["price"].nunique().max())
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,6 +59,7 @@ class OwnOffer:
     #: The days of the cost file, in full detail and as blocks.
     costs: Mapping[date, CurveBatch] = field(default_factory=dict)
     cost_blocks: Mapping[date, DayBlocks] = field(default_factory=dict)
+    warnings: Sequence[str] = ()
 
     @classmethod
     def find(
@@ -57,40 +72,54 @@ class OwnOffer:
         zone: str | None = None,
         costs: Path | None = None,
     ) -> OwnOffer:
-        """From the file `costs` or the one in the settings, else from the firm's bids."""
+        """From the file `costs` or the one in the settings, else from the firm's bids. The blocks are whole lots."""
         if costs is None and (listed := setting_of(settings.costs, name)):
             costs = ws.home / listed.expanduser()
         days = DayRange.ending(day, settings.history_days + 1)
         rows = read_costs(costs, market, day, ws.settings.sources).query("quantity_mw > 0") if costs else None
+        firm, named, warnings = name, False, []
         try:
             firm, named = resolve_firm(ws, market, name), True
-        except (UsageError, NoDataError):
-            # Where bids have names, only a file with earlier days shows that an unknown one is no misspelling.
-            if rows is None or (rows["delivery_date"].nunique() < 2 and firm_names(ws, market)):
+        except (UsageError, NoDataError) as error:
+            if rows is None:
                 raise
-            firm, named = name, False
+            if isinstance(error, UsageError):
+                warnings.append(f"The offer rests on the cost file alone, because it is for an {error}")
         seller = Seller(market, firm, market.zone(zone or setting_of(settings.zones, name, firm)))
+        n, fewer = block_count(market, settings)
         if costs is None or rows is None:
-            return cls._from_bids(ws, seller, days, settings)
+            found = cls._from_bids(ws, seller, days, n, settings.price_taker_below)
+        else:
+            found = cls._from_costs(seller, day, rows[rows["delivery_date"] >= pd.Timestamp(days.first)], n, costs.name)
+        blocks = in_whole_lots(found.blocks, lot := market.bid_rules.lot_mw)
+        if not blocks.mw.any():
+            raise UsageError(
+                f"no period of {found.origin} reaches one lot of {lot:g} MW. "
+                f"`lot_mw` under [markets.{market.name}] sets it"
+            )
+        if rows is None or _most_steps(rows, day) > n:
+            warnings += fewer
+        return replace(found, blocks=blocks, named=named, warnings=warnings)
 
-        rows = rows[rows["delivery_date"] >= pd.Timestamp(days.first)]
-        steps = rows[rows["delivery_date"] == pd.Timestamp(day)].groupby(PERIOD_KEY)["price"].nunique().max()
-        n = min(settings.blocks, int(steps))
+    @classmethod
+    def _from_costs(cls, seller: Seller, day: date, rows: pd.DataFrame, most_blocks: int, file: str) -> OwnOffer:
+        market = seller.market
+        n = min(most_blocks, steps := _most_steps(rows, day))
         blocks = blocks_by_day(market, block_rows(rows, n))
         curves = {
             at.date(): supply_curves(own, market.n_periods(at.date())) for at, own in rows.groupby("delivery_date")
         }
-        origin = f"the cost file {costs.name}" + (f", merged into {n} blocks" if steps > n else "")
-        return cls(seller, day, blocks[day], day, origin, named, curves, blocks)
+        origin = f"the cost file {file}" + (f", merged into {n} blocks" if steps > n else "")
+        return cls(seller, day, blocks[day], day, origin, costs=curves, cost_blocks=blocks)
 
     @classmethod
-    def _from_bids(cls, ws: Workspace, seller: Seller, days: DayRange, settings: OfferSettings) -> OwnOffer:
+    def _from_bids(cls, ws: Workspace, seller: Seller, days: DayRange, n: int, price_taker_below: float) -> OwnOffer:
         day, last, span = days.last, days.last, 1
         # Looking back in growing spans reads few days' bids when the latest are recent.
         while last >= days.first:
             looked = DayRange.ending(last, min(span, (last - days.first).days + 1))
-            build_blocks(ws, seller, looked, settings.blocks, settings.price_taker_below)
-            if blocks := read_blocks(ws, seller, looked, settings.blocks):
+            build_blocks(ws, seller, looked, n, price_taker_below)
+            if blocks := read_blocks(ws, seller, looked, n):
                 if (latest := max(blocks)) == day:
                     return cls(seller, day, blocks[day], day)
                 periods = np.array(seller.market.same_times(day, latest)) - 1
@@ -109,5 +138,6 @@ class OwnOffer:
 
 
 def setting_of(table: Mapping[str, _T], *names: str) -> _T | None:
-    """What a setting gives a firm under any of its names, however they are spelt."""
-    return next((value for firm, value in table.items() if fold(firm) in map(fold, names)), None)
+    """Return what a setting gives a firm under any of its names. An exact spelling wins over a similar one."""
+    similar = (firm for firm in table if fold(firm) in map(fold, names))
+    return next((table[firm] for firm in (*names, *similar) if firm in table), None)
