@@ -20,7 +20,7 @@ from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days, next_auction,
 from bidcurve.runtime.ledger import StageReport, digest, forget_failures, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.download.saved_tables import ZONE_FILE
-from bidcurve.sources.table.late import late_warnings
+from bidcurve.sources.table.meaning.late import late_warnings
 from bidcurve.stages.force import force_days
 from bidcurve.stages.ingest import fetch
 from bidcurve.stages.ingest.fetch_optional import fetch_optional, optional_is_due, top_up_optional

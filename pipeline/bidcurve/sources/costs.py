@@ -16,16 +16,16 @@ from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources.files import unpack
 from bidcurve.sources.head import Head
 from bidcurve.sources.numbers import numbers
-from bidcurve.sources.table.amounts import in_megawatts, price_factors
-from bidcurve.sources.table.clock import Calendar, Findings, Spans
 from bidcurve.sources.table.columns import find_columns
-from bidcurve.sources.table.grid import Grid, grid_below
-from bidcurve.sources.table.periods import in_pieces
+from bidcurve.sources.table.layout.grid import Grid, grid_below
+from bidcurve.sources.table.meaning.amounts import in_megawatts, price_factors
+from bidcurve.sources.table.meaning.units import split_unit
 from bidcurve.sources.table.roles import Columns
-from bidcurve.sources.table.stamps import is_stamp
-from bidcurve.sources.table.time_words import time_words
-from bidcurve.sources.table.times import on_day, read_times
-from bidcurve.sources.table.units import split_unit
+from bidcurve.sources.table.timing.clock import Calendar, Findings, Spans
+from bidcurve.sources.table.timing.periods import in_pieces
+from bidcurve.sources.table.timing.stamps import is_stamp
+from bidcurve.sources.table.timing.time_words import time_words
+from bidcurve.sources.table.timing.times import on_day, read_times
 
 log = logging.getLogger(__name__)
 

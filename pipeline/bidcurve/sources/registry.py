@@ -20,7 +20,7 @@ from bidcurve.sources.head import Head
 from bidcurve.sources.issues import SERIES_KINDS, auction_issue_first, has_issue_times
 from bidcurve.sources.omie import curves, flows, prices, unit_bids, units
 from bidcurve.sources.table.given import unused_flags
-from bidcurve.sources.table.late import late_warnings
+from bidcurve.sources.table.meaning.late import late_warnings
 from bidcurve.sources.table.reader import TABLE
 
 FORMATS = {

@@ -9,9 +9,9 @@ from typing import Any
 
 from bidcurve.markets import Market
 from bidcurve.sources.documents.json_series import Position, is_moment, is_scalar
-from bidcurve.sources.table.areas import areas_of
-from bidcurve.sources.table.issue_headers import CLEARLY, names_an_issue
-from bidcurve.sources.table.time_words import time_words
+from bidcurve.sources.table.meaning.areas import areas_of
+from bidcurve.sources.table.timing.issue_headers import CLEARLY, names_an_issue
+from bidcurve.sources.table.timing.time_words import time_words
 from bidcurve.sources.table.words import MEASURED, among, words
 
 #: The column that a field outside the rows becomes, by the words of its key.

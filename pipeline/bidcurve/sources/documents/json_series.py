@@ -14,8 +14,8 @@ from typing import Any
 from bidcurve.errors import SourceError
 from bidcurve.sources.documents.limits import CellBudget
 from bidcurve.sources.head import check_width
-from bidcurve.sources.table.stamps import is_stamp
-from bidcurve.sources.table.time_words import time_words
+from bidcurve.sources.table.timing.stamps import is_stamp
+from bidcurve.sources.table.timing.time_words import time_words
 
 #: A field's key, after the keys of the objects that it is nested in.
 Field = tuple[str, ...]

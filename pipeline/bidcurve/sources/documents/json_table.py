@@ -21,7 +21,7 @@ from bidcurve.sources.documents.json_labels import (
 from bidcurve.sources.documents.json_series import Field, Series, holds_moments, tells_time
 from bidcurve.sources.documents.limits import CellBudget
 from bidcurve.sources.head import check_width
-from bidcurve.sources.table.weather_headers import names_weather
+from bidcurve.sources.table.weather.headers import names_weather
 from bidcurve.sources.table.words import words
 
 _WITHOUT_OFFSET = re.compile(r".*\d[T ]\d\d:\d\d(:\d\d(\.\d+)?)?")

@@ -15,10 +15,10 @@ from bidcurve.arrays import Bools, Floats, Ints
 from bidcurve.errors import SourceError
 from bidcurve.sources.fields import OPEN_QUOTE
 from bidcurve.sources.numbers import BadCells, numbers_and_faults
-from bidcurve.sources.table.clock import Calendar, Findings, as_date
-from bidcurve.sources.table.grid import Grid
+from bidcurve.sources.table.layout.grid import Grid
 from bidcurve.sources.table.roles import Columns
-from bidcurve.sources.table.times import Times
+from bidcurve.sources.table.timing.clock import Calendar, Findings, as_date
+from bidcurve.sources.table.timing.times import Times
 
 
 @dataclass

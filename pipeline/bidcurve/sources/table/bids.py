@@ -12,18 +12,18 @@ from bidcurve.arrays import Floats
 from bidcurve.markets import Market
 from bidcurve.sources.cells import Cells, categories
 from bidcurve.sources.format import bid_frame, check_market_zones, cut_short
-from bidcurve.sources.numbers import numbers
-from bidcurve.sources.table.amounts import in_megawatts, price_factors
-from bidcurve.sources.table.areas import areas_of
-from bidcurve.sources.table.clock import Calendar, Findings, as_date
-from bidcurve.sources.table.grid import Grid
-from bidcurve.sources.table.labels import count_distinct, label_columns
-from bidcurve.sources.table.periods import in_pieces
+from bidcurve.sources.table.bad_rows import BadRows
+from bidcurve.sources.table.layout.grid import Grid
+from bidcurve.sources.table.meaning.amounts import in_megawatts, price_factors
+from bidcurve.sources.table.meaning.areas import areas_of
+from bidcurve.sources.table.meaning.labels import count_distinct, label_columns
+from bidcurve.sources.table.meaning.units import Unit, split_unit
+from bidcurve.sources.table.meaning.zones import Zones
 from bidcurve.sources.table.roles import Columns, flag
-from bidcurve.sources.table.times import Times
-from bidcurve.sources.table.units import Unit, split_unit
+from bidcurve.sources.table.timing.clock import Calendar, Findings, as_date
+from bidcurve.sources.table.timing.periods import in_pieces
+from bidcurve.sources.table.timing.times import Times
 from bidcurve.sources.table.words import CUMULATIVE, PRICE, QUANTITY, SIDES, words
-from bidcurve.sources.table.zones import Zones
 from bidcurve.sources.text import fold
 
 _CURVE = ["delivery_date", "period", "zone", "status", "firm", "unit", "side"]
@@ -179,7 +179,11 @@ def read_bids(
 ) -> tuple[pd.DataFrame, list[str]]:
     """Tidy bids, and how their columns were understood."""
     cells, keys, market = grid.cells, columns.keys, calendar.market
-    price, *quantities = numbers(cells, *found.names, optional=True)
+    bad_rows = BadRows(grid, columns, times, calendar, findings)
+    read = bad_rows.numbers(*found.names)
+    price, *quantities = (read[name] for name in found.names)
+    for name in found.names:
+        bad_rows.charge(name, np.arange(len(cells)))
     answer = f"To take the numbers as they are, pass {flag('price', found.price)}"
     if ((factors := price_factors(grid, columns, found.price, market, answer)) != 1).any():
         price = (price * factors).round(9)

@@ -7,16 +7,16 @@ from functools import partial
 
 from bidcurve.markets import Market
 from bidcurve.sources.numbers import is_number
-from bidcurve.sources.table.areas import areas_of
 from bidcurve.sources.table.given import place_given, place_labels
-from bidcurve.sources.table.grid import Grid
-from bidcurve.sources.table.labels import find_label_columns, is_text
+from bidcurve.sources.table.layout.grid import Grid
+from bidcurve.sources.table.layout.samples import SAMPLE, mostly, sample, some_labels
+from bidcurve.sources.table.meaning.areas import areas_of
+from bidcurve.sources.table.meaning.labels import find_label_columns, is_text
+from bidcurve.sources.table.meaning.series import is_bare
 from bidcurve.sources.table.roles import TIME_ROLES, Columns
-from bidcurve.sources.table.samples import SAMPLE, mostly, sample, some_labels
-from bidcurve.sources.table.series import is_bare
-from bidcurve.sources.table.site_column import SITE, find_site_column, holds_only_weather
-from bidcurve.sources.table.stamps import is_stamp
-from bidcurve.sources.table.time_columns import find_time_columns, header_times
+from bidcurve.sources.table.timing.stamps import is_stamp
+from bidcurve.sources.table.timing.time_columns import find_time_columns, header_times
+from bidcurve.sources.table.weather.site_column import SITE, find_site_column, holds_only_weather
 from bidcurve.sources.table.words import (
     LABELS,
     OTHER_SERIES,

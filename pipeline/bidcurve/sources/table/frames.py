@@ -9,7 +9,7 @@ import pandas as pd
 from bidcurve.errors import SourceError, UsageError
 from bidcurve.markets import Market
 from bidcurve.settings.sources import SourceSettings
-from bidcurve.sources.table.grid import frame_grid
+from bidcurve.sources.table.layout.grid import frame_grid
 from bidcurve.sources.table.reader import read_table
 
 log = logging.getLogger(__name__)

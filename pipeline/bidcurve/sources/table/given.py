@@ -7,12 +7,12 @@ from collections.abc import Collection, Mapping, Sequence
 from difflib import get_close_matches
 
 from bidcurve.settings.sources import TableSettings
-from bidcurve.sources.table.grid import Grid
-from bidcurve.sources.table.issue_columns import ISSUED
-from bidcurve.sources.table.labels import label_columns
+from bidcurve.sources.table.layout.grid import Grid
+from bidcurve.sources.table.meaning.labels import label_columns
+from bidcurve.sources.table.meaning.series import NOT_UNDERSTOOD
 from bidcurve.sources.table.roles import TIME_ROLES, Columns, flag
-from bidcurve.sources.table.series import NOT_UNDERSTOOD
-from bidcurve.sources.table.site_column import SITE
+from bidcurve.sources.table.timing.issue_columns import ISSUED
+from bidcurve.sources.table.weather.site_column import SITE
 from bidcurve.sources.table.words import LABELS, bare_words, words
 from bidcurve.sources.text import fold
 

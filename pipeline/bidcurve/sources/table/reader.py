@@ -10,19 +10,19 @@ from bidcurve.markets import Market
 from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError
 from bidcurve.sources.head import Head
 from bidcurve.sources.table.bids import find_bid_columns, read_bids
-from bidcurve.sources.table.choice import OTHER_AREA
-from bidcurve.sources.table.clock import Calendar, Findings
 from bidcurve.sources.table.columns import find_columns
 from bidcurve.sources.table.given import note_not_found, require_used
-from bidcurve.sources.table.grid import Grid, find_heading, read_grid
-from bidcurve.sources.table.issue_columns import ISSUED, ISSUED_CLOCK
-from bidcurve.sources.table.labels import day_ahead_rows, label_roles
+from bidcurve.sources.table.layout.grid import Grid, find_heading, read_grid
+from bidcurve.sources.table.meaning.choice import OTHER_AREA
+from bidcurve.sources.table.meaning.labels import day_ahead_rows, label_roles
+from bidcurve.sources.table.meaning.series import NOT_UNDERSTOOD
 from bidcurve.sources.table.roles import flag
-from bidcurve.sources.table.series import NOT_UNDERSTOOD
-from bidcurve.sources.table.site_column import SITE
-from bidcurve.sources.table.times import read_times, with_times
+from bidcurve.sources.table.timing.clock import Calendar, Findings
+from bidcurve.sources.table.timing.issue_columns import ISSUED, ISSUED_CLOCK
+from bidcurve.sources.table.timing.times import read_times, with_times
 from bidcurve.sources.table.values import read_values
-from bidcurve.sources.table.weather import read_weather
+from bidcurve.sources.table.weather.rows import read_weather
+from bidcurve.sources.table.weather.site_column import SITE
 from bidcurve.sources.text import fold
 
 #: Columns that mark a table as one of bidcurve's results, which must never come back as published prices.

@@ -7,13 +7,13 @@ from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
-    from bidcurve.sources.table.grid import Grid
+    from bidcurve.sources.table.layout.grid import Grid
 
 STAMP_ROLES = ("time", "start", "utc", "end")
 #: The roles of the columns that place a row in time.
 PLACING_ROLES = (*STAMP_ROLES, "date", "year", "month", "day", "hour", "period", "quarter", "minute")
 #: The roles of the columns that tell the time again. The row's place is checked against them.
-CHECK_ROLES = ("cross-check", *(f"cross-check no. {number}" for number in range(2, 17)))
+CHECK_ROLES = ("cross-check", *(f"cross-check {number}" for number in range(2, 17)))
 TIMEZONE, REPEATED = "timezone", "repeated_hour"
 TIME_ROLES = (*PLACING_ROLES, TIMEZONE, REPEATED, *CHECK_ROLES)
 

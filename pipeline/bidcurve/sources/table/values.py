@@ -17,14 +17,14 @@ from bidcurve.sources.format import WrongFileError
 from bidcurve.sources.issues import NO_ISSUE, is_by_the_close, marked_by_issue_time
 from bidcurve.sources.neighbours import NEIGHBOUR_PRICE, results_times
 from bidcurve.sources.table.bad_rows import BadRows
-from bidcurve.sources.table.choice import PRICE_FORECAST, Series, choose_series
-from bidcurve.sources.table.clock import Calendar, Findings, Spans, as_date
-from bidcurve.sources.table.grid import Grid
-from bidcurve.sources.table.issue_columns import ISSUED
-from bidcurve.sources.table.issue_times import IssueTimes, read_issue_times
-from bidcurve.sources.table.periods import by_period
+from bidcurve.sources.table.layout.grid import Grid
+from bidcurve.sources.table.meaning.choice import PRICE_FORECAST, Series, choose_series
 from bidcurve.sources.table.roles import Columns, flag
-from bidcurve.sources.table.times import Times, read_times
+from bidcurve.sources.table.timing.clock import Calendar, Findings, Spans, as_date
+from bidcurve.sources.table.timing.issue_columns import ISSUED
+from bidcurve.sources.table.timing.issue_times import IssueTimes, read_issue_times
+from bidcurve.sources.table.timing.periods import by_period
+from bidcurve.sources.table.timing.times import Times, read_times
 
 _TIMING = "known_before_auction"
 _TRUTH = dict.fromkeys(("true", "yes", "1", "1.0"), "true") | dict.fromkeys(("false", "no", "0", "0.0"), "false")

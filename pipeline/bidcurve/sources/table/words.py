@@ -78,7 +78,7 @@ CUMULATIVE = re.compile("a?c?cumul|cum$")
 
 PRICE = among(
     "price prices unitprice spotprice precio precios prezzo prezzi preco precos preis preise prix prijs pris hinta "
-    "cena ceny pret fiyat marketprice strompreis grosshandelspreis grosshandelspreise lmp lmps lbmp mcp ptf rrp"
+    "cena ceny pret fiyat marketprice strompreis grosshandelspreis grosshandelspreise lmp lmps lbmp mcp ptf rrp rce"
 )
 #: Words that single out the day-ahead price.
 DAY_AHEAD = among("ahead dayahead da dam spot spotprice elspot marginalpdbc diario mgp sdac")

@@ -1,0 +1,79 @@
+"""What a table's title, and the names of its sheet and its file, say about its columns."""
+
+from __future__ import annotations
+
+import re
+from collections.abc import Sequence
+from functools import lru_cache
+
+from bidcurve.sources.table.meaning.units import Unit, as_money, currency_in, find_units
+from bidcurve.sources.table.words import (
+    FORECAST,
+    MEASURED,
+    METERED,
+    OTHER_SERIES,
+    OUTCOME,
+    POWER,
+    PRICE,
+    VARIANTS,
+    with_phrases,
+    words,
+)
+
+_KINDS = POWER | OTHER_SERIES
+#: A size, as in `a plant of 50 MW`, is not the table's unit.
+_SIZE = re.compile(r"(?<![\d/.:-])\d{1,3}([.,]\d+)? ?[kMG]W")
+_CURRENCY_LINE = re.compile(r"(?im)^[# ]*currency *[:=,;] *([^\s,;]+)")
+
+
+def subject(text: str) -> list[str]:
+    """Return the words of a title or a name that say what kind of series it is about.
+
+    Portals name a family of series first, and the one that was exported after the word `forecast`.
+
+    >>> subject("GUI_WIND_SOLAR_GENERATION_FORECAST_ONSHORE_2024.csv"), subject("Actual load, week 7")
+    (['wind', 'onshore'], ['actual', 'load'])
+    """
+    found = words(text)
+    ends = [at for at, word in enumerate(found) if word in FORECAST]
+    member = [word for word in found[ends[-1] :] if word in POWER or word in VARIANTS] if ends else []
+    family = {POWER[word] for word in found[: ends[-1]] if word in POWER} if ends else set()
+    if len(family) > 1 and member and {(POWER | VARIANTS)[word] for word in member} <= family:
+        found = (*member, *(word for word in found if word in MEASURED))
+    kinds = [VARIANTS[word] for word in found if word in VARIANTS]
+    known = (PRICE, OUTCOME, MEASURED, _KINDS, VARIANTS, ("imbalance",))
+    return [*kinds, *(word for word in found if any(word in each for each in known))]
+
+
+def says_measured(context: Sequence[str]) -> bool:
+    """Return whether the title or a name says that the table's drivers were measured, and not forecast."""
+    for text in context:
+        said = set(with_phrases(words(text)))
+        names_a_driver = bool(said & _KINDS.keys())
+        # `actual_prices.csv` says nothing about drivers, and `real_data.csv` nothing about meters.
+        marks = said & METERED if names_a_driver else said & METERED - {"real"}
+        if marks and not said & FORECAST and (names_a_driver or not said & PRICE):
+            return True
+    return False
+
+
+@lru_cache(maxsize=64)
+def stated_price_unit(context: tuple[str, ...]) -> Unit | None:
+    """Return the unit that the title or a name gives for prices of power."""
+    for text in context:
+        units, rest = find_units(text)
+        money = [unit for unit in units if unit.is_money and not unit.prices_goods]
+        if (line := _CURRENCY_LINE.search(text)) and (currency := currency_in(line[1])):
+            money += [currency, *(unit for unit in units if unit.is_energy and "unit" in rest)]
+        if money:
+            return as_money(money)
+    return None
+
+
+def stated_power_unit(context: Sequence[str]) -> Unit | None:
+    """Return the unit of power or energy that the title gives, if it gives just one."""
+    units, rest = find_units(_SIZE.sub(" ", context[0]))
+    found = {unit for unit in units if unit.is_power or unit.is_energy}
+    # In `prices per MWh`, the unit is the price's.
+    is_of_prices = PRICE.intersection(rest) and not any(unit.is_money for unit in units)
+    return found.pop() if len(found) == 1 and not is_of_prices else None

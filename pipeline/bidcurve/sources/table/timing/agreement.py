@@ -1,0 +1,273 @@
+"""Checking the rows' times against the other columns that tell the time, and taking from them what they add.
+
+A column agrees if one convention, such as a trading day that starts at 04:00, explains it. Rows that the best
+convention does not explain cost their days, and if most rows are such, the user is asked.
+"""
+
+from __future__ import annotations
+
+from collections.abc import Iterable, Iterator
+from dataclasses import dataclass, replace
+from datetime import tzinfo
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Bools, Ints
+from bidcurve.sources.dates import month_number
+from bidcurve.sources.table.layout.grid import Grid
+from bidcurve.sources.table.roles import Columns, flag
+from bidcurve.sources.table.timing.clock import SKIPPED, Calendar, Findings, quoted, wall_of
+from bidcurve.sources.table.timing.clock_names import UTC, zone_meant
+from bidcurve.sources.table.timing.counts import read_count
+from bidcurve.sources.table.timing.numbered import NumberedRows
+from bidcurve.sources.table.timing.second_times import SecondTime, places_of, read_second_days, read_second_time
+from bidcurve.sources.table.timing.stamped import StampedRows
+from bidcurve.sources.table.timing.stamps import DAY_MINUTES, LONGEST_ROW
+from bidcurve.sources.table.timing.stated_clock import CELLS, HEADER, clock_of_header
+from bidcurve.sources.table.timing.time_columns import check_kind
+from bidcurve.sources.table.timing.time_words import END, START, header_words, side_of
+from bidcurve.sources.table.words import among
+
+#: The minutes after midnight at which trading days commonly start.
+_DAY_STARTS = (0, 4 * 60, 6 * 60, -60)
+#: Words of a date that may be the auction's, which comes before the delivery.
+_OF_THE_AUCTION = among("trading market sesion mercato")
+
+
+def _best(conventions: Iterable[Bools]) -> Bools:
+    """Return the rows that agree under the convention that explains the most."""
+    found = []
+    for agrees in conventions:
+        if agrees.all():
+            return agrees
+        found.append(agrees)
+    return max(found, key=np.count_nonzero)
+
+
+@dataclass
+class _Checker:
+    grid: Grid
+    columns: Columns
+    times: StampedRows | NumberedRows
+    calendar: Calendar
+    findings: Findings
+
+    @cached_property
+    def instants(self) -> Ints:
+        """Each row's timestamp, or the start of its numbered period. A time that never was is put an hour later."""
+        times = self.times
+        if isinstance(times, NumberedRows):
+            return times.rough_starts(places_of(self.grid, self.columns))
+        first, rows = times.instants[0].copy(), np.flatnonzero(times.instants[0] == SKIPPED)
+        first[rows] = times.clock.instants(times.stamps.wall[rows] + 60, rows)[0]
+        return first
+
+    @cached_property
+    def step(self) -> int:
+        return int(np.gcd.reduce((self.instants - self.instants[0]) % 60, initial=60))
+
+    @cached_property
+    def on_a_change(self) -> Bools:
+        """Which rows lie on the day of a clock change, where tables count and name the hours in many ways."""
+        calendars = [self.calendar, Calendar(self.calendar.market, self.zone)]
+        lengths = [each.lengths(each.days_of(self.instants - 1)) for each in calendars]
+        return np.asarray((lengths[0] != DAY_MINUTES) | (lengths[1] != DAY_MINUTES))
+
+    @property
+    def zone(self) -> tzinfo:
+        return self.times.zone if isinstance(self.times, StampedRows) else self.times.calendar.tz
+
+    @property
+    def side(self) -> str:
+        return self.times.side if isinstance(self.times, StampedRows) else START
+
+    def _walls(self, name: str, are_ends: bool, *others: tzinfo) -> Iterator[Ints]:
+        """Yield a time within each row's period, on each clock that the column `name` may be on."""
+        named = (clock := clock_of_header(name)) and zone_meant(clock, self.calendar.tz)
+        clocks = [self.calendar.tz, self.zone, self.calendar.market.display_tz, *others]
+        for zone in dict.fromkeys([named, *clocks] if named else clocks):
+            yield wall_of(self.instants - are_ends, zone)
+        if isinstance(self.times, StampedRows):
+            yield self.times.stamps.wall - are_ends
+
+    def _dates_agree(self, name: str, are_ends: bool, day_starts: Iterable[int]) -> Iterator[Bools]:
+        for days, known in read_second_days(self.grid.cells, name):
+            for wall in self._walls(name, are_ends, UTC):
+                for start in day_starts:
+                    yield ~known | ((wall - start) // DAY_MINUTES == days)
+                # The date of an end at midnight may be written as it falls.
+                yield ~known | ((wall + are_ends) // DAY_MINUTES == days)
+                if _OF_THE_AUCTION.intersection(header_words(name)):
+                    yield ~known | (days < wall // DAY_MINUTES)
+
+    def _counts_agree(self, name: str, kind: str, are_ends: bool, day_starts: Iterable[int]) -> Iterator[Bools]:
+        counts, codes = self.grid.cells.convert(name, lambda text: read_count(text) or (-1,), "")
+        number = np.array([count[0] for count in counts])[codes]
+        may_count_from_0 = (number == 0).any() or (kind == "hour" and side_of(name) != END and number.max() < 24)
+        periods = np.unique(self.calendar.period_minutes(self.calendar.days_of(self.instants))).tolist()
+        sizes = {60, self.step, *periods}
+        excused = (number < 0) | (self.on_a_change & (number == 25))
+        for wall in self._walls(name, are_ends):
+            for start in day_starts:
+                minute = (wall - start) % DAY_MINUTES
+                for first in (1, 0) if may_count_from_0 else (1,):
+                    offs = [np.abs(number - first - minute // size) * size for size in sizes]
+                    yield excused | np.any([(off == 0) | (self.on_a_change & (off == 60)) for off in offs], axis=0)
+            # The periods may be counted within their hour, or through the whole table.
+            yield excused | (number - (number.min() > 0) == wall % 60 // self.step)
+            if side_of(name) == END:
+                yield excused | (number == (wall // 60 + 1) % 24)
+        if number.max() > DAY_MINUTES // min(sizes) + 12:
+            yield np.ones(len(number), bool)
+
+    def check_days_or_counts(self, name: str, kind: str) -> None:
+        def agrees(are_ends: bool, *starts: int) -> Bools:
+            if kind == "date":
+                return _best(self._dates_agree(name, are_ends, starts))
+            return _best(self._counts_agree(name, kind, are_ends, starts))
+
+        good = agrees(self.side == END, *_DAY_STARTS)
+        if not good.all() and not self.side and isinstance(self.times, StampedRows):
+            as_ends = agrees(True, *_DAY_STARTS[:2])
+            if (as_ends & ~good).sum() > (~as_ends).sum() and as_ends.mean() > 0.9:
+                # Hours that are one ahead could also be starts on another clock.
+                if self.step == 60 and side_of(name) != END:
+                    doubt = f"by {name!r}, the times in {self.times.name!r} seem to mark the ends of periods"
+                    raise self.times.question(doubt, "end")
+                self.times.side, good = END, as_ends
+        if not good.all():
+            # The table's own trading day starts with its first row.
+            opening = int(wall_of(self.instants.min(keepdims=True), self.calendar.tz)[0]) - self.step * (
+                self.side == END
+            )
+            opening %= DAY_MINUTES
+            good = _best([good, agrees(self.side == END, opening, opening - DAY_MINUTES)])
+        self.report(name, good, can_place=False)
+
+    def check_part(self, name: str, part: str) -> None:
+        """A year, a month or a day beside a full date is often a model's feature, so it costs the table nothing."""
+        read, codes = self.grid.cells.convert(name, lambda text: month_number(text) or 0, "")
+        number, conventions = np.array(read)[codes], []
+        for wall in self._walls(name, self.side == END, UTC):
+            index, days = pd.factorize(wall // DAY_MINUTES)
+            dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
+            ways = [dates.weekday, dates.weekday + 1, dates.dayofyear] if part == "day" else [dates.year % 100]
+            conventions += [number == np.asarray(way)[index] for way in (getattr(dates, part), *ways)]
+        if not (good := _best(conventions)).all():
+            row, cells = int(good.argmin()), self.grid.cells
+            self.findings.notes.append(
+                f"{self._difference(name, row)} on {cells.place(int(cells.records[row]))}, and was not used"
+            )
+
+    def _distance(self, second: SecondTime) -> tuple[Ints, Bools]:
+        """Return by how many minutes each second time is later than the row's, and the rows for which that is sure."""
+        times = self.times
+        names_a_clock = isinstance(times, StampedRows) and (times.has_offsets or times.clock.source in (CELLS, HEADER))
+        if second.side and not (names_a_clock or second.names_its_clock or second.is_local):
+            # A start and an end that do not name their clocks are on the same one.
+            second = replace(second, clocks=[self.zone], names_its_clock=True)
+        options = list(second.distances(self.instants, self.zone, self.calendar))
+        sign = {START: -1, END: 1}.get(second.side) or {START: 1, END: -1}.get(self.side, 0)
+        near = (0, sign * self.step, sign * 60)
+        distance, known, zone = max(options, key=lambda each: (np.isin(each[0], near) & each[1]).sum())
+        if isinstance(self.times, StampedRows):
+            known = known & (self.times.instants[0] == self.times.instants[1]) & (self.times.instants[0] != SKIPPED)
+            if (zone is None and self.times.has_offsets) or (zone == self.zone and not self.times.has_offsets):
+                return distance, known
+        return distance, known & ~self.on_a_change
+
+    def check_times(self, name: str) -> None:
+        second = read_second_time(self.grid, self.columns, name, self.calendar.market)
+        distance, known = self._distance(second)
+        if not known.any():
+            return
+        times, side, other = self.times, self.side, second.side
+        is_same = 2 * (distance[known] == 0).sum() > known.sum()
+        if not side and other:
+            side = other if is_same else START if other == END else END
+        elif side and not other and not is_same:
+            is_a_step = (
+                2 * np.isin(distance[known], [self.step, 60] if side == START else [-self.step, -60]).sum()
+                > known.sum()
+            )
+            other = (END if side == START else START) if is_a_step else ""
+        if side == other or not other:
+            length, good = second.length, (distance == 0) | second.is_of_other_places(distance, known)
+            good |= self.on_a_change & (np.abs(distance) == 60) & (not other or side == END)
+        else:
+            length = distance if side == START else -distance
+            good = (
+                (length > 0) & (length % 5 == 0) & ((length <= DAY_MINUTES + 60) | (length[known].min() > LONGEST_ROW))
+            )
+            good &= (second.length == 0) | (second.length == length) | self.on_a_change
+            if not self.side and side == END and not second.length.any():
+                # A start an hour before a time that says nothing of itself could also be on another clock.
+                good &= length <= max(self.step, 60)
+        if isinstance(times, StampedRows):
+            stated = times.stamps.length
+            good &= (stated == 0) | (length == 0) | (stated == length) | self.on_a_change
+        if self.report(name, good | ~known, can_place=second.has_days) and isinstance(times, StampedRows):
+            is_daily = (length[known] > LONGEST_ROW).all()
+            adds = good & known & (stated == 0) & (not is_daily) & ~(self.on_a_change & (second.length > 60))
+            times.side = side
+            if length[adds].any():
+                times.stamps, times.length_name = replace(times.stamps, length=np.where(adds, length, stated)), name
+
+    def check_lengths(self, name: str, lengths: Ints) -> None:
+        """Take the rows' lengths from a column of resolutions, or check those that their ends give against it."""
+        if isinstance(times := self.times, StampedRows):
+            stated = times.stamps.length
+            good = (stated == 0) | (lengths == 0) | (stated == lengths) | self.on_a_change
+            if self.report(name, good, can_place=False, against=times.length_name):
+                times.length_name = times.length_name if stated.any() else name
+                times.stamps = replace(times.stamps, length=np.where(stated > 0, stated, lengths))
+
+    def _difference(self, name: str, row: int, against: str = "") -> str:
+        cells, names = self.grid.cells, [against] if against else list(dict.fromkeys(self.columns.placing.values()))
+        placed = " and ".join(f"{each!r} ({quoted(cells, each, row)})" for each in names if cells.columns.get(each))
+        return f"{name!r} ({quoted(cells, name, row)}) disagrees with {placed}"
+
+    def report(self, name: str, good: Bools, can_place: bool, against: str = "") -> bool:
+        """Say where a column disagrees. Return whether it agrees in most rows, so that it may be used."""
+        if good.all():
+            return True
+        cells, bad = self.grid.cells, np.flatnonzero(~good)
+        answer = f". If {name!r} is wrong, pass {flag('ignore', name)}"
+        answer += f"; if {self.times.name!r} is, pass {flag('ignore', self.times.name)}" * can_place
+        if isinstance(self.times, StampedRows) and self.times.may_be_utc and not against:
+            answer += f"; if {self.times.name!r} is in UTC, pass {flag('utc', self.times.name)}"
+        if 2 * len(bad) <= len(good):
+            self.findings.fault(
+                cells, bad, self.times.days(bad), lambda row: self._difference(name, row, against) + answer
+            )
+            return True
+        cause = f"{self._difference(name, int(bad[0]), against)}, as it does in {len(bad):,} of {len(good):,} rows"
+        if self.times.name not in self.columns.given or name in self.columns.given:
+            raise cells.error(int(bad[0]), cause + answer)
+        self.findings.notes.append(f"{cause}, and was not used")
+        return False
+
+
+def check_agreement(
+    grid: Grid,
+    columns: Columns,
+    times: StampedRows | NumberedRows,
+    lengths: Ints,
+    calendar: Calendar,
+    findings: Findings,
+) -> None:
+    """Check `times` against the table's other columns. `lengths` has what a column of resolutions says, or 0."""
+    checker = _Checker(grid, columns, times, calendar, findings)
+    kinds = {name: check_kind(grid, columns, name) for name in columns.checks}
+    # Starts, ends and intervals come first, as they settle what the other columns are compared with.
+    for name in sorted(kinds, key=lambda name: (kinds[name] != "time", not side_of(name))):
+        if kinds[name] == "time":
+            checker.check_times(name)
+        elif kinds[name] in ("date", "hour", "period"):
+            checker.check_days_or_counts(name, kinds[name])
+        elif kinds[name] in ("year", "month", "day"):
+            checker.check_part(name, kinds[name])
+    if lengths.any():
+        checker.check_lengths(columns.keys["resolution"], lengths)

@@ -1,0 +1,158 @@
+"""Rows that are placed in time by a day and the number of an hour or a period."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from bidcurve.arrays import Bools, Floats, Ints
+from bidcurve.sources.cells import Cells
+from bidcurve.sources.format import cut_short_error
+from bidcurve.sources.issues import NO_ISSUE
+from bidcurve.sources.table.roles import flag
+from bidcurve.sources.table.timing.clock import Calendar, ClockReader, Findings, Spans, as_date, instants_of
+from bidcurve.sources.table.timing.stamps import DAY_MINUTES, UNMARKED
+
+_MOST_HOURS = 25
+
+
+def _highest(index: Ints, numbers: Ints, size: int) -> Ints:
+    highest = np.zeros(size, np.int64)
+    np.maximum.at(highest, index, numbers)
+    return highest
+
+
+@dataclass
+class NumberedRows:
+    cells: Cells
+    name: str
+    calendar: Calendar
+    findings: Findings
+    day: Ints
+    #: From 1.
+    number: Ints
+    #: In minutes, or 0 where the table says only `period`.
+    length: Ints
+    turn: Ints
+    #: Whether the user said that the column holds periods.
+    is_given: bool
+    description: str
+    #: Whether its days are the market's, so that a last day that ends early means a file that was cut.
+    may_be_cut: bool
+
+    def _lengths(self, days: Ints, last: Ints, last_filled: Ints, rows: Ints, index: Ints) -> Ints:
+        """How long a `period` is on each day of a series: as long as the market's, unless the rows are hours."""
+        own, hours = self.calendar.period_minutes(days), self.calendar.lengths(days) // 60
+        finer = (own < 60) & (self.length[rows] == 0).any()
+        short = finer & (last_filled <= _MOST_HOURS) & (last_filled > 0)
+        as_hours = short & ((last_filled == hours) | (last_filled == 24))
+        hourly = short & (last <= _MOST_HOURS) & (as_hours | (last == 24) | (last == hours))
+        if (finer & (last_filled > _MOST_HOURS)).any():
+            # The series has the market's periods on other days, so a short last day may have been cut.
+            hourly[index[-1]] &= self.cells.sealed
+            doubtful = as_hours & (last > _MOST_HOURS)
+        else:
+            hourly |= short & (last <= _MOST_HOURS) & hourly.any()
+            doubtful = short & ~hourly & (last_filled > 12) & ((last <= _MOST_HOURS) | as_hours)
+        for at in np.flatnonzero(doubtful & (not self.is_given)):
+            cause = (
+                f"the values of {as_date(days[at])} end at period {last_filled[at]}, so they may be hours or the "
+                f"market's periods of {own[at]} minutes: pass {flag('hour', self.name)} or {flag('period', self.name)}"
+            )
+            self.findings.faults[as_date(days[at])] = self.cells.error(int(rows[index == at][-1]), cause)
+        return np.where(hourly, 60, own)
+
+    def _on_the_clock(self, days: Ints, end: Ints, filled_end: Ints, rows: Ints, index: Ints, issues: Ints) -> Bools:
+        """The days of a clock change whose rows are numbered as on any other day, and not counted from midnight."""
+        length = self.calendar.lengths(days)
+        marked = np.bincount(index, self.turn[rows] != UNMARKED, len(days)) > 0
+        spring = (length < DAY_MINUTES) & (filled_end > length) & (filled_end <= DAY_MINUTES)
+        autumn = (length > DAY_MINUTES) & (end == DAY_MINUTES)
+        counted = ((length != DAY_MINUTES) & (end == length)).any()
+        for at in np.flatnonzero(autumn):
+            own = self.number[rows][index == at]
+            longer_elsewhere = np.isin(self.number[self.day == days[at]], own.max() * length[at] // DAY_MINUTES).any()
+            repeats = len(set(zip(own, issues[index == at], strict=True))) < len(own)
+            autumn[at] = repeats or not (counted or longer_elsewhere)
+        found: Bools = spring | autumn | (marked & (length > DAY_MINUTES))
+        return found
+
+    def _range(self, row: int, length: int) -> str:
+        """Say which numbers a row's day has."""
+        day, number, market = self.day[row : row + 1], self.number[row], self.calendar.market
+        last = int(self.calendar.lengths(day)[0] // length)
+        expected = f"1 to {last} on {as_date(day[0])} in the {market.name} market"
+        if number == 0:
+            expected += f" (for hours that count from 0, pass {flag('hour', self.name)})"
+        elif self.number[self.day == day].max() >= 2 * last and market.file_format == "plain":
+            expected += (
+                f" (for shorter periods, set period_minutes or quarter_hours_from under [markets.{market.name}])"
+            )
+        return expected
+
+    def _check_range(self, rows: Ints, bad: Bools, lengths: Ints) -> None:
+        """A number that its day lacks costs that day. If it is so on most days, the numbers are misread."""
+        if not bad.any():
+            return
+        wrong, length = rows[bad], dict(zip(rows[bad].tolist(), lengths[bad].tolist(), strict=True))
+        if bad.mean() > 0.1 or 2 * len(np.unique(self.day[wrong])) > len(np.unique(self.day[rows])):
+            row = int(wrong[0])
+            self.cells.refuse(self.name, np.arange(len(self.cells)) == row, self._range(row, length[row]))
+        self.findings.refuse_days(
+            self.cells, self.name, wrong, self.day[wrong], lambda row: self._range(row, length[row])
+        )
+
+    def rough_starts(self, places: Ints) -> Ints:
+        """Return each row's start, which may be an hour out on the day of a clock change."""
+        last = pd.Series(self.number).groupby([self.day, places]).transform("max").to_numpy()
+        is_whole_in_hours = (last >= 23) & (last <= _MOST_HOURS)
+        usual = np.where(is_whole_in_hours, 60, self.calendar.period_minutes(self.day))
+        return self.calendar.midnights(self.day) + (self.number - 1) * np.where(self.length > 0, self.length, usual)
+
+    def days(self, rows: Ints) -> Ints:
+        """Return the delivery day of each of these rows."""
+        return self.day[rows]
+
+    def spans(self, rows: Ints, values: Floats | None, issues: Ints | None = None) -> Spans:
+        """The times of one series' rows. Without `values` they are bids, many to a period."""
+        filled = np.ones(len(rows), bool) if values is None else ~np.isnan(values)
+        days, index = np.unique(self.day[rows], return_inverse=True)
+        number, stated = self.number[rows], self.length[rows]
+        last, last_filled = _highest(index, number, len(days)), _highest(index, number * filled, len(days))
+        lengths = np.where(stated > 0, stated, self._lengths(days, last, last_filled, rows, index)[index])
+        issued = np.full(len(rows), NO_ISSUE) if issues is None else issues
+        if issues is not None:
+            # An issue in the market's periods may end after 24 of them, and those are not the hours of a whole day.
+            highest = pd.Series(number * filled).groupby(issued).transform("max").to_numpy()
+            has_periods = (highest > _MOST_HOURS) & (stated == 0) & (issued != NO_ISSUE)
+            lengths = np.where(has_periods, self.calendar.period_minutes(days)[index], lengths)
+        ends = number * lengths
+        end, filled_end = _highest(index, ends, len(days)), _highest(index, ends * filled, len(days))
+        by_clock = self._on_the_clock(days, end, filled_end, rows, index, issued) & (values is not None or stated.any())
+        day_lengths = self.calendar.lengths(days)
+        limit = np.where(by_clock, DAY_MINUTES, day_lengths)[index]
+        self._check_range(rows, filled & ((number < 1) | (ends > limit)), lengths)
+
+        final = index[-1]
+        is_whole = by_clock[final] and (stated.any() or np.sum(index == final) * lengths[-1] != DAY_MINUTES)
+        if (
+            self.may_be_cut
+            and values is not None
+            and issued[-1] == NO_ISSUE
+            and rows[-1] == len(self.cells) - 1
+            and end[final] < day_lengths[final]
+            and not is_whole
+        ):
+            expected = int(day_lengths[final] // lengths[-1])
+            cut = cut_short_error(self.cells, as_date(days[final]), int(last[final]), expected)
+            self.findings.faults = cut | self.findings.faults
+
+        inside, on_clock = (number >= 1) & (ends <= limit), by_clock[index]
+        first = self.calendar.midnights(days)[index] + ends - lengths
+        wall, second = self.day[rows] * DAY_MINUTES + ends - lengths, first.copy()
+        first[on_clock], second[on_clock] = instants_of(wall[on_clock], self.calendar.tz)
+        reader = ClockReader(self.cells, self.findings, rows, values, issues)
+        spans = reader.spans(wall, (first, second), self.turn[rows], lengths)
+        return Spans(*(part[inside[spans.at]] for part in spans))
