@@ -2,7 +2,9 @@
 
 from __future__ import annotations
 
+import codecs
 import importlib
+import io
 import os
 import pkgutil
 import sys
@@ -13,6 +15,7 @@ import typer
 
 from bidcurve import __version__
 from bidcurve.errors import BidcurveError, UsageError
+from bidcurve.runtime.file_names import readable
 from bidcurve_cli import commands
 from bidcurve_cli.output import say, show_log
 
@@ -53,14 +56,29 @@ def _root(
 
 
 # `--help` lists the panels of commands in the order in which they first appear.
-_FIRST = ("run", "warehouse", "read", "forecast", "scenarios", "offer", "storage")
+_FIRST = ("run", "warehouse", "read", "loads", "forecast", "scenarios", "offer", "storage")
 _MODULES = [found.name for found in pkgutil.iter_modules(commands.__path__)]
 for _name in dict.fromkeys([*(name for name in _FIRST if name in _MODULES), *_MODULES]):
     app.add_typer(importlib.import_module(f"{commands.__name__}.{_name}").app)
 
 
+def _spell_undecoded(error: UnicodeError) -> tuple[bytes, int]:
+    """Write the bytes of a file's name that the locale could not decode."""
+    assert isinstance(error, UnicodeEncodeError)
+    return readable(error.object[error.start : error.end]).encode(), error.end
+
+
+def _write_utf8() -> None:
+    """Make the output UTF-8, whatever the locale."""
+    codecs.register_error("bidcurve", _spell_undecoded)
+    for stream in (sys.stdout, sys.stderr):
+        if isinstance(stream, io.TextIOWrapper):
+            stream.reconfigure(encoding="utf-8", errors="bidcurve")
+
+
 def main(arguments: list[str] | None = None) -> None:
     """Run a command and exit: 0 done, 1 failed, 2 wrong usage."""
+    _write_utf8()
     try:
         app(arguments, prog_name="bidcurve")
     except BrokenPipeError:

@@ -17,7 +17,7 @@ from bidcurve.markets import Market
 from bidcurve.queries.availability import can_fetch, latest_day, why_not_fetchable
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days, next_auction, periods_loaded, with_week_ahead
-from bidcurve.runtime.ledger import StageReport, digest, forget_failures, record_failures
+from bidcurve.runtime.ledger import StageReport, digest, forget_failures, forget_gone_files, record_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.download.saved_tables import ZONE_FILE
 from bidcurve.sources.table.meaning.late import late_warnings
@@ -28,6 +28,7 @@ from bidcurve.stages.ingest.fetch_weather import fetch_weather_for_run, weather_
 from bidcurve.stages.ingest.inventory import Inventory, take_inventory
 from bidcurve.stages.ingest.load import days_to_load, ingest
 from bidcurve.stages.ingest.unit_lists import ingest_units, units_to_load
+from bidcurve.stages.ingest.unload import let_back_in
 from bidcurve.stages.loading import store_drivers, store_weather
 
 log = logging.getLogger(__name__)
@@ -112,6 +113,11 @@ def _download(
 def _list_skipped(inventory: Inventory) -> None:
     # The downloads of a former neighbour stay in the home folder, and need no mention in each run.
     skipped = [error for error in inventory.skipped if not ZONE_FILE.search(error.file)]
+    if unloaded := inventory.unloaded:
+        others = f" and {len(unloaded) - 1:,} more" if len(unloaded) > 1 else ""
+        log.info(
+            "Passed over what was unloaded: %s%s. --source FILE or --force loads it again", unloaded[0].name, others
+        )
     for rank, error in enumerate(skipped):
         log.log(logging.INFO if rank < _SKIPPED_SHOWN else logging.DEBUG, "Skipped %s", error)
     if (more := len(skipped) - _SKIPPED_SHOWN) > 0:
@@ -206,6 +212,7 @@ def plan_run(
     plan = RunPlan([source.expanduser().absolute() for source in sources])
     asked = days = DayRange(first or ALL_DAYS.first, last or ALL_DAYS.last)
     if not sources:
+        plan.reports += [StageReport("ingest", notes=let_back_in(ws, market, days))] if force else []
         asked = _fetch_files(ws, market, first, last, forecast, plan)
         plan.reports += [fetch_weather_for_run(ws, market, first, last)] if forecast else []
         plan.sources = fetch.home_sources(ws, market)
@@ -214,6 +221,7 @@ def plan_run(
             days = DayRange(ALL_DAYS.first, days.last)
     inventory = take_inventory(ws, market, plan.sources)
     _list_skipped(inventory)
+    forget_gone_files(ws, market, inventory.names())
     unmatched = late_warnings(
         ws.settings.sources, inventory.series("drivers", "neighbours"), inventory.series("weather")
     )

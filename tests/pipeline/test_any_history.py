@@ -3,7 +3,9 @@
 import itertools
 import os
 import random
+import shlex
 from datetime import date, timedelta
+from pathlib import Path
 
 import pandas as pd
 import pytest
@@ -16,6 +18,7 @@ from bidcurve.stages.curves import build_curves
 from bidcurve.stages.fits import build_fits
 from bidcurve.stages.forecast.daily import forecast_day
 from bidcurve.stages.ingest.load import ingest
+from bidcurve.stages.ingest.unload import unload
 from bidcurve.stages.power import build_market_power
 from tests.builders import put, sql
 from tests.pipeline.states import inject_faults, shown
@@ -41,9 +44,11 @@ NEEDS |= {"market_power": ["curves"], "curves": []}
 class World:
     """The true bids, and the files that tell the pipeline about them."""
 
-    def __init__(self, folder, seed, faults):
+    def __init__(self, ws, folder, seed, faults):
         self.folder, self.chance, self.faults, self.names = folder, random.Random(seed), faults, itertools.count()
         self.bids, self.settings, self.damaged = {}, "", set()
+        #: The bids of each file that is loaded, from the first to the last.
+        self.ws, self.stack = ws, {}
 
     def table(self, keys):
         rows = [
@@ -56,12 +61,17 @@ class World:
         name = f"{999 - next(self.names)}.csv"
         return put(self.folder, name, pd.DataFrame(rows, columns=columns).to_csv(index=False))
 
+    def source(self, keys):
+        path = self.table(keys)
+        self.stack[path] = {key: self.bids[key] for key in keys}
+        return ["--source", path]
+
     def bid(self, days, periods, firms):
         keys = list(itertools.product(days, periods, firms))
         for key in keys:
             prices = self.chance.sample(range(10, 90), self.chance.randint(3, 5))
             self.bids[key] = [(price, 50 * self.chance.randint(1, 8)) for price in prices]
-        return ["--source", self.table(keys)]
+        return self.source(keys)
 
     @property
     def days(self):
@@ -80,7 +90,7 @@ class World:
         return sources
 
     def unchanged(self):
-        return ["--source", self.table([key for key in self.bids if key[0] == self.days[-1]])]
+        return self.source([key for key in self.bids if key[0] == self.days[-1]])
 
     def change_settings(self):
         self.settings = self.chance.choice([each for each in SETTINGS if each != self.settings])
@@ -90,6 +100,23 @@ class World:
         day = self.chance.choice(self.days)
         self.faults.add((self.chance.choice(history_stages()), day))
         return self.bid([day], range(1, 25), SIDES)
+
+    def without(self, path):
+        return {key: steps for other, bids in self.stack.items() if other != path for key, steps in bids.items()}
+
+    def unload(self):
+        """Undo loads that leave whole days, and load again the files that `unload` asks for."""
+        market = Workspace.open(self.ws.home).market("isle")
+        for path in self.chance.sample(list(self.stack), len(self.stack)) * 2:
+            left = self.without(path)
+            days = {day for day, _, _ in left}
+            if len(self.stack) > 3 and left != self.bids and len(days) > 1 and len(left) == len(days) * 24 * len(SIDES):
+                self.bids, _ = left, self.stack.pop(path)
+                for note in (note for note in unload(self.ws, market, path.name) if "load these files again" in note):
+                    *sources, _, first, _, last = shlex.split(note.partition("--market isle")[2])
+                    span = DayRange(date.fromisoformat(first), date.fromisoformat(last))
+                    ingest(self.ws, market, list(map(Path, sources[1::2])), span)
+        return self.unchanged()
 
     def mend(self):
         self.faults.clear()
@@ -122,10 +149,10 @@ class World:
 def test_after_any_step_the_tables_equal_a_fresh_build_and_dagster_equals_the_ledger(
     ws, cli, tmp_path, monkeypatch, no_report, seed
 ):
-    world = World(tmp_path / "files", seed, inject_faults(monkeypatch))
+    world = World(ws, tmp_path / "files", seed, inject_faults(monkeypatch))
     steps = ["load", "correct", "change_settings", "break_a_stage", "force"]
     world.chance.shuffle(steps)
-    for step in ["load", *steps, "mend"]:
+    for step in ["load", *steps, "unload", "mend"]:
         arguments = getattr(world, step)()
         put(ws.home, "bidcurve.toml", MARKET + world.settings)
         ran = cli("run", "--market", "isle", *arguments, "--to", world.days[-1])
@@ -138,6 +165,7 @@ def test_after_any_step_the_tables_equal_a_fresh_build_and_dagster_equals_the_le
         for stage, table in TABLES.items():
             ledger = dict.fromkeys(state.current(stage), "green") | dict.fromkeys(state.failed(stage), "red")
             assert dagster[stage] == ledger, (step, stage)
+            assert set(sql(ws, f"SELECT delivery_date FROM {table}")["delivery_date"]) <= set(world.days), (step, stage)
             # A day that failed keeps its old rows, which the ledger no longer counts as current.
             current = [str(day) for day in state.current(stage)]
             for name in (table, "local_fits") if stage == "curve_fits" else (table,):

@@ -69,7 +69,7 @@ def run(
         bool, typer.Option("--no-forecast", help="Stop after the fits, and download no weather and no neighbours.")
     ] = False,
     force: Annotated[
-        bool, typer.Option("--force", help="Work the days out again, even if they are up to date.")
+        bool, typer.Option("--force", help="Work the days out again, even if they are up to date or were unloaded.")
     ] = False,
     zone: TableZone = None,
     columns: Columns = None,

@@ -12,6 +12,7 @@ from bidcurve.days import ALL_DAYS, DAY, DayRange, check_days_ahead, delivery_da
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.uncertainty.quantiles import readable
 from bidcurve.markets import Market
+from bidcurve.queries.loads import unloaded_origins
 from bidcurve.queries.runs import made_with, origins_of, preferred, prices_of, shown_runs
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.session import Session, to_frame
@@ -54,6 +55,8 @@ def not_past_the_data(runs: pd.DataFrame, last_loaded: date) -> pd.DataFrame:
 def _made_runs(session: Session, market: Market, day: date | None, models: Sequence[str] | None) -> pd.DataFrame:
     """The shown runs of one day, by default the last with a forecast. If there are none, the error says why."""
     runs = shown_runs(session, market, ALL_DAYS if day is None else [day])
+    if day is None:
+        runs = runs[~runs["delivery_date"].dt.date.isin(unloaded_origins(session, market))]
     if models is not None:
         runs = runs[runs["model"].isin(models)]
     made = runs[runs["outcome"] == "made"]

@@ -12,17 +12,18 @@ from datetime import date
 from functools import cached_property
 from pathlib import Path
 
+import pandas as pd
+
 from bidcurve import __version__
 from bidcurve.days import DAY, DayRange
 from bidcurve.graph import assets, declared, sources_of, with_ancestors
 from bidcurve.markets import Market
 from bidcurve.queries.firms import ownership_digest
 from bidcurve.queries.known import KnownHashes
-from bidcurve.runtime.ledger import Mark, digest, read_marks
+from bidcurve.runtime.ledger import Mark, digest, read_marks, standing_failures
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
-from bidcurve.warehouse.tables.ledger import FAILURES
 
 #: The stages whose rows the models of fitted curves read.
 FIT_STAGES = ("step_fits", "curve_fits", "fits")
@@ -57,7 +58,9 @@ class Freshness:
         self.market: Market = market
         with ws.warehouse.reading() as session:
             self.marks = read_marks(session, market)
-            self._failures = session.read_arrow(FAILURES, market.name, columns=["stage", "delivery_date"]).to_pylist()
+            failures = standing_failures(session, market)
+        days = [None if pd.isna(day) else day.date() for day in failures["delivery_date"]]
+        self._failures = list(zip(failures["stage"], days, strict=True))
         self.known = KnownHashes(ws, market, self.current)
         self._wanted: dict[str, Wanted] = {}
         self._current: dict[str, dict[date, str]] = {}
@@ -95,7 +98,7 @@ class Freshness:
     def failed(self, stage: str) -> set[date]:
         """The days that failed, and have not succeeded since."""
         names = (stage, *declared(stage).fails_as)
-        return {row["delivery_date"] for row in self._failures if row["stage"] in names} - {None}
+        return {day for name, day in self._failures if name in names and day}
 
     def out_of_date(self, stage: str) -> list[date]:
         """The loaded days that a history stage has yet to do, or did from other inputs, settings or code."""

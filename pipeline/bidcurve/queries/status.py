@@ -15,10 +15,12 @@ from bidcurve.queries import checks
 from bidcurve.queries.availability import can_fetch, latest_day
 from bidcurve.queries.decisions import decisions_current
 from bidcurve.queries.freshness import Freshness
+from bidcurve.queries.loads import unloaded_origins
 from bidcurve.queries.lookup import next_auction
+from bidcurve.runtime.ledger import standing_failures
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
-from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
+from bidcurve.warehouse.tables.ledger import STAGE_DAYS
 
 COLUMNS = ["market", "stage", "first", "last", "days", "missing_days", "gaps", "out_of_date", "failures"]
 
@@ -26,7 +28,7 @@ COLUMNS = ["market", "stage", "first", "last", "days", "missing_days", "gaps", "
 @dataclass(frozen=True)
 class Status:
     coverage: pd.DataFrame
-    #: `delivery_date, stage, file, message, failed_at`.
+    #: `delivery_date, stage, file, message, failed_at, path`.
     failures: pd.DataFrame
     #: The messages of the checks that fail.
     warnings: list[str]
@@ -88,9 +90,11 @@ def _coverage(
 def market_status(ws: Workspace, market: Market) -> Status:
     state = Freshness(ws, market)
     with ws.warehouse.reading() as session:
-        failures, forecasts = session.read(FAILURES, market.name), session.query("forecast_days", market=market.name)
+        failures, forecasts = standing_failures(session, market), session.query("forecast_days", market=market.name)
+        unloaded = unloaded_origins(session, market)
+    forecast_days = [day for day in forecasts["delivery_date"].dt.date if day not in unloaded]
     # Forecasts count whoever made them, and the ledger marks only those of the daily run.
-    stored = {name: list(state.marks[name]) for name in STAGES} | {"forecast": list(forecasts["delivery_date"].dt.date)}
+    stored = {name: list(state.marks[name]) for name in STAGES} | {"forecast": forecast_days}
     stale = {name: days for name in history_stages() if (days := state.out_of_date(name))}
 
     recent = DayRange.of(max(stored["scores"], default=ALL_DAYS.last))

@@ -10,7 +10,7 @@ from __future__ import annotations
 import hashlib
 import traceback
 from collections import defaultdict
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Collection, Iterable, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import date
 from functools import partial
@@ -25,6 +25,7 @@ from bidcurve.errors import BidcurveError, WarehouseError
 from bidcurve.graph import declared
 from bidcurve.markets import Market
 from bidcurve.runtime.compute import ClusterError
+from bidcurve.runtime.file_names import is_gone, readable
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.schema import Table
@@ -34,7 +35,7 @@ from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
 
 def digest(*parts: object) -> str:
     """A short hash of the parts' text."""
-    return hashlib.sha256("\x1f".join(map(str, parts)).encode()).hexdigest()[:16]
+    return hashlib.sha256("\x1f".join(map(str, parts)).encode("utf-8", "surrogateescape")).hexdigest()[:16]
 
 
 @dataclass(frozen=True)
@@ -44,6 +45,13 @@ class Failure:
     file: str | None = None
     #: For an error that nothing foresaw, where it arose.
     traceback: str | None = field(default=None, compare=False)
+    #: Where the file lies, or the archive that holds it.
+    path: str | None = field(default=None, compare=False)
+
+    def __post_init__(self) -> None:
+        for name in ("message", "file", "path"):
+            if text := getattr(self, name):
+                object.__setattr__(self, name, readable(text))
 
     @classmethod
     def of(cls, day: date | None, error: Exception, file: str | None = None) -> Failure:
@@ -144,8 +152,9 @@ def record_failures(ws: Workspace, market: Market, stage: str, failures: Sequenc
     """Keep failures for `bidcurve status`. Each replaces an earlier one of the same day and file."""
     if not failures:
         return
-    latest = {(failure.day, failure.file): failure.message for failure in failures}
-    rows = pd.DataFrame([(*key, text) for key, text in latest.items()], columns=["delivery_date", "file", "message"])
+    latest = {(failure.day, failure.file): (failure.message, failure.path) for failure in failures}
+    columns = ["delivery_date", "file", "message", "path"]
+    rows = pd.DataFrame([(*key, *values) for key, values in latest.items()], columns=columns)
     with ws.warehouse.writing() as session:
         for day, file in latest:
             session.delete(FAILURES, market.name, stage=stage, delivery_date=day, file=file)
@@ -158,6 +167,28 @@ def forget_failures(ws: Workspace, market: Market, stage: str, days: Days) -> No
         with ws.warehouse.writing() as session:
             session.delete(FAILURES, market.name, days, stage=stage)
             session.delete(FAILURES, market.name, stage=stage, delivery_date=None)
+
+
+def standing_failures(session: Session, market: Market) -> pd.DataFrame:
+    """Read the failures, except those of files that are gone."""
+    failures = session.read(FAILURES, market.name)
+    return failures[~failures["path"].isin(list(filter(is_gone, failures["path"].dropna().unique())))]
+
+
+def forget_gone_files(ws: Workspace, market: Market, present: Collection[str | None]) -> None:
+    """Clear the failures of files that are gone.
+
+    Before format 10 a failure had no path. Its file counts as gone if its name is not among those `present`.
+    """
+    failures = ws.warehouse.read(FAILURES, market.name, columns=["stage", "file", "path"])
+    paths = list(filter(is_gone, failures["path"].dropna().unique()))
+    names = set(failures["file"][failures["path"].isna() & (failures["stage"] == "ingest")].dropna()).difference(
+        present
+    )
+    if paths or names:
+        with ws.warehouse.writing() as session:
+            session.delete(FAILURES, market.name, path=paths)
+            session.delete(FAILURES, market.name, stage="ingest", path=None, file=names)
 
 
 def _attempt(

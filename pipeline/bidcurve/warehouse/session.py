@@ -20,6 +20,8 @@ Days = DayRange | Collection[date]
 #: Rows to store: every column of the table but `market`. A nullable column may be left out.
 Rows: TypeAlias = pd.DataFrame | pa.Table
 
+_LONG_LIST = 100
+
 
 def _quoted(table: Table, names: Sequence[str]) -> str:
     if unknown := set(names) - set(table.names):
@@ -41,7 +43,9 @@ def _where(table: Table, market: str, days: Days, equals: dict[str, Any]) -> tup
     for name, value in equals.items():
         column = _quoted(table, [name])
         many = isinstance(value, list | tuple | set)
-        terms.append(f"list_contains(?, {column})" if many else f"{column} IS NOT DISTINCT FROM ?")
+        # A long list is quicker to join than to search for each row.
+        is_in = f"{column} IN (SELECT unnest(?))" if many and len(value) > _LONG_LIST else f"list_contains(?, {column})"
+        terms.append(is_in if many else f"{column} IS NOT DISTINCT FROM ?")
         values.append(list(value) if many else value)
     return " AND ".join(terms), values
 
@@ -115,6 +119,17 @@ class Session:
         total = f"sum(hash(hash({_quoted(table, columns)})))"
         select = f"SELECT delivery_date, left(md5({total}::VARCHAR), 16) FROM {table.name} WHERE {where} GROUP BY 1"
         return dict(self.connection.execute(select, values).fetchall())
+
+    def counts(self, table: Table, market: str, days: Days, **equals: Any) -> list[tuple[date, int, int]]:
+        """Count the rows of each day and `source_id`."""
+        where, values = _where(table, market, days, equals)
+        select = f"SELECT delivery_date, source_id, count(*) FROM {table.name} WHERE {where} GROUP BY ALL"
+        return self.connection.execute(select, values).fetchall()
+
+    def highest(self, table: Table, market: str, column: str) -> int:
+        """Return the highest value in a column of integers, or 0 if there is none."""
+        select = f"SELECT coalesce(max({_quoted(table, [column])}), 0) FROM {table.name} WHERE market = ?"
+        return int(self.connection.execute(select, [market]).fetchall()[0][0])
 
     def append(self, table: Table, market: str, rows: Rows) -> None:
         """Insert rows. NaN in a frame is stored as null, and columns that the table lacks are ignored."""

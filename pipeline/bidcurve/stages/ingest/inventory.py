@@ -11,6 +11,7 @@ from pathlib import Path
 
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
+from bidcurve.runtime.file_names import readable
 from bidcurve.runtime.ledger import Failure, digest
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.sources import SourceSettings, TableSettings
@@ -20,6 +21,7 @@ from bidcurve.sources.registry import FORMATS, settings_for
 from bidcurve.sources.table.reader import TABLE
 from bidcurve.stages.ingest.fetch import home_sources
 from bidcurve.stages.ingest.scan import Record, scan
+from bidcurve.warehouse.tables.loads import LOADS
 
 _VERSION = re.compile(r"(.*)\.(\d{1,2})")
 
@@ -85,6 +87,14 @@ class Inventory:
     broken: list[Failure] = field(default_factory=list)
     #: Whether these are the home folder's downloads and inbox, and not sources that the user named.
     is_of_home: bool = False
+    #: The paths that were given one by one, as `readable` spells them.
+    named: frozenset[str] = frozenset()
+    #: The home folder's files that were passed over, because they have been unloaded.
+    unloaded: list[SourceFile] = field(default_factory=list)
+
+    def names(self) -> set[str | None]:
+        """Return the names of the usable and the broken files."""
+        return {*(readable(entry.file.name) for entry in self.entries), *(failure.file for failure in self.broken)}
 
     def days(self, *kinds: str) -> list[date]:
         """The days for which there is a file of any of these kinds, or of any kind at all."""
@@ -104,24 +114,46 @@ def _usable(path: Path, record: Record, settings: SourceSettings) -> UsableFile:
     return UsableFile(file, FORMATS[record["format"]], record["sha256"], record["size"], days, own, *series)
 
 
+def _pass_over_unloaded(ws: Workspace, market: Market, inventory: Inventory) -> None:
+    """Leave out the home folder's copies of unloaded files, unless they are named, or have been loaded again."""
+    folders = home_sources(ws, market)
+    if not (folders and inventory.entries and ws.warehouse.path.exists()):
+        return
+    with ws.warehouse.reading() as session:
+        unloaded = set(session.read(LOADS, market.name, columns=["source_sha256"], stays_out=True)["source_sha256"])
+        if not unloaded:
+            return
+        again = session.read(LOADS, market.name, source_sha256=unloaded, undone_at=None)
+    loaded = set(zip(again["source_sha256"], again["source_file"], strict=True))
+
+    def stays_out(entry: UsableFile) -> bool:
+        if entry.sha256 not in unloaded or (entry.sha256, readable(entry.file.name)) in loaded:
+            return False
+        return readable(entry.file.path) not in inventory.named and any(map(entry.file.path.is_relative_to, folders))
+
+    inventory.unloaded = [entry.file for entry in inventory.entries if stays_out(entry)]
+    inventory.entries = [entry for entry in inventory.entries if not stays_out(entry)]
+
+
 def take_inventory(ws: Workspace, market: Market, sources: Sequence[Path]) -> Inventory:
     """Sort the files under `sources`. A file that is named by itself and holds nothing usable counts as broken."""
-    own = [ws.home / name for name in ("cache", "dagster", "offers", "reports")]
+    outputs = [ws.home / name for name in ("cache", "dagster", "offers", "reports")]
     roots = [Path(source).expanduser().absolute() for source in sources]
     found = (path for root in roots for path in files_under(root))
-    paths = list(dict.fromkeys(path for path in found if not any(map(path.is_relative_to, own))))
-    inventory = Inventory(is_of_home=roots == home_sources(ws, market))
+    paths = list(dict.fromkeys(path for path in found if not any(map(path.is_relative_to, outputs))))
+    inventory = Inventory(is_of_home=roots == home_sources(ws, market), named=frozenset(map(readable, roots)))
     for path, records in scan(ws, market, paths).items():
         useless = path in roots and not any("format" in record for record in records)
         for record in sorted(records, key=lambda record: [*map(tuple, record.get("layers", ()))]):
             if "format" in record:
                 inventory.entries.append(_usable(path, record, ws.settings.sources))
             elif "broken" in record:
-                inventory.broken.append(Failure(*record["broken"]))
+                inventory.broken.append(replace(Failure(*record["broken"]), path=str(path)))
             elif useless:
-                inventory.broken.append(Failure.of(None, SourceError(*record["skipped"])))
+                inventory.broken.append(replace(Failure.of(None, SourceError(*record["skipped"])), path=str(path)))
             else:
                 inventory.skipped.append(SourceError(*record["skipped"]))
+    _pass_over_unloaded(ws, market, inventory)
     return _newest_versions(inventory)
 
 

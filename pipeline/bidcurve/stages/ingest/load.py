@@ -4,26 +4,20 @@ from __future__ import annotations
 
 from collections import defaultdict
 from collections.abc import Sequence
-from dataclasses import dataclass, field, replace
+from dataclasses import replace
 from datetime import date
-from functools import partial
 from pathlib import Path
-
-import pandas as pd
 
 from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.markets import Market
-from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, record_failures
+from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, forget_gone_files, record_failures
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.settings.sources import SourceSettings
-from bidcurve.sources.dates import day_in_name, distinct_days
-from bidcurve.sources.files import SourceFile
-from bidcurve.sources.format import Parsed
-from bidcurve.sources.neighbours import with_neighbours_apart
-from bidcurve.sources.registry import parse
-from bidcurve.stages.ingest.corrections import forget_corrections, note_correction
-from bidcurve.stages.ingest.fetch import downloads, home_sources
-from bidcurve.stages.ingest.inventory import Inventory, UsableFile, take_inventory
+from bidcurve.sources.dates import day_in_name
+from bidcurve.stages.ingest.batch_reader import Batch, BatchReader
+from bidcurve.stages.ingest.fetch import downloads
+from bidcurve.stages.ingest.inventory import Inventory, take_inventory
+from bidcurve.stages.ingest.laying import lay_pieces
+from bidcurve.stages.ingest.load_log import LoadLog
 from bidcurve.stages.ingest.load_plan import (
     LoadPlan,
     candidates,
@@ -32,94 +26,60 @@ from bidcurve.stages.ingest.load_plan import (
     outstanding,
     series_candidates,
 )
-from bidcurve.stages.ingest.overlap import Piece, on_days
-from bidcurve.stages.ingest.scan import already_parsed
-from bidcurve.stages.ingest.source_days import TABLES, file_rows, store_days
+from bidcurve.stages.ingest.source_days import TABLES
 from bidcurve.stages.ingest.unit_bids import ingest_unit_bids, unit_bid_days
 from bidcurve.stages.ingest.unit_lists import ingest_units
+from bidcurve.stages.ingest.unload import withdraw_days
+from bidcurve.stages.ingest.withdraw import days_of_loads
+from bidcurve.warehouse.session import Session
 
 
-def _parse(source: tuple[SourceFile, SourceSettings], market: Market) -> Parsed | Failure:
-    """One file that cannot be read, for whatever reason, must not stop the others."""
-    file, settings = source
-    try:
-        return with_neighbours_apart(market, parse(file, market, settings))
-    except Exception as error:
-        return Failure.of(None, error, file.name)
+def _drop_unread_days(ws: Workspace, session: Session, market: Market, log: LoadLog) -> list[str]:
+    """Remove the days and the kinds of rows that an earlier reading of these files gave, and this one does not."""
+    readings = {each.number: entry for entry, load in log.loads.items() for each in log.earlier_readings(load)}
+    stale: dict[str, dict[int, set[date]]] = defaultdict(lambda: defaultdict(set))
+    held, names = days_of_loads(session, market, [*readings, *(load.number for load in log.loads.values())]), {}
+    with_rows = {number for _, number in held}
+    for (kind, number), days in held.items():
+        if (entry := readings.get(number)) and (load := log.loads[entry]).number in with_rows and kind in TABLES:
+            # The rows of a former neighbour stay stored.
+            is_kept = kind == "neighbours" and number == load.number
+            if not is_kept and (days := days - entry.days_by_kind.get(kind, frozenset())):
+                stale[kind][load.source_id] |= days
+                names[load.source_file] = None
+    if not stale:
+        return []
+    said = " ".join(withdraw_days(ws, session, market, stale))
+    return [f"An earlier reading of {', '.join(names)} gave rows that this one does not. {said}"]
 
 
-@dataclass
-class _Reader:
-    ws: Workspace
-    market: Market
-    #: All the files, in rising precedence.
-    order: Sequence[UsableFile]
-    #: Files of many days stay parsed for as long as the next batch needs them.
-    parsed: dict[UsableFile, Parsed | Failure] = field(default_factory=dict)
-
-    def parse(self, entries: Sequence[UsableFile], report: StageReport) -> None:
-        self.parsed = {entry: self.parsed[entry] for entry in entries if entry in self.parsed}
-        fresh = [entry for entry in dict.fromkeys(entries) if entry not in self.parsed]
-        for entry in fresh:
-            if kept := already_parsed(entry.file, entry.sha256, self.market, entry.settings):
-                self.parsed[entry] = kept
-        unread, is_remote = [entry for entry in fresh if entry not in self.parsed], self.ws.compute.is_remote
-        sources = ((entry.file.loaded() if is_remote else entry.file, entry.settings) for entry in unread)
-        if unread:
-            self.parsed |= zip(unread, self.ws.compute.map(partial(_parse, market=self.market), sources), strict=True)
-        results = (self.parsed[entry] for entry in fresh)
-        report.notes += [note for result in results if isinstance(result, Parsed) for note in result.notes]
-
-    def fault(self, entry: UsableFile, day: date) -> Failure | None:
-        result = self.parsed[entry]
-        if isinstance(result, Failure):
-            return replace(result, day=day)
-        return Failure.of(day, result.cut_short[day]) if day in result.cut_short else None
-
-    def gather(self, batch: LoadPlan, kind: str, report: StageReport) -> tuple[list[Piece], pd.DataFrame]:
-        """The rows and the file credits of the days whose files of this kind are all sound."""
-        good: dict[UsableFile, list[date]] = defaultdict(list)
-        for day, entries in ((day, kinds[kind]) for day, kinds in batch.items() if kind in kinds):
-            faults = [fault for entry in entries if (fault := self.fault(entry, day))]
-            report.failures += faults
-            for entry in [] if faults else entries:
-                good[entry].append(day)
-        pieces, credits = [], []
-        loads = {day: load_digest(self.market, day, kind, kinds[kind]) for day, kinds in batch.items() if kind in kinds}
-        for entry in (entry for entry in self.order if entry in good):
-            result = self.parsed[entry]
-            if isinstance(result, Parsed) and len(rows := on_days(result.rows[kind], good[entry])):
-                rows = rows.assign(source_id=entry.source_id, **{"rebuilt": False} if kind == "bids" else {})
-                pieces.append(Piece(entry.file.name, rows, entry.format.family != "plain", entry.precedence))
-                credits += [(entry, day, loads[day]) for day in pieces[-1].days]
-        return pieces, file_rows(credits)
-
-    def read(self, batch: LoadPlan) -> tuple[dict[str, tuple[list[Piece], pd.DataFrame]], StageReport]:
-        """What there is to store of each kind, and the notes and failures of reading it."""
-        report = StageReport("ingest")
-        self.parse([entry for kinds in batch.values() for entries in kinds.values() for entry in entries], report)
-        return {kind: found for kind in TABLES if (found := self.gather(batch, kind, report))[0]}, report
+def _store(ws: Workspace, session: Session, market: Market, inventory: Inventory, batch: Batch) -> StageReport:
+    report, log = StageReport("ingest"), LoadLog(ws, session, market, batch.parsed)
+    for kind, found in batch.pieces.items():
+        pieces = {}
+        for entry, piece in found.items():
+            load = log.loads[entry]
+            is_renamed = load.source_id != entry.source_id
+            pieces[replace(piece, rows=piece.rows.assign(source_id=load.source_id)) if is_renamed else piece] = load
+        files = {day: load_digest(market, day, kind, kinds[kind]) for day, kinds in batch.plan.items() if kind in kinds}
+        report.add(lay_pieces(ws, session, market, kind, pieces, files, inventory))
+    report.notes += _drop_unread_days(ws, session, market, log)
+    log.save()
+    return report
 
 
 def _load(ws: Workspace, market: Market, inventory: Inventory, plan: LoadPlan, report: StageReport) -> None:
     """Store the plan's days. One batch is read while the last is being stored."""
     if not plan:
         return
-    batches, reader = list(in_batches(plan)), _Reader(ws, market, inventory.entries)
-    results = ws.compute.overlapped(reader.read, batches, threads=1)
+    reader = BatchReader(ws, market, inventory.entries)
     with ws.progress("Loading", len(plan)) as advance:
-        for batch, (gathered, read) in zip(batches, results, strict=True):
-            report.add(read)
-            if gathered:
-                with ws.warehouse.writing(bulk="bids" in gathered) as session:
-                    for kind, (pieces, files) in gathered.items():
-                        days = distinct_days(files["delivery_date"].to_numpy())
-                        if inventory.is_of_home:
-                            forget_corrections(session, market, kind, days)
-                        elif home_sources(ws, market):
-                            note_correction(ws, session, market, kind, days)
-                        report.add(store_days(ws, session, market, kind, pieces, files))
-            advance(len(batch))
+        for batch in ws.compute.overlapped(reader.read, list(in_batches(plan)), threads=1):
+            report.add(batch.report)
+            if batch.pieces:
+                with ws.warehouse.writing(bulk="bids" in batch.pieces) as session:
+                    report.add(_store(ws, session, market, inventory, batch))
+            advance(len(batch.plan))
 
 
 def _kinds(with_weather: bool) -> list[str]:
@@ -184,6 +144,7 @@ def ingest(
     seen = [day for day in inventory.days() if day in days]
     report.add(StageReport("ingest", unchanged=seen))
     forget_failures(ws, market, report.stage, [*seen, *report.stored])
+    forget_gone_files(ws, market, inventory.names())
     # Such days are not asked of a service again, so no download would ever clear their failure.
     if replaced := sorted({*report.stored} & {*_brought_by_user(ws, market, inventory)}):
         forget_failures(ws, market, "download", replaced)

@@ -29,8 +29,8 @@ from bidcurve.sources.table.reader import TABLE
 #: What one file, member or sheet holds, or why it is `skipped` or `broken`, as JSON.
 Record: TypeAlias = dict[str, Any]
 
-#: Raised when the records change their form.
-_LAYOUT = 5
+#: Raised when the records change their form, or the readers what they find.
+_LAYOUT = 6
 _MOST_KEPT_ROWS = 4_000_000
 
 
@@ -152,10 +152,15 @@ def scan(ws: Workspace, market: Market, paths: list[Path]) -> dict[Path, list[Re
 
     def is_known(path: Path) -> bool:
         known = cache.get(str(path), {})
-        return known.get("stamp") == stamps[path] and known["flags"] in (None, flags)
+        if known.get("stamp") != stamps[path] or known["flags"] not in (None, flags):
+            return False
+        # A copy of the table may have been loaded with other flags since.
+        tables = (each for each in known["records"] if "flags" in each and not settings.flags.stated())
+        return all(each["flags"] == remembered.get(each["sha256"], {}) for each in tables)
 
+    remembered = _read_json(flags_path)
     if changed := [path for path in paths if not is_known(path)]:
-        scanner = _Scanner(market, settings, _read_json(flags_path))
+        scanner = _Scanner(market, settings, remembered)
         with ws.progress("Looking at files", len(changed)) as advance, ThreadPoolExecutor(ws.compute.workers) as pool:
             for path, records in zip(changed, pool.map(scanner.scan, changed), strict=True):
                 # Flags cannot change what an exchange's own file is read as.

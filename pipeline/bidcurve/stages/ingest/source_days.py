@@ -3,7 +3,7 @@
 from __future__ import annotations
 
 from collections.abc import Sequence
-from dataclasses import replace
+from dataclasses import dataclass, replace
 from datetime import date
 
 import numpy as np
@@ -16,10 +16,11 @@ from bidcurve.runtime.ledger import Failure, Mark, StageReport, digest, read_mar
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.dates import distinct_days
 from bidcurve.sources.issues import SERIES_KINDS
-from bidcurve.stages.ingest.inventory import UsableFile
+from bidcurve.stages.ingest.load_log import Load
 from bidcurve.stages.ingest.overlap import PART, Overlay, Piece, among, on_days
-from bidcurve.stages.ingest.reread import without_reread_rows
+from bidcurve.stages.ingest.reread import is_reread
 from bidcurve.warehouse.session import Session
+from bidcurve.warehouse.tables.ledger import STAGE_DAYS
 from bidcurve.warehouse.tables.sources import BID_ROWS, DRIVER_ROWS, PRICE_ROWS, SOURCE_FILES, WEATHER_ROWS
 
 TABLES = {
@@ -30,16 +31,18 @@ TABLES = {
     "bids": BID_ROWS,
 }
 #: Where two kinds share a table, these values tell their rows apart.
-_SHARES = {"drivers": {"is_neighbour": False}, "neighbours": {"is_neighbour": True}}
-_NOUNS = {"neighbours": "neighbours' values", "weather": "weather values"}
+SHARES = {"drivers": {"is_neighbour": False}, "neighbours": {"is_neighbour": True}}
+NOUNS = {"neighbours": "neighbours' values", "weather": "weather values"}
 _CREDIT = ["delivery_date", "source_id"]
+#: A matching that was rebuilt from unit bids ranks below every published curve file.
+REBUILT_PRECEDENCE = 100
 
 
 def _uniform(kind: str, rows: pd.DataFrame) -> pa.Table:
     """Rows with the same types whichever reader made them, so that many files go in with one insert."""
     types = {"DATE": pa.date32(), "SMALLINT": pa.int16(), "BIGINT": pa.int64(), "DOUBLE": pa.float64()}
     types |= {"BOOLEAN": pa.bool_(), "TIMESTAMP": pa.timestamp("us"), "VARCHAR": pa.dictionary(pa.int32(), pa.string())}
-    columns, rows = {}, rows.assign(**_SHARES.get(kind, {}))
+    columns, rows = {}, rows.assign(**SHARES.get(kind, {}))
     for column in TABLES[kind].columns[1:]:
         values = rows[column.name].astype("category") if column.type == "VARCHAR" else rows[column.name]
         array = pa.nulls(len(rows)) if column.nullable and values.isna().all() else pa.array(values, from_pandas=True)
@@ -57,21 +60,26 @@ def incomplete_days(market: Market, frames: Sequence[pd.DataFrame]) -> dict[date
     return {day: len(periods) for day, periods in seen.items() if len(periods) < market.n_periods(day)}
 
 
-def file_rows(credits: Sequence[tuple[UsableFile, date, str]]) -> pd.DataFrame:
-    """The rows of `source_files` for each file, day and hash of that day's load."""
+def file_rows(credits: Sequence[tuple[Load, date, str | None]]) -> pd.DataFrame:
+    """The rows of `source_files` for each load, day and hash of that day's files."""
     columns = ["delivery_date", "source_id", "source_file", "source_sha256", "precedence", "load"]
-    rows = [(day, e.source_id, e.file.name, e.sha256, e.precedence, load) for e, day, load in credits]
-    return pd.DataFrame(rows, columns=columns).astype({"delivery_date": "datetime64[ms]", "precedence": "Int32"})
+    rows = [(day, e.source_id, e.source_file, e.source_sha256, e.precedence, files) for e, day, files in credits]
+    types = {"delivery_date": "datetime64[ms]", "source_id": "int64", "precedence": "Int32"}
+    return pd.DataFrame(rows, columns=columns).astype(types)
 
 
-def _stored_piece(session: Session, market: Market, kind: str, days: list[date], pieces: Sequence[Piece]) -> Piece:
-    """What is stored on these days. Bids are many, and as a rule all replaced, so counts by auction stand in."""
-    if kind == "bids" and not any(piece.is_of_some_bidders for piece in pieces):
-        return Piece("", on_days(session.query("bid_parts", market=market.name, first=days[0], last=days[-1]), days))
-    rows = session.read(TABLES[kind], market.name, days, None, **_SHARES.get(kind, {}))
-    if kind in SERIES_KINDS and len(rows):
-        rows = without_reread_rows(kind, rows, session.read(SOURCE_FILES, market.name, days, stage=kind), pieces)
-    return Piece("", rows)
+def _stored_bids(session: Session, market: Market, days: list[date], pieces: Sequence[Piece]) -> pd.DataFrame:
+    """Bids are many, and as a rule all replaced, so counts by auction stand in for them where they can."""
+    if any(piece.is_of_some_bidders for piece in pieces):
+        return session.read(BID_ROWS, market.name, days)
+    return on_days(session.query("bid_parts", market=market.name, first=days[0], last=days[-1]), days)
+
+
+def _without_reread(kind: str, stored: pd.DataFrame, pieces: Sequence[Piece], files: pd.DataFrame) -> pd.DataFrame:
+    if kind not in SERIES_KINDS or stored.empty:
+        return stored
+    rows = pd.concat([stored.assign(rank=0), *(piece.rows for piece in pieces)], ignore_index=True).fillna({"rank": 1})
+    return stored[~is_reread(kind, rows, files)[: len(stored)]]
 
 
 def _rows_of(session: Session, market: Market, stored: pd.DataFrame) -> pd.DataFrame:
@@ -87,7 +95,7 @@ def _describe(kind: str, rows: pd.DataFrame, whose: str) -> str:
     firms = sorted(rows["firm"].dropna().unique()) if "firm" in rows else []
     named = f" ({', '.join(firms[:3])}{' and others' * (len(firms) > 3)})" if firms else ""
     count, days = rows["bids"].sum() if "bids" in rows else len(rows), distinct_days(rows["delivery_date"].to_numpy())
-    return f"{count:,} {whose} {_NOUNS.get(kind, kind)}{named} on {name_days(days)}"
+    return f"{count:,} {whose} {NOUNS.get(kind, kind)}{named} on {name_days(days)}"
 
 
 def _replacement_notes(kind: str, overlay: Overlay, stored: Piece, changed: list[date]) -> list[str]:
@@ -125,48 +133,85 @@ def _incomplete_notes(market: Market, kind: str, frames: Sequence[pd.DataFrame])
         days = (rows["delivery_date"][rows["issued_at"].isna()].to_numpy() for rows in frames)
         without_issue = {day for each in days for day in distinct_days(each)}
         short = {day: count for day, count in short.items() if day in without_issue}
-    noun = _NOUNS.get(kind, kind)
+    noun = NOUNS.get(kind, kind)
     return [f"{day} has {noun} for {count} of {market.n_periods(day)} periods" for day, count in short.items()]
 
 
-def store_days(
-    ws: Workspace, session: Session, market: Market, kind: str, pieces: Sequence[Piece], files: pd.DataFrame
-) -> StageReport:
-    """Lay `pieces`, whose rows have a `source_id`, over what is stored. `files` credits them, day by day.
+@dataclass(frozen=True)
+class Written:
+    #: The days whose rows are not what they were, and those among them that have none left.
+    changed: list[date]
+    emptied: list[date]
+    #: The days whose rows and marks are all as they were.
+    same: list[date]
 
-    A day that was read again into the same rows counts as `unchanged`.
+
+def write_days(
+    ws: Workspace,
+    session: Session,
+    market: Market,
+    kind: str,
+    days: list[date],
+    frames: Sequence[pd.DataFrame],
+    files: pd.DataFrame,
+) -> Written:
+    """Make `frames` all the rows of these days and `files` their credits, and mark the days in the ledger."""
+    table, share = TABLES[kind], SHARES.get(kind, {})
+    before, settings = read_marks(session, market, days, stage=kind)[kind], reading_digest(ws, market)
+    session.delete(table, market.name, days, **share)
+    if uniform := [_uniform(kind, rows) for rows in frames if len(rows)]:
+        session.append(table, market.name, pa.concat_tables(uniform))
+    session.replace(
+        SOURCE_FILES, market.name, days, files.drop_duplicates(_CREDIT, keep="last").assign(stage=kind), stage=kind
+    )
+    content = [name for name in table.names if name != "source_id" and name not in share]
+    if hashes := session.content_hashes(table, market.name, days, content, **share):
+        record_done(ws, session, market, kind, dict(sorted(hashes.items())), settings)
+    if emptied := [day for day in days if day not in hashes]:
+        session.delete(STAGE_DAYS, market.name, emptied, stage=kind)
+    changed = [day for day in days if day not in before or before[day].inputs != hashes.get(day)]
+    same = [day for day in hashes if before.get(day) == Mark.wanted(kind, hashes[day], settings)]
+    return Written(changed, emptied, sorted(same))
+
+
+def store_days(
+    ws: Workspace,
+    session: Session,
+    market: Market,
+    kind: str,
+    pieces: Sequence[Piece],
+    files: pd.DataFrame,
+    beneath: pd.DataFrame | None = None,
+    credits_beneath: pd.DataFrame | None = None,
+) -> StageReport:
+    """Lay `pieces`, whose rows have a `source_id`, over the rows `beneath`, or else over the stored bids.
+
+    `files` credits the pieces, day by day. A day that was read again into the same rows counts as `unchanged`.
     """
-    table, days = TABLES[kind], distinct_days(files["delivery_date"].to_numpy())
-    stored = _stored_piece(session, market, kind, days, pieces)
+    days = distinct_days(files["delivery_date"].to_numpy())
+    earlier = session.read(SOURCE_FILES, market.name, days, stage=kind)
+    earlier = pd.concat([earlier, credits_beneath]).assign(load=None)
+    rows = _stored_bids(session, market, days, pieces) if beneath is None else on_days(beneath, days)
+    stored = Piece("", _without_reread(kind, rows, pieces, pd.concat([earlier, files])))
     overlay = Overlay.of(market, kind, [stored, *pieces])
     if overlay.conflicts:
         sound = [day for day in days if day not in overlay.conflicts]
         rest = [replace(piece, rows=on_days(piece.rows, sound)) for piece in pieces]
-        report = store_days(ws, session, market, kind, rest, on_days(files, sound)) if sound else StageReport(kind)
+        report = StageReport(kind)
+        if sound:
+            report = store_days(ws, session, market, kind, rest, on_days(files, sound), beneath, credits_beneath)
         report.failures += [Failure.of(day, error) for day, error in overlay.conflicts.items()]
         return report
 
     frames = [_rows_of(session, market, overlay.left[stored]), *(overlay.left[piece] for piece in pieces)]
     if len(frames[0]):
-        earlier = session.read(SOURCE_FILES, market.name, days, stage=kind).assign(load=None)
         files = pd.concat([earlier[among(earlier, frames[0], _CREDIT)], files])
     frames = [rows for rows in frames if len(rows)]
     # Prices often come in a small file for each day, and converting each by itself would take longest.
     frames = frames if kind == "bids" else [pd.concat(frames, ignore_index=True)]
-    before, settings = read_marks(session, market, days, stage=kind)[kind], reading_digest(ws, market)
-    share = _SHARES.get(kind, {})
-    session.replace(table, market.name, days, pa.concat_tables([_uniform(kind, rows) for rows in frames]), **share)
-    session.replace(
-        SOURCE_FILES, market.name, days, files.drop_duplicates(_CREDIT, keep="last").assign(stage=kind), stage=kind
-    )
-    content = [name for name in table.names if name != "source_id" and name not in share]
-    hashes = session.content_hashes(table, market.name, days, content, **share)
-    record_done(ws, session, market, kind, dict(sorted(hashes.items())), settings)
-
-    changed = [day for day in days if day not in before or before[day].inputs != hashes[day]]
-    same = [day for day in days if before.get(day) == Mark.wanted(kind, hashes[day], settings)]
-    notes = _replacement_notes(kind, overlay, stored, changed) + _incomplete_notes(market, kind, frames)
-    return StageReport(kind, sorted(set(days) - set(same)), same, notes=notes)
+    written = write_days(ws, session, market, kind, days, frames, files)
+    notes = _replacement_notes(kind, overlay, stored, written.changed) + _incomplete_notes(market, kind, frames)
+    return StageReport(kind, sorted(set(days) - set(written.same)), written.same, notes=notes)
 
 
 def reading_digest(ws: Workspace, market: Market) -> str:

@@ -14,23 +14,22 @@ import pandas as pd
 from bidcurve.days import DayRange
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
+from bidcurve.runtime.file_names import readable
 from bidcurve.runtime.ledger import Failure, StageReport, digest, fingerprints, out_of_date, record_done
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.sources import SourceSettings
 from bidcurve.sources.files import SourceFile
 from bidcurve.sources.omie.matching import rebuild
 from bidcurve.sources.registry import parse
-from bidcurve.stages.ingest.inventory import Inventory, source_id_of
+from bidcurve.stages.ingest.inventory import Inventory, UsableFile, source_id_of
+from bidcurve.stages.ingest.matchings import UNIT_BIDS, record_unit_files
 from bidcurve.stages.ingest.overlap import Piece, on_days
-from bidcurve.stages.ingest.source_days import store_days
+from bidcurve.stages.ingest.source_days import REBUILT_PRECEDENCE, store_days
 from bidcurve.warehouse.session import Session
 from bidcurve.warehouse.tables.ledger import KEPT_FILES, STAGE_DAYS
 from bidcurve.warehouse.tables.sources import BID_CONDITIONS, PRICE_ROWS, SOURCE_FILES
 
-_STAGE = "unit_bids"
 _PARTS = {"unit_offers": "CAB", "unit_steps": "DET", "flows": "pdbf_tot or capacidad_inter_pbc"}
-#: Below every published curve file.
-_PRECEDENCE = 100
 
 
 @dataclass(frozen=True)
@@ -75,11 +74,11 @@ def _rebuild(day: _Day) -> tuple[pd.DataFrame | None, pd.DataFrame, list[str]] |
 
 @dataclass(frozen=True)
 class _Part:
-    """One of a day's files: at hand, or with no `file` kept in the warehouse."""
+    """One of a day's files: at hand, or with no `entry` kept in the warehouse."""
 
     name: str
     sha256: str
-    file: SourceFile | None = None
+    entry: UsableFile | None = None
 
     @property
     def source_id(self) -> int:
@@ -96,7 +95,7 @@ def _parts(session: Session, market: Market, inventory: Inventory, days: DayRang
     for kind in _PARTS:
         for entry in (entry for entry in inventory.entries if kind in entry.format.kinds):
             for day in (day for day in entry.days if day in days and (kind != "flows" or day in found)):
-                found[day][kind] = _Part(entry.file.name, entry.sha256, entry.file)
+                found[day][kind] = _Part(readable(entry.file.name), entry.sha256, entry)
     return found
 
 
@@ -106,7 +105,7 @@ def _outstanding(session: Session, market: Market, found: dict[date, dict[str, _
     inputs = {
         day: digest(priced.get(day), *sorted(part.sha256 for part in parts.values())) for day, parts in found.items()
     }
-    return {day: inputs[day] for day in out_of_date(session, market, _STAGE, inputs, "")}
+    return {day: inputs[day] for day in out_of_date(session, market, UNIT_BIDS, inputs, "")}
 
 
 def unit_bid_days(ws: Workspace, market: Market, inventory: Inventory, days: DayRange) -> list[date]:
@@ -122,7 +121,7 @@ def _beyond_reach(session: Session, market: Market, days: DayRange, found: Colle
         rows = session.read_arrow(STAGE_DAYS, market.name, days, ["delivery_date", "finished_at"], stage=stage)
         return dict(zip(*rows.to_pydict().values(), strict=True))
 
-    unkept = {day: when for day, when in finished(_STAGE).items() if day not in found}
+    unkept = {day: when for day, when in finished(UNIT_BIDS).items() if day not in found}
     priced = finished("prices") if unkept else {}
     message = "its prices are newer than the matching that was rebuilt from them: load its CAB and DET files again"
     return [Failure(day, message) for day, when in unkept.items() if priced.get(day, when) > when]
@@ -140,12 +139,12 @@ def ingest_unit_bids(ws: Workspace, market: Market, inventory: Inventory, days: 
             return report
         prices = session.read(PRICE_ROWS, market.name, todo, zone=list(market.zones))
         credited = session.read(SOURCE_FILES, market.name, todo)
-    other = (credited["stage"] == "bids") & (credited["precedence"] != _PRECEDENCE)
+    other = (credited["stage"] == "bids") & (credited["precedence"] != REBUILT_PRECEDENCE)
     published = set(credited["delivery_date"][other].dt.date)
     at_work: dict[date, _Day] = {}
 
     def task(day: date) -> _Day:
-        files = {kind: part.file.loaded() for kind, part in found[day].items() if part.file}
+        files = {kind: part.entry.file.loaded() for kind, part in found[day].items() if part.entry}
         if kept := [kind for kind in found[day] if kind not in files]:
             for row in ws.warehouse.read(KEPT_FILES, market.name, [day], kind=kept).itertuples():
                 files[row.kind] = SourceFile(Path(row.source_file), content=zlib.decompress(row.content))
@@ -178,8 +177,9 @@ def ingest_unit_bids(ws: Workspace, market: Market, inventory: Inventory, days: 
                     ids = {True: parts["flows"].source_id, False: parts["unit_steps"].source_id}
                     rows = bids.assign(source_id=bids["kind"].eq("flow").map(ids), rebuilt=True)
                     piece = Piece(parts["unit_steps"].name, rows, from_exchange=True)
-                    credits = credits.assign(precedence=_PRECEDENCE, load=None)
+                    credits = credits.assign(precedence=REBUILT_PRECEDENCE, load=None)
                     report.add(store_days(ws, session, market, "bids", [piece], credits))
-                record_done(ws, session, market, _STAGE, {day: todo[day]})
+                record_done(ws, session, market, UNIT_BIDS, {day: todo[day]})
+                record_unit_files(ws, session, market, day, [part.entry for part in parts.values() if part.entry])
             report.add(StageReport("ingest", [day], notes=notes))
     return report

@@ -7,10 +7,12 @@ import pandas as pd
 from bidcurve.days import ALL_DAYS
 from bidcurve.errors import SourceError
 from bidcurve.markets import Market
+from bidcurve.runtime.file_names import readable
 from bidcurve.runtime.ledger import Failure, StageReport, digest
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.registry import parse
 from bidcurve.stages.ingest.inventory import Inventory, UsableFile
+from bidcurve.stages.ingest.load_log import LoadLog
 from bidcurve.warehouse.tables.sources import UNITS
 
 
@@ -30,14 +32,15 @@ def ingest_units(ws: Workspace, market: Market, inventory: Inventory) -> StageRe
     report = StageReport("ingest")
     if not (load := units_to_load(ws, market, inventory)):
         return report
-    lists = []
+    lists, parsed = [], {}
     for entry in sorted(_unit_lists(inventory), key=lambda each: each.file.path.stat().st_mtime_ns):
         try:
-            rows = parse(entry.file, market, ws.settings.sources).rows["units"]
+            parsed[entry] = parse(entry.file, market, ws.settings.sources)
         except SourceError as error:
-            report.failures.append(Failure(None, str(error), error.file))
+            report.failures.append(Failure(None, str(error), error.file, path=str(entry.file.path)))
         else:
-            lists.append(rows.assign(source_file=entry.file.name, source_sha256=entry.sha256, load=load))
+            rows, name = parsed[entry].rows["units"], readable(entry.file.name)
+            lists.append(rows.assign(source_file=name, source_sha256=entry.sha256, load=load))
     if lists:
         rows = pd.concat(lists).sort_values("listed_on", kind="stable", na_position="first")
         rows = rows[rows["source_sha256"] == rows.groupby("unit")["source_sha256"].transform("last")]
@@ -45,6 +48,7 @@ def ingest_units(ws: Workspace, market: Market, inventory: Inventory) -> StageRe
             others = session.read(UNITS, market.name).assign(load=None)
             session.replace(UNITS, market.name, ALL_DAYS, others[~others["unit"].isin(rows["unit"])])
             session.append(UNITS, market.name, rows)
+            LoadLog(ws, session, market, parsed).save()
         names = ", ".join(rows["source_file"].unique())
         report.notes.append(f"Stored the owners of {rows['unit'].nunique():,} units from {names}")
     return report

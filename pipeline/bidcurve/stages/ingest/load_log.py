@@ -1,0 +1,175 @@
+"""The record of loads. A load is one reading of one file, however many runs it takes to store its days."""
+
+from __future__ import annotations
+
+import json
+import shlex
+from collections import defaultdict
+from collections.abc import Collection, Mapping
+from dataclasses import dataclass, field, fields
+from datetime import date, datetime
+from typing import Any
+
+import pyarrow as pa
+
+from bidcurve.markets import Market
+from bidcurve.runtime.file_names import is_gone, readable
+from bidcurve.runtime.ledger import digest
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.sources.format import Parsed
+from bidcurve.sources.registry import settings_for
+from bidcurve.sources.table.reader import TABLE
+from bidcurve.stages.ingest.inventory import UsableFile, source_id_of
+from bidcurve.warehouse.session import Session
+from bidcurve.warehouse.tables.loads import LOAD_SPANS, LOADS
+
+
+@dataclass(eq=False)
+class Load:
+    """A row of the table `loads`, which describes each field."""
+
+    number: int
+    source_file: str
+    path: str | None
+    source_sha256: str
+    source_id: int
+    reading: str | None
+    precedence: int | None
+    loaded_at: datetime | None
+    first_day: date | None = None
+    last_day: date | None = None
+    days: int = 0
+    kinds: list[str] = field(default_factory=list)
+    zones: list[str] = field(default_factory=list)
+    series: list[str] = field(default_factory=list)
+    flags: str | None = None
+    notes: list[str] = field(default_factory=list)
+    driver_headers: str | None = None
+    keeps_displaced: bool = True
+    undone_at: datetime | None = None
+    replaced_by: int | None = None
+    stays_out: bool = False
+
+    def __str__(self) -> str:
+        return f"{self.source_file} (load {self.number})"
+
+    @property
+    def place(self) -> tuple[str | None, str]:
+        """The path and the name within it, which all versions of a file share."""
+        return self.path, self.source_file
+
+    @property
+    def headers(self) -> dict[str, str]:
+        return dict(json.loads(self.driver_headers or "{}"))
+
+
+def read_loads(session: Session, market: Market, **equals: Any) -> list[Load]:
+    """Read loads in the order of their numbers."""
+    return [Load(**row) for row in session.read_arrow(LOADS, market.name, **equals).to_pylist()]
+
+
+def write_loads(session: Session, market: Market, loads: Collection[Load]) -> None:
+    if loads:
+        rows = pa.table({each.name: [getattr(load, each.name) for load in loads] for each in fields(Load)})
+        session.delete(LOADS, market.name, number=[load.number for load in loads])
+        session.append(LOADS, market.name, rows)
+
+
+def _flags(entry: UsableFile) -> str:
+    """Spell what was said of a table as the command line would."""
+    if entry.format is not TABLE:
+        return ""
+    said = settings_for(entry.file, entry.settings)
+    words = ["--zone", said.zone] if said.zone else []
+    for role, headers in said.columns.items():
+        for header in [headers] if isinstance(headers, str) else headers:
+            words += ["--column", f"{role}={header}"]
+    words += [] if said.cumulative is None else ["--cumulative" if said.cumulative else "--steps"]
+    words += [word for name in said.late or () for word in ("--late", name)]
+    others = {name: value for name, value in said.stated().items() if name not in ("zone", "columns", "cumulative")}
+    return readable(shlex.join([*words, *(f"{name}={value}" for name, value in others.items() if name != "late")]))
+
+
+def _describe(load: Load, entry: UsableFile, parsed: Parsed) -> None:
+    """Fill in where the file lies, what it holds and how it was understood."""
+
+    def distinct(column: str) -> set[str]:
+        values = (value for rows in parsed.rows.values() if column in rows for value in rows[column].unique())
+        return {value for value in values if isinstance(value, str)}
+
+    name = entry.file.name
+    load.source_file, load.path, load.reading = readable(name), readable(entry.file.path), entry.reading
+    load.first_day, load.last_day = min(entry.days, default=None), max(entry.days, default=None)
+    load.days, load.kinds, load.zones = len(entry.days), sorted(parsed.rows), sorted(distinct("zone"))
+    load.series = ["price"] * ("prices" in parsed.rows) + sorted(distinct("name") if entry.days else ())
+    load.series, load.flags = list(dict.fromkeys(load.series)), _flags(entry)
+    notes = [readable(note.removeprefix(f"{name}: ")) for note in parsed.notes]
+    is_explained = any(note.startswith("read ") for note in notes)
+    layout = "a table in the plain layout" if entry.format is TABLE else entry.format.name
+    load.notes = notes if is_explained else [f"read as {layout}", *notes]
+    load.driver_headers = json.dumps(parsed.driver_headers) if entry.format is TABLE else None
+
+
+def _is_same_file(load: Load, entry: UsableFile) -> bool:
+    """Tell a file that was loaded before, and perhaps moved, from another that happens to have the same bytes."""
+    if load.source_file != readable(entry.file.name):
+        return False
+    return load.path in (None, readable(entry.file.path)) or is_gone(load.path or "")
+
+
+class LoadLog:
+    """The loads that one transaction stores rows of."""
+
+    def __init__(self, ws: Workspace, session: Session, market: Market, parsed: Mapping[UsableFile, Parsed]) -> None:
+        self._ws, self._session, self._market = ws, session, market
+        self._next = session.highest(LOADS, market.name, "number") + 1
+        self._first_new = self._next
+        self._by_bytes: dict[str, list[Load]] = defaultdict(list)
+        for load in read_loads(session, market, source_sha256=[entry.sha256 for entry in parsed], undone_at=None):
+            self._by_bytes[load.source_sha256].append(load)
+        self.loads = {entry: self._find_or_add(entry) for entry in parsed}
+        for entry, load in self.loads.items():
+            _describe(load, entry, parsed[entry])
+
+    def _find_or_add(self, entry: UsableFile) -> Load:
+        twins = self._by_bytes[entry.sha256]
+        same_file = [load for load in twins if _is_same_file(load, entry)]
+        # An earlier format did not record the reading, and its load is taken over.
+        known = [load for load in twins if load.reading == entry.reading] or [e for e in same_file if not e.reading]
+        if known:
+            known[-1].reading = entry.reading
+            return known[-1]
+        # All readings of a file share its name in the rows, so that a day never holds two of them.
+        source_id = same_file[-1].source_id if same_file else entry.source_id
+        if not same_file and any(load.source_id == source_id for load in twins):
+            source_id = source_id_of(digest(entry.reading, self._next))
+        name, path, now = readable(entry.file.name), readable(entry.file.path), self._ws.timestamp()
+        load = Load(self._next, name, path, entry.sha256, source_id, entry.reading, entry.precedence, now)
+        load.keeps_displaced = all(earlier.keeps_displaced for earlier in same_file)
+        self._next += 1
+        twins.append(load)
+        return load
+
+    def readings(self, load: Load) -> list[Load]:
+        """Return the standing loads of the same file, this one included."""
+        return [each for each in self._by_bytes[load.source_sha256] if each.source_id == load.source_id]
+
+    def earlier_readings(self, load: Load) -> list[Load]:
+        """Return the loads of the same file that were stored before this transaction."""
+        return [each for each in self.readings(load) if each.number < self._first_new]
+
+    def save(self) -> None:
+        """Record the loads that have stored something, and close the earlier readings that have nothing left."""
+        numbers = [each.number for load in self.loads.values() for each in self.readings(load)]
+        spans = self._session.read_arrow(LOAD_SPANS, self._market.name, columns=["number"], number=numbers)
+        with_rows = set(spans["number"].to_pylist())
+        stored = [load for load in self.loads.values() if load.number in with_rows or not load.days]
+        emptied = {
+            each: load.number
+            for load in stored
+            for each in self.readings(load)
+            if each is not load and each.number not in with_rows
+        }
+        for each, number in emptied.items():
+            each.undone_at, each.replaced_by = self._ws.timestamp(), number
+        write_loads(self._session, self._market, {*stored, *emptied})

@@ -1,0 +1,177 @@
+"""Undoing loads, in one transaction."""
+
+from __future__ import annotations
+
+import os
+from collections import defaultdict
+from collections.abc import Collection, Mapping, Sequence
+from datetime import date
+from pathlib import Path
+
+from bidcurve.days import ALL_DAYS, DayRange, name_days
+from bidcurve.errors import NoDataError, UsageError
+from bidcurve.markets import Market
+from bidcurve.runtime.file_names import readable
+from bidcurve.runtime.ledger import read_marks
+from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.ingest.corrections import forget_corrections
+from bidcurve.stages.ingest.fetch import home_sources
+from bidcurve.stages.ingest.leftovers import forget_derived
+from bidcurve.stages.ingest.load_log import Load, read_loads, write_loads
+from bidcurve.stages.ingest.matchings import UNIT_BIDS, drop_matchings, matched_days, redo_matchings
+from bidcurve.stages.ingest.source_days import NOUNS, TABLES
+from bidcurve.stages.ingest.withdraw import (
+    Withdrawal,
+    advice_to_load_again,
+    command_to_load,
+    days_of_loads,
+    withdraw,
+)
+from bidcurve.warehouse.session import Session
+from bidcurve.warehouse.tables.ledger import FAILURES
+from bidcurve.warehouse.tables.loads import LOAD_SPANS, LOADS
+from bidcurve.warehouse.tables.sources import UNITS
+from bidcurve.wording import counted
+
+_NAMED = 5
+
+
+def _listed(loads: Sequence[Load]) -> str:
+    more = f" and {len(loads) - _NAMED:,} more" if len(loads) > _NAMED else ""
+    return ", ".join(map(str, loads[:_NAMED])) + more
+
+
+def _of_file(loads: Sequence[Load], name: str) -> list[Load]:
+    """Find the loads from a path, which may be a folder, or else from a file of this name, in an archive or not."""
+    path = readable(os.path.realpath(Path(name).expanduser()))
+    real = {each: os.path.realpath(each) for each in {load.path for load in loads} if each}
+    if found := [load for load in loads if load.path and Path(real[load.path]).is_relative_to(path)]:
+        return found
+    text = readable(name).replace(os.sep, "/")
+    by_name = [load for load in loads if f"/{text}/" in f"/{load.source_file}/"]
+    # An earlier format did not record paths.
+    return by_name or [load for load in loads if not load.path and load.source_file.split("/")[0] == Path(path).name]
+
+
+def choose_loads(loads: Sequence[Load], market: Market, name: str) -> list[Load]:
+    """Find what a number or a file's name stands for. Of a file that has changed, that is the version loaded last."""
+    numbered = [load for load in loads if str(load.number) == name]
+    listing = f"`bidcurve loads --market {market.name}` lists the loads"
+    if not (found := numbered or _of_file(loads, name)):
+        raise UsageError(f"{readable(name)}: no load of {market.name} has this file or number. {listing}")
+    if not (standing := [load for load in found if not load.undone_at]):
+        why = f"replaced by load {found[-1].replaced_by}" if found[-1].replaced_by else "undone"
+        raise NoDataError(f"{found[-1]} has already been {why}. {listing}")
+    by_path = {load.path: load for load in standing if load.path}
+    if len(by_path) > 1 and not Path(name).expanduser().is_dir() and len({Path(each).name for each in by_path}) == 1:
+        places = ", ".join(f"{path} (load {load.number})" for path, load in by_path.items())
+        raise UsageError(f"{readable(name)} was loaded from several places. Give one's path or number: {places}")
+    last = {load.source_file if len(by_path) < 2 else load.place: load.source_id for load in standing}
+    return [load for load in standing if load.source_id in last.values()]
+
+
+def _what_changed(kind: str, done: Withdrawal) -> str:
+    noun = NOUNS.get(kind, "values of drivers" if kind == "drivers" else kind)
+    if not done.changed:
+        return f"The stored {noun} stay as they are, because other loads cover those days or give the same."
+    restored = f", and restored {done.restored:,} that had been replaced" if done.restored else ""
+    return f"Removed {done.removed:,} {noun} on {name_days(done.changed)}{restored}."
+
+
+def _unload_units(session: Session, market: Market, loads: Sequence[Load], others: Sequence[Load]) -> list[str]:
+    if not (hashes := [load.source_sha256 for load in loads if "units" in load.kinds]):
+        return []
+    session.delete(UNITS, market.name, source_sha256=hashes)
+    session.update(UNITS, market.name, ALL_DAYS, {"load": None})
+    lists = [load for load in others if "units" in load.kinds]
+    again = f" To restore those that it replaced, load again: {command_to_load(market, lists)}" if lists else ""
+    return [f"Removed the owners of the units on the list.{again}"]
+
+
+def _unkept_note(loads: Sequence[Load], others: Sequence[Load], days: Collection[date]) -> list[str]:
+    if not days:
+        return []
+    kinds = {kind for load in loads for kind in load.kinds}
+    beside = [
+        load
+        for load in others
+        if kinds.intersection(load.kinds) and load.first_day and load.last_day
+        if any(load.first_day <= day <= load.last_day for day in days)
+    ]
+    return [
+        "An earlier version of bidcurve made this load, and did not keep what it replaced. Load again the files that "
+        f"should give {name_days(days)}{f', such as {_listed(beside)}' if beside else ''}. The next run does that by "
+        "itself for the files in the home folder."
+    ]
+
+
+def _closing_notes(ws: Workspace, session: Session, market: Market) -> list[str]:
+    notes, marks = [], read_marks(session, market, stage=["bids", "prices"])
+    if loaded := [*marks["bids"], *marks["prices"]]:
+        command = f"bidcurve run --market {market.name} --to {max(loaded)}"
+        notes.append(f"What rested on it is out of date, and issued forecasts stay. To redo it: {command}")
+    if home_sources(ws, market):
+        notes.append(
+            "Runs pass over a copy in the home folder until it changes, you name it with --source, or you pass --force."
+        )
+    return notes
+
+
+def withdraw_days(
+    ws: Workspace, session: Session, market: Market, days: Mapping[str, Mapping[int, Collection[date]]]
+) -> list[str]:
+    """Remove some days of each kind of rows and each `source_id`, and what rested only on them. Say what changed."""
+    done = {kind: withdraw(ws, session, market, kind, days[kind]) for kind in TABLES if days.get(kind)}
+    notes, emptied = [_what_changed(*each) for each in done.items()], {kind: done[kind].emptied for kind in done}
+    if "bids" in done:
+        notes += advice_to_load_again(session, market, done["bids"])
+        forget_corrections(session, market, "bids", done["bids"].changed)
+        redo_matchings(session, market, done["bids"].changed)
+    # A matching needs all its files and its prices.
+    if unmatched := matched_days(session, market, days.get(UNIT_BIDS, {}), emptied.get("prices", ())):
+        emptied["bids"] = emptied.get("bids", set()) | drop_matchings(ws, session, market, unmatched)
+        notes.append(
+            f"Removed the unit bids of {name_days(unmatched)}, and any matching rebuilt from them. To restore them, "
+            "load those days' CAB, DET and flow files again, with their prices."
+        )
+    forget_derived(session, market, emptied)
+    return notes
+
+
+def unload(ws: Workspace, market: Market, name: str) -> list[str]:
+    """Undo the load that has this number, or this file's name or path. Return sentences that say what was done."""
+    with ws.warehouse.writing() as session:
+        everything = read_loads(session, market)
+        loads = choose_loads(everything, market, name)
+        chosen, days = {load.number: load for load in loads}, defaultdict[str, dict[int, set[date]]](dict)
+        others = [load for load in everything if load.number not in chosen and not load.undone_at]
+        unkept = set[date]()
+        for (kind, number), held in days_of_loads(session, market, chosen).items():
+            days[kind].setdefault(chosen[number].source_id, set()).update(held)
+            if not chosen[number].keeps_displaced and kind in TABLES:
+                forget_corrections(session, market, kind, held)
+                unkept |= held
+
+        notes = [f"Undid {counted(len(loads), 'load')}: {_listed(loads)}.", *withdraw_days(ws, session, market, days)]
+        notes += _unload_units(session, market, loads, others) + _unkept_note(loads, others, unkept)
+        places = {load.place for load in loads}
+        if versions := [load for load in reversed(others) if load.place in places]:
+            notes.append(f"Other versions of the file are still loaded: {_listed(versions)}.")
+        session.delete(LOAD_SPANS, market.name, number=list(chosen))
+        session.delete(FAILURES, market.name, file=[load.source_file for load in loads])
+        for load in loads:
+            load.undone_at, load.stays_out = ws.timestamp(), True
+        write_loads(session, market, loads)
+        return notes + _closing_notes(ws, session, market)
+
+
+def let_back_in(ws: Workspace, market: Market, days: DayRange) -> list[str]:
+    """Let runs read the home folder's copies of the unloaded files that have any of these days. Name those files."""
+    with ws.warehouse.writing() as session:
+        loads = [
+            load
+            for load in read_loads(session, market, stays_out=True)
+            if (load.first_day or days.first) <= days.last and (load.last_day or days.last) >= days.first
+        ]
+        session.update(LOADS, market.name, ALL_DAYS, {"stays_out": False}, number=[load.number for load in loads])
+    return [f"--force lets the home folder's copies of unloaded files back in: {_listed(loads)}"] if loads else []

@@ -1,0 +1,1 @@
+SELECT DISTINCT market FROM loads
