@@ -66,7 +66,7 @@ def _why_different(overlap: _Overlap) -> str | None:
     if was is None or any(map(_VERSION_WORD.fullmatch, only_earlier | only_later)):
         return None
     # A header in the plain layout states the driver's name outright.
-    is_plain = fold(now) in (name, f"{name}_mw")
+    is_plain = now in (name, f"{name}_mw")
     if has_other_header and not is_plain:
         return f"that file's header is {was!r}"
     is_alike = 2 * min(earlier.days, later.days) > max(earlier.days, later.days)
