@@ -173,7 +173,7 @@ def test_unloading_a_republished_file_lets_the_earlier_version_back(ws):
     ("names", "headers", "cause"),
     [
         (("gas.csv", "gas_2.csv"), ("Gas (EUR/MWh)", "Gas (USD/t)"), "it is in USD/t"),
-        (("a.csv", "a.csv"), ("Load forecast (MW)", "Demand (MW)"), "that file's header is"),
+        (("a.csv", "a.csv"), ("Wind forecast (MW)", "Wind (MW)"), "that file's header is"),
         (("hills.csv", "coast.csv"), ("Wind (MW)", "Wind (MW)"), "named for different things"),
         (("hills.csv", "hills_corrected.csv"), ("Wind (MW)", "Wind (MW)"), None),
     ],

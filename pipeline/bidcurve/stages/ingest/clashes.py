@@ -18,10 +18,11 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.errors import SourceError
+from bidcurve.sources.dates import distinct_days
 from bidcurve.sources.neighbours import NEIGHBOUR_PRICE
 from bidcurve.sources.text import fold
 from bidcurve.stages.ingest.load_log import Load, read_loads
-from bidcurve.stages.ingest.overlap import PART, Piece
+from bidcurve.stages.ingest.overlap import PART, on_days
 from bidcurve.stages.ingest.stack import Stack, family_of
 
 #: Words that mark a file as a version of another.
@@ -124,15 +125,17 @@ def _disagreements(kind: str, rows: pd.DataFrame) -> pd.DataFrame:
 
 
 def find_clashes(
-    stack: Stack, stored: pd.DataFrame, pieces: Mapping[Piece, Load], named: frozenset[str]
-) -> dict[Piece, SourceError]:
-    """Return the pieces that must not be stored, each with its question. `named` are the paths given with --source."""
-    given = {load.source_id: load for load in pieces.values()}
-    tables = {source_id: load for source_id, load in given.items() if load.driver_headers}
-    if stack.kind not in ("drivers", "neighbours") or not tables:
+    stack: Stack, stored: pd.DataFrame, new_rows: Mapping[Load, pd.DataFrame], named: frozenset[str]
+) -> dict[int, SourceError]:
+    """Return a question for the `source_id` of each load that must not be stored. --source has `named` some paths."""
+    given = {load.source_id: load for load in new_rows}
+    if not (tables := {load.source_id: load for load, rows in new_rows.items() if load.driver_headers and len(rows)}):
         return {}
-    fresh = pd.concat([piece.rows for piece in pieces], ignore_index=True)
+    fresh = pd.concat([rows for rows in new_rows.values() if len(rows)], ignore_index=True)
     refused = dict(_unit_clashes(stack, fresh, tables))
+    stored = on_days(stored, distinct_days(fresh["delivery_date"].to_numpy()))
+    if stored.empty and len(given) == 1:
+        return refused
 
     def first_clash() -> tuple[int, SourceError] | None:
         rows = pd.concat([stored, fresh[~fresh["source_id"].isin(list(refused))]], ignore_index=True)
@@ -151,13 +154,11 @@ def find_clashes(
     # Without a refused file, the next one meets other rows.
     while clash := first_clash():
         refused[clash[0]] = clash[1]
-    return {piece: refused[load.source_id] for piece, load in pieces.items() if load.source_id in refused}
+    return refused
 
 
 def _is_settled(stack: Stack, earlier: Load, later: Load, name: str, day: date) -> bool:
     """Return whether the user has named the series, or the two files already share this day."""
     family = family_of(later)
-    shares_day = stack.layer_of(later.source_id, day) or (
-        family != family_of(earlier) and stack.has_family(family, day)
-    )
+    shares_day = stack.layer_of(later.source_id, day) or (family != family_of(earlier) and stack.contents(family, day))
     return bool(shares_day) or _is_named_by_flag(later, name)

@@ -37,6 +37,8 @@ def _frame(rows: Iterable[tuple[object, ...]], *columns: str) -> pd.DataFrame:
 
 def with_steps(stack: Stack, rows: pd.DataFrame) -> pd.DataFrame:
     """Add the `step` of the part that each row belongs to."""
+    if rows.empty:
+        return rows.assign(step=_NO_STEP)
     rows = rows.astype({"delivery_date": "datetime64[ms]"})
     sources = rows[["delivery_date", "source_id"]].drop_duplicates()
     steps = [
@@ -62,7 +64,7 @@ def parts_lacking_rows(stack: Stack, days: Collection[date]) -> set[Part]:
     return {part for part in stack.parts() if part.delivery_date in wanted and shown[part] < part.row_count}
 
 
-def save_stack(stack: Stack, days: Collection[date], before: pd.DataFrame | None, laid: Collection[Piece]) -> None:
+def save_stack(stack: Stack, before: pd.DataFrame | None, laid: Collection[Piece]) -> None:
     """Copy the parts that have just lost rows, from the rows stored `before` or those just `laid`, and save."""
     session, market, copies = stack.session, stack.market.name, _COPIES.get(stack.kind)
     unused: dict[int, list[date]] = defaultdict(list)
@@ -71,7 +73,9 @@ def save_stack(stack: Stack, days: Collection[date], before: pd.DataFrame | None
     if copies and before is not None:
         for step in (step for step, copied in unused.items() if copied):
             session.delete(copies, market, unused[step], step=step)
-        if parts := [part for part in parts_lacking_rows(stack, days) if not part.is_copied]:
+        # A part that has a day to itself is whole.
+        shared = [day for day, count in Counter(part.delivery_date for part in stack.parts()).items() if count > 1]
+        if parts := [part for part in (parts_lacking_rows(stack, shared) if shared else ()) if not part.is_copied]:
             wanted = _frame(((part.delivery_date, part.step) for part in parts), "step")
             found = before[among(before, wanted, _PART)]
             session.append(copies, market, found)

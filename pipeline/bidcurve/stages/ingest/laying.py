@@ -88,6 +88,12 @@ class _Laying:
                 found[day] = last
         return found
 
+    def new_rows(self, piece: Piece) -> pd.DataFrame:
+        """Return a piece's rows, without the days on which an earlier file of its family has given the same rows."""
+        family, contents = family_of(self.pieces[piece]), self.contents[piece]
+        days = [day for day in piece.days if contents[day][0] not in self.stack.contents(family, day)]
+        return on_days(piece.rows, days)
+
     def misread(self) -> dict[date, list[Layer]]:
         """Find the layers of these same files that hold other rows than the files are now read as."""
         found = defaultdict(list)
@@ -165,12 +171,14 @@ def lay_pieces(
         if len(beneath[piece]) < len(piece.days)
     }
     asked = set[date]()
-    if before is not None:
-        candidates = {rest: pieces[piece] for rest, piece in rising.items()}
-        for rest, question in find_clashes(stack, before, candidates, inventory.named).items():
-            report.failures.append(replace(Failure.of(min(rest.days), question), path=candidates[rest].path))
-            asked |= rest.days
-            del pieces[rising.pop(rest)]
+    if before is not None and kind in ("drivers", "neighbours"):
+        fresh = {load: laying.new_rows(piece) for piece, load in pieces.items()}
+        questions = find_clashes(stack, before, fresh, inventory.named)
+        for rest, piece in list(rising.items()):
+            if question := questions.get(pieces[piece].source_id):
+                report.failures.append(replace(Failure.of(min(rest.days), question), path=pieces[piece].path))
+                asked |= rest.days
+                del pieces[rising.pop(rest)]
     # A day with an open question gets no hash, so that every run asks again.
     hashes = {day: None if day in asked else files[day] for day in days}
 
@@ -196,6 +204,6 @@ def lay_pieces(
     sound = set(days) - {failure.day for failure in stored.failures}
     for piece in pieces:
         laying.lay(piece, sound, beneath[piece])
-    save_stack(stack, days, before, rising)
+    save_stack(stack, before, rising)
     report.add(stored)
     return report

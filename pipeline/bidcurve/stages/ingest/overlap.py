@@ -50,7 +50,7 @@ class Piece:
     @cached_property
     def slots(self) -> frozenset[int]:
         """A number for each of its days' periods."""
-        return frozenset(pd.unique(_slot_numbers(self.rows)).tolist())
+        return frozenset(pd.unique(slot_numbers(self.rows)).tolist())
 
     @cached_property
     def is_of_some_bidders(self) -> bool:
@@ -60,7 +60,7 @@ class Piece:
         )
 
 
-def _slot_numbers(rows: pd.DataFrame) -> Ints:
+def slot_numbers(rows: pd.DataFrame) -> Ints:
     numbers: Ints = 1000 * rows["delivery_date"].to_numpy("datetime64[D]").astype(np.int64) + rows["period"].to_numpy()
     return numbers
 

@@ -15,9 +15,9 @@ from bidcurve.markets import Market
 from bidcurve.runtime.ledger import Failure, Mark, StageReport, digest, read_marks, record_done
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.dates import distinct_days
-from bidcurve.sources.issues import SERIES_KINDS
+from bidcurve.sources.issues import SERIES_KINDS, has_issue_times
 from bidcurve.stages.ingest.load_log import Load
-from bidcurve.stages.ingest.overlap import PART, Overlay, Piece, among, on_days
+from bidcurve.stages.ingest.overlap import PART, Overlay, Piece, among, on_days, slot_numbers
 from bidcurve.stages.ingest.reread import is_reread
 from bidcurve.warehouse.session import Session
 from bidcurve.warehouse.tables.ledger import STAGE_DAYS
@@ -52,12 +52,10 @@ def _uniform(kind: str, rows: pd.DataFrame) -> pa.Table:
 
 def incomplete_days(market: Market, frames: Sequence[pd.DataFrame]) -> dict[date, int]:
     """The number of periods on each day that has too few."""
-    seen: dict[date, set[int]] = {}
-    for rows in frames:
-        days = rows["delivery_date"].to_numpy("datetime64[D]").astype(np.int64)
-        for code in pd.unique(days * 1000 + rows["period"].to_numpy()).tolist():
-            seen.setdefault(date.fromordinal(date(1970, 1, 1).toordinal() + code // 1000), set()).add(code % 1000)
-    return {day: len(periods) for day, periods in seen.items() if len(periods) < market.n_periods(day)}
+    slots = np.unique(np.concatenate([pd.unique(slot_numbers(rows)) for rows in frames]))
+    days, counts = np.unique(slots // 1000, return_counts=True)
+    seen = zip(days.astype("datetime64[D]").tolist(), counts.tolist(), strict=True)
+    return {day: count for day, count in seen if count < market.n_periods(day)}
 
 
 def file_rows(credits: Sequence[tuple[Load, date, str | None]]) -> pd.DataFrame:
@@ -77,6 +75,8 @@ def _stored_bids(session: Session, market: Market, days: list[date], pieces: Seq
 
 def _without_reread(kind: str, stored: pd.DataFrame, pieces: Sequence[Piece], files: pd.DataFrame) -> pd.DataFrame:
     if kind not in SERIES_KINDS or stored.empty:
+        return stored
+    if not (has_issue_times(stored) or any(has_issue_times(piece.rows) for piece in pieces)):
         return stored
     rows = pd.concat([stored.assign(rank=0), *(piece.rows for piece in pieces)], ignore_index=True).fillna({"rank": 1})
     return stored[~is_reread(kind, rows, files)[: len(stored)]]

@@ -104,8 +104,9 @@ class Stack:
     def parts(self) -> Iterator[Part]:
         return (part for parts in self._parts.values() for part in parts)
 
-    def has_family(self, family: str, day: date) -> bool:
-        return bool(self._parts[day, family])
+    def contents(self, family: str, day: date) -> list[int | None]:
+        """Return the hashes of a family's parts on a day."""
+        return [part.content for part in self._parts[day, family]]
 
     def next_step(self) -> int:
         self._step += 1

@@ -107,7 +107,7 @@ def _withdraw_days(ws: Workspace, stack: Stack, lifted: Lifted, result: Withdraw
     written = write_days(ws, session, market, kind, days, [rows], files[is_credited])
     result.changed.update(written.changed)
     result.emptied.update(written.emptied)
-    save_stack(stack, days, before, [])
+    save_stack(stack, before, [])
 
 
 def withdraw(
