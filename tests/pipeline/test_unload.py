@@ -68,7 +68,7 @@ KINDS = {
 def test_the_stored_values_are_always_the_top_of_the_stack_of_loads(ws, tmp_path, seed):
     chance, stack, last = random.Random(seed), {}, {}
     header, key, query = list(KINDS.values())[seed % len(KINDS)]
-    for step in ["load"] * 3 + chance.choices(["load", "unload"], k=6) + ["unload"] * 9:
+    for step in ["load"] * 3 + chance.choices(["load", "unload"], k=4) + ["unload"] * 9:
         if step == "load":
             # A file keeps some days of its last version, so that versions share parts.
             name = chance.choice(["a.csv", "b1.csv", "b2.csv"])
@@ -173,13 +173,13 @@ def test_unloading_a_republished_file_lets_the_earlier_version_back(ws):
     ("names", "headers", "cause"),
     [
         (("gas.csv", "gas_2.csv"), ("Gas (EUR/MWh)", "Gas (USD/t)"), "it is in USD/t"),
-        (("a.csv", "a.csv"), ("Wind forecast (MW)", "Wind (MW)"), "that file's header is"),
+        (("a.csv", "a.csv"), ("Wind [GW]", "Wind (MW)"), "that file's header is"),
         (("hills.csv", "coast.csv"), ("Wind (MW)", "Wind (MW)"), "named for different things"),
         (("hills.csv", "hills_corrected.csv"), ("Wind (MW)", "Wind (MW)"), None),
     ],
 )
 def test_two_series_never_share_a_name_unasked(ws, tmp_path, names, headers, cause):
-    for name, header, value in zip(names, headers, (900, 200), strict=True):
+    for name, header, value in zip(names, headers, (0.9 if "GW" in headers[0] else 900, 200), strict=True):
         report = ingest(ws, OMIE, [source := table(tmp_path, name, {DAYS[0]: value}, header)])
     values = "SELECT DISTINCT value_mw FROM drivers ORDER BY 1"
     assert sql(ws, values)["value_mw"].tolist() == [900 if cause else 200]

@@ -22,4 +22,5 @@ def is_gone(path: str) -> bool:
     """Return whether no file lies at a path that was stored as `readable`."""
     raw = _ESCAPED_BYTE.sub(lambda found: bytes([int(found[1], 16)]), path.encode())
     # Unlike `Path.exists`, this takes bytes, and never raises an error.
-    return not any(map(os.path.exists, [path, raw] if os.name == "posix" else [path]))
+    spellings: list[str | bytes] = [path, raw] if os.name == "posix" else [path]
+    return not any(map(os.path.exists, spellings))

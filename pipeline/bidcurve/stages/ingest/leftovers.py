@@ -20,7 +20,7 @@ from bidcurve.queries.runs import origins_of
 from bidcurve.runtime.ledger import read_marks
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Session
-from bidcurve.warehouse.tables import analysis, curves, fits, forecasts, offers, storage
+from bidcurve.warehouse.tables import analysis, curves, decisions, fits, forecasts, offers, storage
 from bidcurve.warehouse.tables.ledger import FAILURES, STAGE_DAYS
 
 
@@ -53,7 +53,8 @@ def _forget_forecasts(session: Session, market: Market, gone: set[date], last_lo
     _forget(session, market, origins, ["scores"], [forecasts.POINT_FORECASTS, forecasts.DAILY_SCORES])
     unissued = origins - set(runs["origin"][runs["issue"] > 0])
     stages = [stage.name for stage in STAGES.values() if stage.for_next_day and not stage.is_source]
-    _forget(session, market, unissued, stages, [analysis.RESIDUAL_FORECASTS, *_tables_in(offers, storage)])
+    tables = [analysis.RESIDUAL_FORECASTS, *_tables_in(offers, storage, decisions)]
+    _forget(session, market, unissued, [*stages, "settlements"], tables)
 
 
 def forget_derived(session: Session, market: Market, emptied: Mapping[str, Collection[date]]) -> None:
@@ -61,12 +62,13 @@ def forget_derived(session: Session, market: Market, emptied: Mapping[str, Colle
     without_bids, without_prices = (set(emptied.get(kind, ())) for kind in ("bids", "prices"))
     if not (without_bids or without_prices):
         return
-    for kind, days in (("bids", without_bids), ("prices", without_prices)):
-        stages = [name for name in history_stages() if kind in sources_of(name)]
-        tables = [table for name in stages if not (table := STAGES[name].table).is_view]
-        _forget(session, market, days, stages, {*tables, *(_tables_in(curves, fits) if kind == "bids" else ())})
-    _forget(session, market, without_prices, ["scores"], [forecasts.DAILY_SCORES])
     marks = read_marks(session, market, stage=["bids", "prices"])
     loaded = {*marks["bids"], *marks["prices"]}
-    if gone := (without_bids | without_prices) - loaded:
+    gone = (without_bids | without_prices) - loaded
+    for name in history_stages():
+        days, table = gone.union(*(emptied.get(kind, ()) for kind in sources_of(name))), STAGES[name].table
+        _forget(session, market, days, [name], [] if table.is_view else [table])
+    _forget(session, market, without_bids, [], _tables_in(curves, fits))
+    _forget(session, market, without_prices, ["scores"], [forecasts.DAILY_SCORES])
+    if gone:
         _forget_forecasts(session, market, gone, max(loaded, default=ALL_DAYS.first))

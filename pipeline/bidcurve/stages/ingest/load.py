@@ -37,20 +37,22 @@ from bidcurve.warehouse.session import Session
 def _drop_unread_days(ws: Workspace, session: Session, market: Market, log: LoadLog) -> list[str]:
     """Remove the days and the kinds of rows that an earlier reading of these files gave, and this one does not."""
     readings = {each.number: entry for entry, load in log.loads.items() for each in log.earlier_readings(load)}
+    if not readings:
+        return []
     stale: dict[str, dict[int, set[date]]] = defaultdict(lambda: defaultdict(set))
-    held, names = days_of_loads(session, market, [*readings, *(load.number for load in log.loads.values())]), {}
-    with_rows = {number for _, number in held}
+    held = days_of_loads(session, market, [*readings, *(load.number for load in log.loads.values())])
+    with_rows, names = {number for _, number in held}, set[str]()
     for (kind, number), days in held.items():
         if (entry := readings.get(number)) and (load := log.loads[entry]).number in with_rows and kind in TABLES:
             # The rows of a former neighbour stay stored.
             is_kept = kind == "neighbours" and number == load.number
             if not is_kept and (days := days - entry.days_by_kind.get(kind, frozenset())):
                 stale[kind][load.source_id] |= days
-                names[load.source_file] = None
+                names.add(load.source_file)
     if not stale:
         return []
     said = " ".join(withdraw_days(ws, session, market, stale))
-    return [f"An earlier reading of {', '.join(names)} gave rows that this one does not. {said}"]
+    return [f"An earlier reading of {', '.join(sorted(names))} gave rows that this one does not. {said}"]
 
 
 def _store(ws: Workspace, session: Session, market: Market, inventory: Inventory, batch: Batch) -> StageReport:

@@ -14,6 +14,7 @@ from bidcurve.markets import Market
 from bidcurve.runtime.file_names import readable
 from bidcurve.runtime.ledger import read_marks
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.stages.feed import feed_folder, write_feed
 from bidcurve.stages.ingest.corrections import forget_corrections
 from bidcurve.stages.ingest.fetch import home_sources
 from bidcurve.stages.ingest.leftovers import forget_derived
@@ -162,7 +163,10 @@ def unload(ws: Workspace, market: Market, name: str) -> list[str]:
         for load in loads:
             load.undone_at, load.stays_out = ws.timestamp(), True
         write_loads(session, market, loads)
-        return notes + _closing_notes(ws, session, market)
+        notes += _closing_notes(ws, session, market)
+    if feed_folder(ws, market).is_dir():
+        write_feed(ws, market)
+    return notes
 
 
 def let_back_in(ws: Workspace, market: Market, days: DayRange) -> list[str]:
