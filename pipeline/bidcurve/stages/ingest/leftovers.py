@@ -55,6 +55,8 @@ def _forget_forecasts(session: Session, market: Market, gone: set[date], last_lo
     stages = [stage.name for stage in STAGES.values() if stage.for_next_day and not stage.is_source]
     tables = [analysis.RESIDUAL_FORECASTS, *_tables_in(offers, storage, decisions)]
     _forget(session, market, unissued, [*stages, "settlements"], tables)
+    # An issued forecast that lies past the data is kept, but it is no longer the daily run's latest.
+    _forget(session, market, {day for day in origins if day > last_loaded + DAY}, stages)
 
 
 def forget_derived(session: Session, market: Market, emptied: Mapping[str, Collection[date]]) -> None:
