@@ -14,7 +14,7 @@ _WITHOUT_TABLES = {"run", "ui", "unload", "snapshot", "report"}
 
 def _use_format(ctx: typer.Context, value: Format | None) -> None:
     if value is not None:
-        ctx.with_resource(redirect_stdout(FormattedStdout(Format(value))))  # type: ignore[type-var]
+        ctx.with_resource(redirect_stdout(FormattedStdout(Format(value))))
 
 
 def _format_option() -> Any:
