@@ -32,10 +32,17 @@ def _format_option() -> Any:
     return option
 
 
+def _add_option(group: TyperGroup, option: Any) -> None:
+    for name, command in group.commands.items():
+        if isinstance(command, TyperGroup):
+            _add_option(command, option)
+        elif name not in _WITHOUT_TABLES and all(each.name != option.name for each in command.params):
+            command.params.append(option)
+
+
 class TableCommands(TyperGroup):
+    """A group that gives `--format` to its commands, and to those of the groups inside it."""
+
     def __init__(self, **arguments: Any) -> None:
         super().__init__(**arguments)
-        option = _format_option()
-        for name, command in self.commands.items():
-            if name not in _WITHOUT_TABLES:
-                command.params.append(option)
+        _add_option(self, _format_option())

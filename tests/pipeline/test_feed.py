@@ -3,20 +3,23 @@
 import json
 import os
 import shutil
+from dataclasses import replace
 from datetime import date, datetime, timedelta
 
 import dagster as dg
 import pandas as pd
 import pytest
 
-from bidcurve.days import DAY, DayRange
-from bidcurve.markets import OMIE
+from bidcurve.days import ALL_DAYS, DAY, DayRange
+from bidcurve.markets import OMIE, BidRules
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.latest_forecast import price_table
+from bidcurve.queries.status import market_status
 from bidcurve.queries.storage import stored_plans
 from bidcurve.report.storage import storage
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.storage import Plant
+from bidcurve.stages.decide.settlements import settle_days
 from bidcurve.stages.decide.storage import plan_plant
 from bidcurve.stages.feed import feed_folder, restore_feed, write_feed
 from bidcurve.stages.forecast.backtest import backtest
@@ -156,6 +159,30 @@ def test_only_todays_daily_bids_are_in_the_feed(home):
     load(ws, market, prices(home, DayRange.of(AUCTION)))
     write_feed(ws, market)
     assert not path.exists()
+
+
+def test_plans_go_out_of_date_with_the_bid_rules_and_with_the_level_that_they_carry(home):
+    def is_current(ws, market):
+        return AUCTION in Freshness(ws, market).current("storage")
+
+    ws, market = opened(home, plant("Lake", 'end_mwh = "auto"'))
+    lake = ws.settings.storage.plants["Lake"]
+    for day, level in ((DAYS.last, 5.0), (AUCTION, 20.0)):
+        assert decided(ws, market) == ("", ["bids_lake"]) and is_current(ws, market)
+        plan_plant(ws, market, "Lake", lake.model_copy(update={"efficiency": 0.9}), day, start_mwh=level)
+        assert not is_current(ws, market)
+    decided(ws, market)
+    assert is_current(ws, market) and stored_plans(ws, market)[0].summary["start_mwh"] == 20
+    assert not is_current(ws, replace(market, bid_rules=BidRules(lot_mw=1)))
+
+    settle_days(ws, market, ALL_DAYS)
+    load(ws, market, prices(home, DayRange.of(DAYS.last), extra=1))
+    assert not is_current(ws, market) and Freshness(ws, market).out_of_date("settlements") == [DAYS.last]
+
+
+def test_a_plant_in_no_market_fails_a_check(tmp_path):
+    ws, market = opened(tmp_path, plant("Lake") + plant("Lost").replace("isle", "ilse"))
+    assert "where the plant Lost names the market 'ilse'" in market_status(ws, market).warnings[0]
 
 
 def test_bids_that_were_made_before_the_close_stand_after_it(home):

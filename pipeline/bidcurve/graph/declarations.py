@@ -240,7 +240,8 @@ DECLARATIONS = (
         for_next_day=True,
         settings=lambda state: (state.ws.settings.storage.digest(), state.market.bid_rules),
         changes_feed=True,
-        is_current=Lazy("bidcurve.queries.stage_rules:decision_is_current"),
+        is_current=Lazy("bidcurve.queries.daily_decisions:daily_plans_are_current"),
+        checks=(Lazy("bidcurve.queries.checks:bidders_have_markets"),),
     ),
     Stage(
         "settlements",

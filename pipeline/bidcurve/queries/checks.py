@@ -104,3 +104,17 @@ def fresh(ws: Workspace, market: Market, days: DayRange) -> str | None:
     if last is not None and last >= due:
         return None
     return f"The results for {due} are overdue: " + (f"the last stored day is {last}" if last else "nothing is stored")
+
+
+def bidders_have_markets(ws: Workspace, market: Market, days: DayRange) -> str | None:
+    """Each plant and firm in the settings names a market. No run would ever decide for one that does not."""
+    settings = ws.settings
+    named = {f"the plant {name}": plant.market for name, plant in settings.storage.plants.items()}
+    named |= {f"the firm {firm}": name for name, firms in settings.offer.firms.items() for firm in firms}
+    faults = [
+        f"{bidder} names the market {name!r}"
+        + (f", which is spelt {stored!r} here" if stored else ", which is unknown")
+        for bidder, name in named.items()
+        if (stored := settings.stored_name(name)) != name.lower()
+    ]
+    return f"Nothing is decided where {'; '.join(faults)}. Correct bidcurve.toml." if faults else None

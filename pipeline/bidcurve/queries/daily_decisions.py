@@ -8,6 +8,10 @@ from datetime import UTC, date, datetime
 from typing import Any
 
 from bidcurve.markets import Market
+from bidcurve.queries.freshness import Freshness
+from bidcurve.queries.stage_rules import decision_is_current
+from bidcurve.queries.storage import plans_are_current
+from bidcurve.runtime.ledger import Mark
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.tables.decisions import DAILY_DECISIONS
 from bidcurve.warehouse.tables.offers import OFFER_RUNS
@@ -37,3 +41,16 @@ def daily_decisions(ws: Workspace, market: Market, stage: str, day: date) -> dic
             made_at = stored["made_at"][0].as_py().replace(tzinfo=UTC) if len(stored) else None
             found[row["name"]] = DailyDecision(key, inputs, row["settings"], made_at)
     return found
+
+
+def daily_plans_are_current(state: Freshness, stage: str, day: date, mark: Mark) -> bool:
+    """The latest day's plans that carry their level also rest on the level that they start from.
+
+    It changes when the plant's plan before is replaced, and when a command gives the day a metered level.
+    """
+    if day < max(state.marks["forecast"], default=day):
+        return decision_is_current(state, stage, day, mark)
+    carrying = {name for name, plant in state.ws.settings.storage.plants.items() if plant.end_mwh == "auto"}
+    decisions = daily_decisions(state.ws, state.market, stage, day) if carrying else {}
+    is_replaced = any(decision.made_at is None for name, decision in decisions.items() if name in carrying)
+    return not is_replaced and plans_are_current(state, stage, day, mark)

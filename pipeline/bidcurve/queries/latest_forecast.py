@@ -1,4 +1,4 @@
-"""The newest daily forecast, in the shape in which other programs get it."""
+"""The newest daily forecast, and the shape in which other programs get prices and bids."""
 
 from __future__ import annotations
 
@@ -13,11 +13,14 @@ from bidcurve.markets import Market
 from bidcurve.queries.forecasts import not_past_the_data
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.lookup import FORECAST_HORIZON
+from bidcurve.queries.offers import StoredOffer
 from bidcurve.queries.runs import made_with, preferred
+from bidcurve.queries.storage import StoredPlan
 from bidcurve.warehouse.tables.forecasts import MODEL_RUNS
 
 #: The columns of a table of prices for other programs.
 PRICE_COLUMNS = ["start", "end", "zone", "days_ahead", "price", "q10", "q90"]
+_BID_COLUMNS = ["delivery_date", "period", "start", "end", "zone", "side", "price", "quantity_mw"]
 
 
 def latest_daily_runs(state: Freshness) -> pd.DataFrame:
@@ -81,3 +84,9 @@ def price_table(market: Market, rows: pd.DataFrame) -> pd.DataFrame:
     for name in PRICE_COLUMNS[-3:]:
         table[name] = (np.rint(table[name].astype(float) / market.tick) * market.tick).round(decimals) + 0.0
     return table
+
+
+def bid_table(decision: StoredPlan | StoredOffer) -> pd.DataFrame:
+    """Return a plant's or a firm's bids, each with its zone and its time of delivery."""
+    rows = decision.bids.drop(columns=["start", "end"]).merge(delivery_times(decision.market, decision.day))
+    return rows.assign(delivery_date=decision.day, zone=decision.summary["zone"])[_BID_COLUMNS]

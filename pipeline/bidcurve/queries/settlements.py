@@ -7,7 +7,7 @@ from datetime import date
 
 import pandas as pd
 
-from bidcurve.days import DAY, DayRange, name_days
+from bidcurve.days import DayRange, name_days
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.ledger import digest
@@ -31,14 +31,17 @@ def decided_days(state: Freshness) -> dict[date, list[str]]:
 
 
 def settlement_inputs(state: Freshness) -> dict[date, str]:
-    """A day's settlement rests on its decisions and its results, and through a carried level on the day before."""
-    inputs: dict[date, str] = {}
+    """A day's settlement rests on its decisions and its results, and through a carried level on the plans before."""
+    plans = state.ws.warehouse.read(STORAGE_PLANS, state.market.name, columns=["delivery_date", "plant", "start_from"])
+    plans = plans.assign(day=plans["delivery_date"].dt.date).sort_values("day")
+    carried = plans.assign(before=plans.groupby("plant")["day"].shift())[plans["start_from"] != "given"]
+    carried_from = carried.dropna().groupby("day")["before"].agg(list).to_dict()
+    hashes: dict[date, str] = {}
     for day, decisions in decided_days(state).items():
         marks = {stage: state.marks[stage].get(day) for stage in ("prices", "bids", "curves")}
-        if marks["prices"] or marks["bids"]:
-            results = [mark and mark.fingerprint(stage) for stage, mark in marks.items()]
-            inputs[day] = digest(*decisions, *results, inputs.get(day - DAY))
-    return inputs
+        results = [mark and mark.fingerprint(stage) for stage, mark in marks.items()]
+        hashes[day] = digest(*decisions, *results, *(hashes[before] for before in sorted(carried_from.get(day, ()))))
+    return {day: hashes[day] for day in state.loaded if day in hashes}
 
 
 def days_to_settle(state: Freshness, days: set[date]) -> set[date]:

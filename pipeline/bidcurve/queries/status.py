@@ -100,7 +100,7 @@ def market_status(ws: Workspace, market: Market) -> Status:
     recent = DayRange.of(max(stored["scores"], default=ALL_DAYS.last))
     whole = (checks.all_periods_present, checks.clearing_near_published, checks.fits_sound, checks.fresh)
     found = [*(check(ws, market, ALL_DAYS) for check in whole), checks.ahead_of_naive(ws, market, recent)]
-    found.append(decisions_current(state))
+    found += [decisions_current(state), checks.bidders_have_markets(ws, market, ALL_DAYS)]
     failed = list(failures["delivery_date"][failures["stage"].isin(STAGES["bids"].fails_as)].dropna().dt.date)
     steps = _next_steps(state, bool(stale), failed)
     return Status(_coverage(state, stored, stale, failures), failures, list(filter(None, found)), steps)

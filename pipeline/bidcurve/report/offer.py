@@ -10,11 +10,12 @@ from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.offering.remit import REMIT
 from bidcurve.queries.availability import lacks_bid_source
+from bidcurve.queries.latest_forecast import bid_table
 from bidcurve.queries.lookup import stored_days
 from bidcurve.queries.offers import StoredOffer, stored_offers
 from bidcurve.report.decisions import failure_warning, out_of_date_warning
 from bidcurve.report.figures import BLUE, GREY, PALETTE, add_periods, clock_figure, figure
-from bidcurve.report.parts import Chart, NoBidsError, Panel
+from bidcurve.report.parts import Chart, Download, NoBidsError, Panel
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.wording import counted
 
@@ -74,6 +75,7 @@ def offer(ws: Workspace, market: Market) -> dict[str, Panel]:
         [
             Chart("Offered prices, with costs dotted", _blocks(latest)),
             Chart("Profit over the scenarios", _profits(latest)),
+            Download("Download the bids as CSV", f"offer_{latest.file_stem}_{latest.day}.csv", bid_table(latest)),
         ],
         [*latest.warnings, REMIT],
     )

@@ -7,10 +7,11 @@ import plotly.graph_objects as go
 from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.offering.remit import REMIT
+from bidcurve.queries.latest_forecast import bid_table
 from bidcurve.queries.storage import StoredPlan, stored_plans
 from bidcurve.report.decisions import failure_warning, out_of_date_warning
 from bidcurve.report.figures import BLUE, GREY, PALETTE, add_periods, clock_figure
-from bidcurve.report.parts import Chart, Panel
+from bidcurve.report.parts import Chart, Download, Panel
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.wording import counted
 
@@ -50,6 +51,7 @@ def _panel(plan: StoredPlan) -> Panel:
             Chart("Planned power", _power(plan)),
             Chart("Level of the store", _level(plan)),
             Chart("Expected prices", _prices(plan), wide=True),
+            Download("Download the bids as CSV", f"bids_{plan.file_stem}_{plan.day}.csv", bid_table(plan)),
         ],
         [*figures["warnings"], REMIT],
         footnote=(

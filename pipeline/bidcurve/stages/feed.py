@@ -5,9 +5,7 @@ The files mirror the warehouse. So whichever run writes them, an older forecast 
 
 from __future__ import annotations
 
-import hashlib
-from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Mapping
 from datetime import date
 from pathlib import Path
 
@@ -17,17 +15,16 @@ import pandas as pd
 from bidcurve.days import DayRange
 from bidcurve.export import atomic_path, csv_text, json_text
 from bidcurve.markets import Market
-from bidcurve.queries.daily_decisions import DailyDecision, daily_decisions
+from bidcurve.queries.daily_decisions import daily_decisions
 from bidcurve.queries.forecasts import rows_of
 from bidcurve.queries.freshness import Freshness
-from bidcurve.queries.latest_forecast import delivery_times, latest_daily_runs, price_table, zoned
+from bidcurve.queries.latest_forecast import bid_table, latest_daily_runs, price_table, zoned
 from bidcurve.queries.lookup import next_auction
-from bidcurve.queries.offers import read_offers
-from bidcurve.queries.storage import plain_stem, stored_plans
+from bidcurve.queries.offers import StoredOffer, read_offers
+from bidcurve.queries.storage import StoredPlan, stored_plans
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.decide.zone_prices import price_rows
 
-_BID_COLUMNS = ["delivery_date", "period", "start", "end", "zone", "side", "price", "quantity_mw"]
 #: For each stage that decides, how its files' names begin, and the field that names the bidder.
 _BIDDERS = {"storage": ("bids", "plant"), "offers": ("offer", "firm")}
 _SUFFIXES = (".json", ".csv")
@@ -57,23 +54,10 @@ def _forecast_files(state: Freshness, runs: pd.DataFrame) -> _Files:
     return _pair("forecast", fields, "prices", price_table(market, pd.concat(parts, ignore_index=True)))
 
 
-def _bid_rows(ws: Workspace, market: Market, stage: str, day: date, decision: DailyDecision) -> pd.DataFrame:
-    if stage == "storage":
-        (plan,) = stored_plans(ws, market, day, **decision.key)
-        rows = plan.bids.assign(zone=plan.summary["zone"])
-    else:
-        (offer,) = read_offers(ws, market, [day], **decision.key)
-        rows = offer.table.assign(zone=offer.summary["zone"], side="sell")
-    rows = rows[["period", *_BID_COLUMNS[-4:]]].merge(delivery_times(market, day))
-    return rows.assign(delivery_date=day)[_BID_COLUMNS]
-
-
-def _stems(names: list[str]) -> Iterator[str]:
-    """Give each name a part of a file's name. Those that differ only in case or punctuation also get a hash."""
-    uses = Counter(map(plain_stem, names))
-    for name in names:
-        stem = plain_stem(name)
-        yield stem if uses[stem] == 1 else f"{stem}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+def _stored(
+    ws: Workspace, market: Market, stage: str, day: date, key: Mapping[str, object]
+) -> StoredPlan | StoredOffer:
+    return stored_plans(ws, market, day, **key)[0] if stage == "storage" else read_offers(ws, market, [day], **key)[0]
 
 
 def _bid_files(state: Freshness, day: date) -> _Files:
@@ -82,17 +66,18 @@ def _bid_files(state: Freshness, day: date) -> _Files:
     if day not in state.current("forecast") or day < (next_auction(ws, market) or date.max):
         return files
     for stage, (prefix, field) in _BIDDERS.items():
-        decisions = daily_decisions(ws, market, stage, day)
-        for stem, (name, decision) in zip(_stems(list(decisions)), decisions.items(), strict=True):
+        for name, decision in daily_decisions(ws, market, stage, day).items():
             if decision.settings != state.decided_under(stage, day):
                 continue
+            stored = _stored(ws, market, stage, day, decision.key)
+            stem = f"{prefix}_{stored.file_stem}"
             if decision.made_at is None:
                 # A trial has replaced the stored decision, and must not reach whoever sends the bids.
-                files |= {f"{prefix}_{stem}{suffix}": None for suffix in _SUFFIXES}
+                files |= {stem + suffix: None for suffix in _SUFFIXES}
                 continue
             fields = {"market": market.name, "unit": market.price_unit, field: name, "delivery_date": day}
             fields |= {"closes_at": zoned(market, market.closes_at(day)), "made_at": zoned(market, decision.made_at)}
-            files |= _pair(f"{prefix}_{stem}", fields, "bids", _bid_rows(ws, market, stage, day, decision))
+            files |= _pair(stem, fields, "bids", bid_table(stored))
     return files
 
 

@@ -70,13 +70,9 @@ def _decide(
     return report
 
 
-def _configured_firms(ws: Workspace, market: Market) -> list[str]:
-    return [firm for name, firms in ws.settings.offer.firms.items() if name.lower() == market.name for firm in firms]
-
-
 def decide_offers(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     """Make the offers of the firms in the settings."""
-    return _decide(ws, market, days, "offers", _configured_firms(ws, market), make_offers)
+    return _decide(ws, market, days, "offers", ws.settings.offer.firms_in(market.name), make_offers)
 
 
 def decide_storage(ws: Workspace, market: Market, days: DayRange) -> StageReport:
