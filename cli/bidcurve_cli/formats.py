@@ -36,7 +36,7 @@ def _add_option(group: TyperGroup, option: Any) -> None:
     for name, command in group.commands.items():
         if isinstance(command, TyperGroup):
             _add_option(command, option)
-        elif name not in _WITHOUT_TABLES and all(each.name != option.name for each in command.params):
+        elif name not in _WITHOUT_TABLES:
             command.params.append(option)
 
 

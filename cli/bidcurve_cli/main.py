@@ -17,9 +17,11 @@ from bidcurve import __version__
 from bidcurve.errors import BidcurveError, UsageError
 from bidcurve.runtime.file_names import readable
 from bidcurve_cli import commands
+from bidcurve_cli.formats import TableCommands
 from bidcurve_cli.output import say, show_log
 
 app = typer.Typer(
+    cls=TableCommands,
     help="From the raw bids of day-ahead electricity auctions to curves, forecasts and offers.",
     no_args_is_help=True,
     add_completion=False,

@@ -1,9 +1,13 @@
 """`--format json`."""
 
+import inspect
 import json
 import sys
 
 import pytest
+from typer.main import get_command
+
+from bidcurve_cli.main import app
 
 
 def test_json_keeps_types_and_is_alone_on_stdout_even_on_a_terminal(cli, monkeypatch):
@@ -18,3 +22,12 @@ def test_json_keeps_types_and_is_alone_on_stdout_even_on_a_terminal(cli, monkeyp
     assert cli("status", "--format", "json").out == "[]\n"
     assert cli("sql", "SELECT 1 AS a", "--format", "csv").out == "a\n1\n"
     assert "─" in cli("sql", "SELECT 1 AS a").out
+
+
+def test_exactly_the_commands_that_print_a_table_take_the_flag():
+    commands = get_command(app).commands
+    for name, command in (commands | commands["study"].commands).items():
+        prints = name != "study" and any(
+            word in inspect.getsource(command.callback) for word in ("show_table", "_show_")
+        )
+        assert prints == any("--format" in each.opts for each in command.params), name

@@ -79,24 +79,21 @@ def test_settle_agrees_with_both_studies(small_ws, cli):
         assert ran.code == 0, ran.err
         return pd.DataFrame(json.loads(ran.out)), ran.err
 
-    def run_csv(command, *flags):
-        return cli(command, "--market", "omie", *flags, home=small_ws.home).table
-
     assert "no bids or offers are stored" in cli("settle", "--market", "omie", home=small_ws.home).err
     plant, days = ("--mw", 200, "--mwh", 800), ("--from", LAST, "--to", LAST)
     firm = ("--firm", "Acme", "--flexibility", 0.1, "--risk-weight", 0, "--response", "curves")
-    run_csv("storage", *plant, "--date", LAST)
-    run_csv("offer", *firm, "--date", LAST)
-    run_csv("storage", *plant, "--date", SHORT_DAY)
+    run("storage", *plant, "--date", LAST)
+    run("offer", *firm, "--date", LAST)
+    run("storage", *plant, "--date", SHORT_DAY)
     rows, said = run("settle")
     assert f"published and loaded: {SHORT_DAY}" in said and "Total for Acme over 1 day" in said
     offer, storage = rows.itertuples()
 
-    study = run_csv("storage-study", *plant, *days).set_index("plan")
+    study = run("storage-study", *plant, *days)[0].set_index("plan")
     expected = [*study.loc["curves", ["predicted_profit", "realised_profit"]], study.loc["perfect", "realised_profit"]]
     assert [storage.predicted_profit, storage.realised_profit, storage.perfect_profit] == pytest.approx(
         expected, abs=0.01
     )
-    study = run_csv("offer-study", *firm, *days).query("replay == 'exact' and flexibility > 0").iloc[0]
+    study = run("offer-study", *firm, *days)[0].query("replay == 'exact' and flexibility > 0").iloc[0]
     gains = [profit - offer.cost_based_profit for profit in (offer.realised_profit, offer.perfect_profit)]
     assert gains == pytest.approx([study["realised_gain"], study["hindsight_gain"]], abs=0.02) and gains[1] > 0

@@ -11,7 +11,6 @@ import typer
 
 from bidcurve.days import ALL_DAYS, MOST_DAYS_AHEAD, DayRange
 from bidcurve.wording import counted
-from bidcurve_cli.formats import TableCommands
 from bidcurve_cli.notes import say_briefly, warn
 from bidcurve_cli.options import (
     First,
@@ -28,7 +27,7 @@ from bidcurve_cli.output import prints_json, say, show_table
 if TYPE_CHECKING:
     from bidcurve.forecasting import Scores
 
-app = typer.Typer(cls=TableCommands)
+app = typer.Typer()
 
 
 class By(StrEnum):

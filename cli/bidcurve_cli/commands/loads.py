@@ -4,11 +4,10 @@ from typing import Annotated
 
 import typer
 
-from bidcurve_cli.formats import TableCommands
 from bidcurve_cli.options import MarketName, open_market, open_workspace
 from bidcurve_cli.output import say, show_table
 
-app = typer.Typer(cls=TableCommands)
+app = typer.Typer()
 
 _PANEL = "Data"
 

@@ -5,7 +5,6 @@ from typing import Annotated
 import typer
 
 from bidcurve.days import DayRange
-from bidcurve_cli.formats import TableCommands
 from bidcurve_cli.options import (
     Day,
     MarketName,
@@ -19,7 +18,7 @@ from bidcurve_cli.options import (
 from bidcurve_cli.output import say, show_table
 from bidcurve_cli.starts import with_starts
 
-app = typer.Typer(cls=TableCommands)
+app = typer.Typer()
 
 _PANEL = "Analysis"
 Firm = Annotated[str | None, typer.Option("--firm", metavar="NAME", help="A firm, as `bidcurve firms` lists it.")]

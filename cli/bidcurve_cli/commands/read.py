@@ -6,13 +6,12 @@ from typing import Annotated
 import typer
 
 from bidcurve.errors import UsageError
-from bidcurve_cli.formats import TableCommands
 from bidcurve_cli.notes import say_briefly
 from bidcurve_cli.options import MarketName, open_market
 from bidcurve_cli.output import show_table
 from bidcurve_cli.table_flags import Columns, Cumulative, Late, TableZone, with_table_flags
 
-app = typer.Typer(cls=TableCommands)
+app = typer.Typer()
 
 
 @app.command(rich_help_panel="Data")

@@ -11,12 +11,11 @@ from typing import Annotated
 
 import typer
 
-from bidcurve_cli.formats import TableCommands
 from bidcurve_cli.options import MarketName, OptionalFirst, OptionalLast, open_market, open_workspace
 from bidcurve_cli.output import say, show_table
 from bidcurve_cli.table_flags import Columns, Cumulative, Late, TableZone, with_table_flags
 
-app = typer.Typer(cls=TableCommands)
+app = typer.Typer()
 
 _PANEL = "Pipeline"
 _DEMO_BACKTEST_DAYS = 10

@@ -8,12 +8,11 @@ import typer
 from bidcurve.days import ALL_DAYS, DayRange, name_days
 from bidcurve.errors import NoDataError
 from bidcurve.wording import counted
-from bidcurve_cli.formats import TableCommands
 from bidcurve_cli.notes import say_briefly
 from bidcurve_cli.options import MarketName, OptionalFirst, OptionalLast, open_market
 from bidcurve_cli.output import say, show_table
 
-app = typer.Typer(cls=TableCommands)
+app = typer.Typer()
 
 #: The columns that fit a terminal, with their headings.
 _BRIEF = {

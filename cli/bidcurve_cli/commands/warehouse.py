@@ -7,11 +7,10 @@ from typing import Annotated
 import typer
 
 from bidcurve.errors import NoDataError
-from bidcurve_cli.formats import TableCommands
 from bidcurve_cli.options import MarketName, open_market, open_workspace
 from bidcurve_cli.output import prints_json, say, show_table
 
-app = typer.Typer(cls=TableCommands)
+app = typer.Typer()
 
 _PANEL = "Data"
 _FAILURES_SHOWN = 20
