@@ -74,7 +74,7 @@ def test_the_stored_values_are_always_the_top_of_the_stack_of_loads(ws, tmp_path
             name = chance.choice(["a.csv", "b1.csv", "b2.csv"])
             rows = {slot: value for slot, value in last.get(name[0], {}).items() if slot[0] != DAYS[0]}
             for day in chance.sample(DAYS, 2):
-                rows |= {(day, hour): chance.randint(1, 40) for hour in (chance.randint(1, 3), 24)}
+                rows |= {(day, hour): chance.randint(1, 40) for hour in range(chance.randint(1, 9), 25)}
             lines = (f"{day},{key.format(hour=hour)},{value}\n" for (day, hour), value in sorted(rows.items()))
             source = put(tmp_path, name, f"delivery_date,{header}\n" + "".join(lines))
             assert not ingest(ws, OMIE, [source]).failures
