@@ -221,6 +221,8 @@ def plan_run(
             days = DayRange(ALL_DAYS.first, days.last)
     inventory = take_inventory(ws, market, plan.sources)
     _list_skipped(inventory)
+    if sources:
+        inventory.require_columns(ws.settings.sources.flags)
     forget_gone_files(ws, market, inventory.names())
     unmatched = late_warnings(
         ws.settings.sources, inventory.series("drivers", "neighbours"), inventory.series("weather")

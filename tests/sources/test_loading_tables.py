@@ -106,3 +106,20 @@ def test_a_file_in_the_inbox_stands_in_for_a_failed_download(ws, folder, still_f
     write(folder(ws, OMIE), "t.csv", known("2024-02-01", 1)[["start", "price"]].assign(zone="ES"))
     assert ingest(ws, OMIE, fetch.home_sources(ws, OMIE)).stored
     assert bool(Freshness(ws, OMIE).failed("bids")) == still_failed
+
+
+def test_an_area_price_of_jepxs_summary_is_remembered(ws):
+    summary = put(ws.home / "in", "summary.csv", b.jepx_summary())
+    query = "SELECT DISTINCT price FROM prices WHERE period = 10"
+    for loading, price in ((ws, 11), (flagged(ws, columns={"price": "東京"}), 99), (ws, 99)):
+        assert not ingest(loading, ws.market("jepx"), [summary]).failures
+        assert sql(ws, query)["price"].tolist() == [price]
+
+
+def test_run_refuses_a_flag_that_none_of_its_files_can_obey(cli, ws, tmp_path):
+    table = write(tmp_path, "p.csv", known(ORDINARY)[["start", "price"]])
+    exchange = put(tmp_path, "marginalpdbc_20240201.1", b.omie_prices())
+    for source, why in ((table, "no table has such a column"), (exchange, "fixed layout")):
+        ran = cli("run", "--market", "omie", "--zone", "ES", "--source", source, "--column", "demand=Load")
+        assert ran.code == 2 and "cannot obey --column demand=Load" in ran.err and why in " ".join(ran.err.split())
+    assert not ws.warehouse.path.exists() or prices(ws) == {}

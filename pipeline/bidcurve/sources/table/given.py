@@ -113,8 +113,11 @@ def note_not_found(grid: Grid, columns: Columns, left_out: Mapping[str, str], ha
     return note
 
 
+def typed_flags(flags: TableSettings) -> list[str]:
+    return [flag(role, header) for role, header in given_pairs(flags)]
+
+
 def unused_flags(flags: TableSettings, notes_by_file: Sequence[Sequence[str]]) -> list[str]:
     """Return the flags for which, by their notes, none of some files has a column."""
-    typed = [flag(role, header) for role, header in given_pairs(flags)]
     lacking = [", ".join(note for note in notes if _LACKS in note) + "," for notes in notes_by_file]
-    return [each for each in typed if all(f"{each}," in notes for notes in lacking)]
+    return [each for each in typed_flags(flags) if all(f"{each}," in notes for notes in lacking)]

@@ -9,7 +9,7 @@ from datetime import date
 from functools import cached_property
 from pathlib import Path
 
-from bidcurve.errors import SourceError
+from bidcurve.errors import SourceError, UsageError
 from bidcurve.markets import Market
 from bidcurve.runtime.file_names import readable
 from bidcurve.runtime.ledger import Failure, digest
@@ -18,6 +18,7 @@ from bidcurve.settings.sources import SourceSettings, TableSettings
 from bidcurve.sources.files import MB, SourceFile, files_under
 from bidcurve.sources.format import Format
 from bidcurve.sources.registry import FORMATS, settings_for
+from bidcurve.sources.table.given import typed_flags
 from bidcurve.sources.table.reader import TABLE
 from bidcurve.stages.ingest.fetch import home_sources
 from bidcurve.stages.ingest.scan import Record, scan
@@ -55,6 +56,8 @@ class UsableFile:
     neighbours: tuple[str, ...] = ()
     #: The names of its series, for each kind of rows that has such.
     series: Mapping[str, Sequence[str]] = field(default_factory=dict)
+    #: For a table, the run's `--column` flags that it has no column for.
+    unused_flags: Sequence[str] = ()
 
     @cached_property
     def days(self) -> frozenset[date]:
@@ -101,6 +104,14 @@ class Inventory:
         held = (each for entry in self.entries for each in entry.days_by_kind.items())
         return sorted({day for kind, days in held if not kinds or kind in kinds for day in days})
 
+    def require_columns(self, flags: TableSettings) -> None:
+        """Refuse a `--column` that none of the files can obey. A broken file may be the one that it is meant for."""
+        tables = [entry for entry in self.entries if entry.format is TABLE]
+        unused = [each for each in typed_flags(flags) if all(each in entry.unused_flags for entry in tables)]
+        if unused and self.entries and not self.broken:
+            why = "no table has such a column" if tables else "the exchanges' own files are read by their fixed layout"
+            raise UsageError(f"cannot obey {', '.join(unused)}: {why}. Nothing was loaded")
+
     def series(self, *kinds: str) -> set[str]:
         """Return the names of the series of these kinds."""
         return {name for entry in self.entries for kind in kinds for name in entry.series.get(kind, ())}
@@ -109,9 +120,18 @@ class Inventory:
 def _usable(path: Path, record: Record, settings: SourceSettings) -> UsableFile:
     file = SourceFile(path, tuple(map(tuple, record["layers"])), settings.max_file_mb * MB)
     days = {kind: frozenset(map(date.fromisoformat, own)) for kind, own in record["days"].items()}
-    own = settings.with_flags(TableSettings(**record["flags"])) if "flags" in record else settings
-    series = record.get("has_issue_times", False), tuple(record.get("neighbours", ())), record.get("series", {})
-    return UsableFile(file, FORMATS[record["format"]], record["sha256"], record["size"], days, own, *series)
+    return UsableFile(
+        file,
+        FORMATS[record["format"]],
+        record["sha256"],
+        record["size"],
+        days,
+        settings.with_flags(TableSettings(**record["flags"])) if "flags" in record else settings,
+        has_issue_times=record.get("has_issue_times", False),
+        neighbours=tuple(record.get("neighbours", ())),
+        series=record.get("series", {}),
+        unused_flags=record.get("unused_flags", ()),
+    )
 
 
 def _pass_over_unloaded(ws: Workspace, market: Market, inventory: Inventory) -> None:
@@ -137,7 +157,7 @@ def _pass_over_unloaded(ws: Workspace, market: Market, inventory: Inventory) -> 
 
 def take_inventory(ws: Workspace, market: Market, sources: Sequence[Path]) -> Inventory:
     """Sort the files under `sources`. A file that is named by itself and holds nothing usable counts as broken."""
-    outputs = [ws.home / name for name in ("cache", "dagster", "offers", "reports")]
+    outputs = [ws.home / name for name in ("cache", "dagster", "feed", "flags", "offers", "reports")]
     roots = [Path(source).expanduser().absolute() for source in sources]
     found = (path for root in roots for path in files_under(root))
     paths = list(dict.fromkeys(path for path in found if not any(map(path.is_relative_to, outputs))))

@@ -18,20 +18,24 @@ from bidcurve.markets import Market
 from bidcurve.runtime.ledger import Failure, digest
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.sources import SourceSettings, TableSettings
+from bidcurve.sources import jepx
 from bidcurve.sources.dates import distinct_days
 from bidcurve.sources.files import SourceFile, unpack
-from bidcurve.sources.format import Parsed, WrongFileError
+from bidcurve.sources.format import Format, Parsed, Reading, WrongFileError
+from bidcurve.sources.head import Head
 from bidcurve.sources.issues import SERIES_KINDS
 from bidcurve.sources.neighbours import NEIGHBOUR_PRICE, with_neighbours_apart
 from bidcurve.sources.registry import identify, read_as, settings_for
+from bidcurve.sources.table.given import unused_flags
 from bidcurve.sources.table.reader import TABLE
 
 #: What one file, member or sheet holds, or why it is `skipped` or `broken`, as JSON.
 Record: TypeAlias = dict[str, Any]
 
 #: Raised when the records change their form, or the readers what they find.
-_LAYOUT = 6
+_LAYOUT = 7
 _MOST_KEPT_ROWS = 4_000_000
+_CHANGED_BY_FLAGS = (TABLE.name, jepx.SUMMARY.name)
 
 
 class _Kept:
@@ -76,9 +80,19 @@ class _Scanner:
     #: The flags that each table was last read with, by its hash. A run without flags uses them.
     remembered: dict[str, dict[str, Any]]
 
+    def _flags_for(self, sha256: str) -> dict[str, Any]:
+        return self.settings.flags.stated() or self.remembered.get(sha256, {})
+
+    def _identify(self, file: SourceFile) -> tuple[Format, Reading]:
+        """Flags can make JEPX's summary a table, so the remembered ones are needed to tell its format."""
+        settings = self.settings
+        if self.remembered and jepx.SUMMARY.recognises(Head(file, settings.encoding)):
+            settings = settings.with_flags(TableSettings(**self._flags_for(file.sha256_and_size()[0])))
+        return identify(file, self.market, settings)
+
     def examine(self, file: SourceFile) -> Record:
         file = file.loaded() if file.is_sheet else file
-        found, reading = identify(file, self.market, self.settings)
+        found, reading = self._identify(file)
         if not reading.head.is_markup:
             # It is about to be read twice, and unpacking costs more than parsing.
             reading.head.file = file = file.loaded()
@@ -89,11 +103,13 @@ class _Scanner:
 
         settings = self.settings
         if found is TABLE:
-            record["flags"] = settings.flags.stated() or self.remembered.get(sha256, {})
+            record["flags"] = self._flags_for(sha256)
             settings = settings.with_flags(TableSettings(**record["flags"]))
             found, reading = identify(file, self.market, settings)
         parsed = with_neighbours_apart(self.market, read_as(found, reading))
         _KEPT.put(_key(file, sha256, self.market, settings), parsed)
+        if found is TABLE:
+            record["unused_flags"] = unused_flags(self.settings.flags, [parsed.notes])
         if record.get("flags"):
             self.remembered[sha256] = record["flags"]
         series = [rows for kind, rows in parsed.rows.items() if kind in SERIES_KINDS]
@@ -163,8 +179,7 @@ def scan(ws: Workspace, market: Market, paths: list[Path]) -> dict[Path, list[Re
         scanner = _Scanner(market, settings, remembered)
         with ws.progress("Looking at files", len(changed)) as advance, ThreadPoolExecutor(ws.compute.workers) as pool:
             for path, records in zip(changed, pool.map(scanner.scan, changed), strict=True):
-                # Flags cannot change what an exchange's own file is read as.
-                is_fixed = all(record.get("format", TABLE.name) != TABLE.name for record in records)
+                is_fixed = all(record.get("format", TABLE.name) not in _CHANGED_BY_FLAGS for record in records)
                 cache[str(path)] = {"stamp": stamps[path], "flags": None if is_fixed else flags, "records": records}
                 advance(1)
         _write_json(cache_path, {name: kept for name, kept in cache.items() if Path(name).exists()})
