@@ -22,6 +22,12 @@ from tests.offering.small_market import LAST, SHORT_DAY
 DAY = date(2024, 2, 1)
 
 
+@pytest.fixture
+def ws(ws):
+    with ws.warehouse.kept_open():
+        yield ws
+
+
 def store_plan(ws, sell_at, made_at):
     """Store the bids of a lossless plant that buys 10 MW in period 1 and sells them in period 2."""
     key = {"delivery_date": DAY, "plant": "Lake"}

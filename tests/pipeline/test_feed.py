@@ -3,6 +3,7 @@
 import json
 import os
 import shutil
+from contextlib import ExitStack
 from dataclasses import replace
 from datetime import date, datetime, timedelta
 
@@ -50,9 +51,21 @@ def plant(name, more=""):
     return f'[storage.plants."{name}"]\nmarket = "isle"\nmw = 10\nmwh = 20\n{more}\n'
 
 
+CONNECTION = ExitStack()
+
+
+@pytest.fixture(autouse=True)
+def _closed_afterwards():
+    with CONNECTION:
+        yield
+
+
 def opened(home, more="", now=f"{DAYS.last}T09:00"):
     put(home, "bidcurve.toml", SETTINGS + more)
     ws = at(Workspace.open(home), now)
+    # As in a run, the warehouse stays open. Opening it for each read would take most of the time.
+    CONNECTION.close()
+    CONNECTION.enter_context(ws.warehouse.kept_open())
     return ws, ws.market("isle")
 
 
@@ -76,6 +89,7 @@ def home(tmp_path_factory, tmp_path):
         ws, market = opened(folder)
         load(ws, market, prices(folder, DAYS))
         forecast_day(ws, market, AUCTION)
+        CONNECTION.close()
 
     return shutil.copytree(built_once(tmp_path_factory, "isle", build)[0], tmp_path / "isle")
 
