@@ -62,7 +62,6 @@ def test_a_clash_names_both_lines_as_written_and_no_useless_flag(tmp_path):
         ([*STAMPED, *(f"{row}1" for row in STAMPED)], "line 74: an earlier row has the same time.*--column zone"),
         ([*STAMPED[:24], *(f"{row}x1" for row in STAMPED[24:])], "line 26: price: expected a number"),
         ([*STAMPED[:24], *(f"{row},5" for row in STAMPED[24:])], "line 26: expected 2 fields"),
-        ([*STAMPED[:24], "5,6,7", *STAMPED[24:]], "line 26: expected 2 fields"),
         ([*STAMPED[:24], STAMPED[24].replace(",", ',"'), *STAMPED[25:]], "line 26: .*quote is never closed"),
     ],
 )

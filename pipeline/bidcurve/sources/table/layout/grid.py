@@ -35,6 +35,8 @@ class Grid:
     headers: dict[str, tuple[str, ...]]
     #: What else may say what the table holds: its title, then the names of its sheet and its file.
     context: tuple[str, ...]
+    #: The text of the rows that were left out for having no time, such as a note below the table.
+    remarks: str = ""
     #: `samples.sample` keeps its results here, because each column is judged many times.
     samples: dict[str, list[str]] = field(default_factory=dict, init=False, repr=False, compare=False)
 

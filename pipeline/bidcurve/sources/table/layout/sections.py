@@ -18,7 +18,7 @@ from bidcurve.sources.cells import Cells, TextColumn
 from bidcurve.sources.fields import ENDS_IN_A_ROW
 from bidcurve.sources.numbers import is_number
 from bidcurve.sources.table.layout.heading import periods_across
-from bidcurve.sources.table.timing.stamps import is_stamp
+from bidcurve.sources.table.timing.stamps import is_prose, is_stamp
 from bidcurve.sources.table.timing.time_words import time_words
 from bidcurve.sources.table.words import OTHER_SERIES, OUTCOME, POWER, PRICE, among, words
 
@@ -65,10 +65,6 @@ class _Sections:
         named = (name for name, pieces in self.headers.items() if any(map(time_words, pieces)))
         return list(dict.fromkeys([*named, *(name for name in self.headers if is_stamp(self.cells.text(name, 0)))]))
 
-    def _has_digit(self, name: str) -> Bools:
-        column = self.cells.columns[name]
-        return column.where(pc.match_substring_regex(column.values, r"\pN"))
-
     @cached_property
     def has_time(self) -> Bools:
         """For each row, whether its time cells hold a time, and none has a word such as `Total` in its place."""
@@ -81,6 +77,10 @@ class _Sections:
             found |= (holds_time := column.where(is_time))
             if 2 * holds_time.sum() > len(holds_time) or holds_time[0]:
                 has_word |= ~holds_time & ~self.cells.is_empty(name)
+        # A remark may start with a figure, as `72 rows` does. It seldom has the table's number of fields.
+        for row in self.cells.ragged:
+            texts = [self.cells.text(name, row) for name in self.time_columns]
+            has_word[row] |= any(map(is_prose, texts)) and not any(map(is_stamp, texts))
         return np.asarray(found & ~has_word)
 
     @cached_property
@@ -184,19 +184,15 @@ class _Sections:
         is_ragged = np.isin(cells.records, list(cells.ragged))
         is_sound = is_kept & self.has_time & ~is_ragged
         for row, cause in cells.ragged.items():
-            if cause == ENDS_IN_A_ROW or not self._tells_its_day(row) or len(cells.ragged) >= is_sound.sum():
+            if cause == ENDS_IN_A_ROW or len(cells.ragged) >= is_sound.sum():
                 raise cells.error(row, cause)
         nearest = pd.Series(cells.records).where(is_sound).ffill().bfill().to_numpy(np.int64)
-        columns = {}
-        for name, column in cells.columns.items():
-            is_replaced = is_ragged & ~self._has_digit(name) if name in self.time_columns else is_ragged
-            columns[name] = replace(column, codes=np.where(is_replaced, column.codes[nearest], column.codes))
-        return replace(cells, columns=columns)
-
-    def _tells_its_day(self, row: int) -> bool:
-        """Return whether a ragged row still has a date wherever the table's first row has one."""
-        dated = [name for name in self.time_columns if is_stamp(self.cells.text(name, 0), True)]
-        return is_stamp(self.cells.text(dated[0], row), True) if dated else bool(self.has_time[row])
+        columns = {
+            name: replace(column, codes=np.where(is_ragged, column.codes[nearest], column.codes))
+            for name, column in cells.columns.items()
+            if name not in self.time_columns
+        }
+        return replace(cells, columns={**cells.columns, **columns})
 
 
 def first_table(

@@ -14,10 +14,11 @@ from bidcurve.sources.table.words import among, words
 
 #: The stems of words that date the file or the auction, and not the delivery.
 _OF_THE_FILE = re.compile(
-    "publi|creat|generated|generad|generat[oa]$|export(ed|ado|iert)|download|updat|actualiz|aggiorn|issued?$|emisi|"
-    "emiss|printed|retrieved|extracted|modified|erstellt|veroffent|stand$"
+    "publi|creat|generated|generad|generat[oa]$|export(ed|ado|iert|$)|download|updat|actualiz|aggiorn|issued?$|emisi|"
+    "emiss|printed|retrieved|extracted|modified|saved|copyright|run$|erstellt|veroffent|stand$"
 )
 _OF_THE_AUCTION = among("trade traded trading handelstag")
+_OTHER_DATE = re.compile(r"(?i)auction (date|day)|auction( held)?( o[fn])?[\W_]*$|report date")
 _OF_DELIVERY = re.compile("deliver|entrega|consegna|livra|liefer|operating|flow|dostaw|dodav")
 _DELIMITER = re.compile(r"[,;\t|]")
 _MONTH = r"[^\W\d_]{3,10}\.?"
@@ -26,7 +27,12 @@ _DAY = re.compile(
     rf"|\d{{4}}年\d\d?月\d\d?日|\d\d?(?:st|nd|rd|th|\.| de)?[ _-]?{_MONTH}(?: de|,)?[ _-]?\d{{4}}"
     rf"|{_MONTH} \d\d?(?:st|nd|rd|th)?,? \d{{4}})(?!\d)"
 )
-_THEN_A_TIME = re.compile(r"[ T_,-]+(?:at )?(?!00[:_-]?00)(\d\d?:\d\d|\d\d[_-]?\d\d([_-]?\d\d)?(?!\d))")
+_THEN_A_TIME = re.compile(r"[ Tt_,-]+(?:at )?(?!00[:_-]?00)(\d\d?:\d\d|\d\d[_-]?\d\d([_-]?\d\d)?(?!\d))")
+_PERIOD = r"(?:(?:half|quarter)[ -])?(?:hour|interval|period)s?"
+#: With a figure after them, these words speak of one period, as in `period ending 31 July`.
+_ENDING = re.compile(
+    rf"(?i)(?<!not )\b(?:{_PERIOD}[ -]ending|ends? of (?:the |each )?{_PERIOD})\b(?![^\w\n]*(?:at |on |\w{{3,9}} )?\d)"
+)
 _LONGEST_LINE = 2000
 STATE_THE_DAY = flag("date", "YYYY-MM-DD")
 
@@ -78,7 +84,7 @@ def _named_days(text: str, order: str | None) -> Iterator[NamedDay]:
             before, start = line[start : found.start()], found.end()
             near = words(before)[-4:]
             is_delivery = any(map(_OF_DELIVERY.match, near))
-            is_auction = _OF_THE_AUCTION.intersection(near) or re.search(r"(?i)auction (date|day)", before)
+            is_auction = _OF_THE_AUCTION.intersection(near) or _OTHER_DATE.search(before)
             is_other = is_about_the_file(" ".join(near)) or is_auction or _THEN_A_TIME.match(line, start)
             if (is_delivery or not is_other) and (days := _readings(found[0], order)):
                 yield NamedDay(found[0], days, is_delivery)
@@ -114,5 +120,4 @@ def delivery_day_in_title(grid: Grid) -> NamedDay | None:
 
 def title_says_ends(grid: Grid) -> bool:
     """Return whether the title says that times mark the ends of periods."""
-    ending = r"(?i)\b(hour|interval)s?[ -]ending\b(?!\W*\d)|\bends? of (the |each )?(hour|interval|period)s?\b(?!\W*\d)"
-    return bool(re.search(ending, grid.context[0]))
+    return bool(_ENDING.search(grid.context[0]))

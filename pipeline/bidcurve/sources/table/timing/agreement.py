@@ -20,12 +20,13 @@ from bidcurve.sources.table.layout.grid import Grid
 from bidcurve.sources.table.roles import Columns, flag
 from bidcurve.sources.table.timing.clock import SKIPPED, Calendar, Findings, quoted, wall_of
 from bidcurve.sources.table.timing.clock_names import UTC, zone_meant
+from bidcurve.sources.table.timing.clock_texts import clock_of_header
 from bidcurve.sources.table.timing.counts import read_count
 from bidcurve.sources.table.timing.numbered import NumberedRows
 from bidcurve.sources.table.timing.second_times import SecondTime, places_of, read_second_days, read_second_time
 from bidcurve.sources.table.timing.stamped import StampedRows
 from bidcurve.sources.table.timing.stamps import DAY_MINUTES, LONGEST_ROW
-from bidcurve.sources.table.timing.stated_clock import CELLS, HEADER, clock_of_header
+from bidcurve.sources.table.timing.stated_clock import CELLS, HEADER
 from bidcurve.sources.table.timing.time_columns import check_kind
 from bidcurve.sources.table.timing.time_words import END, START, header_words, side_of
 from bidcurve.sources.table.words import among
@@ -102,14 +103,16 @@ class _Checker:
                 if _OF_THE_AUCTION.intersection(header_words(name)):
                     yield ~known | (days < wall // DAY_MINUTES)
 
-    def _counts_agree(self, name: str, kind: str, are_ends: bool, day_starts: Iterable[int]) -> Iterator[Bools]:
+    def _counts_agree(
+        self, name: str, kind: str, are_ends: bool, day_starts: Iterable[int], *clocks: tzinfo
+    ) -> Iterator[Bools]:
         counts, codes = self.grid.cells.convert(name, lambda text: read_count(text) or (-1,), "")
         number = np.array([count[0] for count in counts])[codes]
         may_count_from_0 = (number == 0).any() or (kind == "hour" and side_of(name) != END and number.max() < 24)
         periods = np.unique(self.calendar.period_minutes(self.calendar.days_of(self.instants))).tolist()
         sizes = {60, self.step, *periods}
         excused = (number < 0) | (self.on_a_change & (number == 25))
-        for wall in self._walls(name, are_ends):
+        for wall in self._walls(name, are_ends, *clocks):
             for start in day_starts:
                 minute = (wall - start) % DAY_MINUTES
                 for first in (1, 0) if may_count_from_0 else (1,):
@@ -144,6 +147,9 @@ class _Checker:
             )
             opening %= DAY_MINUTES
             good = _best([good, agrees(self.side == END, opening, opening - DAY_MINUTES)])
+        if not good.all() and kind == "hour":
+            # A model's feature is often the hour in UTC.
+            good = _best([good, *self._counts_agree(name, kind, self.side == END, [0], UTC)])
         self.report(name, good, can_place=False)
 
     def check_part(self, name: str, part: str) -> None:
@@ -153,7 +159,8 @@ class _Checker:
         for wall in self._walls(name, self.side == END, UTC):
             index, days = pd.factorize(wall // DAY_MINUTES)
             dates = pd.DatetimeIndex(days.astype("datetime64[D]"))
-            ways = [dates.weekday, dates.weekday + 1, dates.dayofyear] if part == "day" else [dates.year % 100]
+            weekday = dates.day_of_week
+            ways = [weekday, weekday + 1, dates.day_of_year] if part == "day" else [dates.year % 100]
             conventions += [number == np.asarray(way)[index] for way in (getattr(dates, part), *ways)]
         if not (good := _best(conventions)).all():
             row, cells = int(good.argmin()), self.grid.cells
@@ -229,11 +236,21 @@ class _Checker:
         placed = " and ".join(f"{each!r} ({quoted(cells, each, row)})" for each in names if cells.columns.get(each))
         return f"{name!r} ({quoted(cells, name, row)}) disagrees with {placed}"
 
+    def _is_too_coarse(self, name: str) -> bool:
+        """Return whether a column changes too seldom to tell the time, as a tariff's period or a download's date do."""
+        hours = np.unique(self.instants // 60)
+        is_a_date = check_kind(self.grid, self.columns, name) == "date"
+        needed = len(hours) // 24 if is_a_date else len(np.unique(hours % 24))
+        return name not in self.columns.given and 2 * len(self.grid.cells.columns[name].values) <= needed
+
     def report(self, name: str, good: Bools, can_place: bool, against: str = "") -> bool:
         """Say where a column disagrees. Return whether it agrees in most rows, so that it may be used."""
         if good.all():
             return True
         cells, bad = self.grid.cells, np.flatnonzero(~good)
+        if good.mean() < 0.9 and not against and self._is_too_coarse(name):
+            self.findings.notes.append(f"{name!r} has too few values to give the rows' times, and was not used")
+            return False
         answer = f". If {name!r} is wrong, pass {flag('ignore', name)}"
         answer += f"; if {self.times.name!r} is, pass {flag('ignore', self.times.name)}" * can_place
         if isinstance(self.times, StampedRows) and self.times.may_be_utc and not against:

@@ -15,11 +15,12 @@ from bidcurve.sources.dates import DAY_FIRST, MONTH_FIRST, month_number, reading
 from bidcurve.sources.numbers import is_missing, is_number, whole_number
 from bidcurve.sources.table.roles import STAMP_ROLES, TIMEZONE, Columns
 from bidcurve.sources.table.timing.clock import MOST_PLACED, BadTime, Calendar, Findings, as_date, quoted
+from bidcurve.sources.table.timing.clock_texts import clock_of_value
 from bidcurve.sources.table.timing.counts import read_count
-from bidcurve.sources.table.timing.stamps import is_stamp, read_clock_times, split_stamps
-from bidcurve.sources.table.timing.stated_clock import clock_of_value
+from bidcurve.sources.table.timing.stamps import is_prose, is_stamp, read_clock_times, split_stamps
 
 _A_DATE, _A_TIME = "a date such as 2024-02-01", "a time such as 13:00"
+_A_NEAR_DATE = "a date near those of the other rows"
 #: A table with more rows that cannot be read is refused as a whole.
 _MOST_BAD_ROWS = 5000
 _MOST_SUMMARIES = 12
@@ -88,7 +89,7 @@ def _faulty_cells(cells: Cells, placing: dict[str, str]) -> tuple[list[tuple[str
 
 def _is_summary(text: str) -> bool:
     """Return whether a time cell below the table is a figure, a range or a label, and not a time that was damaged."""
-    return is_number(text) or bool(re.match(r"[^\W\d]{3}|\d\d? ?- ?\d\d$", text))
+    return is_number(text) or is_prose(text) or bool(re.match(r"[^\W\d]{3}|\d\d? ?- ?\d\d$", text))
 
 
 def _stray_figures(cells: Cells, placing: dict[str, str], days: Ints, valid: Bools) -> Bools:
@@ -109,6 +110,14 @@ def _stray_figures(cells: Cells, placing: dict[str, str], days: Ints, valid: Boo
     return stray
 
 
+def _is_far_from_all(days: Ints) -> Bools:
+    """Return the rows that are alone on a day months from any other, in a table whose days have many rows."""
+    distinct, counts = np.unique(days[days != _NO_DAY], return_counts=True)
+    gaps = np.diff(distinct, prepend=-(10**6), append=10**6)
+    is_alone = (counts == 1) & (np.minimum(gaps[:-1], gaps[1:]) > 45)
+    return np.isin(days, distinct[is_alone]) & bool(not is_alone.all() and np.median(counts[~is_alone]) >= 20)
+
+
 def rows_with_times(cells: Cells, columns: Columns, findings: Findings) -> Bools:
     """Return which rows have a valid time, and record what became of the others. A table without any keeps all."""
     lacking, placing = np.zeros(len(cells), bool), columns.placing
@@ -117,11 +126,16 @@ def rows_with_times(cells: Cells, columns: Columns, findings: Findings) -> Bools
     if lacking.all():
         return ~np.zeros_like(lacking)
     faulty, days = _faulty_cells(cells, placing)
+    if (is_far := _is_far_from_all(days)).any():
+        faulty.append((next(name for name, expected, _ in faulty if expected == _A_DATE), _A_NEAR_DATE, is_far))
+        days = np.where(is_far, _NO_DAY, days)
     if name := columns.keys.get(TIMEZONE, ""):
         clocks = map(clock_of_value, cells.columns[name].values.to_pylist())
         is_unknown = cells.columns[name].where(np.array([bool(clock and not clock.zones) for clock in clocks]))
         # More than a few unknown clocks are no slips, and the user is asked about them.
         faulty += [(name, "a time zone or an offset", is_unknown)] if is_unknown.mean() < 0.05 else []
+    # A row with too few fields was damaged, and is no remark.
+    lacking &= ~(np.isin(cells.records, list(cells.ragged)) & np.any([rows for _, _, rows in faulty], axis=0))
     bad = np.any([np.zeros_like(lacking), *(rows for _, _, rows in faulty)], axis=0) & ~lacking
     if bad.sum() > min((~bad & ~lacking).sum(), _MOST_BAD_ROWS):
         bad[:] = False

@@ -50,11 +50,12 @@ _ZONES_OF = {
 #: The names that may be taken for a clock wherever they stand beside a word of time. Shorter ones are also countries.
 CLOCK_WORDS = frozenset(name for name in _ZONES_OF if len(name) > 2)
 #: Europe's tables say `CET` all year and follow the clock changes. Elsewhere, some markets do keep standard time.
-_KEPT_ALL_YEAR = WINTER_NAMES - among("cet mez eet wet")
+_CHANGING = among("cet mez eet wet")
+_KEPT_ALL_YEAR = WINTER_NAMES - _CHANGING
 
 _SPELT_OUT = {
     r"coordinated universal|universal time|greenwich mean": "UTC",
-    r"central european": "CET",
+    r"central european|(?:w\. europe|central europe|romance) standard": "CET",
     r"eastern european": "EET",
     r"western european": "WET",
     r"australian eastern standard|\bnem time": "AEST",
@@ -138,6 +139,10 @@ def clock_in(text: str, found: Sequence[str]) -> Clock | None:
     signed = [parts for parts in _OFFSET.findall(text) if names or parts[2] or "utc" in text.lower()]
     offsets = {(60 * int(hours) + int(rest or 0)) * (1 if sign == "+" else -1) for sign, hours, rest in signed}
     if len(offsets) == 1 and not SUMMER_NAMES.intersection(names) and abs(minutes := min(offsets)) <= 14 * 60:
+        for name in sorted(_CHANGING.intersection(names)):
+            # `CET (UTC+1)` may give the offset of all rows, or only that of winter.
+            if offsets_of(zone := ZoneInfo(_ZONES_OF[name][0]))[0] == minutes:
+                return Clock(f"{name.upper()} ({fixed(minutes)})", (zone,), is_standard=True)
         return Clock(str(fixed(minutes)), (fixed(minutes),))
     if offsets or "bst" in names:
         names = [name for name in names if _ZONES_OF[name] != ("UTC",)]

@@ -24,6 +24,7 @@ from bidcurve.sources.table.layout.grid import Grid
 from bidcurve.sources.table.roles import Columns
 from bidcurve.sources.table.timing.clock import SKIPPED, Findings, instants_of
 from bidcurve.sources.table.timing.clock_names import UTC, Clock, clock_in, fixed, offsets_of, zone_meant
+from bidcurve.sources.table.timing.clock_texts import clock_of_header
 from bidcurve.sources.table.timing.issue_columns import ISSUED, ISSUED_CLOCK
 from bidcurve.sources.table.timing.issue_headers import names_a_forecast, names_a_time_of_day, names_only_a_date
 from bidcurve.sources.table.timing.stamped import StampedRows
@@ -35,7 +36,6 @@ from bidcurve.sources.table.timing.stamps import (
     split_stamp,
     split_to_the_second,
 )
-from bidcurve.sources.table.timing.stated_clock import clock_of_header
 from bidcurve.sources.table.timing.times import Times
 from bidcurve.sources.table.words import PRICE, words
 

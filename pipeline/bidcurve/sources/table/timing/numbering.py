@@ -16,7 +16,7 @@ from bidcurve.sources.table.timing.numbered import NumberedRows
 from bidcurve.sources.table.timing.repeated_hour import hours_follow_clock_changes, hours_on_the_clock, turns_by_columns
 from bidcurve.sources.table.timing.stamps import DAY_MINUTES
 from bidcurve.sources.table.timing.stated_clock import HEADER, USER, ClockFinder, TableClock
-from bidcurve.sources.table.timing.time_words import START, side_of
+from bidcurve.sources.table.timing.time_words import END, START, side_of
 
 
 def _clock_of_numbers(finder: ClockFinder, names: list[str], are_hours: bool) -> TableClock:
@@ -35,8 +35,10 @@ def _clock_of_numbers(finder: ClockFinder, names: list[str], are_hours: bool) ->
     return TableClock([home])
 
 
-def _first_hour(name: str, number: Ints) -> int:
-    """Return whether hours count from 0 or from 1. A stray 0 among hours up to 24 is a bad cell."""
+def _first_hour(name: str, number: Ints, is_given: bool) -> int:
+    """Return whether hours count from 0 or from 1. A 0 among hours up to 24, or among ends, is a bad cell."""
+    if side_of(name) == END and not is_given:
+        return 1
     zeros, lasts = (number == 0).sum(), (number == 24).sum()
     return 0 if 2 * zeros > lasts or (side_of(name) == START and not lasts) else 1
 
@@ -68,7 +70,7 @@ def numbered_rows(
     description = "the number of a period"
     minute = np.zeros(len(cells), np.int64)
     if are_hours:
-        first = _first_hour(name, number)
+        first = _first_hour(name, number, name in columns.given)
         number, description = number + 1 - first, f"the hour, from {first}"
         minute, length = _within_hours(cells, placing, quarter)
     noons = days * DAY_MINUTES + DAY_MINUTES // 2

@@ -13,9 +13,9 @@ from bidcurve.sources.cells import Cells
 from bidcurve.sources.table.roles import REPEATED, TIMEZONE, Columns
 from bidcurve.sources.table.timing.clock import SKIPPED, Calendar, instants_of
 from bidcurve.sources.table.timing.clock_names import offsets_of
+from bidcurve.sources.table.timing.clock_texts import clock_of_value
 from bidcurve.sources.table.timing.counts import read_count
 from bidcurve.sources.table.timing.stamps import DAY_MINUTES, EXTRA, FIRST, SECOND, UNMARKED, turn_of
-from bidcurve.sources.table.timing.stated_clock import clock_of_value
 from bidcurve.sources.table.words import among
 
 _NO = among("n no false f 0 0.0") | {""}

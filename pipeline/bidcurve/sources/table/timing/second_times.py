@@ -21,6 +21,7 @@ from bidcurve.sources.table.meaning.areas import areas_of
 from bidcurve.sources.table.roles import Columns
 from bidcurve.sources.table.timing.clock import SKIPPED, Calendar, as_date, instants_of, wall_of
 from bidcurve.sources.table.timing.clock_names import UTC, clock_in, fixed, offsets_of, zone_meant
+from bidcurve.sources.table.timing.clock_texts import clock_of_header
 from bidcurve.sources.table.timing.stamps import (
     DAY_MINUTES,
     Stamps,
@@ -31,7 +32,6 @@ from bidcurve.sources.table.timing.stamps import (
     split_stamps,
     stamps_of,
 )
-from bidcurve.sources.table.timing.stated_clock import clock_of_header
 from bidcurve.sources.table.timing.time_words import END, START, header_words, side_of
 from bidcurve.sources.table.words import meanings
 
@@ -148,11 +148,9 @@ def read_second_time(grid: Grid, columns: Columns, name: str, market: Market) ->
     zone = UTC if role == "utc" else clock and zone_meant(clock, market.tz)
     if zone:
         is_loose = clock and (clock.is_standard or not isinstance(zone, ZoneInfo))
-        clocks = (
-            [zone, fixed(offsets_of(zone)[0]), *[market.tz] * (offsets_of(zone)[0] in offsets_of(market.tz))]
-            if is_loose
-            else [zone]
-        )
+        # An offset in a header may be only that of winter, or of the first row.
+        ahead, changing = offsets_of(zone)[0], (market.tz, *map(ZoneInfo, dict.fromkeys(_LOCAL_CLOCKS.values())))
+        clocks = [zone, fixed(ahead), *(each for each in changing if ahead in offsets_of(each))] if is_loose else [zone]
     else:
         labels = some_labels(grid, columns.keys["zone"]) if "zone" in columns.keys else []
         areas = [*map(areas_of(market).of_label, labels)] or [grid.cells.settings.zone or market.zones[0]]

@@ -17,7 +17,7 @@ from bidcurve.sources.table.timing.clock import SKIPPED, Calendar, ClockReader, 
 from bidcurve.sources.table.timing.long_rows import in_hours, note_overlaps
 from bidcurve.sources.table.timing.stamps import DAY_MINUTES, FIRST, LENGTHS, UNMARKED, Stamps
 from bidcurve.sources.table.timing.stated_clock import TableClock
-from bidcurve.sources.table.timing.time_words import END, START
+from bidcurve.sources.table.timing.time_words import END, START, header_words
 
 
 def follows_clock_changes(wall: Ints, zone: tzinfo) -> bool | None:
@@ -96,17 +96,22 @@ class StampedRows:
         """A table that holds whole days only if it is read another way is not read without a word."""
         wall, known = self.stamps.wall, self.instants[0][self.instants[0] != SKIPPED]
         step, low, high = int(np.gcd.reduce(wall % 60, initial=60)), int(wall.min()), int(wall.max())
-        if high - low < DAY_MINUTES - 120 or len(np.unique(wall % DAY_MINUTES)) < 23:
+        has_a_day = high - low >= DAY_MINUTES - 120 and len(np.unique(wall % DAY_MINUTES)) >= 23
+        # Some operators, such as AEMO, stamp a settlement at its period's end. Even a few such rows are in doubt.
+        is_settled = "settlement" in header_words(self.name) and step < 60 and not (self.side or self.has_offsets)
+        if not len(known) or not (has_a_day or is_settled):
             return None
         edges = np.array([low, high + step, high])
         starts_day, *ends_day = self.calendar.midnights(self.calendar.days_of(edges)) == edges
         first, last = wall_of(np.array([known.min(), known.max()]), self.calendar.tz) % DAY_MINUTES
         # A trading day may start at any whole hour. With hourly times, only a usual one is a reason to ask.
         ends_days = (first - step) % DAY_MINUTES == last and (last % 60 == 0 if step < 60 else last in (0, 4 * 60))
-        if self.may_be_utc and low % DAY_MINUTES and starts_day and any(ends_day):
+        if has_a_day and self.may_be_utc and low % DAY_MINUTES and starts_day and any(ends_day):
             doubt, role = "are in UTC", "utc"
-        elif not self.side and ends_days and (step < 60 or low % DAY_MINUTES == first):
+        elif has_a_day and not self.side and ends_days and (step < 60 or low % DAY_MINUTES == first):
             doubt, role = "mark the ends of periods", "end"
+        elif is_settled and first:
+            return self.question(f"{self.name!r} gives times of settlement, which may mark the ends of periods", "end")
         else:
             return None
         run = " to ".join(f"{edge % DAY_MINUTES // 60:02d}:{edge % 60:02d}" for edge in (low, high))

@@ -15,7 +15,7 @@ import pyarrow.compute as pc
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.sources.cells import Cells, TextColumn
-from bidcurve.sources.dates import DAY_FIRST, MONTH_FIRST, dates, readings
+from bidcurve.sources.dates import DAY_FIRST, MONTH_FIRST, dates, month_number, readings
 from bidcurve.sources.numbers import whole_number
 from bidcurve.sources.table.timing.clock_names import SUMMER_NAMES, WINTER_NAMES, is_abbreviation
 
@@ -158,6 +158,12 @@ def is_stamp(text: str, numbers_too: bool = False) -> bool:
     if len(text) < 5 or (is_number and not numbers_too and not re.match(r"(19|20)\d{6}(\d\d){0,3}$", text)):
         return False
     return any(map(str.isdigit, text)) and any(readings(split_stamp(text)[0]).values())
+
+
+def is_prose(text: str) -> bool:
+    """Return whether a cell has a word that is no month, and no time of day."""
+    found = re.findall(r"[^\W\d]{3,}", text)
+    return bool(found) and not any(map(month_number, found)) and not re.search(r"\d:\d\d", text)
 
 
 @dataclass(frozen=True)

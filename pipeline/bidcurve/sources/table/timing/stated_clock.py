@@ -6,7 +6,6 @@ two statements that differ. `--column timezone=ZONE` answers both, and `sources.
 
 from __future__ import annotations
 
-import re
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 from datetime import tzinfo
@@ -19,84 +18,24 @@ from bidcurve.arrays import Ints
 from bidcurve.errors import SourceError
 from bidcurve.sources.cells import TextColumn
 from bidcurve.sources.table.layout.grid import Grid
-from bidcurve.sources.table.layout.titles import is_about_the_file, title_lines, title_pairs
 from bidcurve.sources.table.roles import TIMEZONE, Columns, flag, given_text
 from bidcurve.sources.table.timing.clock import SKIPPED, Calendar, Findings, instants_of
 from bidcurve.sources.table.timing.clock_names import (
-    CLOCK_WORDS,
     UTC,
     Clock,
-    abbreviated,
     clock_in,
-    clock_of_city,
     fixed,
     is_abbreviation,
     offsets_of,
-    without_zone_names,
     zone_meant,
 )
+from bidcurve.sources.table.timing.clock_texts import clock_of_header, clock_of_value, clocks_of_title
 from bidcurve.sources.table.timing.stamps import DAY_MINUTES
-from bidcurve.sources.table.timing.time_words import header_words, names_the_time_zone, other_words
-from bidcurve.sources.table.words import among, words
+from bidcurve.sources.table.words import words
 
 CELLS, HEADER, COLUMN, TITLE, USER = "cells", "header", "column", "title", "user"
-
-_LOCAL = among("local locale lokal lokale ortszeit market lt")
-#: Words that have the form of a clock's abbreviation and are none.
-_NO_CLOCKS = among(
-    "dst spot last next fcst text int fmt out sort slot list cast dat dt at alt act ext set part port cost post test"
-)
-_ABBREVIATION = re.compile(r"[a-z]{2,3}t")
-_SOME_TIME = re.compile(r"[(\[]([^\W\d]{2,} time)[)\]]", re.IGNORECASE)
-#: In a title, these names are clocks only on a line that speaks of time.
-_ALSO_WORDS = among("west wet est ist ast pst cst mst ppt cpt mpt eastern mountain pacific")
-_OF_TIME = among("time times timestamps timezone hour hours clock hora horas ora heure zeit uhrzeit")
-_TIME_OF_DAY = re.compile(r"(?<![+\d:-])\d{1,2}:\d\d(?::\d\d)?")
-
-
-def clock_of_header(header: str) -> Clock | None:
-    """Return the clock that the header of a time column names, as `GMTIntervalEnd` and `Time (Tokyo)` do."""
-    short, others = abbreviated(header), other_words(header, with_brackets=True)
-    found = [word for word in header_words(short) if word in CLOCK_WORDS or f"({word})" in short.lower()]
-    if clock := clock_in(short, found) or clock_of_city(others):
-        return clock
-    # A clock's name comes last, as in `time_hkt`, and other short words first, as in `mkt_date`.
-    last = set(header_words(header)[1:][-1:]).intersection(others) - _NO_CLOCKS
-    unknown = [word.upper() for word in last if _ABBREVIATION.fullmatch(word)]
-    unknown += [text for text in _SOME_TIME.findall(header) if words(text)[0] in set(others) - _LOCAL]
-    return Clock(unknown[0]) if unknown else None
-
-
-def clock_of_value(text: str) -> Clock | None:
-    """Return the clock that a text stands for which can only be a clock. A bare number is an offset."""
-    text, found = text.strip(), words(abbreviated(text))
-    if re.fullmatch(r"(?![+-]0\d{3}|[+-]1[0-4][03]0)[+-]?\d{1,5}([.,]\d+)?", text):
-        number = float(text.replace(",", "."))
-        minutes = number * 60 if abs(number) <= 14 else number if abs(number) <= 840 else number / 60
-        is_offset = minutes % 15 == 0 and abs(minutes) <= 840
-        return Clock(text, (fixed(int(minutes)),) if is_offset else ())
-    # Windows names a zone by its offset in winter and some cities: `(UTC+01:00) Amsterdam, Berlin`.
-    cities = None if "/" in text else clock_of_city([word for word in found if not is_abbreviation(word)])
-    signed = f"+{text}" if re.fullmatch(r"\d\d:\d\d", text) else abbreviated(text)
-    return cities or clock_in(signed, found) or (Clock(text) if found and not _LOCAL.intersection(found) else None)
-
-
-def _title_clocks(title: str) -> list[Clock]:
-    pairs = [(key, value) for key, value in title_pairs(title) if names_the_time_zone(key)]
-    # Open-Meteo names a zone too, but keeps one offset for the whole file, whatever the season.
-    pairs = [pair for pair in pairs if "offset" in words(pair[0])] or pairs
-    if stated := [clock for _, value in pairs if (clock := clock_of_value(value))]:
-        return stated
-    clocks = []
-    for line in map(abbreviated, title_lines(title)):
-        # The clock of a single moment, such as that of the export, says nothing of the rows.
-        if is_about_the_file(line) or len(_TIME_OF_DAY.findall(line)) == 1:
-            continue
-        names = CLOCK_WORDS if _OF_TIME.intersection(words(line)) else CLOCK_WORDS - _ALSO_WORDS
-        found = [word for word in words(line) if word in names and (word.upper() in line or word not in _ALSO_WORDS)]
-        if (found or without_zone_names(line) != line) and (clock := clock_in(line, found)) and (found or clock.zones):
-            clocks.append(clock)
-    return clocks
+#: A clock that is named, but not as that of the rows. It is a question if nothing states theirs.
+MENTION = "mention"
 
 
 class Statement(NamedTuple):
@@ -166,8 +105,12 @@ class ClockFinder:
                 yield Statement(HEADER, f"the header {name!r}", [clock])
         if name := self.columns.keys.get(TIMEZONE, ""):
             yield from _of_column(COLUMN, f"the column {name!r}", self.grid.cells.columns[name])
-        for clock in dict.fromkeys(_title_clocks(self.grid.context[0])):
-            yield Statement(TITLE, "the title", [clock])
+        for clock, is_stated in dict.fromkeys(clocks_of_title(self.grid.context[0])):
+            yield Statement(TITLE if is_stated else MENTION, "the title", [clock])
+        for clock, is_stated in dict.fromkeys(clocks_of_title(self.grid.remarks)):
+            yield Statement(TITLE if is_stated else MENTION, "a remark below the header", [clock])
+        if any("utc" in words(name) for name in self.grid.context[1:]):
+            yield Statement(MENTION, "the name of the file or its sheet", [Clock("UTC", (UTC,))])
 
     def differ(self, one: TableClock, other: TableClock) -> bool:
         """Return whether two clocks give any row another time."""
@@ -218,10 +161,15 @@ class ClockFinder:
             return TableClock([UTC], None, USER)
         setting = self.grid.cells.settings.timezone
         usual = TableClock([ZoneInfo(setting)], None, USER) if setting else TableClock([self.calendar.tz])
-        if not (statements := list(self._statements(names, in_cells))):
+        statements, needs_a_clock = list(self._statements(names, in_cells)), (self.wall % DAY_MINUTES).any()
+        if not (stated := [each for each in statements if each.source != MENTION]):
+            for mention in statements if needs_a_clock and not setting else ():
+                if self.differ(usual, theirs := self._clock(mention)):
+                    cause = f"{mention.where} mentions {mention.clocks[0].name}, which may be the clock of the rows"
+                    raise self.question(cause, usual.zones[0], theirs.zones[0])
             return usual
-        nearest, *others = statements
-        if not (self.wall % DAY_MINUTES).any():
+        nearest, *others = stated
+        if not needs_a_clock:
             # Dates alone, and times with offsets, need no clock and so raise no question.
             zone = zone_meant(nearest.clocks[0], self.calendar.tz)
             return TableClock([zone], None, nearest.source) if zone else usual

@@ -21,11 +21,11 @@ from bidcurve.sources.table.roles import (
     Columns,
 )
 from bidcurve.sources.table.timing.clock_names import UTC
+from bidcurve.sources.table.timing.clock_texts import clock_of_header
 from bidcurve.sources.table.timing.counts import read_count
 from bidcurve.sources.table.timing.issue_columns import ISSUED, find_issue_columns, given_issue_columns
 from bidcurve.sources.table.timing.issue_headers import CLEARLY, names_an_issue
 from bidcurve.sources.table.timing.stamps import is_stamp, read_clock_times, read_time, spaced_intervals, split_stamp
-from bidcurve.sources.table.timing.stated_clock import clock_of_header
 from bidcurve.sources.table.timing.time_words import (
     END,
     NOT_DELIVERY,
@@ -87,10 +87,11 @@ def _time_keys(grid: Grid, columns: Columns) -> dict[str, str]:
             is_exact = form == "stamp" and bool(has_offset or (clock and clock.zones == (UTC,)))
             is_delivery = "delivery" in words(name)
             if form == "date":
-                # Of two dates, the market's own is the day of delivery.
+                # Of two dates, the one on the clock of the times goes with them, and else the market's.
                 has_time = bool(split_stamp(sample(grid, name)[0])[1].strip("0:"))
                 suits = not (has_time and "count" in forms.values())
-                return side != END, suits, is_delivery, not clock, bool(said[name])
+                is_paired = bool(clock) and clock == clock_of_header(keys.get("time", ""))
+                return side != END, suits, is_paired, is_delivery, not clock, bool(said[name])
             is_ours = bool(said[name]) or not any(said[other] for other in forms if forms[other] == form)
             return (
                 is_exact and (is_ours or side != END),

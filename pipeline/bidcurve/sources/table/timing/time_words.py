@@ -9,7 +9,7 @@ from bidcurve.sources.table.timing.clock_names import CLOCK_WORDS, without_zone_
 from bidcurve.sources.table.words import among, bare_words, meanings, words
 
 _START = among("start starting from begin beginning von anfang beginn inicio desde inizio debut hb")
-_END = among("end ending to until bis ende fin hasta fine he")
+_END = among("end ending to until till stop finish bis ende einde fin fim hasta fine koniec slut he")
 #: What a time column is called. Its cells then show whether it holds days, clock times or numbers.
 TIME = meanings(
     time="time timestamp datetime ts ds dt mtu utc stamp start from begin von anfang inicio desde inizio uhrzeit zeit "
@@ -80,5 +80,5 @@ def side_of(header: str) -> str:
 
 
 def names_the_time_zone(header: str) -> bool:
-    """Return whether a header, or a key in a title, is one such as `Time zone` or `utc_offset`."""
-    return bool(_ZONE_HEADER.fullmatch("_".join(bare_words(header))))
+    """Return whether a header, or a key in a title, is one such as `Time zone`, `utc_offset` or `start_tz`."""
+    return bool(_ZONE_HEADER.fullmatch("_".join(word for word in bare_words(header) if word not in _START)))

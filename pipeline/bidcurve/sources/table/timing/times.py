@@ -31,6 +31,7 @@ from bidcurve.sources.table.timing.time_words import END, START, side_of
 
 Times = StampedRows | NumberedRows
 
+_MOST_REMARKS = 40
 _LACKS_DAY = (
     "found no column of delivery days among {}: expected a timestamp, or a date with an hour or a period. "
     "Name it with --column time=HEADER or --column date=HEADER, or give the table's one day with " + STATE_THE_DAY
@@ -43,7 +44,7 @@ def _has_days(grid: Grid, placing: dict[str, str]) -> bool:
 
 
 def with_times(grid: Grid, columns: Columns, findings: Findings) -> Grid:
-    """The rows that have a time. A date that is written once for the periods below it holds for all of them."""
+    """The rows that have a time. A date or an hour that is written once for the periods below it holds for all."""
     cells, placing = grid.cells, columns.placing
     day, zone = (given_text(grid, columns, role) or "" for role in ("date", TIMEZONE))
     states_the_day = any(readings(day).values()) and not _has_days(grid, placing)
@@ -52,12 +53,16 @@ def with_times(grid: Grid, columns: Columns, findings: Findings) -> Grid:
     columns.not_found = [each for each in columns.not_found if each not in obeyed]
     if "date" in placing and len(placing) > 1:
         cells = filled_down(cells, placing["date"])
+    if placing.keys() & {"quarter", "minute"} and "hour" in placing:
+        cells = filled_down(cells, placing["hour"])
     everything = np.ones(len(cells), bool)
     cells = replace(cells, columns={name: column.take(everything) for name, column in cells.columns.items()})
     kept = rows_with_times(cells, columns, findings)
     charged = {each.record for each in findings.bad_times}
     ragged = {record: cause for record, cause in cells.ragged.items() if record not in charged}
-    return replace(grid, cells=replace(cells.take(kept), ragged=ragged))
+    left_out = np.flatnonzero(~kept)[-_MOST_REMARKS:]
+    remarks = "\n".join(" ".join(cells.text(name, row) for name in list(cells.columns)[:3]) for row in left_out)
+    return replace(grid, cells=replace(cells.take(kept), ragged=ragged), remarks=remarks)
 
 
 def _from_parts(cells: Cells, times: dict[str, str]) -> Ints:
@@ -131,6 +136,8 @@ def _stamped(grid: Grid, columns: Columns, role: str, calendar: Calendar, findin
     turn = turns_by_columns(cells, columns, wall, stamps.turn, Calendar(calendar.market, clock.zones[0]))
     times = StampedRows(grid, name, side, replace(stamps, wall=wall, turn=turn), clock, calendar, findings)
     times.may_be_utc &= not given
+    if side == END and not (given or stamps.are_ends or side_of(name)) and wall.min() % DAY_MINUTES == 0:
+        raise times.question("the times start at 00:00, but by the title they may mark the ends of periods", END)
     if times.has_offsets and clock.source == HEADER and (wall_of(times.instants[0], times.zone) != wall).all():
         findings.notes.append(f"the header {name!r} names {times.zone}, but its cells have other offsets, which count")
     return times
@@ -192,7 +199,8 @@ def with_column(grid: Grid, columns: Columns, role: str, column: TextColumn) -> 
     """The table with one more column."""
     name = f"({role})"
     cells = replace(grid.cells, columns={**grid.cells.columns, name: column})
-    return Grid(cells, grid.headers | {name: ()}, grid.context), replace(columns, keys=columns.keys | {role: name})
+    wider = replace(grid, cells=cells, headers=grid.headers | {name: ()})
+    return wider, replace(columns, keys=columns.keys | {role: name})
 
 
 def on_day(grid: Grid, columns: Columns, day: date) -> tuple[Grid, Columns]:
