@@ -82,7 +82,7 @@ ASKED = {
     "a version beside an unknown column": (EURO, text("Node ID,Price Version,Blorp", "70001,1,{p}"), "could both be|not understood"),
     "an unknown price beside a plain one": (EURO, text("price,Fixing (EUR/MWh)", "{p},{x}"), "could both be"),
     "an unknown day-ahead column": (EURO, text("price,DAM Blorp", "1,{p}"), "could both be"),
-    "PSE": (currency("PLN/MWh"), text("rce_pln", "{p}"), "'rce' is not understood"),
+    "PSE": (currency("PLN/MWh"), text("cro_pln", "{p}"), "'cro' is not understood"),
     "CAISO": (DOLLAR, text("NODE,MARKET_RUN_ID,LMP_TYPE,XML_DATA_ITEM,MW,GROUP", "WEST,DAM,MCC,LMP_CONG_PRC,{x},2", "WEST,DAM,MXX,LMP_XX_PRC,0,3", "WEST,DAM,LMP,LMP_PRC,{p},1"), "LMP_TYPE"),
     "Elexon": (EURO, text("DataProvider,Price,Volume", "N2EXMIDP,0,0", "APXMIDP,{p},900.5"), "DataProvider"),
     "an unknown market": (EURO, text("price,Market", "{p},XBID"), "'xbid' is not understood"),

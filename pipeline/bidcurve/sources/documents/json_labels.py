@@ -10,9 +10,10 @@ from typing import Any
 from bidcurve.markets import Market
 from bidcurve.sources.documents.json_series import Position, is_moment, is_scalar
 from bidcurve.sources.table.meaning.areas import areas_of
+from bidcurve.sources.table.meaning.units import is_only_money
 from bidcurve.sources.table.timing.issue_headers import CLEARLY, names_an_issue
 from bidcurve.sources.table.timing.time_words import time_words
-from bidcurve.sources.table.words import MEASURED, among, words
+from bidcurve.sources.table.words import FORECAST, MEASURED, OTHER_MARKET, PRICE, among, with_phrases, words
 
 #: The column that a field outside the rows becomes, by the words of its key.
 _COLUMNS = {
@@ -32,6 +33,7 @@ _COLUMNS = {
 _DESCRIBING = re.compile(r"(\w+_)?(type|kind|dataset|product|description|category|market|auction|frequency)")
 #: A longer text describes the service more than the series.
 _MOST_WORDS = 8
+_PLACES = (("location",), ("domain",), ("in", "domain"))
 _METADATA = among("meta metadata header info query request params parameters")
 #: Words of keys that only hold the rows.
 _CONTAINERS = among(
@@ -105,13 +107,21 @@ def _fields(outside: dict[str, Any]) -> Iterator[tuple[str, Any]]:
     yield from ((key, _named(value) if column_for(key) else value) for key, value in outside.items())
 
 
+def _names_another_price(text: str) -> bool:
+    """Return whether a text is only a label such as `intraday` or `is_forecast`."""
+    said = set(with_phrases(words(text))) - PRICE - {"is"}
+    return bool(said) and said <= OTHER_MARKET | FORECAST
+
+
 def _add(labels: Labels, key: str, value: Any, market: Market) -> None:
     column, described = column_for(key), unit_of_what(key)
     if isinstance(value, dict) and (column == "unit" or described is not None):
         labels.units |= {words(name): as_text(unit) for name, unit in value.items() if isinstance(unit, str)}
+    if value is True and _names_another_price(key):
+        labels.texts[key] = "true"
     if not is_scalar(value) or isinstance(value, bool) or not (text := as_text(value)):
         return
-    if column == "market" and is_area(text, market):
+    if (column == "market" or words(key) in _PLACES) and is_area(text, market):
         labels.columns.setdefault("zone", text)
     elif column:
         labels.columns[column] = text
@@ -123,6 +133,12 @@ def _add(labels: Labels, key: str, value: Any, market: Market) -> None:
         labels.dates[key] = text
     elif _DESCRIBING.fullmatch("_".join(words(key))) and isinstance(value, str) and len(words(text)) <= _MOST_WORDS:
         labels.texts[key] = text
+    elif is_only_money(text):
+        labels.columns.setdefault("currency", text)
+    elif _names_another_price(text):
+        labels.texts[key] = text
+    elif key.lower() == "description" and PRICE.intersection(opening := words(text)[:_MOST_WORDS]):
+        labels.texts[key] = " ".join(opening)
 
 
 def labels_at(position: Position, market: Market) -> Labels:

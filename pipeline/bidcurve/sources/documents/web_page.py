@@ -13,6 +13,7 @@ from bidcurve.errors import SourceError
 from bidcurve.sources.documents.layout import Cell, Layout, count_of, padded
 from bidcurve.sources.documents.limits import MOST_LEVELS, CellBudget, check_document_size
 from bidcurve.sources.head import Head
+from bidcurve.sources.table.meaning.units import find_units
 from bidcurve.sources.text import decode
 
 _PAGE = re.compile(r"(?i)<(!doctype html|html|body|table)[\s>]")
@@ -49,7 +50,9 @@ class _Parser(HTMLParser):
         self.open: list[_Table] = []
         self._count, self._unseen = 0, ""
         self._text: list[str] = []
+        #: The lines of text since the last row, and the last heading among them.
         self._title: list[str] = []
+        self._heading: list[str] = []
 
     def handle_data(self, data: str) -> None:
         if not self._unseen:
@@ -63,7 +66,7 @@ class _Parser(HTMLParser):
             columns, rows = (max(count_of(dict(attrs).get(name), 1), 1) for name in ("colspan", "rowspan"))
             self.open[-1].cells.append(Cell("", columns, rows))
             self.open[-1].in_cell, self._unseen = True, ""
-        elif tag in _UNSEEN:
+        elif tag in _UNSEEN or (tag == "a" and not self.open):
             self._unseen = self._unseen or tag
         else:
             self._boundary(tag)
@@ -76,6 +79,9 @@ class _Parser(HTMLParser):
             self.open.pop()
         elif tag in ("td", "th"):
             self._end_text()
+        elif tag in ("h1", "h2", "h3") and not self.open:
+            self._end_text()
+            self._heading = self._title[-1:]
         elif tag == "html":
             while self.open:
                 self.handle_endtag("table")
@@ -110,9 +116,18 @@ class _Parser(HTMLParser):
         if table.cells:
             table.rows += 1
             place = f"row {table.rows} of table {table.number}"
-            self.lines += [_Line([text]) for text in self._title[-_TITLE_LINES:]]
+            self.lines += [_Line([text]) for text in dict.fromkeys(self._heading + self._title[-_TITLE_LINES:])]
             self.lines.append(_Line(table.layout.row(table.cells, place), table.number, place))
-            table.cells, self._title = [], []
+            table.cells, self._title, self._heading = [], [], []
+
+    def unit_below(self) -> list[_Line]:
+        """Return the line right below the last table if it gives a unit, as in `All prices in PLN/MWh`."""
+        self._end_text()
+        return [
+            _Line([text])
+            for text in self._title[:1]
+            if any(unit.is_money and unit.amount for unit in find_units(text)[0])
+        ]
 
 
 def is_web_page(head: Head) -> bool:
@@ -141,7 +156,7 @@ class PageRows(Head):
             raise SourceError(file.name, f"line {parser.getpos()[0]}", f"the page is damaged: {error}") from None
         #: Whether the file ends inside a table.
         self.is_cut_short = bool(parser.open)
-        lines, text = _without_menus(parser.lines), io.StringIO()
+        lines, text = parser.unit_below() + _without_menus(parser.lines), io.StringIO()
         self._places = [line.place for line in lines]
         csv.writer(text, delimiter="\t").writerows(padded([line.cells for line in lines], parser.budget))
         # A last row of delimiters says that the table is whole.

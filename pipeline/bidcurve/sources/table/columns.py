@@ -13,6 +13,7 @@ from bidcurve.sources.table.layout.samples import SAMPLE, mostly, sample, some_l
 from bidcurve.sources.table.meaning.areas import areas_of
 from bidcurve.sources.table.meaning.labels import find_label_columns, is_text
 from bidcurve.sources.table.meaning.series import is_bare
+from bidcurve.sources.table.meaning.units import is_only_money
 from bidcurve.sources.table.roles import TIME_ROLES, Columns
 from bidcurve.sources.table.timing.stamps import is_stamp
 from bidcurve.sources.table.timing.time_columns import find_time_columns, header_times
@@ -32,6 +33,12 @@ from bidcurve.sources.text import fold
 _Flags = list[tuple[str, str]]
 
 
+def _belongs_to_another(grid: Grid, name: str) -> bool:
+    """Return whether a column of units is named after a column that is not just a price, as `gas_unit` is."""
+    said = set(words(name)) - PRICE
+    return any(said.intersection(words(other)) for other in grid.headers if other != name)
+
+
 def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -> None:
     areas = areas_of(market)
 
@@ -44,13 +51,15 @@ def _label_keys(grid: Grid, columns: Columns, free: list[str], market: Market) -
         if role not in columns.keys and named:
             columns.keys[role] = max(named, key=partial(merit, role))
     free = [name for name in free if name not in columns.keys.values()]
-    # Whatever its header, a column of nothing but sides or of the market's zones is known by its cells.
+    # Whatever its header, a column of nothing but sides, the market's zones or money is known by its cells.
     for name in free:
         labels = some_labels(grid, name)
         if len(labels) < 5 and {SIDES.get(fold(text)) for text in labels} == {"buy", "sell"}:
             columns.keys.setdefault("side", name)
         elif labels and all(not is_number(text) and areas.of_label(text) in areas.kept for text in labels):
             columns.keys.setdefault("zone", name)
+        elif labels and all(map(is_only_money, labels)) and not _belongs_to_another(grid, name):
+            columns.keys.setdefault("currency", name)
     # So is a list of places that has one of the zones among them, as in a file of all of a grid's nodes.
     for name in (name for name in free if not {"zone", SITE} & columns.keys.keys() and is_text(grid, name)):
         if set(grid.cells.columns[name].values.to_pylist()).intersection(market.zones):

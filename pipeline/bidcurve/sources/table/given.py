@@ -10,6 +10,7 @@ from bidcurve.settings.sources import TableSettings
 from bidcurve.sources.table.layout.grid import Grid
 from bidcurve.sources.table.meaning.labels import label_columns
 from bidcurve.sources.table.meaning.series import NOT_UNDERSTOOD
+from bidcurve.sources.table.messages import listing
 from bidcurve.sources.table.roles import TIME_ROLES, Columns, flag
 from bidcurve.sources.table.timing.issue_columns import ISSUED
 from bidcurve.sources.table.weather.site_column import SITE
@@ -105,8 +106,8 @@ def note_not_found(grid: Grid, columns: Columns, left_out: Mapping[str, str], ha
     """Return the note on flags that match no column. They are refused if they may have meant one that is left out."""
     note = _LACKS + ", ".join(columns.not_found)
     if unknown := [label for label, why in left_out.items() if why == NOT_UNDERSTOOD]:
-        raise grid.error(f"{note}. Not understood are {', '.join(map(repr, unknown))}")
-    names_price = any(re.match("--column '?price[=_]", each) for each in columns.not_found)
+        raise grid.error(f"{note}. Not understood are {listing(dict.fromkeys(unknown, ''))}")
+    names_price = any(re.match("--column .?price[=_]", each) for each in columns.not_found)
     is_answered = any(role.partition("_")[0] == "price" for role in columns.given.values())
     if names_price and has_prices and not is_answered and (others := [label for label, why in left_out.items() if why]):
         raise grid.error(f"{note}, and another price would be loaded. Left out are {', '.join(map(repr, others[:8]))}")

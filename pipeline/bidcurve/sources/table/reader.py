@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+from dataclasses import replace
 
 import pandas as pd
 
@@ -13,10 +14,9 @@ from bidcurve.sources.table.bids import find_bid_columns, read_bids
 from bidcurve.sources.table.columns import find_columns
 from bidcurve.sources.table.given import note_not_found, require_used
 from bidcurve.sources.table.layout.grid import Grid, find_heading, read_grid
-from bidcurve.sources.table.meaning.choice import OTHER_AREA
+from bidcurve.sources.table.meaning.context import stated_price_unit
 from bidcurve.sources.table.meaning.labels import day_ahead_rows, label_roles
-from bidcurve.sources.table.meaning.series import NOT_UNDERSTOOD
-from bidcurve.sources.table.roles import flag
+from bidcurve.sources.table.messages import left_out_note
 from bidcurve.sources.table.timing.clock import Calendar, Findings
 from bidcurve.sources.table.timing.issue_columns import ISSUED, ISSUED_CLOCK
 from bidcurve.sources.table.timing.times import read_times, with_times
@@ -32,7 +32,8 @@ _OWN = re.compile(
     "delivery_date|period|zone|market_zone|side|status|price|unit|firm|kind|name|known_before_auction|issued_at|.+_mw"
     "|start|site|temperature_c|wind_speed_m_s|radiation_w_m2"
 )
-_FOREIGN_LISTED = 3
+#: How many of a table's last rows are looked at for a unit.
+_FOOTNOTES = 4
 _VALUE_ROLES = {"zone", "name", "unit", "currency", "known_before_auction", "sequence", "auction", "resolution"}
 _VALUE_ROLES |= {ISSUED, ISSUED_CLOCK, SITE}
 _BID_ROLES = {"zone", "market_zone", "side", "status", "unit", "firm", "kind"}
@@ -74,7 +75,7 @@ def read_table(grid: Grid, market: Market) -> Parsed:
         findings.notes.append(note_not_found(grid, columns, left_out, "prices" in rows))
     notes = findings.all_notes()
     if left_out:
-        notes.insert(0, _left_out_note(left_out, "prices" in rows))
+        notes.insert(0, left_out_note(left_out, "prices" in rows))
     is_own = all(_OWN.fullmatch(name) for name in grid.headers) and (is_weather or "start" not in grid.headers)
     if not is_own or (issue_times and not issue_times.names_its_clock):
         parts = {
@@ -89,18 +90,15 @@ def read_table(grid: Grid, market: Market) -> Parsed:
     return Parsed(rows, findings.faults, [f"{grid.cells.file}: {note}" for note in notes], headers)
 
 
-def _left_out_note(left_out: dict[str, str], has_prices: bool) -> str:
-    foreign = [label for label, why in left_out.items() if why == OTHER_AREA]
-    unlisted = foreign[_FOREIGN_LISTED:]
-    listed = ", ".join(
-        f"{label!r}" + f" ({why})" * bool(why) for label, why in left_out.items() if label not in unlisted
-    )
-    listed += f", and {len(unlisted)} more series of other markets" * bool(unlisted)
-    unknown = next((label for label, why in left_out.items() if why == NOT_UNDERSTOOD), None)
-    if unknown and has_prices:
-        return f"left out {listed}. To load one as a driver, name it, as in {flag('NAME', unknown)}"
-    how = f". To load one, pass {flag('price', unknown)}, or a driver's name in the place of price" if unknown else ""
-    return f"left out {listed}{how}"
+def _with_unit_below(grid: Grid) -> Grid:
+    """Return the table with a footnote such as `All prices in PLN/MWh` added to its title."""
+    cells, (title, *names) = grid.cells, grid.context
+    for row in range(max(len(cells) - _FOOTNOTES, 1), len(cells)):
+        texts = [cells.text(name, row) for name in grid.headers]
+        is_text = not any(text[:1].isdigit() for text in texts)
+        if is_text and (unit := stated_price_unit((" ".join(texts),))) and unit.amount:
+            return replace(grid, context=(f"{title}\n{' '.join(texts)}", *names))
+    return grid
 
 
 def _read(reading: Reading) -> Parsed:
@@ -117,7 +115,7 @@ def _read(reading: Reading) -> Parsed:
             "it holds forecasts or other results, not what a market published. To load it, name a column with --column"
         )
         raise WrongFileError(reading.name, "header", cause)
-    return read_table(grid, reading.market)
+    return read_table(_with_unit_below(grid), reading.market)
 
 
 def _recognises(head: Head) -> bool:

@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 import re
+import shlex
 from dataclasses import dataclass, field
 from typing import TYPE_CHECKING
 
@@ -54,4 +55,7 @@ def given_text(grid: Grid, columns: Columns, role: str) -> str | None:
 def flag(role: str, name: str) -> str:
     """The flag that gives a column a role, as it is typed."""
     pair = f"{role}={name}"
-    return f"--column {pair}" if re.fullmatch(r"[\w=.+:/-]+", pair) else f"--column '{pair}'"
+    if re.fullmatch(r"[\w=.+:/-]+", pair):
+        return f"--column {pair}"
+    needs_double_quotes = "'" in pair and not re.search(r'["$`!\\]', pair)
+    return f'--column "{pair}"' if needs_double_quotes else f"--column {shlex.quote(pair)}"

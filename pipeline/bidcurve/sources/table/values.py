@@ -3,7 +3,6 @@
 from __future__ import annotations
 
 from collections import defaultdict
-from collections.abc import Iterator
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -18,10 +17,10 @@ from bidcurve.sources.issues import NO_ISSUE, is_by_the_close, marked_by_issue_t
 from bidcurve.sources.neighbours import NEIGHBOUR_PRICE, results_times
 from bidcurve.sources.table.bad_rows import BadRows
 from bidcurve.sources.table.layout.grid import Grid
-from bidcurve.sources.table.meaning.choice import PRICE_FORECAST, Series, choose_series
+from bidcurve.sources.table.meaning.choice import Series, choose_series
+from bidcurve.sources.table.messages import described, described_neighbours, nothing_to_load
 from bidcurve.sources.table.roles import Columns, flag
 from bidcurve.sources.table.timing.clock import Calendar, Findings, Spans, as_date
-from bidcurve.sources.table.timing.issue_columns import ISSUED
 from bidcurve.sources.table.timing.issue_times import IssueTimes, read_issue_times
 from bidcurve.sources.table.timing.periods import by_period
 from bidcurve.sources.table.timing.times import Times, read_times
@@ -247,50 +246,11 @@ def _tidy(frames: list[pd.DataFrame]) -> pd.DataFrame:
     return rows.astype({"period": np.int16})
 
 
-def _described(chosen: list[Series]) -> Iterator[str]:
-    zones: dict[tuple[str, str], list[str]] = defaultdict(list)
-    for series in chosen:
-        meaning = series.meaning
-        what = "the price" if meaning.is_price else f"the driver {meaning.name} ({meaning.unit or 'unit unknown'})"
-        zones[series.label, what + ", known only after the auction," * meaning.is_measured] += series.zones
-    bare = [label for (label, what), own in zones.items() if what == "the price" and own == [label]]
-    if bare:
-        yield f"{', '.join(map(repr, bare))} as those zones' prices"
-    yield from (f"{label!r} as {what} of {', '.join(own)}" for (label, what), own in zones.items() if label not in bare)
-
-
-def _described_neighbours(chosen: list[Series]) -> Iterator[str]:
-    """Describe the neighbours' series by kind, since a wide table may have dozens."""
-    zones: dict[str, list[str]] = defaultdict(list)
-    for series in chosen:
-        zones[series.meaning.name + ", known only after the auction," * series.meaning.is_measured] += series.zones
-    for what, own in zones.items():
-        yield f"the {what} of the neighbour{'s' * (len(own) > 1)} {', '.join(own)}"
-
-
-def _price_forecast_error(grid: Grid, issued: str, label: str, market: Market) -> WrongFileError:
-    cause = (
-        f"{label!r} is a price forecast, not what the market published: {issued!r} has times before the auction "
-        f"closed, at {market.auction_close:%H:%M} on the day before delivery. To load it as a driver, name it, as in "
-        f"{flag('outlook', label)}. If these are real prices, correct the market's auction_close or pass "
-        f"{flag('ignore', issued)}"
-    )
-    return WrongFileError(grid.cells.file, "header", cause)
-
-
 def read_values(grid: Grid, columns: Columns, calendar: Calendar, findings: Findings) -> Values:
     reader = _Reader(grid, columns, calendar, findings)
     chosen, left_out = choose_series(grid, columns, calendar.market, findings, reader.precedes_auction)
-    if not chosen and (forecasts := [label for label, why in left_out.items() if why == PRICE_FORECAST]):
-        raise _price_forecast_error(grid, columns.keys[ISSUED], forecasts[0], calendar.market)
     if not chosen:
-        found = "; ".join(f"{label!r}: {why}" for label, why in left_out.items()) or "only times and labels"
-        example = next(iter(left_out), "HEADER")
-        cause = (
-            f"found no prices, drivers or bids ({found}). Say what a column holds, as in "
-            f"{flag('price', example)} or {flag('demand', example)}"
-        )
-        raise WrongFileError(grid.cells.file, "header", cause)
+        raise nothing_to_load(grid, columns, left_out, calendar.market)
     times = reader.times
     ours = [series for series in chosen if series.zones[0] not in calendar.market.neighbours]
     theirs = [series for series in chosen if series.zones[0] in calendar.market.neighbours]
@@ -308,6 +268,6 @@ def read_values(grid: Grid, columns: Columns, calendar: Calendar, findings: Find
     tidy = {kind: _tidy(frames[kind]) for kind in ("prices", "drivers") if frames[kind]}
     if "drivers" in tidy:
         tidy["drivers"] = marked_by_issue_time(calendar.market, tidy["drivers"])
-    understood = [*_described(ours), *_described_neighbours(theirs)]
+    understood = [*described(ours), *described_neighbours(theirs)]
     headers = {series.meaning.name: series.label for series in chosen if not series.meaning.is_price}
     return Values(tidy, times, reader.issue_times, [series.column for series in chosen], understood, left_out, headers)

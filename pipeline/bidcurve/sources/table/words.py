@@ -57,8 +57,8 @@ LABELS = {
     "|(zone|area|country)_(name|code)|geo_?name|country|pais|paese|region|location|node|gebotszone|unique_id",
     "name": "name|series|variable|indicator|indicador|concept|concepto|nombre|nome|serie|driver|metric|category"
     "|production_type|short_name",
-    "unit": "units?|unidad|unita|uom",
-    "currency": "currency|moneda|divisa|valuta",
+    "unit": "units?(_of_measure(ment)?)?|unidad|unita|unite|einheit|uom",
+    "currency": "(price_)?currency(_code|_iso)?|ccy|moneda|moeda|divisa|devise|valuta|wahrung",
     "sequence": "sequence",
     "auction": "market|mercado|mercato|contract_type|auction|target",
     "resolution": "resolution(_code)?|granularity|(delivery_)?duration|resolucion|risoluzione",
@@ -87,7 +87,11 @@ AUCTION = among("marginal auction clearing")
 #: Words that may stand beside a price without making it another price.
 BESIDE_A_PRICE = among(
     "zonal zonale nodal node locational hub settlement point wholesale pool exchange mercato markt strom sistema "
-    "elec hour hours quarter quarterly trade final official published confirmed ok epex nord nordpool omie omel jepx"
+    "elec hour hours quarter quarterly trade final official published confirmed ok h cet cest utc "
+    "raw clean cleaned hist historic historical data amount "
+    "electric electricidad electricite elettrica energia energie stroom borse borsen auktion l du "
+    "epex nord nordpool omie omel jepx eex apx belpex n2ex phelix hupx opcom ote okte tge ibex cropex henex semopx "
+    "epias iex pjm nyiso caiso ercot miso isone aeso ieso aemo"
 )
 FORECAST = among(
     "forecast forecasts forecasted fc fcst predicted prediction predictions pred prevision prevista previsto "
@@ -97,7 +101,7 @@ FORECAST = among(
 OTHER_MARKET = among(
     "intraday intradiario infragiornaliero ida ida1 ida2 ida3 id1 id3 continuous imbalance balancing desvios "
     "sbilanciamento ausgleichsenergie rt rtm rtd rtpd rtbm rtlmp realtime fcr afrr mfrr ancillary pvpc retail tariff "
-    "futures congestion losses mcc mce mcl mlc mec"
+    "futures congestion losses mcc mce mcl mlc mec regulating regulation regelenergie reserve reserves"
 )
 #: Words of some other price. The rest of them count only in a header, since a file may be called `base.csv`.
 OTHER_PRICE = (
@@ -105,13 +109,13 @@ OTHER_PRICE = (
     | FORECAST
     | among(
         "min max minimum maximum average avg mean medio media anrainer base baseload peak peakload lag lagged spread "
-        "capture loss std diff rolling log future forward"
+        "capture loss std diff rolling log future forward fuel lignite fee fees tax"
     )
 )
 #: Words of what an auction or a meter gives afterwards.
 OUTCOME = among(
     "volume volumes volumen volumi volum wolumen mnozstvi quantity quantita traded purchases sales acquisti vendite "
-    "hhi ior liquidity"
+    "hhi ior liquidity mcv cleared bid"
 )
 METERED = among(
     "actual actuals real reale measured metered observed outturn realised realized realise realisee realisiert "
@@ -144,6 +148,8 @@ OTHER_SERIES = meanings(
     reservoir="reservoir reservoirs embalse embalses",
     exogenous="exogenous exog",
 )
+#: The words of those that have a price of their own.
+FUELS = {word: kind for word, kind in OTHER_SERIES.items() if kind in ("gas", "carbon", "coal", "oil")}
 #: Words that make a series of power into something else, as in `wind speed`.
 NOT_POWER = among("speed velocidad velocita direction gust gusts share factor ratio index cf")
 #: Words that add nothing to a series' name.
@@ -161,7 +167,7 @@ _PHRASES |= {("system", "energy"): "mec"}
 
 
 def with_phrases(found: Sequence[str]) -> list[str]:
-    """Return the words with each phrase that names another price as one word, and without a length such as `15 min`.
+    """Return the words with each phrase that names another price as one word, and without `15 min` or `excl. VAT`.
 
     >>> with_phrases(["real", "time", "price", "15", "min"])
     ['realtime', 'price']
@@ -169,4 +175,4 @@ def with_phrases(found: Sequence[str]) -> list[str]:
     text = " ".join(found)
     for phrase, word in _PHRASES.items():
         text = re.sub(rf"\b{' '.join(phrase)}\b", word, text)
-    return re.sub(r"\b(15|30|60) ?min(utes?)?\b", "", text).split()
+    return re.sub(r"\b((pt)?(15|30|60) ?m(in(utes?)?)?|(ex|excl|excluding|without) vat)\b", "", text).split()

@@ -28,7 +28,7 @@ from bidcurve.sources.table.meaning.series import (
 )
 from bidcurve.sources.table.meaning.units import Unit, as_money, currency_in, split_unit
 from bidcurve.sources.table.roles import Columns
-from bidcurve.sources.table.words import DAY_AHEAD, METERED, POWER, PRICE, with_phrases, words
+from bidcurve.sources.table.words import DAY_AHEAD, FUELS, METERED, POWER, PRICE, with_phrases, words
 from bidcurve.sources.text import fold
 
 
@@ -113,7 +113,8 @@ def _meaning(grid: Grid, columns: Columns, column: str, rows: _Rows, role: str |
     text = " ".join((rows.name, kind, header, rows.unit))
     money = None if POWER.keys() & set(words(text)) else currency_in(rows.currency)
     # A known currency makes a bare `value` a price, and gives a fuel its unit. Any currency counts for a price.
-    currency = rows.currency if money and split_unit(rows.currency)[0] else ""
+    is_priced = rows.name or not header or is_bare(header, market) or FUELS.keys() & set(words(header))
+    currency = rows.currency if money and is_priced and split_unit(rows.currency)[0] else ""
     meaning = meaning_of(f"{text} {currency}", None if role == "value" else role, grid.context, market)
     if money and meaning.is_price and (meaning.unit is None or meaning.unit.is_money):
         meaning = replace(meaning, unit=as_money([meaning.unit or money, money]))

@@ -13,14 +13,20 @@ from bidcurve.sources.table.meaning.price_rule import unknown_words
 from bidcurve.sources.table.meaning.series import header_parts
 from bidcurve.sources.table.meaning.units import Unit, as_money, completed, currency_in, find_units, split_unit
 from bidcurve.sources.table.roles import Columns
-from bidcurve.sources.table.words import CUMULATIVE, QUANTITY, SIDES, among
+from bidcurve.sources.table.words import CUMULATIVE, QUANTITY, SIDES, among, bare_words, words
 
 _OF_A_BID = among("cost capacity limit order step bids offered matched unit") | QUANTITY | SIDES.keys()
 
 
 def _unknown(name: str, market: Market) -> list[str]:
-    found = unknown_words(header_parts(name, market)[2], market)
-    return [word for word in found if word not in _OF_A_BID and not CUMULATIVE.match(word)]
+    """Return the words of a header that are not understood, and may be a unit or a part of one.
+
+    Those are short words, words in brackets, and the last word of a header that has no unit.
+    """
+    unit, _, found = header_parts(name, market)
+    outside = bare_words(name) if unit else bare_words(name)[: len(words(name)) - 1]
+    unknown = (word for word in unknown_words(found, market) if word not in _OF_A_BID and not CUMULATIVE.match(word))
+    return [word for word in unknown if word not in outside or len(word) <= 3 or word.isdigit()]
 
 
 def _unit_in(cell: str) -> Unit | None:

@@ -99,13 +99,23 @@ class Areas:
         areas, rest = self.split(words(text), text)
         return areas.pop() if len(areas) == 1 and set(rest) <= {"bzn", "cta", "cty", "mba", "zone", "zona"} else text
 
+    def describes(self, word: str) -> bool:
+        """Return whether a word is a zone's adjective, such as `German`, or the city of a one-zone country's clock."""
+        if word.endswith(("an", "ish")):
+            return any(name[0][:5] == word[:5] for name, area in self._names.items() if area in self.own)
+        is_a_country = len(self.own) == 1 and len(_CODES.get(words(self.own[0]), "")) == 2
+        return is_a_country and (word,) == words(str(self.market.timezone))[1:]
+
     def is_known(self, area: str) -> bool:
         """Return whether an area is a bidding zone or a country of some market."""
         return area in _AREAS
 
+    def is_a_known_zone(self, zone: str) -> bool:
+        return words(zone) in _CODES
+
     def may_be_called(self, area: str, zone: str) -> bool:
         """Whether a table's `area` may be the market's `zone` under another name. France is never Spain."""
-        return area not in _AREAS or words(zone) not in _CODES
+        return area not in _AREAS or not self.is_a_known_zone(zone)
 
 
 @lru_cache(maxsize=16)

@@ -3,24 +3,38 @@
 from __future__ import annotations
 
 import re
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from functools import lru_cache
+from itertools import takewhile
 
+from bidcurve.markets import Market
+from bidcurve.sources.table.meaning.areas import areas_of
 from bidcurve.sources.table.meaning.units import Unit, as_money, currency_in, find_units
 from bidcurve.sources.table.words import (
     FORECAST,
+    FUELS,
     MEASURED,
     METERED,
+    OTHER_MARKET,
     OTHER_SERIES,
     OUTCOME,
     POWER,
     PRICE,
     VARIANTS,
+    among,
     with_phrases,
     words,
 )
 
 _KINDS = POWER | OTHER_SERIES
+#: What follows one of these words is not in the table.
+_DENIALS = among("not without except excl exclude excludes excluding")
+#: Words that call a table the material of a forecast.
+_MATERIAL = among("input inputs dataset features train training")
+_NOT_ONLY_FUEL = among("power electricity strom and with")
+_NUMBER_OR_ENDING = re.compile(r"\d+|csv|txt|json|xlsx?|parquet|gz")
+#: In a title or a name these are more often something else, as in `Nord Pool` or `1 HR`. Italy holds several zones.
+_SELDOM_AREAS = among("NORD SUD SYS HR MA RS IE IT")
 #: A size, as in `a plant of 50 MW`, is not the table's unit.
 _SIZE = re.compile(r"(?<![\d/.:-])\d{1,3}([.,]\d+)? ?[kMG]W")
 _CURRENCY_LINE = re.compile(r"(?im)^[# ]*currency *[:=,;] *([^\s,;]+)")
@@ -43,6 +57,39 @@ def subject(text: str) -> list[str]:
     kinds = [VARIANTS[word] for word in found if word in VARIANTS]
     known = (PRICE, OUTCOME, MEASURED, _KINDS, VARIANTS, ("imbalance",))
     return [*kinds, *(word for word in found if any(word in each for each in known))]
+
+
+def other_price_words(text: str) -> set[str]:
+    """Return the words by which a title or a name says that its prices are not the day-ahead auction's.
+
+    >>> [other_price_words(text) for text in ("price_forecast.csv", "forecast_inputs.csv", "Spot, not intraday")]
+    [{'forecast'}, set(), set()]
+    """
+    found: set[str] = set()
+    for line in text.splitlines():
+        said = list(takewhile(lambda word: word not in _DENIALS, with_phrases(words(line))))
+        found |= OTHER_MARKET.intersection(said)
+        if _is_about_prices(line, set(said) - FUELS.keys()) and not _NOT_ONLY_FUEL.intersection(said):
+            found |= FUELS.keys() & set(said)
+        # A forecast may be a driver's, as in `prices_and_load_forecast`, or be what the prices are meant for.
+        if not (POWER.keys() | _MATERIAL).intersection(said):
+            found |= FORECAST.intersection(takewhile(lambda word: word != "for", said))
+    return found
+
+
+def _is_about_prices(line: str, others: Iterable[str]) -> bool:
+    """Return whether a line speaks of prices, or has no `others` but numbers and a file's ending, as `FR.csv` has."""
+    return bool(PRICE.intersection(words(line))) or all(_NUMBER_OR_ENDING.fullmatch(word) for word in others)
+
+
+def other_areas(text: str, market: Market) -> set[str]:
+    """Return the countries and zones whose prices a title or a name announces, if none can be the market's."""
+    areas = areas_of(market)
+    lines = ((line, *areas.split(words(line), line)) for line in text.splitlines())
+    named = {area for line, found, rest in lines if _is_about_prices(line, rest) for area in found} - _SELDOM_AREAS
+    # Any spelling of one of the market's zones will do, even one such as `de` that is also a word.
+    names_ours = areas.split(words(text), text.upper())[0].intersection(market.zones)
+    return named if all(map(areas.is_a_known_zone, market.zones)) and not names_ours else set()
 
 
 def says_measured(context: Sequence[str]) -> bool:

@@ -36,9 +36,12 @@ from bidcurve.sources.text import fold
 #: The roles of the columns that qualify rows are this word and a number.
 LABEL = "label"
 #: A column qualifies its rows if its header has one of these words, and otherwise only those of the next set.
-_QUALIFIES = among("type tipo typ kind market mercado mercato markt auction product contract session component")
+_QUALIFIES = among(
+    "type periodtype tipo typ kind market mercado mercato markt auction product contract session component"
+)
 _BESIDE = PRICE | among("run id code name data value series of de")
 _TELLING = OTHER_MARKET | FORECAST | METERED - {"real"}
+_REMARKS = re.compile("comment|remark|notes?$|kommentar|bemerkung|comentario")
 _YES, _NO = among("true yes y 1"), among("false no n 0")
 _OTHER_AUCTION = re.compile(r".*(intra|continuous).*|(mi|ida|crida|id)_?a?\d?|msd")
 #: A column with more values than this numbers the rows, and not the auctions of a day.
@@ -89,6 +92,13 @@ def _label_words(grid: Grid, name: str) -> set[str]:
     return {word for text in some_labels(grid, name) for word in with_phrases(words(text))}
 
 
+def _marks_rows(grid: Grid, name: str) -> bool:
+    """Return whether a column has labels such as `forecast`. A sentence in a column of remarks is no label."""
+    is_remark = any(map(_REMARKS.match, words(name)))
+    labels = (with_phrases(words(text)) for text in some_labels(grid, name))
+    return any(_TELLING.intersection(found) and not (is_remark and len(found) > 2) for found in labels)
+
+
 def _row_keys(columns: Columns) -> list[str]:
     return [*columns.times.values(), *(columns.keys[role] for role in ("zone", "name", ISSUED) if role in columns.keys)]
 
@@ -113,7 +123,7 @@ def find_label_columns(grid: Grid, columns: Columns, asked: Collection[str], mar
         header = set(words(name))
         qualifies = name == columns.keys.get("auction") or (header & _QUALIFIES and header <= _QUALIFIES | _BESIDE)
         is_asked = set(map(fold, asked)).intersection(map(fold, some_labels(grid, name)))
-        is_telling = _is_a_flag(grid, name) or _label_words(grid, name) & _TELLING
+        is_telling = _is_a_flag(grid, name) or _marks_rows(grid, name)
         splits = len(grid.cells) >= _SPLIT * distinct and count_distinct(grid, [*keys, name]) >= _SPLIT * distinct
         if qualifies or is_asked or is_telling or splits:
             columns.keys[f"{LABEL} {len(label_roles(columns)) + 1}"] = name

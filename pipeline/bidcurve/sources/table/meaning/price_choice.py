@@ -38,7 +38,7 @@ def _question(grid: Grid, columns: Columns, doubted: list[tuple[Series, Objectio
     cause = f"{series.label!r}{where} may not be the day-ahead price: {objection.reason}. "
     is_in_turns = others and series.label_words and has_one_row_at_a_time(grid, columns)
     if objection.evidence is Evidence.UNIT:
-        cause += f"Set the market's price_unit, or to take the numbers as they are pass {answer}"
+        cause += f"Set the market's price_unit, or to load it all the same pass {answer}"
     elif is_in_turns and all(each.column == series.column for each, _ in doubted):
         cause += f"If all the rows are, pass {flag('ignore', labelling[-1])}; if only these are, pass {answer}"
     else:

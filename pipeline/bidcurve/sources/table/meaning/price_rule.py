@@ -2,8 +2,9 @@
 
 A column is the day-ahead price only if nothing speaks against that, and no column that was not understood might be
 the price instead. Another price's word speaks against it, whether that stands in its header, in a label of its rows,
-in the title, or in the name of the sheet or the file. So do a unit that is not the market's, any word of its header
-or labels that is not understood, and values that only count rows. Otherwise the reader asks, and suggests a flag.
+in the title, or in the name of the sheet or the file. So do a fuel or another country in the title or those names, a
+unit that is not the market's, any word of its header or labels that is not understood, and values that only count
+rows or look like prices per kWh. Otherwise the reader asks, and suggests a flag.
 The lists in `words` only spare the user some questions. A word that they lack never makes the reader guess.
 """
 
@@ -19,23 +20,30 @@ import pandas as pd
 
 from bidcurve.markets import Market
 from bidcurve.sources.table.layout.grid import Grid
+from bidcurve.sources.table.meaning.areas import areas_of
+from bidcurve.sources.table.meaning.context import other_areas, other_price_words
 from bidcurve.sources.table.meaning.series import ANOTHER_PRICE, Series
+from bidcurve.sources.table.meaning.units import currency_in
+from bidcurve.sources.table.roles import flag
 from bidcurve.sources.table.words import (
     AUCTION,
     BESIDE_A_PRICE,
     DAY_AHEAD,
     FILLERS,
     FORECAST,
+    FUELS,
     METERED,
     OTHER_MARKET,
     OTHER_PRICE,
-    POWER,
     PRICE,
-    with_phrases,
     words,
 )
 
 _UNDERSTOOD = (PRICE | DAY_AHEAD | AUCTION | BESIDE_A_PRICE | METERED | FILLERS | {"0"}) - OTHER_PRICE
+#: Such a word, a year, or a compound such as `Börsenstrompreis`.
+_KNOWN = re.compile(
+    rf"{'|'.join(_UNDERSTOOD)}|20\d\d|({'|'.join(word for word in _UNDERSTOOD if len(word) > 3)}){{2,3}}"
+)
 _VALUES_LOOKED_AT = 200
 
 
@@ -58,22 +66,38 @@ class Objection:
 
 def unknown_words(found: Iterable[str], market: Market) -> list[str]:
     """Return the words that may make a price into something other than the market's day-ahead price."""
-    names = words(f"{market.name} {market.currency}")
-    return [word for word in found if word not in _UNDERSTOOD and word not in names and not re.match(r"20\d\d$", word)]
+    names, areas = words(f"{market.name} {market.currency}"), areas_of(market)
+    return [word for word in found if not (_KNOWN.fullmatch(word) or word in names or areas.describes(word))]
 
 
 def _says_day_ahead(series: Series) -> bool:
     return bool(DAY_AHEAD.intersection((*series.header_words, *series.label_words)))
 
 
-def _file_objection(series: Series, grid: Grid) -> Objection | None:
+def _file_objection(series: Series, grid: Grid, market: Market) -> Objection | None:
+    """Return what the title or a name says against a price. A fuel that has a column of its own does not count."""
+    fuels = {FUELS[word] for name in grid.headers for word in words(name) if word in FUELS}
+    has_zone = series.meaning.area or grid.cells.settings.zone
     for text, place in zip(grid.context, ("the title", "the sheet's name", "the file's name"), strict=False):
-        said = set(with_phrases(words(text)))
-        against = set() if _says_day_ahead(series) else said & OTHER_MARKET
-        # In `prices_and_load_forecast.csv`, the forecast is the load's.
-        against |= set() if said & POWER.keys() else said & FORECAST
+        said = other_price_words(text)
+        against = said & FORECAST | {word for word in said & FUELS.keys() if FUELS[word] not in fuels}
+        against |= set() if _says_day_ahead(series) else said & OTHER_MARKET
+        against |= set() if has_zone else other_areas(text, market)
         if against:
             return Objection(Evidence.FILE, f"{place} says {min(against)!r}")
+    return None
+
+
+def _unit_objection(series: Series, grid: Grid, market: Market) -> Objection | None:
+    """Return what the header's unit, or else the values, say against the market's unit."""
+    signs = re.findall("[€$£¥]", "".join(_texts(series, grid)))
+    unit = series.meaning.unit or (currency_in(signs[0]) if signs else None)
+    if unit and not unit.converts_to_price_of(market):
+        reason = f"it is in {unit}, and the {market.name} market's prices are in {market.price_unit}"
+        return Objection(Evidence.UNIT, reason)
+    if (unit is None or not unit.amount) and market.money_per_mwh == 1 and _look_per_kwh(_figures(series, grid)):
+        per_kwh = flag(f"price_{market.currency.lower()}_kwh", series.label)
+        return Objection(Evidence.UNIT, f"its values look like prices per kWh, which {per_kwh} converts")
     return None
 
 
@@ -84,10 +108,9 @@ def objection_to(series: Series, grid: Grid, market: Market) -> Objection | None
         return Objection(Evidence.OTHER_PRICE, ANOTHER_PRICE)
     if (OTHER_MARKET | FORECAST).intersection(series.label_words):
         return Objection(Evidence.OTHER_PRICE, ANOTHER_PRICE)
-    if not meaning.is_given and meaning.unit and not meaning.unit.converts_to_price_of(market):
-        reason = f"it is in {meaning.unit}, and the {market.name} market's prices are in {market.price_unit}"
-        return Objection(Evidence.UNIT, reason)
-    if not meaning.is_given and (objection := _file_objection(series, grid)):
+    if not meaning.is_given and (
+        objection := _unit_objection(series, grid, market) or _file_objection(series, grid, market)
+    ):
         return objection
     if unknown := unknown_words((*header, *series.label_words), market):
         return Objection(Evidence.UNKNOWN, f"{' '.join(unknown)!r} is not understood")
@@ -96,16 +119,24 @@ def objection_to(series: Series, grid: Grid, market: Market) -> Objection | None
     return None
 
 
+def _texts(series: Series, grid: Grid) -> list[str]:
+    column = grid.cells.columns[series.column]
+    return list(column.values.take(pd.unique(column.codes[series.rows])[:_VALUES_LOOKED_AT]).to_pylist())
+
+
 def _figures(series: Series, grid: Grid) -> pd.Series:
     """Return some of a series' distinct values, read roughly. They are only judged, and never loaded."""
-    column = grid.cells.columns[series.column]
-    texts = column.values.take(pd.unique(column.codes[series.rows])[:_VALUES_LOOKED_AT]).to_pylist()
-    plain = [re.sub(r"[.,](?=.*[.,])|[^\d.,eE-]", "", text).replace(",", ".") for text in texts]
+    plain = [re.sub(r"[.,](?=.*[.,])|[^\d.,eE-]", "", text).replace(",", ".") for text in _texts(series, grid)]
     return pd.to_numeric(pd.Series(plain, dtype=object), errors="coerce").dropna()
 
 
 def _only_counts(figures: pd.Series) -> bool:
     return len(figures) > 0 and figures.min() in (0, 1) and bool((np.diff(np.unique(figures)) == 1).all())
+
+
+def _look_per_kwh(figures: pd.Series) -> bool:
+    """Prices per MWh are seldom all below 1, and have two decimals."""
+    return len(figures) > 10 and figures.abs().max() < 1 and (figures != figures.round(2)).mean() > 0.5
 
 
 def implausibility(series: Series, grid: Grid, market: Market) -> int:
@@ -132,7 +163,12 @@ def might_be_instead(other: Series, price: Series, grid: Grid, market: Market) -
         return _says_day_ahead(other) or (lead == 2 and not price.meaning.unit)
     if other.meaning.area != price.meaning.area:
         return False
-    return other.meaning.is_price or price.meaning.is_bare or (lead == 2 and not price.meaning.unit)
+    if price.meaning.is_bare or (lead == 2 and not price.meaning.unit):
+        return True
+    # Beside `price`, `price_change` is worked out from it, and `revenue (EUR)` is a sum of money.
+    is_derived = other.column != price.column and words(other.label)[: len(words(price.label))] == words(price.label)
+    is_a_sum = other.meaning.unit and not other.meaning.unit.amount and not PRICE.intersection(other.header_words)
+    return other.meaning.is_price and not is_derived and not is_a_sum
 
 
 def clearest(prices: Sequence[Series]) -> list[Series]:

@@ -132,7 +132,7 @@ def _unit_at(found: Sequence[str]) -> tuple[Unit, int] | None:
 def find_units(text: str) -> tuple[tuple[Unit, ...], tuple[str, ...]]:
     """Return all the units in a text, and the words that belong to none."""
     text = re.sub(r"\b([A-Z]{1,2})\$", lambda sign: _WHOSE_DOLLAR.get(sign[1], sign[0]), text)
-    text = re.sub(r"(?i)\b(mega|kilo)watt[ -]?hours?\b", lambda name: f"{name[1][0]}wh".lower(), text)
+    text = re.sub(r"(?i)(mega|kilo)watt[ _-]?hours?", lambda name: f" {name[1][0]}wh ".lower(), text)
     text = re.sub(r"\b([kM]W)[ ·.*]h\b", r"\1h", re.sub(r"[ ·.*]?([kM]Wh)\^?(-1|⁻¹)(?!\d)", r"/\1", text))
     found, units, rest = words(text.replace("/", " per ")), [], []
     while found:
@@ -151,6 +151,12 @@ def as_money(units: Sequence[Unit]) -> Unit:
     agree = all(_codes(named[0]) & _codes(each) for each in named)
     amount = next((unit.amount for unit in units if unit.amount), "")
     return Unit(amount, True, " or ".join(named[:1] if agree else named), any(unit.in_cents for unit in units))
+
+
+def is_only_money(text: str) -> bool:
+    """Return whether a text is a known currency or a price's unit, and nothing else."""
+    units, rest = find_units(text)
+    return len(units) == 1 and not rest and units[0].may_price_power and bool(units[0].currency)
 
 
 def currency_in(cell: str) -> Unit | None:
