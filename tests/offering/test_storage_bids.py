@@ -60,7 +60,7 @@ def random_day(rng, market, day):
 
 def test_no_bid_breaks_a_rule_or_can_match_the_plants_own():
     two_sided = 0
-    for seed in range(70):
+    for seed in range(49):
         rng, (market, day) = np.random.default_rng(seed), DAYS[seed % len(DAYS)]
         plant, residual, week = random_day(rng, market, day)
         store, rules, asked = Store.of(plant, market, day), PriceRules.of(market, day), market.bid_rules

@@ -14,15 +14,27 @@ from bidcurve.offering.storage.store import Store
 from bidcurve.offering.storage.week import LaterDay, week_value
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.storage import plans_are_current, stored_plans
+from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.storage import Plant
 from bidcurve.stages.decide.storage import plan_plant, plan_storage
 from bidcurve.stages.decide.storage_replay import level_left, replay_plan
 from bidcurve.stages.decide.storage_study import study_storage
 from bidcurve.stages.forecast.daily import forecast_day
-from tests.offering.small_market import LAST, SHORT_DAY, configured
+from tests.offering.small_market import LAST, SETTINGS, SHORT_DAY
 
 LAKE = Plant(market="omie", mw=50, mwh=800, start_mwh=300, end_mwh="auto")
 LISTED = '[storage.plants.Lake]\nmarket = "omie"\nmw = 50\nmwh = 800\nstart_mwh = 300\nend_mwh = "auto"\n'
+
+
+def reaching(home, days):
+    """Open the small market with the plant listed. Two days of forecast cost far less than seven."""
+    (home / "bidcurve.toml").write_text(SETTINGS.replace("[forecast]", f"[forecast]\ndays = {days}") + LISTED)
+    return Workspace.open(home)
+
+
+@pytest.fixture
+def ws(small_ws):
+    return reaching(small_ws.home, 2)
 
 
 def highs_profit(stores, prices, end_mwh):
@@ -62,15 +74,15 @@ def test_the_store_fills_before_dear_days_and_empties_before_cheap_ones(later_pr
     assert 50 + store.rise_for(plan).sum() == pytest.approx(end_mwh, abs=0.5)
 
 
-def test_each_day_starts_from_what_the_last_really_left_as_in_the_study(small_ws):
+def test_each_day_starts_from_what_the_last_really_left_as_in_the_study(ws):
     days = DayRange(LAST - DAY, LAST)
-    plans = [plan_plant(small_ws, OMIE, "Lake", LAKE, day) for day in days]
-    first, second = (replay_plan(small_ws, plan) for plan in plans)
+    plans = [plan_plant(ws, OMIE, "Lake", LAKE, day) for day in days]
+    first, second = (replay_plan(ws, plan) for plan in plans)
     assert [plan.summary["start_from"] for plan in plans] == ["default", "replay"]
     assert first.start_mwh == 300 != first.end_mwh == plans[1].summary["start_mwh"] == second.start_mwh
     assert "No earlier plan" in plans[0].summary["warnings"][0]
 
-    study = study_storage(small_ws, OMIE, [LAKE], days)
+    study = study_storage(ws, OMIE, [LAKE], days)
     rows, totals = study.days.groupby("plan"), study.sizes.set_index("plan")
     assert rows.get_group("curves")["realised_profit"].tolist() == pytest.approx([first.profit, second.profit])
     assert rows["end_mwh"].first().to_numpy() == pytest.approx(rows["start_mwh"].last().to_numpy())
@@ -78,16 +90,14 @@ def test_each_day_starts_from_what_the_last_really_left_as_in_the_study(small_ws
     assert totals.loc["perfect", "realised_profit"] >= first.perfect_profit + second.perfect_profit
 
 
-def test_a_day_without_results_is_taken_to_end_as_planned(small_ws):
-    planned = plan_plant(small_ws, OMIE, "Lake", LAKE, SHORT_DAY).summary["end_mwh"]
-    start = level_left(small_ws, OMIE, "Lake", SHORT_DAY + 2 * DAY, 0)
+def test_a_day_without_results_is_taken_to_end_as_planned(ws):
+    planned = plan_plant(ws, OMIE, "Lake", LAKE, SHORT_DAY).summary["end_mwh"]
+    start = level_left(ws, OMIE, "Lake", SHORT_DAY + 2 * DAY, 0)
     assert (start.mwh, start.source) == (planned, "plan")
     assert "are not loaded" in start.warnings[0] and "rested since" in start.warnings[1]
 
 
-def test_the_daily_plan_follows_the_day_before_unless_its_level_was_given(small_ws, cli):
-    ws = configured(small_ws.home, LISTED)
-
+def test_the_daily_plan_follows_the_day_before_unless_its_level_was_given(ws, cli):
     def is_current():
         state = Freshness(ws, OMIE)
         return plans_are_current(state, "storage", LAST, state.marks["storage"][LAST])
@@ -104,17 +114,15 @@ def test_the_daily_plan_follows_the_day_before_unless_its_level_was_given(small_
     assert plan_storage(ws, OMIE, LAST).unchanged and stored_plans(ws, OMIE, LAST)[0].summary["start_mwh"] == 7
 
 
-def test_without_a_weeks_forecast_the_day_stands_in_and_the_plan_says_so(small_ws):
-    settings = small_ws.home / "bidcurve.toml"
-    with_week = plan_plant(small_ws, OMIE, "Lake", LAKE, LAST, start_mwh=0).summary
-    settings.write_text(settings.read_text().replace("[forecast]", "[forecast]\ndays = 1"))
-    without = plan_plant(type(small_ws).open(small_ws.home), OMIE, "Lake", LAKE, LAST, start_mwh=0).summary
+def test_without_a_weeks_forecast_the_day_stands_in_and_the_plan_says_so(ws):
+    with_week = plan_plant(ws, OMIE, "Lake", LAKE, LAST, start_mwh=0).summary
+    without = plan_plant(reaching(ws.home, 1), OMIE, "Lake", LAKE, LAST, start_mwh=0).summary
     assert not len(with_week["warnings"]) and "No forecast reaches past" in without["warnings"][0]
 
 
-def test_a_study_sells_the_first_days_energy_only_once(small_ws, cli):
+def test_a_study_sells_the_first_days_energy_only_once(ws, cli):
     plant = ("--mw", 10, "--mwh", 40, "--start-mwh", 40, "--end-mwh", 0)
     ran = cli("storage-study", "--market", "omie", "--from", LAST - DAY, "--to", LAST, *plant)
-    days = pd.read_csv(next(small_ws.home.glob("offers/storage-study*/days.csv")))
+    days = pd.read_csv(next(ws.home.glob("offers/storage-study*/days.csv")))
     assert days.groupby("delivery_date")["start_mwh"].max().tolist() == [40, 0]
     assert (ran.table["stock_value"] < 0).all() and "Only the first day" in ran.err
