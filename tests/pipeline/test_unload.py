@@ -17,6 +17,7 @@ from bidcurve.markets import OMIE
 from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.loads import list_loads
 from bidcurve.queries.status import market_status
+from bidcurve.report.daily_forecast import DailyForecast
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.forecast.daily import forecast_day
 from bidcurve.stages.ingest.fetch import home_sources, inbox
@@ -156,7 +157,7 @@ def test_a_day_with_the_wrong_year_no_longer_leads_though_its_issued_forecast_st
     unload(ws, OMIE, "2025.csv")
     assert len(issued) == 2 and sql(ws, "FROM model_runs WHERE issue > 0 ORDER BY ALL").equals(issued)
     assert set(read_forecast(ws, OMIE)["delivery_date"].dt.date) == {DAYS[1]}
-    assert market_status(ws, OMIE).coverage["last"].max() == DAYS[1]
+    assert market_status(ws, OMIE).coverage["last"].max() == DailyForecast.of(ws, OMIE).day == DAYS[1]
 
 
 def test_unloading_a_republished_file_lets_the_earlier_version_back(ws):

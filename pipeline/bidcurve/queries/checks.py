@@ -112,9 +112,8 @@ def bidders_have_markets(ws: Workspace, market: Market, days: DayRange) -> str |
     named = {f"the plant {name}": plant.market for name, plant in settings.storage.plants.items()}
     named |= {f"the firm {firm}": name for name, firms in settings.offer.firms.items() for firm in firms}
     faults = [
-        f"{bidder} names the market {name!r}"
-        + (f", which is spelt {stored!r} here" if stored else ", which is unknown")
+        f"{bidder} names the market {name!r}, which is unknown"
         for bidder, name in named.items()
-        if (stored := settings.stored_name(name)) != name.lower()
+        if settings.stored_name(name) is None
     ]
     return f"Nothing is decided where {'; '.join(faults)}. Correct bidcurve.toml." if faults else None

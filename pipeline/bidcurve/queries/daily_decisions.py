@@ -50,7 +50,7 @@ def daily_plans_are_current(state: Freshness, stage: str, day: date, mark: Mark)
     """
     if day < max(state.marks["forecast"], default=day):
         return decision_is_current(state, stage, day, mark)
-    carrying = {name for name, plant in state.ws.settings.storage.plants.items() if plant.end_mwh == "auto"}
+    carrying = {name for name, plant in state.ws.settings.plants_in(state.market).items() if plant.end_mwh == "auto"}
     decisions = daily_decisions(state.ws, state.market, stage, day) if carrying else {}
     is_replaced = any(decision.made_at is None for name, decision in decisions.items() if name in carrying)
     return not is_replaced and plans_are_current(state, stage, day, mark)

@@ -83,7 +83,7 @@ def firm_stem(firm: str, others: Iterable[str]) -> str:
 
 
 def read_offers(ws: Workspace, market: Market, days: Days, **equals: Any) -> list[StoredOffer]:
-    listed = set(ws.settings.offer.firms_in(market.name))
+    listed = set(ws.settings.firms_in(market))
     with ws.warehouse.reading() as session:
         found = []
         for run in session.read(OFFER_RUNS, market.name, days, **equals).to_dict("records"):

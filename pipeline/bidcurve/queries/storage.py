@@ -51,7 +51,7 @@ def file_stem(ws: Workspace, market: Market, name: str, stored_names: Iterable[s
 
     A plant in the settings gives way only to another one there, so that a trial never renames the daily files.
     """
-    listed = {each for each, plant in ws.settings.storage.plants.items() if plant.market.lower() == market.name}
+    listed = set(ws.settings.plants_in(market))
     others = (listed if name in listed else listed | set(stored_names)) - {name}
     if plain_stem(name) not in map(plain_stem, others):
         return plain_stem(name)

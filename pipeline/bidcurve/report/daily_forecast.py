@@ -13,6 +13,7 @@ from bidcurve.errors import NoDataError
 from bidcurve.markets import Market
 from bidcurve.queries.availability import run_command
 from bidcurve.queries.forecasts import forecast_runs, not_past_the_data, rows_of
+from bidcurve.queries.loads import unloaded_origins
 from bidcurve.queries.lookup import loaded_days
 from bidcurve.report.daily_models import DailyModels
 from bidcurve.runtime.workspace import Workspace
@@ -37,7 +38,9 @@ class DailyForecast:
     def of(cls, ws: Workspace, market: Market) -> DailyForecast:
         """Find the forecast. If no model has one stored, raise `NoDataError` with the reason."""
         models = DailyModels.of(ws, market)
-        runs = models.record(ws.warehouse.read(MODEL_RUNS, market.name, days_ahead=1, model=models.names))
+        with ws.warehouse.reading() as session:
+            runs = session.read(MODEL_RUNS, market.name, days_ahead=1, model=models.names)
+            runs = models.record(runs[~runs["delivery_date"].dt.date.isin(unloaded_origins(session, market))])
         if runs.empty:
             runs = forecast_runs(ws, market)
             note = (

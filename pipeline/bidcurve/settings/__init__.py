@@ -23,7 +23,7 @@ from bidcurve.settings.markets import BUILT_IN_KEYS, MarketSettings
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.settings.operation import CheckSettings, ComputeSettings, DailySettings
 from bidcurve.settings.sources import SourceSettings
-from bidcurve.settings.storage import StorageSettings
+from bidcurve.settings.storage import Plant, StorageSettings
 
 
 def _zone_named(name: str) -> str | None:
@@ -126,6 +126,16 @@ class Settings(BaseModel):
     def runs_daily(self, market: Market) -> bool:
         """Return whether `daily.markets` names the market, in any spelling."""
         return market.name in map(self.stored_name, self.daily.markets)
+
+    def plants_in(self, market: Market) -> dict[str, Plant]:
+        """Return the plants that name this market, in any spelling."""
+        plants = self.storage.plants
+        return {name: plant for name, plant in plants.items() if self.stored_name(plant.market) == market.name}
+
+    def firms_in(self, market: Market) -> list[str]:
+        """Return the firms that `offer.firms` lists under this market, in any spelling."""
+        lists = (firms for name, firms in self.offer.firms.items() if self.stored_name(name) == market.name)
+        return list(dict.fromkeys(firm for firms in lists for firm in firms))
 
     def all_markets(self, in_use: Iterable[str] = ()) -> dict[str, Market]:
         """Return the built-in markets, the user's, and the European zones that run daily or are `in_use`, by name."""

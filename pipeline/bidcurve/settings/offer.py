@@ -57,10 +57,6 @@ class OfferSettings(Section):
         # Giving a setting its default value can still choose the response, or the number of scenarios.
         return f"{super().digest()} {self.asked_response} {self.curve_scenarios}"
 
-    def firms_in(self, market: str) -> list[str]:
-        """Return the firms that the daily job makes an offer for in this market."""
-        return [firm for name, listed in self.firms.items() if name.lower() == market for firm in listed]
-
     @property
     def curve_scenarios(self) -> int:
         """How many scenarios the curves response takes."""

@@ -72,7 +72,7 @@ def _decide(
 
 def decide_offers(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     """Make the offers of the firms in the settings."""
-    return _decide(ws, market, days, "offers", ws.settings.offer.firms_in(market.name), make_offers)
+    return _decide(ws, market, days, "offers", ws.settings.firms_in(market), make_offers)
 
 
 def decide_storage(ws: Workspace, market: Market, days: DayRange) -> StageReport:

@@ -97,9 +97,9 @@ def is_awaited(ws: Workspace, market: Market, day: date) -> bool:
     return auction is not None and day >= auction
 
 
-def _is_listed(ws: Workspace, name: str) -> bool:
+def _is_listed(ws: Workspace, market: Market, name: str) -> bool:
     """Return whether the settings ask for this plant or firm. Nobody has asked for the demo's battery and firm."""
-    return name in ws.settings.storage.plants or any(name in firms for firms in ws.settings.offer.firms.values())
+    return name in ws.settings.plants_in(market) or name in ws.settings.firms_in(market)
 
 
 def decide_for_all(
@@ -123,7 +123,7 @@ def decide_for_all(
         except Exception as error:
             fault = (LackOfData if isinstance(error, NoDataError) else Failure).of(day, error)
             fault = replace(fault, message=f"Nothing is decided for {name}: {fault.message}")
-            if isinstance(fault, LackOfData) and not (is_awaited(ws, market, day) and _is_listed(ws, name)):
+            if isinstance(fault, LackOfData) and not (is_awaited(ws, market, day) and _is_listed(ws, market, name)):
                 report.notes.append(fault.message)
             else:
                 faults.append(fault)

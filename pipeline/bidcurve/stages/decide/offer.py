@@ -179,7 +179,7 @@ def make_offers(ws: Workspace, market: Market, day: date) -> StageReport:
     In the demo market, the largest firm makes an offer if none is listed.
     """
     settings = ws.settings.offer
-    firms = settings.firms_in(market.name)
+    firms = ws.settings.firms_in(market)
     if market.simulated and not firms:
         firms = [LARGEST_FIRM]
 

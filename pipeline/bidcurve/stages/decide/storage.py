@@ -164,8 +164,7 @@ def _write_files(ws: Workspace, market: Market, day: date, names: Sequence[str])
 
 def configured_plants(ws: Workspace, market: Market) -> dict[str, Plant]:
     """The market's plants in the settings. The demo market has a battery if none is listed."""
-    plants = {name: plant for name, plant in ws.settings.storage.plants.items() if plant.market.lower() == market.name}
-    return plants or (_DEMO_PLANTS if market.simulated else {})
+    return ws.settings.plants_in(market) or (_DEMO_PLANTS if market.simulated else {})
 
 
 def plan_plant(
