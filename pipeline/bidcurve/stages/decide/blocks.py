@@ -112,17 +112,24 @@ def block_count(market: Market, settings: OfferSettings) -> tuple[int, list[str]
     ]
 
 
-def block_flexibility(flexibility: float | tuple[float, ...], n: int, all_free: bool = False) -> Floats:
-    """One flexibility for each of `n` blocks. As in the paper, one number spares the first and the last two.
+def block_flexibility(
+    flexibility: float | tuple[float, ...], n: int, all_free: bool = False, is_cut: bool = False
+) -> Floats:
+    """Return one flexibility for each of `n` blocks. As in the paper, one number spares the first and the last two.
 
-    >>> block_flexibility(0.1, 7).tolist()
-    [0.0, 0.1, 0.1, 0.1, 0.1, 0.0, 0.0]
+    If the market's `max_steps` has cut the blocks to `n`, each is wider, and only the first and the last are spared.
+
+    >>> block_flexibility(0.1, 7).tolist(), block_flexibility(0.1, 4, is_cut=True).tolist()
+    ([0.0, 0.1, 0.1, 0.1, 0.1, 0.0, 0.0], [0.0, 0.1, 0.1, 0.0])
     """
     if isinstance(flexibility, tuple):
         if len(flexibility) != n:
-            raise UsageError(f"expected one flexibility, or one for each of the {n} blocks, got {len(flexibility)}")
+            why = ". A bid may have no more steps, unless you raise the market's `max_steps`" if is_cut else ""
+            raise UsageError(
+                f"expected one flexibility, or one for each of the {n} blocks, got {len(flexibility)}{why}"
+            )
         return np.array(flexibility, float)
     shares = np.full(n, float(flexibility))
     if n >= 4 and not all_free:
-        shares[[0, -2, -1]] = 0
+        shares[[0, -1] if is_cut else [0, -2, -1]] = 0
     return shares

@@ -120,7 +120,9 @@ def _decide(
 ) -> Decision:
     seller, day = own.seller, own.day
     market = seller.market
-    shares = block_flexibility(settings.flexibility, own.blocks.mw.shape[1], all_free=bool(own.costs))
+    n = own.blocks.mw.shape[1]
+    is_cut = n == market.bid_rules.max_steps < settings.blocks
+    shares = block_flexibility(settings.flexibility, n, all_free=bool(own.costs), is_cut=is_cut)
     key = dict(
         zip(OFFER_KEY, (seller.firm, seller.zone, float(shares.max()), float(settings.risk_weight)), strict=True)
     )

@@ -141,7 +141,7 @@ def study_offers(
     warnings = [*fewer, *paper.notes]
     if skipped := set(asked_days) - set(tested):
         warnings.append(f"Left out for lack of bids: {name_days(skipped)}.")
-    shares = {share: block_flexibility(share, n) for share in sorted(set(flexibilities))}
+    shares = {share: block_flexibility(share, n, is_cut=n < settings.blocks) for share in sorted(set(flexibilities))}
 
     asked, curves = settings.asked_response, CurveResponse(ws, seller, settings)
     on_curves = asked == "curves" or (not asked and bool(outlook.curve_days(ws, market, tested[0], seller.zone)))
