@@ -8,7 +8,7 @@ from decimal import Decimal
 import numpy as np
 import pandas as pd
 
-from bidcurve.days import DAY, MOST_DAYS_AHEAD, DayRange, delivery_day
+from bidcurve.days import DAY, DayRange, delivery_day
 from bidcurve.markets import Market
 from bidcurve.queries.forecasts import not_past_the_data
 from bidcurve.queries.freshness import Freshness
@@ -45,7 +45,7 @@ def latest_daily_runs(state: Freshness) -> pd.DataFrame:
     model = next(name for name in (*listed, "best", *runs["model"]) if name in set(runs["model"]))
     first = runs[runs["model"] == model]
     origin = first["delivery_date"].iloc[0].date()
-    week = DayRange(origin, delivery_day(origin, MOST_DAYS_AHEAD))
+    week = DayRange(origin, delivery_day(origin, ws.settings.forecast.days))
     later = ws.warehouse.read(MODEL_RUNS, market.name, week, model=model, is_daily=True, outcome="made")
     return pd.concat([first, preferred(made_with(later, first))])
 
