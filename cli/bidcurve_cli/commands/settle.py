@@ -56,7 +56,7 @@ def settle(ctx: typer.Context, market: MarketName, first: OptionalFirst = None, 
         brief = brief.round(dict.fromkeys(settlements.PROFITS, 0)).astype(dict.fromkeys(settlements.PROFITS, int))
         show_table(brief[list(_BRIEF)].rename(columns=_BRIEF), f"{chosen.title}: profits in {chosen.currency}")
     for total in settlements.settlement_totals(rows).itertuples():
-        share = f" It earned {total.share_of_perfect:z.1%} of that." if total.perfect_profit > 0 else ""
+        share = "" if math.isnan(total.share_of_perfect) else f" It earned {total.share_of_perfect:z.1%} of that."
         if not math.isnan(total.cost_based_profit):
             share = f" Offering at cost would have earned {total.cost_based_profit:z,.0f}."
         say(

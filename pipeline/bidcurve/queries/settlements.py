@@ -81,12 +81,15 @@ def bidder_names(rows: pd.DataFrame) -> pd.Series:
 
 
 def settlement_totals(rows: pd.DataFrame) -> pd.DataFrame:
-    """Sum rows of `settlements` for each `bidder`. `days_before_close` counts the days on which it could have bid."""
+    """Sum rows of `settlements` for each `bidder`. `days_before_close` counts the days on which it could have bid.
+
+    A firm's `share_of_perfect` is that of the gain over offering at cost, because it earns the rest anyway.
+    """
     groups = rows.assign(bidder=bidder_names(rows)).groupby("bidder")
     counts = groups.agg(days=("kind", "size"), days_before_close=("made_before_close", "sum"))
     totals = counts.join(groups[[*PROFITS, "cost_based_profit"]].sum(min_count=1))
-    perfect = totals["perfect_profit"]
-    return totals.assign(share_of_perfect=totals["realised_profit"] / perfect.where(perfect > 0)).reset_index()
+    earned, perfect = (totals[name] - totals["cost_based_profit"].fillna(0) for name in PROFITS[1:])
+    return totals.assign(share_of_perfect=earned / perfect.where(perfect.round(2) > 0)).reset_index()
 
 
 def settlement_notes(rows: pd.DataFrame, waiting: list[date]) -> list[str]:

@@ -81,7 +81,8 @@ def settlement(ws: Workspace, market: Market) -> dict[str, Panel]:
         missing=missing * bool(unsettled),
         footnote=(
             "These are replays, not an exchange's statement. Perfect foresight knows the day's auctions, and keeps to "
-            "the same plant and levels, or to the same flexibility."
+            "the same plant and levels, or to the same flexibility. A firm's share is that of the gain over offering "
+            "at cost."
         ),
     )
     return {"": panel}
