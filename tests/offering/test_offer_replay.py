@@ -2,26 +2,27 @@
 
 from dataclasses import replace
 
+import pandas as pd
 import pytest
 
-from bidcurve.days import DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.markets import OMIE
 from bidcurve.stages.decide.offer import make_offer
 from bidcurve.stages.decide.offer_replay import replay_offer
-from bidcurve.stages.decide.offer_study import study_offers
 from bidcurve.warehouse.tables.curves import CURVES
-from tests.offering.small_market import LAST, SHORT_DAY, load, simulate
+from tests.offering.small_market import LAST, SHORT_DAY, load
 
 
-def test_a_stored_offer_is_cleared_against_the_most_that_is_known(small_ws):
-    ws, settings = small_ws, small_ws.settings.offer.model_copy(update={"response": "curves"})
-    offer = make_offer(ws, OMIE, "Acme", LAST, settings)[0]
-    study = study_offers(ws, OMIE, "Acme", DayRange.of(LAST), settings, flexibilities=[0.1], risk_weights=[0])
-    row, exact = study.days.set_index("replay").loc["exact"], replay_offer(ws, offer)
-    assert exact.status == "exact" and row["realised_gain"] > 0
-    assert exact.profit - exact.cost_based_profit == pytest.approx(row["realised_gain"])
-    assert exact.hindsight_profit - exact.cost_based_profit == pytest.approx(row["hindsight_gain"])
+@pytest.fixture
+def ws(small_ws):
+    with small_ws.warehouse.kept_open():
+        yield small_ws
+
+
+def test_a_stored_offer_is_cleared_against_the_most_that_is_known(ws):
+    offer = make_offer(ws, OMIE, "Acme", LAST)[0]
+    exact = replay_offer(ws, offer)
+    assert exact.status == "exact" and exact.hindsight_profit >= exact.profit > exact.cost_based_profit
 
     # The curves do hold this firm's blocks at cost, so the estimate is right.
     unnamed = replay_offer(ws, replace(offer, summary=offer.summary | {"firm": "My Desk"}))
@@ -30,7 +31,7 @@ def test_a_stored_offer_is_cleared_against_the_most_that_is_known(small_ws):
     tiny = replace(offer, blocks=offer.blocks.eval("quantity_mw = quantity_mw / 100"))
     assert replay_offer(ws, tiny).periods["sold_mw"].max() <= 20
 
-    load(ws, prices=simulate()[0][["delivery_date", "period"]].drop_duplicates().assign(zone="ES", price=100.0))
+    load(ws, prices=pd.DataFrame({"delivery_date": LAST, "period": range(1, 25), "zone": "ES", "price": 100.0}))
     with ws.warehouse.writing() as session:
         session.delete(CURVES, "omie")
     taken, sold = replay_offer(ws, offer), offer.blocks.query("price < 100")

@@ -10,14 +10,15 @@ from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.markets import OMIE
 from bidcurve.planner import due_work
 from bidcurve.queries.freshness import Freshness
-from bidcurve.queries.settlements import read_settlements, waiting_days
+from bidcurve.queries.offers import stored_offers
+from bidcurve.queries.settlements import read_settlements, settlement_totals, waiting_days
 from bidcurve.report.settlement import settlement
 from bidcurve.stages.decide.settlements import settle_days
 from bidcurve.warehouse.tables.decisions import SETTLEMENTS
 from bidcurve.warehouse.tables.ledger import STAGE_DAYS
 from bidcurve.warehouse.tables.storage import STORAGE_BIDS, STORAGE_PLANS
 from tests.builders import load, put
-from tests.offering.small_market import LAST, SHORT_DAY
+from tests.offering.small_market import LAST, configured
 
 DAY = date(2024, 2, 1)
 
@@ -40,7 +41,7 @@ def store_plan(ws, sell_at, made_at):
         session.replace(STORAGE_BIDS, "omie", [DAY], bids)
 
 
-def test_a_small_auction_is_settled_again_whenever_its_results_or_its_bids_change(ws):
+def test_a_small_auction_is_settled_again_whenever_its_results_or_its_bids_change(ws, cli):
     def results(name, columns, rows):
         table = pd.DataFrame(rows, columns=["period", "zone", *columns]).assign(delivery_date=DAY)
         load(ws, OMIE, put(ws.home, name, table.to_csv(index=False)))
@@ -57,6 +58,7 @@ def test_a_small_auction_is_settled_again_whenever_its_results_or_its_bids_chang
 
     store_plan(ws, 60, datetime(2024, 1, 31, 10, 59))
     assert not settle_days(ws, OMIE, ALL_DAYS).stored and waiting_days(Freshness(ws, OMIE), ALL_DAYS) == [DAY]
+    assert f"published and loaded: {DAY}" in cli("settle", "--market", "omie").err
     prices(70)
     assert any(launch.job == "history" and launch.days == DayRange.of(DAY) for launch in due_work(ws, OMIE))
     assert settled() == ("prices", True, 10 * (70 - 20), 10 * (90 - 20))
@@ -85,14 +87,16 @@ def test_settle_agrees_with_both_studies(small_ws, cli):
         assert ran.code == 0, ran.err
         return pd.DataFrame(json.loads(ran.out)), ran.err
 
+    # The market cuts the offer's five blocks to four, of which the middle two may move.
+    ws = configured(small_ws.home, "[markets.omie]\nmax_steps = 4\n[compute]\nworkers = 1\n")
     assert "no bids or offers are stored" in cli("settle", "--market", "omie", home=small_ws.home).err
     plant, days = ("--mw", 200, "--mwh", 800), ("--from", LAST, "--to", LAST)
     firm = ("--firm", "Acme", "--flexibility", 0.1, "--risk-weight", 0, "--response", "curves")
     run("storage", *plant, "--date", LAST)
     run("offer", *firm, "--date", LAST)
-    run("storage", *plant, "--date", SHORT_DAY)
     rows, said = run("settle")
-    assert f"published and loaded: {SHORT_DAY}" in said and "Total for Acme over 1 day" in said
+    assert "Total for Acme over 1 day" in said
+    assert stored_offers(ws, OMIE)[0].block_flexibility == [0, 0.1, 0.1, 0]
     offer, storage = rows.itertuples()
 
     study = run("storage-study", *plant, *days)[0].set_index("plan")
@@ -102,4 +106,5 @@ def test_settle_agrees_with_both_studies(small_ws, cli):
     )
     study = run("offer-study", *firm, *days)[0].query("replay == 'exact' and flexibility > 0").iloc[0]
     gains = [profit - offer.cost_based_profit for profit in (offer.realised_profit, offer.perfect_profit)]
-    assert gains == pytest.approx([study["realised_gain"], study["hindsight_gain"]], abs=0.02) and gains[1] > 0
+    assert gains == pytest.approx([study["realised_gain"], study["hindsight_gain"]], abs=0.02) and gains[0] > 0
+    assert settlement_totals(rows).set_index("bidder")["share_of_perfect"]["Acme"] == pytest.approx(gains[0] / gains[1])

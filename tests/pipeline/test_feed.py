@@ -12,16 +12,18 @@ import pandas as pd
 import pytest
 
 from bidcurve.days import ALL_DAYS, DAY, DayRange
+from bidcurve.errors import UsageError
 from bidcurve.markets import OMIE, BidRules
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.latest_forecast import price_table
 from bidcurve.queries.status import market_status
 from bidcurve.queries.storage import stored_plans
 from bidcurve.report.storage import storage
+from bidcurve.runtime.alerts import alert
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.storage import Plant
 from bidcurve.stages.decide.settlements import settle_days
-from bidcurve.stages.decide.storage import plan_plant
+from bidcurve.stages.decide.storage import configured_plants, plan_plant
 from bidcurve.stages.feed import feed_folder, restore_feed, write_feed
 from bidcurve.stages.forecast.backtest import backtest
 from bidcurve.stages.forecast.daily import forecast_day
@@ -149,6 +151,10 @@ def test_older_days_and_trials_leave_the_feed_alone_and_a_deleted_one_comes_back
     restore_feed(ws, market)
     assert path.read_text() == before
 
+    put(home, "bidcurve.toml", SETTINGS.replace("days = 2", "days = 1"))
+    write_feed(replace(Workspace.open(home), warehouse=ws.warehouse), market)
+    assert {row["days_ahead"] for row in json.loads(path.read_text())["prices"]} == {0, 1}
+
 
 def test_only_todays_daily_bids_are_in_the_feed(home):
     ws, market = opened(home, plant("Lake") + plant("Río 1") + plant("rio-1"))
@@ -182,10 +188,10 @@ def test_plans_go_out_of_date_with_the_bid_rules_and_with_the_level_that_they_ca
     ws, market = opened(home, plant("Lake", 'end_mwh = "auto"'))
     lake = ws.settings.storage.plants["Lake"]
     for day, level in ((DAYS.last, 5.0), (AUCTION, 20.0)):
-        assert decided(ws, market) == ("", ["bids_lake"]) and is_current(ws, market)
+        assert decide_storage(ws, market, DayRange.of(AUCTION)).stored and is_current(ws, market)
         plan_plant(ws, market, "Lake", lake.model_copy(update={"efficiency": 0.9}), day, start_mwh=level)
         assert not is_current(ws, market)
-    decided(ws, market)
+    assert decided(ws, market) == ("", ["bids_lake"])
     assert is_current(ws, market) and stored_plans(ws, market)[0].summary["start_mwh"] == 20
     assert not is_current(ws, replace(market, bid_rules=BidRules(lot_mw=1)))
 
@@ -194,13 +200,16 @@ def test_plans_go_out_of_date_with_the_bid_rules_and_with_the_level_that_they_ca
     assert not is_current(ws, market) and Freshness(ws, market).out_of_date("settlements") == [DAYS.last]
 
 
-def test_a_plant_in_no_market_fails_a_check(tmp_path):
-    ws, market = opened(tmp_path, plant("Lake") + plant("Lost").replace("isle", "ilse"))
-    assert "where the plant Lost names the market 'ilse'" in market_status(ws, market).warnings[0]
+def test_a_bidder_may_spell_its_market_in_any_way_and_one_in_no_market_fails_a_check(tmp_path):
+    plants = plant("Lost").replace("isle", "ilse") + plant("Rhine").replace("isle", "DE")
+    ws, market = opened(tmp_path, plants + '[offer.firms]\nDE = ["Acme"]\nDE-LU = ["Acme", "Bolt"]\n')
+    germany = ws.market("de_lu")
+    assert list(configured_plants(ws, germany)) == ["Rhine"] and ws.settings.firms_in(germany) == ["Acme", "Bolt"]
+    assert "where the plant Lost names the market 'ilse', which is unknown." in market_status(ws, market).warnings[0]
 
 
 def test_bids_that_were_made_before_the_close_stand_after_it(home):
-    decided(*opened(home, plant("Lake")))
+    decide_storage(*opened(home, plant("Lake")), DayRange.of(AUCTION))
     ws, market = opened(home, plant("Lake", "efficiency = 0.5"), f"{DAYS.last}T11:30")
     assert decided(ws, market) == ("", ["bids_lake"]) and AUCTION in Freshness(ws, market).current("storage")
     assert stored_plans(ws, market)[0].summary["efficiency"] == 0.85
@@ -218,12 +227,17 @@ def test_an_awaited_day_without_a_forecast_fails_but_a_past_day_or_a_backfill_do
 
 def test_a_lack_of_data_fails_the_run_and_reaches_the_webhook_once(home, cli, site, no_report):
     hook = f'[daily]\nmarkets = ["isle"]\n[checks]\nwebhook_url = "{site.url}/hook"\n'
-    opened(home, plant("Lake") + hook + '[offer.firms]\nisle = ["Acme"]\n')
-    for _ in range(2):
-        ran = cli("run", "--market", "isle", "--source", home / "in", home=home)
-        assert ran.code == 1 and "Nothing is decided for Acme" in ran.err
-    posts = [json.loads(body) for body in site.posts]
-    assert [post["check"] for post in posts if "Acme" in post["text"]] == ["offers/all_days_succeeded"]
+    opened(home, plant("Lake") + plant("Lost", 'zone = "C"') + hook + '[offer.firms]\nisle = ["Acme"]\n')
+    CONNECTION.close()
+    # An earlier run of today has posted the plant's failure, and the firm's is new.
+    ws = Workspace.open(home)
+    with pytest.raises(UsageError) as cause:
+        (market := ws.market("isle")).zone("C")
+    alert(ws, market, "storage/all_days_succeeded", f"{AUCTION}: Nothing is decided for Lost: {cause.value}")
+    ran = cli("run", "--market", "isle", "--source", home / "in", home=home)
+    assert ran.code == 1 and "Nothing is decided for Acme" in ran.err and "Nothing is decided for Lost" in ran.err
+    checks = [post["check"] for post in map(json.loads, site.posts) if "Nothing is decided" in post["text"]]
+    assert checks == ["storage/all_days_succeeded", "offers/all_days_succeeded"]
     with dg.DagsterInstance.from_config(str(home / "dagster")) as instance:
         assert POSTED_TAG in instance.get_runs(limit=1)[0].tags
     assert f"Failed: offers on {AUCTION}: Nothing is decided for Acme" in cli("status", home=home).err
