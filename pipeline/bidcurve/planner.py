@@ -115,9 +115,7 @@ def _list_skipped(inventory: Inventory) -> None:
     skipped = [error for error in inventory.skipped if not ZONE_FILE.search(error.file)]
     if unloaded := inventory.unloaded:
         others = f" and {len(unloaded) - 1:,} more" if len(unloaded) > 1 else ""
-        log.info(
-            "Passed over what was unloaded: %s%s. --source FILE or --force loads it again", unloaded[0].name, others
-        )
+        log.info("Passed over what was unloaded: %s%s. --source FILE or --force loads it again", unloaded[0], others)
     for rank, error in enumerate(skipped):
         log.log(logging.INFO if rank < _SKIPPED_SHOWN else logging.DEBUG, "Skipped %s", error)
     if (more := len(skipped) - _SKIPPED_SHOWN) > 0:

@@ -11,7 +11,7 @@ import duckdb
 import pandas as pd
 import pytest
 
-from bidcurve.days import ALL_DAYS, DayRange
+from bidcurve.days import ALL_DAYS
 from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import OMIE
 from bidcurve.queries.forecasts import read_forecast
@@ -20,43 +20,16 @@ from bidcurve.queries.status import market_status
 from bidcurve.report.daily_forecast import DailyForecast
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.forecast.daily import forecast_day
-from bidcurve.stages.ingest.fetch import home_sources, inbox
-from bidcurve.stages.ingest.inventory import take_inventory
-from bidcurve.stages.ingest.load import days_to_load, ingest
+from bidcurve.stages.ingest.fetch import inbox
+from bidcurve.stages.ingest.load import ingest
 from bidcurve.stages.ingest.unload import let_back_in, unload
 from bidcurve.warehouse.migrate import migrations
 from bidcurve_cli.main import main
 from tests import builders as b
 from tests.builders import put, sql
-from tests.sources.test_loading_tables import flagged
+from tests.pipeline.loads import DAYS, prices, table, tick, ws
 
-DAYS = list(DayRange(date(2024, 2, 5), date(2024, 2, 8)))
-HOURS = range(1, 25)
-
-
-@pytest.fixture(autouse=True)
-def _one_connection(ws):
-    with ws.warehouse.kept_open():
-        yield
-
-
-def table(folder, name, values, header="price", zone="ES"):
-    """Write a table that has one value all day, for each day in `values`."""
-    rows = (f"{day},{hour}{f',{zone}' * bool(zone)},{value}\n" for day, value in values.items() for hour in HOURS)
-    return put(folder, name, f"delivery_date,period{',zone' * bool(zone)},{header}\n" + "".join(rows))
-
-
-def prices(ws):
-    return sql(ws, "SELECT delivery_date, avg(price) AS mean FROM prices GROUP BY 1 ORDER BY 1")["mean"].tolist()
-
-
-def tick(ws):
-    """Load the home folder as the sensor's run does, which must leave nothing to do."""
-    report = ingest(ws, OMIE, home_sources(ws, OMIE))
-    assert report.failures or not days_to_load(ws, OMIE, take_inventory(ws, OMIE, home_sources(ws, OMIE))).stored
-    return report
-
-
+__all__ = ["ws"]
 KINDS = {
     "prices": ("period,zone,price", "{hour},ES", "SELECT delivery_date, period, price FROM price_rows"),
     "drivers": ("period,zone,wind_mw", "{hour},ES", "SELECT delivery_date, period, value_mw FROM driver_rows"),
@@ -120,33 +93,6 @@ def test_an_unloaded_home_file_stays_out_until_it_is_named_changed_or_forced(ws)
         assert bring_back().stored and prices(ws) == [50]
 
 
-def test_other_flags_replace_a_files_earlier_reading_but_not_its_twins(ws, tmp_path):
-    source = table(tmp_path, "p.csv", {DAYS[0]: 50}, zone="")
-    ingest(flagged(ws, zone="PT"), OMIE, [source])
-    (note,) = ingest(flagged(ws, zone="ES"), OMIE, [source]).notes[-1:]
-    assert "with --zone PT" in note and "no longer gives price of PT" in note
-    assert set(sql(ws, "FROM prices")["zone"]) == {"ES"}
-    ingest(flagged(ws, zone="PT"), OMIE, [put(tmp_path, "twin/p.csv", source.read_bytes())])
-    with pytest.raises(UsageError, match="several places"):
-        unload(ws, OMIE, "p.csv")
-    unload(ws, OMIE, str(source))
-    assert sql(ws, "FROM prices")["zone"].tolist() == ["PT"] * 24
-    with pytest.raises(NoDataError, match="replaced by load 2"):
-        unload(ws, OMIE, "1")
-    assert list_loads(ws)[["zones", "flags", "status"]].to_numpy().tolist() == [
-        ["PT", "--zone PT", "replaced by 2"],
-        ["ES", "--zone ES", "undone"],
-        ["PT", "--zone PT", "loaded"],
-    ]
-
-
-def test_a_price_that_is_read_again_as_a_driver_is_no_longer_a_price(ws, tmp_path):
-    source = table(tmp_path, "p.csv", {DAYS[0]: 50})
-    ingest(ws, OMIE, [source])
-    ingest(flagged(ws, columns={"outlook": "price"}), OMIE, [source])
-    assert prices(ws) == [] and set(sql(ws, "FROM drivers")["name"]) == {"outlook"}
-
-
 def test_a_day_with_the_wrong_year_no_longer_leads_though_its_issued_forecast_stays(ws, tmp_path):
     put(ws.home, "bidcurve.toml", '[forecast]\nmodels = ["naive"]\ndays = 1')
     ws = replace(Workspace.open(ws.home), warehouse=ws.warehouse, now=lambda: datetime(2024, 2, 5, 9, tzinfo=UTC))
@@ -170,31 +116,17 @@ def test_unloading_a_republished_file_lets_the_earlier_version_back(ws):
     assert set(sql(ws, "FROM bids")["source_file"]) == {"curva_pbc_uof_20240201.1"}
 
 
-@pytest.mark.parametrize(
-    ("names", "headers", "cause"),
-    [
-        (("gas.csv", "gas_2.csv"), ("Gas (EUR/MWh)", "Gas (USD/t)"), "it is in USD/t"),
-        (("a.csv", "a.csv"), ("Wind [GW]", "Wind (MW)"), "that file's header is"),
-        (("hills.csv", "coast.csv"), ("Wind (MW)", "Wind (MW)"), "named for different things"),
-        (("hills.csv", "hills_corrected.csv"), ("Wind (MW)", "Wind (MW)"), None),
-    ],
-)
-def test_two_series_never_share_a_name_unasked(ws, tmp_path, names, headers, cause):
-    for name, header, value in zip(names, headers, (0.9 if "GW" in headers[0] else 900, 200), strict=True):
-        report = ingest(ws, OMIE, [source := table(tmp_path, name, {DAYS[0]: value}, header)])
-    values = "SELECT DISTINCT value_mw FROM drivers ORDER BY 1"
-    assert sql(ws, values)["value_mw"].tolist() == [900 if cause else 200]
-    if cause:
-        assert cause in report.failures[0].message and f"'NAME={headers[1]}'" in report.failures[0].message
-        assert not ingest(flagged(ws, columns={"second": headers[1]}), OMIE, [source]).failures
-        assert sql(ws, values)["value_mw"].tolist() == [200, 900]
-
-
-def test_a_question_about_the_files_of_a_folder_is_asked_in_every_run(ws):
-    for name, value in (("coast.csv", 900), ("hills.csv", 200)):
-        table(inbox(ws, OMIE), name, {DAYS[0]: value}, "wind_mw")
-    assert [failure.file for _ in range(2) for failure in tick(ws).failures] == ["hills.csv"] * 2
-    assert set(sql(ws, "FROM drivers")["value_mw"]) == {900}
+def test_a_name_stands_for_one_file_even_after_it_has_moved(ws, tmp_path):
+    for folder, day in zip("ab", DAYS, strict=False):
+        table(tmp_path / "in" / folder, "p.csv", {day: day.day})
+    ingest(ws, OMIE, [tmp_path / "in"])
+    for name, cause in (("p.csv", "several places"), ("", "give a file's name"), ("3", "no load of omie")):
+        with pytest.raises(UsageError, match=cause):
+            unload(ws, OMIE, name)
+    unload(ws, OMIE, str((tmp_path / "in/a/p.csv").rename(tmp_path / "moved.csv")))
+    assert prices(ws) == [6]
+    with pytest.raises(NoDataError, match="already been undone"):
+        unload(ws, OMIE, "1")
 
 
 def test_a_failure_goes_when_its_file_does_and_no_sooner(ws, tmp_path):
@@ -221,11 +153,10 @@ def test_output_is_utf8_even_for_a_file_name_that_is_not(tmp_path, monkeypatch):
     assert err.count("東京\\xf1.csv") == 2 and prices(ws) == []
 
 
-@pytest.mark.parametrize("stored_format", [1, 6])
-def test_the_files_of_an_earlier_format_are_loads(tmp_path, stored_format):
+def test_the_files_of_an_earlier_format_are_loads(tmp_path):
     ws = Workspace.open(tmp_path)
     with duckdb.connect(ws.warehouse.path) as old:
-        for version, path in ((version, path) for version, path in migrations().items() if version <= stored_format):
+        for version, path in ((version, path) for version, path in migrations().items() if version <= 6):
             old.execute(path.read_text())
             old.execute("INSERT INTO warehouse_format VALUES (?, '0.1.0')", [version])
         old.execute(

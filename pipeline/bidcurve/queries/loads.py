@@ -53,7 +53,7 @@ def list_loads(ws: Workspace, markets: Iterable[Market] | None = None) -> pd.Dat
             stored = set(session.query("markets_with_loads")["market"])
             for market in markets or [each for each in ws.settings.all_markets(stored).values() if each.name in stored]:
                 runs = defaultdict(list)
-                for span in session.read_arrow(LOAD_SPANS, market.name).to_pylist():
+                for span in session.read_arrow(LOAD_SPANS, market.name, replaced_by=None).to_pylist():
                     runs[span["number"]].append(DayRange(span["first_day"], span["last_day"]))
                 loads = session.read_arrow(LOADS, market.name).to_pylist()
                 rows += [_row(market, load, runs[load["number"]]) for load in loads]

@@ -29,6 +29,14 @@ from bidcurve.stages.ingest.stack import Stack, family_of
 _VERSION_WORD = re.compile(
     r"v|ver|rev|version|copy|old|new|final|latest|fix(ed)?|patch(ed)?|(correct|corre[cgt]|corrig|korr|updat|revis|amend).*"
 )
+#: Words that say when a file was made or which days it has, and nothing of what it holds.
+_CALENDAR_WORD = re.compile(
+    r"(mon|tues?|wed(nes)?|thu(rs?)?|fri|sat(ur)?|sun)day|mon|tue|wed|thu|fri|sat|sun|today|tomorrow|yesterday|"
+    r"jan(uary)?|feb(ruary)?|mar(ch)?|apr(il)?|may|june?|july?|aug(ust)?|sep(t|tember)?|oct(ober)?|(nov|dec)(ember)?|"
+    r"morning|noon|afternoon|evening|night|am|pm|st|nd|rd|th"
+)
+#: The hexadecimal number that a service gives each export.
+_EXPORT_ID = re.compile(r"(?<![a-z])(?=[a-f-]*\d)[\da-f-]{6,}(?![a-z])")
 #: Values agree if they differ by less than this share, as after rounding.
 _TOLERANCE = 1e-3
 
@@ -47,7 +55,9 @@ class _Overlap:
 
 
 def _words(load: Load) -> set[str]:
-    return set(re.findall(r"[^\W\d_]+", re.sub(r"\.\w+(?=/|$)", "", load.source_file).casefold()))
+    """Return the words of a file's name, without its endings and its numbers."""
+    name = _EXPORT_ID.sub(" ", re.sub(r"\.\w+(?=/|$)", "", load.source_file).casefold())
+    return set(re.findall(r"[^\W\d_]+", name))
 
 
 def _is_named_by_flag(load: Load, name: str) -> bool:
@@ -60,6 +70,8 @@ def _why_different(overlap: _Overlap) -> str | None:
     earlier, later, name = overlap.earlier, overlap.later, overlap.name
     was, now = earlier.headers.get(name), later.headers.get(name, name)
     only_earlier, only_later = _words(earlier) - _words(later), _words(later) - _words(earlier)
+    if all(map(_CALENDAR_WORD.fullmatch, only_earlier | only_later)):
+        only_earlier = only_later = set()
     has_other_header = was is not None and fold(was) != fold(now)
     is_marked_late = any("--late" in (load.flags or "") for load in (earlier, later))
     if overlap.timing_differs and not is_marked_late and (has_other_header or was is None or only_later):

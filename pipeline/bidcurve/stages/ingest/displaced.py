@@ -73,8 +73,9 @@ def save_stack(stack: Stack, before: pd.DataFrame | None, laid: Collection[Piece
     if copies and before is not None:
         for step in (step for step, copied in unused.items() if copied):
             session.delete(copies, market, unused[step], step=step)
-        # A part that has a day to itself is whole.
-        shared = [day for day, count in Counter(part.delivery_date for part in stack.parts()).items() if count > 1]
+        # A part that has a day to itself is whole, unless it has been set aside.
+        counts = Counter(part.delivery_date for part in stack.parts())
+        shared = stack.days_set_aside().union(day for day, count in counts.items() if count > 1)
         if parts := [part for part in (parts_lacking_rows(stack, shared) if shared else ()) if not part.is_copied]:
             wanted = _frame(((part.delivery_date, part.step) for part in parts), "step")
             found = before[among(before, wanted, _PART)]

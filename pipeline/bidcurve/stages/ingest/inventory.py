@@ -92,8 +92,8 @@ class Inventory:
     is_of_home: bool = False
     #: The paths that were given one by one, as `readable` spells them.
     named: frozenset[str] = frozenset()
-    #: The home folder's files that were passed over, because they have been unloaded.
-    unloaded: list[SourceFile] = field(default_factory=list)
+    #: The names of the home folder's files that were passed over, because they have been unloaded.
+    unloaded: list[str] = field(default_factory=list)
 
     def names(self) -> set[str | None]:
         """Return the names of the usable and the broken files."""
@@ -134,25 +134,33 @@ def _usable(path: Path, record: Record, settings: SourceSettings) -> UsableFile:
     )
 
 
-def _pass_over_unloaded(ws: Workspace, market: Market, inventory: Inventory) -> None:
-    """Leave out the home folder's copies of unloaded files, unless they are named, or have been loaded again."""
-    folders = home_sources(ws, market)
-    if not (folders and inventory.entries and ws.warehouse.path.exists()):
-        return
-    with ws.warehouse.reading() as session:
-        unloaded = set(session.read(LOADS, market.name, columns=["source_sha256"], stays_out=True)["source_sha256"])
-        if not unloaded:
-            return
-        again = session.read(LOADS, market.name, source_sha256=unloaded, undone_at=None)
-    loaded = set(zip(again["source_sha256"], again["source_file"], strict=True))
+@dataclass
+class _Unloaded:
+    """The unloaded files, whose copies in the home folder stay out unless they are named or have been loaded again."""
 
-    def stays_out(entry: UsableFile) -> bool:
-        if entry.sha256 not in unloaded or (entry.sha256, readable(entry.file.name)) in loaded:
+    folders: Sequence[Path]
+    named: frozenset[str]
+    hashes: set[str] = field(default_factory=set)
+    readings: set[str] = field(default_factory=set)
+    #: The hash and the name of each of them that has a standing load.
+    loaded: set[tuple[str, str]] = field(default_factory=set)
+
+    @classmethod
+    def read(cls, ws: Workspace, market: Market, named: frozenset[str]) -> _Unloaded:
+        found = cls(home_sources(ws, market), named)
+        if found.folders and ws.warehouse.path.exists():
+            with ws.warehouse.reading() as session:
+                out = session.read(LOADS, market.name, columns=["source_sha256", "reading"], stays_out=True)
+                if hashes := set(out["source_sha256"]):
+                    again = session.read(LOADS, market.name, source_sha256=hashes, undone_at=None)
+                    found.hashes, found.readings = hashes, set(out["reading"].dropna()) - set(again["reading"])
+                    found.loaded = set(zip(again["source_sha256"], again["source_file"], strict=True))
+        return found
+
+    def stays_out(self, path: Path, name: str, sha256: str | None, entry: UsableFile | None = None) -> bool:
+        if sha256 not in self.hashes or readable(path) in self.named or not any(map(path.is_relative_to, self.folders)):
             return False
-        return readable(entry.file.path) not in inventory.named and any(map(entry.file.path.is_relative_to, folders))
-
-    inventory.unloaded = [entry.file for entry in inventory.entries if stays_out(entry)]
-    inventory.entries = [entry for entry in inventory.entries if not stays_out(entry)]
+        return (sha256, readable(name)) not in self.loaded or (entry is not None and entry.reading in self.readings)
 
 
 def take_inventory(ws: Workspace, market: Market, sources: Sequence[Path]) -> Inventory:
@@ -162,18 +170,24 @@ def take_inventory(ws: Workspace, market: Market, sources: Sequence[Path]) -> In
     found = (path for root in roots for path in files_under(root))
     paths = list(dict.fromkeys(path for path in found if not any(map(path.is_relative_to, outputs))))
     inventory = Inventory(is_of_home=roots == home_sources(ws, market), named=frozenset(map(readable, roots)))
+    unloaded = _Unloaded.read(ws, market, inventory.named) if paths else _Unloaded([], inventory.named)
     for path, records in scan(ws, market, paths).items():
         useless = path in roots and not any("format" in record for record in records)
         for record in sorted(records, key=lambda record: [*map(tuple, record.get("layers", ()))]):
-            if "format" in record:
-                inventory.entries.append(_usable(path, record, ws.settings.sources))
+            entry = _usable(path, record, ws.settings.sources) if "format" in record else None
+            if "sha256" in record:
+                name = entry.file.name if entry else Failure(*record["broken"]).file or path.name
+                if unloaded.stays_out(path, name, record["sha256"], entry):
+                    inventory.unloaded.append(name)
+                    continue
+            if entry:
+                inventory.entries.append(entry)
             elif "broken" in record:
                 inventory.broken.append(replace(Failure(*record["broken"]), path=str(path)))
             elif useless:
                 inventory.broken.append(replace(Failure.of(None, SourceError(*record["skipped"])), path=str(path)))
             else:
                 inventory.skipped.append(SourceError(*record["skipped"]))
-    _pass_over_unloaded(ws, market, inventory)
     return _newest_versions(inventory)
 
 

@@ -156,7 +156,7 @@ def lay_pieces(
 ) -> StageReport:
     """Store `pieces` in their order. `files` has the hash of each day's files, by which a rerun skips that day."""
     days = sorted(frozenset().union(*(piece.days for piece in pieces)))
-    stack, report = Stack(session, market, kind, days), StageReport(kind)
+    stack, report = Stack(session, market, kind, days, reading=pieces.values()), StageReport(kind)
     before = None if kind == "bids" else stored_values(stack, days)
     if kind == "neighbours" and before is not None and not before["zone"].isin(market.neighbours).all():
         pieces = {_with_former_neighbours(market, before, piece, load): load for piece, load in pieces.items()}

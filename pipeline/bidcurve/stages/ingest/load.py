@@ -40,7 +40,8 @@ def _drop_unread_days(ws: Workspace, session: Session, market: Market, log: Load
     if not readings:
         return []
     stale: dict[str, dict[int, set[date]]] = defaultdict(lambda: defaultdict(set))
-    held = days_of_loads(session, market, [*readings, *(load.number for load in log.loads.values())])
+    numbers = [*readings, *(load.number for load in log.loads.values())]
+    held = days_of_loads(session, market, number=numbers, replaced_by=None)
     with_rows, names = {number for _, number in held}, set[str]()
     for (kind, number), days in held.items():
         if (entry := readings.get(number)) and (load := log.loads[entry]).number in with_rows and kind in TABLES:
@@ -51,7 +52,7 @@ def _drop_unread_days(ws: Workspace, session: Session, market: Market, log: Load
                 names.add(load.source_file)
     if not stale:
         return []
-    said = " ".join(withdraw_days(ws, session, market, stale))
+    said = " ".join(withdraw_days(ws, session, market, stale, reading=log.loads.values()))
     return [f"An earlier reading of {', '.join(sorted(names))} gave rows that this one does not. {said}"]
 
 
@@ -65,7 +66,7 @@ def _store(ws: Workspace, session: Session, market: Market, inventory: Inventory
             pieces[replace(piece, rows=piece.rows.assign(source_id=load.source_id)) if is_renamed else piece] = load
         files = {day: load_digest(market, day, kind, kinds[kind]) for day, kinds in batch.plan.items() if kind in kinds}
         report.add(lay_pieces(ws, session, market, kind, pieces, files, inventory))
-    report.notes += _drop_unread_days(ws, session, market, log)
+    report.notes += log.notes + _drop_unread_days(ws, session, market, log)
     log.save()
     return report
 

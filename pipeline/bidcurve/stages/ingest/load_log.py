@@ -16,9 +16,11 @@ from bidcurve.markets import Market
 from bidcurve.runtime.file_names import is_gone, readable
 from bidcurve.runtime.ledger import digest
 from bidcurve.runtime.workspace import Workspace
+from bidcurve.settings.sources import TableSettings
 from bidcurve.sources.format import Parsed
 from bidcurve.sources.registry import settings_for
 from bidcurve.sources.table.reader import TABLE
+from bidcurve.sources.text import fold
 from bidcurve.stages.ingest.inventory import UsableFile, source_id_of
 from bidcurve.warehouse.session import Session
 from bidcurve.warehouse.tables.loads import LOAD_SPANS, LOADS
@@ -49,6 +51,7 @@ class Load:
     undone_at: datetime | None = None
     replaced_by: int | None = None
     stays_out: bool = False
+    given_flags: str | None = None
 
     def __str__(self) -> str:
         return f"{self.source_file} (load {self.number})"
@@ -61,6 +64,10 @@ class Load:
     @property
     def headers(self) -> dict[str, str]:
         return dict(json.loads(self.driver_headers or "{}"))
+
+    @property
+    def given(self) -> dict[str, Any]:
+        return dict(json.loads(self.given_flags or "{}"))
 
 
 def read_loads(session: Session, market: Market, **equals: Any) -> list[Load]:
@@ -103,6 +110,7 @@ def _describe(load: Load, entry: UsableFile, parsed: Parsed) -> None:
     load.days, load.kinds, load.zones = len(entry.days), sorted(parsed.rows), sorted(distinct("zone"))
     load.series = ["price"] * ("prices" in parsed.rows) + sorted(distinct("name") if entry.days else ())
     load.series, load.flags = list(dict.fromkeys(load.series)), _flags(entry)
+    load.given_flags = json.dumps(entry.settings.flags.stated() if entry.format is TABLE else {})
     notes = [readable(note.removeprefix(f"{name}: ")) for note in parsed.notes]
     is_explained = any(note.startswith("read ") for note in notes)
     layout = "a table in the plain layout" if entry.format is TABLE else entry.format.name
@@ -117,6 +125,28 @@ def _is_same_file(load: Load, entry: UsableFile) -> bool:
     return load.path in (None, readable(entry.file.path)) or is_gone(load.path or "")
 
 
+def _picked(flags: TableSettings, series: Collection[str]) -> set[tuple[str, str]]:
+    """Return the role and the header of each `--column` that picks the values of one of these series."""
+    return {
+        (role, fold(header))
+        for role, headers in flags.columns.items()
+        if any(f"{fold(role)}_".startswith(f"{name}_") for name in series)
+        for header in ([headers] if isinstance(headers, str) else headers)
+    }
+
+
+def _reads_other_columns(load: Load, entry: UsableFile) -> bool:
+    """Return whether the flags pick other columns of a file for other series, so that both readings are wanted."""
+    earlier, later = TableSettings(**load.given), entry.settings.flags
+    was = _picked(earlier, load.series)
+    now = _picked(later, ["price", *(name for names in entry.series.values() for name in names)])
+    was, now = was - now, now - was
+    if not (was and now) or {header for _, header in was} & {header for _, header in now}:
+        return False
+    has_other_zone = None not in (earlier.zone, later.zone) and earlier.zone != later.zone
+    return has_other_zone or {role for role, _ in was}.isdisjoint(role for role, _ in now)
+
+
 class LoadLog:
     """The loads that one transaction stores rows of."""
 
@@ -124,6 +154,7 @@ class LoadLog:
         self._ws, self._session, self._market = ws, session, market
         self._next = session.highest(LOADS, market.name, "number") + 1
         self._first_new = self._next
+        self.notes: list[str] = []
         self._by_bytes: dict[str, list[Load]] = defaultdict(list)
         for load in read_loads(session, market, source_sha256=[entry.sha256 for entry in parsed], undone_at=None):
             self._by_bytes[load.source_sha256].append(load)
@@ -139,7 +170,14 @@ class LoadLog:
         if known:
             known[-1].reading = entry.reading
             return known[-1]
-        # All readings of a file share its name in the rows, so that a day never holds two of them.
+        # A reading shares its name in the rows with the one that it replaces, so that a day never holds both.
+        beside = [load for load in same_file if _reads_other_columns(load, entry)]
+        same_file = [load for load in same_file if load not in beside]
+        self.notes += [
+            f"{load} read other columns, with {load.flags}, and stays loaded. To remove it: "
+            f"bidcurve unload --market {self._market.name} {load.number}"
+            for load in beside
+        ]
         source_id = same_file[-1].source_id if same_file else entry.source_id
         if not same_file and any(load.source_id == source_id for load in twins):
             source_id = source_id_of(digest(entry.reading, self._next))
@@ -161,7 +199,7 @@ class LoadLog:
     def save(self) -> None:
         """Record the loads that have stored something, and close the earlier readings that have nothing left."""
         numbers = [each.number for load in self.loads.values() for each in self.readings(load)]
-        spans = self._session.read_arrow(LOAD_SPANS, self._market.name, columns=["number"], number=numbers)
+        spans = self._session.read_arrow(LOAD_SPANS, self._market.name, number=numbers, replaced_by=None)
         with_rows = set(spans["number"].to_pylist())
         stored = [load for load in self.loads.values() if load.number in with_rows or not load.days]
         emptied = {

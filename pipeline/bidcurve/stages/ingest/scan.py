@@ -141,7 +141,12 @@ class _Scanner:
         except WrongFileError as error:
             return {"skipped": error.args}
         except Exception as error:
-            return {"broken": astuple(Failure.of(None, error, getattr(item, "name", None)))}
+            record: Record = {"broken": astuple(Failure.of(None, error, getattr(item, "name", None)))}
+            if isinstance(item, SourceFile) and isinstance(error, SourceError):
+                # It may be an unloaded file that cannot be read without the flags that it had.
+                with contextlib.suppress(Exception):
+                    record["sha256"] = item.sha256_and_size()[0]
+            return record
 
     def scan(self, path: Path) -> list[Record]:
         return [self.record(item) for item in unpack(path, self.settings)]
@@ -159,9 +164,20 @@ def _write_json(path: Path, content: dict[str, Any]) -> None:
         partial.write_text(json.dumps(content), "utf-8")
 
 
+def _flags_path(ws: Workspace, market: Market) -> Path:
+    return ws.home / "flags" / f"{market.name}.json"
+
+
+def remember_flags(ws: Workspace, market: Market, flags: dict[str, dict[str, Any]]) -> None:
+    """Set the flags that a run without flags reads these tables with, by their hashes."""
+    remembered = _read_json(path := _flags_path(ws, market))
+    if (changed := {sha256: each for sha256, each in (remembered | flags).items() if each}) != remembered:
+        _write_json(path, changed)
+
+
 def scan(ws: Workspace, market: Market, paths: list[Path]) -> dict[Path, list[Record]]:
     """What each file on disk holds."""
-    cache_path, flags_path = ws.home / "cache" / f"files-{market.name}.json", ws.home / "flags" / f"{market.name}.json"
+    cache_path, flags_path = ws.home / "cache" / f"files-{market.name}.json", _flags_path(ws, market)
     settings, cache = ws.settings.sources, _read_json(cache_path)
     context, flags = digest(__version__, _LAYOUT, market, market.neighbours, settings.digest()), settings.flags.digest()
     stamps = {path: digest(context, s.st_size, s.st_mtime_ns, s.st_ctime_ns) for path in paths if (s := path.stat())}

@@ -3,6 +3,9 @@
 What a file gives for one day is a *part*. The versions of a file are a *family*, and share the parts that did not
 change between them. A load's place in the stack is stored as runs of days. So a file that grows by one day adds one
 part and one run, however long it is.
+
+When a file is read in another way, the layers of its earlier reading are *set aside*. They give no rows, but they keep
+their parts and their height, and they return if the new reading is undone.
 """
 
 from __future__ import annotations
@@ -32,6 +35,7 @@ class Layer(NamedTuple):
     source_id: int
     family: str
     step: int
+    replaced_by: int = 0
 
 
 @dataclass(eq=False)
@@ -52,10 +56,24 @@ def family_of(load: Load) -> str:
 
 
 class Stack:
-    """The layers of one kind of rows on some days. Changes are kept in memory until `save`."""
+    """The layers of one kind of rows on some days. Changes are kept in memory until `save`.
 
-    def __init__(self, session: Session, market: Market, kind: str, days: Collection[date]) -> None:
+    `reading` has the loads that are being stored, and `undone` those that are being undone.
+    """
+
+    def __init__(
+        self,
+        session: Session,
+        market: Market,
+        kind: str,
+        days: Collection[date],
+        reading: Collection[Load] = (),
+        undone: Collection[Load] = (),
+    ) -> None:
         self.session, self.market, self.kind = session, market, kind
+        self._reading = {load.source_id: load.number for load in reading}
+        self.undone = {load.number for load in undone}
+        self._aside: set[Layer] = set()
         self._runs: dict[Layer, list[DayRange]] = defaultdict(list)
         self._by_source: dict[int, set[Layer]] = defaultdict(set)
         self._by_family: dict[str, dict[Layer, None]] = defaultdict(dict)
@@ -75,7 +93,7 @@ class Stack:
         self._step = max(session.highest(table, market.name, "step") for table in (LOAD_SPANS, LOAD_PARTS))
 
     def _index(self, layer: Layer) -> Layer:
-        self._by_source[layer.source_id].add(layer)
+        (self._aside if layer.replaced_by else self._by_source[layer.source_id]).add(layer)
         self._by_family[layer.family][layer] = None
         return layer
 
@@ -92,7 +110,8 @@ class Stack:
 
     def layers(self, day: date, family: str | None = None) -> list[Layer]:
         """Return a day's layers, or one family's, from the bottom up."""
-        return sorted(layer for layer in (self._by_family[family] if family else self._runs) if self._has(layer, day))
+        layers = self._by_family[family] if family else self._runs
+        return sorted(layer for layer in layers if not layer.replaced_by and self._has(layer, day))
 
     def layer_of(self, source_id: int, day: date) -> Layer | None:
         """Return the layer that stored rows with this `source_id` belong to."""
@@ -113,9 +132,28 @@ class Stack:
         return self._step
 
     def lift(self, layer: Layer, day: date) -> None:
-        """Take one day of a layer out of the stack."""
+        """Take one day of a layer out of the stack. It is set aside if another load is reading its file."""
         self._vacated.add(self.part(layer, day))
         self._days(layer).remove(day)
+        if (number := self._reading.get(layer.source_id, layer.number)) != layer.number:
+            self._days(layer._replace(replaced_by=number)).add(day)
+
+    def bring_back(self, day: date) -> list[Layer]:
+        """Put back the layers that the undone loads had set aside, once those loads are lifted. Return them."""
+        back = []
+        concerned = (layer for layer in self._aside if self.undone & {layer.number, layer.replaced_by})
+        for layer in sorted((layer for layer in concerned if self._has(layer, day)), reverse=True):
+            self.lift(layer, day)
+            # A third reading may have the day by now.
+            current = self.layer_of(layer.source_id, day)
+            if layer.number not in self.undone and not (current and current.number == layer.number):
+                self._days(moved := layer._replace(replaced_by=current.number if current else 0)).add(day)
+                back += [] if current else [moved]
+        return back
+
+    def days_set_aside(self) -> set[date]:
+        """Return the days of the layers that have just been set aside."""
+        return {day for layer in self._aside for day in self._changed.get(layer, ())}
 
     def lay(self, layer: Layer, day: date, content: int, row_count: int, like: Layer | None = None) -> Part:
         """Add one day of a layer, whose step is new. `like` is an earlier layer that has the same rows on that day."""
@@ -154,7 +192,9 @@ class Stack:
                 numbers, heights = map(list, zip(*stored, strict=True))
                 session.execute("delete_load_spans", market=market, stage=self.kind, numbers=numbers, heights=heights)
             spans = [
-                layer._asdict() | {"stage": self.kind, "first_day": run.first, "last_day": run.last}
+                layer._asdict()
+                | {"stage": self.kind, "first_day": run.first, "last_day": run.last}
+                | {"replaced_by": layer.replaced_by or None}
                 for layer, days in layers.items()
                 for run in DayRange.runs(days)
             ]

@@ -2,24 +2,23 @@
 
 from __future__ import annotations
 
-import os
 from collections import defaultdict
 from collections.abc import Collection, Mapping, Sequence
 from datetime import date
-from pathlib import Path
+from typing import Any
 
 from bidcurve.days import ALL_DAYS, DayRange, name_days
-from bidcurve.errors import NoDataError, UsageError
 from bidcurve.markets import Market
-from bidcurve.runtime.file_names import readable
 from bidcurve.runtime.ledger import read_marks
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.feed import feed_folder, write_feed
 from bidcurve.stages.ingest.corrections import forget_corrections
 from bidcurve.stages.ingest.fetch import home_sources
 from bidcurve.stages.ingest.leftovers import forget_derived
+from bidcurve.stages.ingest.load_choice import choose_loads
 from bidcurve.stages.ingest.load_log import Load, read_loads, write_loads
 from bidcurve.stages.ingest.matchings import UNIT_BIDS, drop_matchings, matched_days, redo_matchings
+from bidcurve.stages.ingest.scan import remember_flags
 from bidcurve.stages.ingest.source_days import NOUNS, TABLES
 from bidcurve.stages.ingest.withdraw import (
     Withdrawal,
@@ -42,39 +41,12 @@ def _listed(loads: Sequence[Load]) -> str:
     return ", ".join(map(str, loads[:_NAMED])) + more
 
 
-def _of_file(loads: Sequence[Load], name: str) -> list[Load]:
-    """Find the loads from a path, which may be a folder, or else from a file of this name, in an archive or not."""
-    path = readable(os.path.realpath(Path(name).expanduser()))
-    real = {each: os.path.realpath(each) for each in {load.path for load in loads} if each}
-    if found := [load for load in loads if load.path and Path(real[load.path]).is_relative_to(path)]:
-        return found
-    text = readable(name).replace(os.sep, "/")
-    by_name = [load for load in loads if f"/{text}/" in f"/{load.source_file}/"]
-    # An earlier format did not record paths.
-    return by_name or [load for load in loads if not load.path and load.source_file.split("/")[0] == Path(path).name]
-
-
-def choose_loads(loads: Sequence[Load], market: Market, name: str) -> list[Load]:
-    """Find what a number or a file's name stands for. Of a file that has changed, that is the version loaded last."""
-    numbered = [load for load in loads if str(load.number) == name]
-    listing = f"`bidcurve loads --market {market.name}` lists the loads"
-    if not (found := numbered or _of_file(loads, name)):
-        raise UsageError(f"{readable(name)}: no load of {market.name} has this file or number. {listing}")
-    if not (standing := [load for load in found if not load.undone_at]):
-        why = f"replaced by load {found[-1].replaced_by}" if found[-1].replaced_by else "undone"
-        raise NoDataError(f"{found[-1]} has already been {why}. {listing}")
-    by_path = {load.path: load for load in standing if load.path}
-    if len(by_path) > 1 and not Path(name).expanduser().is_dir() and len({Path(each).name for each in by_path}) == 1:
-        places = ", ".join(f"{path} (load {load.number})" for path, load in by_path.items())
-        raise UsageError(f"{readable(name)} was loaded from several places. Give one's path or number: {places}")
-    last = {load.source_file if len(by_path) < 2 else load.place: load.source_id for load in standing}
-    return [load for load in standing if load.source_id in last.values()]
-
-
 def _what_changed(kind: str, done: Withdrawal) -> str:
     noun = NOUNS.get(kind, "values of drivers" if kind == "drivers" else kind)
     if not done.changed:
         return f"The stored {noun} stay as they are, because other loads cover those days or give the same."
+    if done.restored and not done.removed:
+        return f"Restored {done.restored:,} {noun} on {name_days(done.changed)}."
     restored = f", and restored {done.restored:,} that had been replaced" if done.restored else ""
     return f"Removed {done.removed:,} {noun} on {name_days(done.changed)}{restored}."
 
@@ -119,10 +91,18 @@ def _closing_notes(ws: Workspace, session: Session, market: Market) -> list[str]
 
 
 def withdraw_days(
-    ws: Workspace, session: Session, market: Market, days: Mapping[str, Mapping[int, Collection[date]]]
+    ws: Workspace,
+    session: Session,
+    market: Market,
+    days: Mapping[str, Mapping[int, Collection[date]]],
+    reading: Collection[Load] = (),
+    undone: Collection[Load] = (),
 ) -> list[str]:
-    """Remove some days of each kind of rows and each `source_id`, and what rested only on them. Say what changed."""
-    done = {kind: withdraw(ws, session, market, kind, days[kind]) for kind in TABLES if days.get(kind)}
+    """Remove some days of each kind of rows and each `source_id`, and what rested only on them. Say what changed.
+
+    The rows are either those that a new `reading` no longer gives, or those of `undone` loads.
+    """
+    done = {kind: withdraw(ws, session, market, kind, days[kind], reading, undone) for kind in TABLES if days.get(kind)}
     notes, emptied = [_what_changed(*each) for each in done.items()], {kind: done[kind].emptied for kind in done}
     if "bids" in done:
         notes += advice_to_load_again(session, market, done["bids"])
@@ -139,6 +119,32 @@ def withdraw_days(
     return notes
 
 
+def _reopen_readings(session: Session, market: Market, loads: Sequence[Load]) -> list[str]:
+    """Mark as loaded the replaced readings that have rows again."""
+    replaced = {load.number: load for load in loads if load.replaced_by}
+    held = days_of_loads(session, market, number=list(replaced), replaced_by=None)
+    if not (back := [replaced[number] for number in sorted({number for _, number in held})]):
+        return []
+    for load in back:
+        load.undone_at = load.replaced_by = None
+    write_loads(session, market, back)
+    flags = " or ".join(dict.fromkeys(load.flags or "no flags" for load in back))
+    return [f"The earlier reading with {flags} is back: {_listed(back)}. To remove that too, unload the file again."]
+
+
+def _flags_to_remember(undone: Sequence[Load], everything: Sequence[Load]) -> dict[str, dict[str, Any]]:
+    """An undone load's flags may be why it was wrong. Its file gets those of its last standing load, or none."""
+    flags: dict[str, dict[str, Any]] = {load.source_sha256: {} for load in undone}
+    standing = (load for load in everything if load.source_sha256 in flags and not load.undone_at)
+    for sha256, load in {load.source_sha256: load for load in standing}.items():
+        if load.given_flags:
+            flags[sha256] = load.given
+        else:
+            # An earlier format did not record them.
+            del flags[sha256]
+    return flags
+
+
 def unload(ws: Workspace, market: Market, name: str) -> list[str]:
     """Undo the load that has this number, or this file's name or path. Return sentences that say what was done."""
     with ws.warehouse.writing() as session:
@@ -147,23 +153,28 @@ def unload(ws: Workspace, market: Market, name: str) -> list[str]:
         chosen, days = {load.number: load for load in loads}, defaultdict[str, dict[int, set[date]]](dict)
         others = [load for load in everything if load.number not in chosen and not load.undone_at]
         unkept = set[date]()
-        for (kind, number), held in days_of_loads(session, market, chosen).items():
+        for (kind, number), held in days_of_loads(session, market, number=list(chosen)).items():
             days[kind].setdefault(chosen[number].source_id, set()).update(held)
             if not chosen[number].keeps_displaced and kind in TABLES:
                 forget_corrections(session, market, kind, held)
                 unkept |= held
+        source_ids = {load.number: load.source_id for load in everything}
+        for (kind, number), held in days_of_loads(session, market, replaced_by=list(chosen)).items():
+            days[kind].setdefault(source_ids[number], set()).update(held)
 
-        notes = [f"Undid {counted(len(loads), 'load')}: {_listed(loads)}.", *withdraw_days(ws, session, market, days)]
+        notes = [f"Undid {counted(len(loads), 'load')}: {_listed(loads)}."]
+        notes += withdraw_days(ws, session, market, days, undone=loads) + _reopen_readings(session, market, everything)
         notes += _unload_units(session, market, loads, others) + _unkept_note(loads, others, unkept)
         places = {load.place for load in loads}
         if versions := [load for load in reversed(others) if load.place in places]:
-            notes.append(f"Other versions of the file are still loaded: {_listed(versions)}.")
+            notes.append(f"Other versions or readings of the file are still loaded: {_listed(versions)}.")
         session.delete(LOAD_SPANS, market.name, number=list(chosen))
         session.delete(FAILURES, market.name, file=[load.source_file for load in loads])
         for load in loads:
             load.undone_at, load.stays_out = ws.timestamp(), True
         write_loads(session, market, loads)
         notes += _closing_notes(ws, session, market)
+    remember_flags(ws, market, _flags_to_remember(loads, everything))
     if feed_folder(ws, market).is_dir():
         write_feed(ws, market)
     return notes

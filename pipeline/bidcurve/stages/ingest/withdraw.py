@@ -7,6 +7,7 @@ from collections import defaultdict
 from collections.abc import Collection, Iterable, Mapping
 from dataclasses import dataclass, field
 from datetime import date
+from typing import Any
 
 import pandas as pd
 
@@ -42,10 +43,10 @@ class Withdrawal:
     to_load_again: dict[int, tuple[int, set[date]]] = field(default_factory=dict)
 
 
-def days_of_loads(session: Session, market: Market, numbers: Collection[int]) -> dict[tuple[str, int], set[date]]:
-    """Return the days on which each load has each kind of rows."""
+def days_of_loads(session: Session, market: Market, **equals: Any) -> dict[tuple[str, int], set[date]]:
+    """Return the days on which each load has each kind of rows, from the spans that have these values."""
     days: dict[tuple[str, int], set[date]] = defaultdict(set)
-    for span in session.read_arrow(LOAD_SPANS, market.name, number=list(numbers)).to_pylist():
+    for span in session.read_arrow(LOAD_SPANS, market.name, **equals).to_pylist():
         days[span["stage"], span["number"]].update(DayRange(span["first_day"], span["last_day"]))
     return dict(days)
 
@@ -55,10 +56,12 @@ def lift_bids(stack: Stack, lifted: Lifted, result: Withdrawal) -> pd.DataFrame:
     session, market = stack.session, stack.market
     counts = {(day, source_id): count for day, source_id, count in session.counts(BID_ROWS, market.name, list(lifted))}
     heirs: dict[tuple[int, Layer | None], list[date]] = defaultdict(list)
+    back = {}
     for day, layers in lifted.items():
         parts = {layer: stack.part(layer, day) for layer in layers}
         for layer in layers:
             stack.lift(layer, day)
+        back[day] = stack.bring_back(day)
         left = top_layers(stack, day)
         for layer in (layer for layer in layers if (day, layer.source_id) in counts):
             heirs[layer.source_id, left.get(parts[layer])].append(day)
@@ -71,11 +74,12 @@ def lift_bids(stack: Stack, lifted: Lifted, result: Withdrawal) -> pd.DataFrame:
         else:
             session.delete(BID_ROWS, market.name, days, source_id=source_id)
 
-    touched = {day for days in heirs.values() for day in days}
+    touched = {day for days in heirs.values() for day in days} | {day for day in back if back[day]}
     lacking = parts_lacking_rows(stack, touched)
     for day in touched:
         layers_left = list(top_layers(stack, day).items())
-        uncovered = (at for at, (part, layer) in enumerate(layers_left) if part in lacking and layer < max(lifted[day]))
+        top = max([*lifted[day], *back[day]])
+        uncovered = (at for at, (part, layer) in enumerate(layers_left) if part in lacking and layer <= top)
         # A file that is loaded again comes out on top, so those that lay above it have to follow.
         for _, layer in layers_left[next(uncovered, len(layers_left)) :]:
             result.to_load_again.setdefault(layer.number, (layer.height, set()))[1].add(day)
@@ -92,6 +96,7 @@ def _withdraw_days(ws: Workspace, stack: Stack, lifted: Lifted, result: Withdraw
         for day, layers in lifted.items():
             for layer in layers:
                 stack.lift(layer, day)
+            stack.bring_back(day)
         rows, credits = restacked(stack, before, days)
         part = ["delivery_date", "step"]
         was, now = (each.groupby(part).size() for each in (before, rows))
@@ -111,17 +116,24 @@ def _withdraw_days(ws: Workspace, stack: Stack, lifted: Lifted, result: Withdraw
 
 
 def withdraw(
-    ws: Workspace, session: Session, market: Market, kind: str, days_by_source: Mapping[int, Collection[date]]
+    ws: Workspace,
+    session: Session,
+    market: Market,
+    kind: str,
+    days_by_source: Mapping[int, Collection[date]],
+    reading: Collection[Load],
+    undone: Collection[Load],
 ) -> Withdrawal:
-    """Take these days of these files out of the stack, and store what is then on top."""
+    """Take these days of these files out of the stack, and store what is then on top. `Stack` explains the loads."""
     result, all_days = Withdrawal(), sorted({day for days in days_by_source.values() for day in days})
     size = _BATCH_DAYS_OF_BIDS if kind == "bids" else _BATCH_DAYS
     for start in range(0, len(all_days), size):
         batch = set(all_days[start : start + size])
-        stack, lifted = Stack(session, market, kind, batch), defaultdict[date, list[Layer]](list)
+        stack, lifted = Stack(session, market, kind, batch, reading, undone), defaultdict[date, list[Layer]](list)
         for source_id, days in days_by_source.items():
             for day in batch.intersection(days):
-                lifted[day] += filter(None, [stack.layer_of(source_id, day)])
+                layer = stack.layer_of(source_id, day)
+                lifted[day] += [layer] if layer and (reading or layer.number in stack.undone) else []
         _withdraw_days(ws, stack, lifted, result)
     return result
 

@@ -37,6 +37,7 @@ LOADS = Table(
         Column("undone_at", "TIMESTAMP", "When it was unloaded or replaced, in UTC.", nullable=True),
         Column("replaced_by", "INTEGER", "The load that read the same file in another way.", nullable=True),
         Column("stays_out", "BOOLEAN", "Whether it was unloaded, and runs pass over its copy in the home folder."),
+        Column("given_flags", "VARCHAR", f"The flags alone, without settings, as JSON. {_IF_KNOWN}", nullable=True),
     ),
 )
 
@@ -54,6 +55,7 @@ LOAD_SPANS = Table(
         Column("height", "INTEGER", "Where loads overlap, the highest counts."),
         Column("first_day", "DATE", "The first delivery day."),
         Column("last_day", "DATE", "The last delivery day."),
+        Column("replaced_by", "INTEGER", "If these rows are set aside, the load that read them anew.", nullable=True),
     ),
 )
 
