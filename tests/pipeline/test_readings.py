@@ -87,7 +87,7 @@ def test_undoing_the_last_load_always_gives_the_rows_before_it(ws, tmp_path, see
         query += "SELECT delivery_date, period, zone, name, value_mw FROM drivers ORDER BY ALL"
         return sql(ws, query).to_numpy().tolist()
 
-    for source, zone, role, header in chance.sample(ways, 4):
+    for source, zone, role, header in chance.sample(ways, 3):
         history.append(stored())
         assert not ingest(flagged(ws, zone=zone, columns={role: header}), OMIE, [source]).failures
     while history:

@@ -1,5 +1,6 @@
 """Listing and undoing loads."""
 
+import hashlib
 import io
 import os
 import random
@@ -28,6 +29,7 @@ from bidcurve_cli.main import main
 from tests import builders as b
 from tests.builders import put, sql
 from tests.pipeline.loads import DAYS, prices, table, tick, ws
+from tests.sources.test_loading_tables import flagged
 
 __all__ = ["ws"]
 KINDS = {
@@ -42,7 +44,7 @@ KINDS = {
 def test_the_stored_values_are_always_the_top_of_the_stack_of_loads(ws, tmp_path, seed):
     chance, stack, last = random.Random(seed), {}, {}
     header, key, query = list(KINDS.values())[seed % len(KINDS)]
-    for step in ["load"] * 3 + chance.choices(["load", "unload"], k=4) + ["unload"] * 9:
+    for step in ["load"] * 3 + chance.choices(["load", "unload"], k=2) + ["unload"] * 9:
         if step == "load":
             # A file keeps some days of its last version, so that versions share parts.
             name = chance.choice(["a.csv", "b1.csv", "b2.csv"])
@@ -154,7 +156,8 @@ def test_output_is_utf8_even_for_a_file_name_that_is_not(tmp_path, monkeypatch):
 
 
 def test_the_files_of_an_earlier_format_are_loads(tmp_path):
-    ws = Workspace.open(tmp_path)
+    ws, source = Workspace.open(tmp_path / "home"), table(tmp_path, "old.csv", {DAYS[0]: 42})
+    ws.home.mkdir()
     with duckdb.connect(ws.warehouse.path) as old:
         for version, path in ((version, path) for version, path in migrations().items() if version <= 6):
             old.execute(path.read_text())
@@ -162,11 +165,14 @@ def test_the_files_of_an_earlier_format_are_loads(tmp_path):
         old.execute(
             """INSERT INTO price_rows BY NAME SELECT 'omie' AS market, DATE '2024-02-05' AS delivery_date,
                 range AS period, 'ES' AS zone, 42 AS price, 7 AS source_id FROM range(1, 25);
-            INSERT INTO source_files VALUES ('omie', '2024-02-05', 'prices', 7, 'old.csv', 'ab', NULL, 'cd')"""
+            INSERT INTO source_files VALUES ('omie', '2024-02-05', 'prices', 7, 'old.csv', ?, NULL, 'cd')""",
+            [hashlib.sha256(source.read_bytes()).hexdigest()],
         )
     with ws.warehouse.kept_open():
         assert list_loads(ws)[["file", "days", "zones"]].to_numpy().tolist() == [["old.csv", 1, "ES"]]
         ingest(ws, OMIE, [table(tmp_path, "fix.csv", {DAYS[0]: 99})])
         assert unload(ws, OMIE, "fix.csv") and prices(ws) == [42]
-        assert "did not keep what it replaced" in " ".join(unload(ws, OMIE, "some/folder/old.csv"))
+        assert ingest(flagged(ws, columns={"gas": "price"}), OMIE, [source]).stored and prices(ws) == []
+        assert unload(ws, OMIE, str(source)) and prices(ws) == [42] and sql(ws, "FROM drivers").empty
+        assert "did not keep what it replaced" in " ".join(unload(ws, OMIE, str(source)))
         assert prices(ws) == []

@@ -131,8 +131,9 @@ def _reread_notes(laying: _Laying, misread: Mapping[date, Sequence[Layer]], befo
         gone: set[str] = set()
         if layers and before is not None:
             gone = _series(on_days(before[before["source_id"] == load.source_id], layers)) - _series(piece.rows)
-        if numbers or gone:
-            flags = [each.flags or "no flags" for each in read_loads(stack.session, stack.market, number=numbers)]
+        earlier = read_loads(stack.session, stack.market, number=numbers) if numbers else []
+        # An earlier format recorded no flags, so its reading may well be the same.
+        if (flags := [each.flags or "no flags" for each in earlier if each.reading]) or gone:
             what = f"its {NOUNS.get(stack.kind, stack.kind)} on {name_days(layers)}"
             note = f"{load.source_file} was read before {f'with {flags[-1]}' if flags else 'in another way'}. "
             note += f"This reading replaces {what}"

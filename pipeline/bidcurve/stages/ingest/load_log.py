@@ -101,7 +101,7 @@ def _describe(load: Load, entry: UsableFile, parsed: Parsed) -> None:
     """Fill in where the file lies, what it holds and how it was understood."""
 
     def distinct(column: str) -> set[str]:
-        values = (value for rows in parsed.rows.values() if column in rows for value in rows[column].unique())
+        values = (value for rows in parsed.rows.values() if column in rows for value in rows[column].unique().tolist())
         return {value for value in values if isinstance(value, str)}
 
     name = entry.file.name
@@ -165,8 +165,10 @@ class LoadLog:
     def _find_or_add(self, entry: UsableFile) -> Load:
         twins = self._by_bytes[entry.sha256]
         same_file = [load for load in twins if _is_same_file(load, entry)]
-        # An earlier format did not record the reading, and its load is taken over.
-        known = [load for load in twins if load.reading == entry.reading] or [e for e in same_file if not e.reading]
+        known = [load for load in twins if load.reading == entry.reading]
+        if not (known or (entry.format is TABLE and self._ws.settings.sources.flags.stated())):
+            # An earlier format did not record the reading. Without new flags it counts as the same one.
+            known = [load for load in same_file if not load.reading]
         if known:
             known[-1].reading = entry.reading
             return known[-1]
@@ -183,7 +185,8 @@ class LoadLog:
             source_id = source_id_of(digest(entry.reading, self._next))
         name, path, now = readable(entry.file.name), readable(entry.file.path), self._ws.timestamp()
         load = Load(self._next, name, path, entry.sha256, source_id, entry.reading, entry.precedence, now)
-        load.keeps_displaced = all(earlier.keeps_displaced for earlier in same_file)
+        for earlier in same_file:
+            earlier.path = path
         self._next += 1
         twins.append(load)
         return load

@@ -128,8 +128,9 @@ def _reopen_readings(session: Session, market: Market, loads: Sequence[Load]) ->
     for load in back:
         load.undone_at = load.replaced_by = None
     write_loads(session, market, back)
-    flags = " or ".join(dict.fromkeys(load.flags or "no flags" for load in back))
-    return [f"The earlier reading with {flags} is back: {_listed(back)}. To remove that too, unload the file again."]
+    flags = " or ".join(dict.fromkeys(load.flags or "no flags" for load in back if load.reading))
+    how = f" with {flags}" if flags else ""
+    return [f"The earlier reading{how} is back: {_listed(back)}. To remove that too, unload the file again."]
 
 
 def _flags_to_remember(undone: Sequence[Load], everything: Sequence[Load]) -> dict[str, dict[str, Any]]:
