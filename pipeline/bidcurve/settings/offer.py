@@ -31,7 +31,8 @@ class OfferSettings(Section):
     """A bid under this price asks to run at any price, and states no cost. It is counted at a cost of zero."""
     flexibility: _Share | tuple[_Share, ...] = 0.1
     """The share of its cost by which a block's price may move: one for each block, or one number. One number
-    leaves the first and the last two blocks at cost, unless there are fewer than four or a cost file gives them."""
+    leaves the first and the last two blocks at cost, unless there are fewer than four or a cost file gives them.
+    Where the market's `max_steps` has cut the blocks, it leaves only the first and the last."""
     risk_weight: float = Field(default=0, ge=0, le=1)
     """The weight of the CVaR against the expected profit. 0 is risk-neutral."""
     cvar_level: float = Field(default=0.1, gt=0, le=1)
