@@ -183,6 +183,7 @@ ASKED = [
     ("date,period,zone,price\n2024-02-13,0,ES,5\n", "line 2.*count from 0, pass --column hour=period"),
     ("date,period,zone,price,quantity_mw\n2024-02-13,1,ES,5,9\n", "lacks side.*--column side="),
     ("date,period,zone,model,price\n2024-02-13,1,ES,best,5\n", "forecasts or other results"),
+    ("start,zone,days_ahead,price,q10,q90\n2024-02-13 00:00,ES,1,5,4,6\n", "forecasts or other results"),
     ("date,period,zone,price\n2024-02-13,1,ES," + "9" * 200_000 + "\n", "line 2: a cell is too long[^;]*$"),
 ]
 

@@ -107,7 +107,8 @@ def _read(reading: Reading) -> Parsed:
     grid = read_grid(reading.head, heading, reading.market, reading.settings)
     names = set(map(fold, grid.headers))
     is_clearing = names >= {"market_zone", "volume_mw"} and "side" not in names
-    is_result = is_clearing or any(map(_RESULTS.fullmatch, names))
+    is_feed = names >= {"days_ahead", "price", "q10"}
+    is_result = is_clearing or is_feed or any(map(_RESULTS.fullmatch, names))
     # A flag for sites says nothing about the other tables of its run.
     is_named = any(fold(role) != SITE for role in reading.settings.columns)
     if is_result and not is_named and SITE not in find_columns(grid, reading.market).keys:
