@@ -155,7 +155,7 @@ def test_output_is_utf8_even_for_a_file_name_that_is_not(tmp_path, monkeypatch):
     assert err.count("東京\\xf1.csv") == 2 and prices(ws) == []
 
 
-def test_the_files_of_an_earlier_format_are_loads(tmp_path):
+def loaded_in_format_6(tmp_path):
     ws, source = Workspace.open(tmp_path / "home"), table(tmp_path, "old.csv", {DAYS[0]: 42})
     ws.home.mkdir()
     with duckdb.connect(ws.warehouse.path) as old:
@@ -168,6 +168,20 @@ def test_the_files_of_an_earlier_format_are_loads(tmp_path):
             INSERT INTO source_files VALUES ('omie', '2024-02-05', 'prices', 7, 'old.csv', ?, NULL, 'cd')""",
             [hashlib.sha256(source.read_bytes()).hexdigest()],
         )
+    return ws, source
+
+
+def test_a_run_without_flags_keeps_every_reading_that_an_earlier_format_stored(tmp_path):
+    ws, source = loaded_in_format_6(tmp_path)
+    with duckdb.connect(ws.warehouse.path) as old:
+        old.execute("INSERT INTO price_rows SELECT * REPLACE ('PT' AS zone) FROM price_rows")
+    with ws.warehouse.kept_open():
+        assert not ingest(ws, OMIE, [source]).failures
+        assert dict(sql(ws, "SELECT zone, count(*) FROM prices GROUP BY 1").to_numpy()) == {"ES": 24, "PT": 24}
+
+
+def test_the_files_of_an_earlier_format_are_loads(tmp_path):
+    ws, source = loaded_in_format_6(tmp_path)
     with ws.warehouse.kept_open():
         assert list_loads(ws)[["file", "days", "zones"]].to_numpy().tolist() == [["old.csv", 1, "ES"]]
         ingest(ws, OMIE, [table(tmp_path, "fix.csv", {DAYS[0]: 99})])

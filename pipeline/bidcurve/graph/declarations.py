@@ -23,7 +23,7 @@ DECLARATIONS = (
     ),
     Stage(
         "prices",
-        version=2,
+        version=1,
         description="The day's published prices.",
         table=sources.PRICES,
         is_source=True,
@@ -113,7 +113,7 @@ DECLARATIONS = (
     ),
     Stage(
         "drivers",
-        version=3,
+        version=2,
         description="Forecasts of demand, wind, solar and the like, for the next day and the week after it.",
         table=sources.DRIVERS,
         function=Lazy("bidcurve.stages.loading:load_drivers"),
@@ -123,7 +123,7 @@ DECLARATIONS = (
     ),
     Stage(
         "neighbours",
-        version=2,
+        version=1,
         description="The prices and drivers of the market's neighbours.",
         table=sources.NEIGHBOUR_SERIES,
         is_source=True,
@@ -131,7 +131,7 @@ DECLARATIONS = (
     ),
     Stage(
         "weather",
-        version=2,
+        version=1,
         description="Hourly temperature, wind speed and radiation at some sites, up to a week after the next day.",
         table=sources.WEATHER,
         function=Lazy("bidcurve.stages.loading:load_weather"),

@@ -99,7 +99,10 @@ class _Laying:
         found = defaultdict(list)
         for piece, load in self.pieces.items():
             for day in piece.days:
-                if (layer := self.stack.layer_of(load.source_id, day)) and not self.has_same_rows(layer, piece, day):
+                layer = self.stack.layer_of(load.source_id, day)
+                # An earlier format kept all of a file's readings as one load. Only new flags replace them.
+                is_kept = layer and layer.number == load.number and not load.keeps_displaced
+                if layer and not is_kept and not self.has_same_rows(layer, piece, day):
                     found[day].append(layer)
         return dict(found)
 
