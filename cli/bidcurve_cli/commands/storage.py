@@ -14,15 +14,24 @@ from bidcurve_cli.notes import warn
 from bidcurve_cli.options import First, Last, MarketName, Zone, day_option, open_market
 from bidcurve_cli.output import say, show_table
 from bidcurve_cli.setting_flags import numbers, with_flags
+from bidcurve_cli.starts import with_starts
 
 if TYPE_CHECKING:
     import pandas as pd
 
     from bidcurve.markets import Market
     from bidcurve.runtime.workspace import Workspace
-    from bidcurve.settings.storage import Plant
+    from bidcurve.settings.storage import Plant, StorageSettings
 
 app = typer.Typer()
+
+#: What each value of `storage_plans.start_from` means.
+_START_FROM = {
+    "given": "as given for this day",
+    "replay": "as its last bids left it",
+    "plan": "as its last plan ends",
+    "default": "by default",
+}
 
 
 def _number(flag: str, metavar: str, help: str, default: str | bool = False) -> Any:
@@ -81,11 +90,19 @@ def _plant(ws: Workspace, market: Market, name: str | None, **flags: object) -> 
     return name or f"{plant.mw:g} MW {plant.mwh:g} MWh {market.zone(plant.zone)}", plant
 
 
-def _shown(rows: pd.DataFrame) -> pd.DataFrame:
-    """A terminal has room for the clock times of delivery, and a pipe gets them with their dates."""
-    if not sys.stdout.isatty():
-        return rows
-    return rows.assign(start=rows["start"].dt.strftime("%H:%M %Z"), end=rows["end"].dt.strftime("%H:%M"))
+def _is_trial(ws: Workspace, market: Market, name: str, plant: Plant, settings: StorageSettings) -> bool:
+    """Return whether flags have changed a listed plant. Giving the level of a store that carries it is no change."""
+    if not (listed := ws.settings.plants_in(market).get(name)):
+        return False
+    ignored = {"start_mwh"} if listed.end_mwh == "auto" else set()
+    return plant.model_dump(exclude=ignored) != listed.model_dump(exclude=ignored) or (
+        settings.model_dump() != ws.settings.storage.model_dump()
+    )
+
+
+def _shown(market: Market, day: date, rows: pd.DataFrame) -> pd.DataFrame:
+    """A terminal has room only for the clock time at which a period starts. A pipe gets start and end in full."""
+    return with_starts(market, day, rows.drop(columns=["start", "end"])) if sys.stdout.isatty() else rows
 
 
 @app.command(rich_help_panel="Offers")
@@ -110,7 +127,9 @@ def storage(
     """Print a battery's or pumped plant's plan for one day, store it, and write it and its bids as CSV."""
     from bidcurve.offering.remit import REMIT
     from bidcurve.queries.lookup import next_auction
+    from bidcurve.queries.storage import stored_plans
     from bidcurve.stages.decide.storage import plan_plant
+    from bidcurve.stages.decide.storage_start import replacement_warnings
 
     ws, found = open_market(ctx, market)
     power = {"mw": mw, "charge_mw": charge_mw, "efficiency": efficiency, "cycle_cost": cycle_cost, "zone": zone}
@@ -120,22 +139,23 @@ def storage(
     settings = with_flags(ws.settings.storage, limit_prices=limit_prices, imbalance_penalty=imbalance_penalty)
     if not (day := day or next_auction(ws, found)):
         raise NoDataError(f"{found.name} has no bids or prices. Load them with `bidcurve run --market {found.name}`")
+    old = next(iter(stored_plans(ws, found, day, plant=name)), None)
     made = plan_plant(ws, found, name, chosen, day, settings, start_mwh)
-    row = made.summary
+    row, unit = made.summary, found.price_unit
     if not bids:
-        show_table(_shown(made.periods), f"{name}: the plan for {day}, with prices in {found.price_unit}", decimals=2)
+        show_table(_shown(found, day, made.periods), f"{name}: the plan for {day}, with prices in {unit}", decimals=2)
     if bids or sys.stdout.isatty():
-        show_table(_shown(made.bids), f"{name}: the bids for {day}, with limits in {found.price_unit}", decimals=6)
+        show_table(_shown(found, day, made.bids), f"{name}: the bids for {day}, with limits in {unit}", decimals=6)
     say(
         f"Predicted profit {row['expected_profit']:,.0f} {found.currency}, after {row['imbalance_mwh']:,.1f} MWh of "
         f"expected imbalance. {100 * (row['profits'] < 0).mean():.0f} % of the scenarios lose money."
     )
     if row["carries_level"]:
         say(
-            f"The store starts at {row['start_mwh']:,.1f} MWh and is planned to end at {row['end_mwh']:,.1f}. "
-            "The profit is the day's cash, without the worth of that change."
+            f"The store starts at {row['start_mwh']:,.1f} MWh, {_START_FROM[row['start_from']]}, and is planned to end "
+            f"at {row['end_mwh']:,.1f}. The profit is the day's cash, without the worth of that change."
         )
-    warn(row["warnings"])
+    warn([*row["warnings"], *replacement_warnings(ws, old, made, _is_trial(ws, found, name, chosen, settings))])
     say(REMIT, "yellow")
     say(f"The plan is written to {made.path(ws, 'plan')}, and its {len(made.bids)} bids to {made.path(ws, 'bids')}")
 

@@ -60,12 +60,9 @@ def file_stem(ws: Workspace, market: Market, name: str, stored_names: Iterable[s
 
 
 def _with_times(market: Market, day: date, rows: pd.DataFrame) -> pd.DataFrame:
-    """Put the zoned start and end of delivery after each row's `period`."""
-    starts = pd.to_datetime(list(market.period_starts(day)), utc=True)[rows["period"].to_numpy() - 1]
-    at = list(rows.columns).index("period") + 1
-    rows.insert(at, "start", starts.tz_convert(market.display_tz))
-    rows.insert(at + 1, "end", rows["start"] + pd.Timedelta(minutes=market.period_minutes(day)))
-    return rows
+    """Add the zoned start and end of delivery. They come last, because programs may count columns from the left."""
+    starts = pd.DatetimeIndex(market.display_starts(day))[rows["period"].to_numpy(int) - 1]
+    return rows.assign(start=starts, end=starts + pd.Timedelta(minutes=market.period_minutes(day)))
 
 
 def stored_plans(ws: Workspace, market: Market, day: date | None = None, **equals: Any) -> list[StoredPlan]:

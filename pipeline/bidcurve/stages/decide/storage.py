@@ -10,7 +10,7 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.arrays import Floats
-from bidcurve.days import DAY, DayRange
+from bidcurve.days import DayRange
 from bidcurve.export import write_csv
 from bidcurve.markets import Market
 from bidcurve.offering.residual import PRICE_DECIMALS, ResidualScenarios
@@ -34,7 +34,7 @@ from bidcurve.stages.decide.storage_outlook import (
     as_newcomer,
     days_ahead_for,
 )
-from bidcurve.stages.decide.storage_replay import StartLevel, level_left
+from bidcurve.stages.decide.storage_start import start_level
 from bidcurve.warehouse.tables.storage import STORAGE_BIDS, STORAGE_PERIODS, STORAGE_PLANS
 from bidcurve.wording import counted
 
@@ -61,21 +61,6 @@ def _on_ticks(market: Market, prices: Floats) -> Floats:
     return np.asarray((np.rint(prices / market.tick) * market.tick).round(PRICE_DECIMALS) + 0.0)
 
 
-def _start_level(ws: Workspace, market: Market, name: str, plant: Plant, day: date, given: float | None) -> StartLevel:
-    if given is not None:
-        return StartLevel(given)
-    if plant.end_mwh == "auto":
-        return level_left(ws, market, name, day, plant.start_mwh)
-    left = ws.warehouse.read(STORAGE_PLANS, market.name, [day - DAY], ["end_mwh"], plant=name)["end_mwh"]
-    if len(left) and abs(left.item() - plant.start_mwh) > Store.of(plant, market, day).lot_mwh:
-        warning = (
-            f"The day starts from {plant.start_mwh:g} MWh, but the plan of the day before ends at {left.item():g} MWh. "
-            'With an end level of "auto", each day starts from what the last one left.'
-        )
-        return StartLevel(plant.start_mwh, warnings=(warning,))
-    return StartLevel(plant.start_mwh)
-
-
 def _week_warnings(ws: Workspace, view: StoreOutlook) -> list[str]:
     found, wanted = len(view.forecast.later), ws.settings.forecast.days - 1
     if not found:
@@ -97,8 +82,8 @@ def _decide(
     reuse: bool = True,
 ) -> Decision:
     zone, key, rules = market.zone(plant.zone), {"plant": name}, PriceRules.of(market, day)
-    start = _start_level(ws, market, name, plant, day, start_mwh)
-    plant = plant.model_copy(update={"start_mwh": min(start.mwh, plant.mwh)})
+    start = start_level(ws, market, name, plant, day, start_mwh)
+    plant = plant.model_copy(update={"start_mwh": start.mwh})
     store, days = Store.of(plant, market, day), outlook.curve_days(ws, market, day, zone)
     cleared = outlook.cleared_days(ws, market, zone, days)
     past = {each: as_newcomer(market, each, auctions) for each, auctions in cleared.items()}
@@ -194,13 +179,9 @@ def plan_plant(
 def plan_storage(ws: Workspace, market: Market, day: date) -> StageReport:
     """The plans for delivery on `day` of the plants that the settings list, from the stored forecast."""
     plants = configured_plants(ws, market)
-    # A level that somebody gave for this day, such as a meter's, is better than any replay.
-    stored = ws.warehouse.read(STORAGE_PLANS, market.name, [day], carries_level=True, start_from="given")
-    given = dict(zip(stored["plant"], stored["start_mwh"], strict=True))
 
     def decide(name: str, reuse: bool) -> Decision:
-        start_mwh = given.get(name) if plants[name].end_mwh == "auto" else None
-        return _decide(ws, market, name, plants[name], day, ws.settings.storage, start_mwh, reuse)
+        return _decide(ws, market, name, plants[name], day, ws.settings.storage, None, reuse)
 
     report, decisions = decide_for_all(ws, market, day, STAGE, list(plants), decide)
     _write_files(ws, market, day, [decision.key["plant"] for decision in decisions])
