@@ -2,8 +2,12 @@ import shutil
 
 import pytest
 
+from bidcurve.days import DAY, DayRange
+from bidcurve.markets import OMIE
 from bidcurve.runtime.workspace import Workspace
-from tests.offering.small_market import configured, load, simulate
+from bidcurve.stages.decide.outlook import make_forecasts
+from tests.conftest import built_once
+from tests.offering.small_market import LAST, SHORT_DAY, configured, load, simulate
 
 
 @pytest.fixture(scope="session")
@@ -18,3 +22,17 @@ def small_home(tmp_path_factory):
 def small_ws(small_home, tmp_path):
     """A copy of the small market."""
     return Workspace.open(shutil.copytree(small_home, tmp_path / "home"))
+
+
+@pytest.fixture
+def storage_ws(small_home, tmp_path_factory, tmp_path, monkeypatch):
+    """A copy of the small market with the forecasts of its last days. Two days ahead cost far less than seven."""
+
+    def build(home):
+        ws = Workspace.open(shutil.copytree(small_home, home, dirs_exist_ok=True))
+        make_forecasts(ws, OMIE, DayRange(LAST - DAY, SHORT_DAY), 2)
+
+    monkeypatch.setenv("BIDCURVE_FORECAST__DAYS", "2")
+    monkeypatch.setenv("BIDCURVE_COMPUTE__WORKERS", "1")
+    home, _ = built_once(tmp_path_factory, "small-market-forecasts", build)
+    return Workspace.open(shutil.copytree(home, tmp_path / "home"))

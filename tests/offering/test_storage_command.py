@@ -11,7 +11,6 @@ from bidcurve.queries.storage import stored_plans
 from bidcurve.report.storage import storage as report_section
 from bidcurve.runtime.ledger import StageReport, fingerprints
 from bidcurve.stages.decide.storage import plan_storage
-from bidcurve.stages.decide.storage_replay import replay_plan
 from bidcurve.stages.force import force_stages
 from bidcurve.stages.forecast.daily import forecast_day
 from tests.offering.small_market import DAYS, LAST, SHORT_DAY, configured, load, simulate
@@ -20,8 +19,8 @@ PLANT = '[storage.plants.Lake]\nmarket = "omie"\nmw = 200\nmwh = 800\n'
 
 
 @pytest.fixture
-def ws(small_ws):
-    return small_ws
+def ws(storage_ws):
+    return storage_ws
 
 
 @pytest.fixture
@@ -34,6 +33,7 @@ def test_a_plan_is_feasible_printed_stored_and_reported(ws, storage):
     ran = storage(*flags, day=SHORT_DAY)
     plan, (stored,) = ran.table, stored_plans(ws, OMIE)
     assert stored.path(ws, "plan").read_text() == ran.out and "REMIT" in ran.err and "Warning" not in ran.err
+    assert ran.out.startswith("delivery_date,period,charge_mw,discharge_mw,level_mwh,price,price_without,start,end\n")
     level = 100 + (0.9 * plan["charge_mw"] - plan["discharge_mw"] / 0.9).cumsum()
     assert len(plan) == 23 and level.tolist() == pytest.approx(plan["level_mwh"].tolist(), abs=1e-4)
     assert plan["level_mwh"].between(0, 800).all() and 333 <= plan["level_mwh"].iloc[-1] <= 333 + 0.1 / 0.9
@@ -50,11 +50,11 @@ def test_a_plan_is_feasible_printed_stored_and_reported(ws, storage):
 
 
 def test_a_changed_future_leaves_the_plan_and_bids_as_they_were(ws, storage):
-    day, bids = LAST - 2 * DAY, simulate()[0]
-    storage(day=day)
+    day, bids = LAST - DAY, simulate()[0]
+    storage("--end-mwh", "auto", day=day)
     (before,) = stored_plans(ws, OMIE)
-    load(ws, bids=bids.assign(price=bids["price"] + 3 * bids["period"] * (bids["delivery_date"] >= day)))
-    storage("--plant", "Again", day=day)
+    load(ws, bids=bids.assign(price=bids["price"] + 3 * bids["period"])[bids["delivery_date"] >= day])
+    storage("--end-mwh", "auto", "--plant", "Again", day=day)
     (after,) = stored_plans(ws, OMIE, plant="Again")
     assert after.periods.equals(before.periods) and after.bids.equals(before.bids)
 
@@ -70,15 +70,6 @@ def test_the_study_ranks_the_plans_and_profit_per_mw_falls_with_size(ws, cli):
     assert predicted["price-taker"] > 1.5 * predicted["curves"]
     per_mw = cli(*study, "--sizes", "6,600").table.pivot(index="mw", columns="plan", values="profit_per_mw")
     assert (per_mw.loc[600] < per_mw.loc[6]).all() and per_mw.loc[600, "competing"] < per_mw.loc[600, "perfect"]
-
-
-def test_the_replay_of_stored_bids_agrees_with_the_study(ws, cli, storage):
-    storage()
-    replay = replay_plan(ws, stored_plans(ws, OMIE)[0])
-    study = cli("storage-study", "--market", "omie", "--from", LAST, "--to", LAST, "--mw", 200, "--mwh", 800)
-    realised = study.table.set_index("plan")["realised_profit"]
-    assert [replay.profit, replay.perfect_profit] == pytest.approx([realised["curves"], realised["perfect"]])
-    assert replay.against == "curves" and replay.periods["profit"].sum() == pytest.approx(replay.profit)
 
 
 def test_without_curves_prices_are_taken_as_given_and_it_says_so(tmp_path, cli):
@@ -113,7 +104,7 @@ def test_the_daily_stage_plans_listed_plants_once_unless_forced(ws):
 
 def test_without_a_date_the_next_auction_is_planned(ws, cli):
     ran = cli("storage", "--market", "omie", "--mw", 50, "--mwh", 100, "--bids")
-    assert list(ran.table) == ["delivery_date", "period", "start", "end", "side", "price", "quantity_mw"]
+    assert list(ran.table) == ["delivery_date", "period", "side", "price", "quantity_mw", "start", "end"]
     assert set(ran.table["delivery_date"]) == {str(SHORT_DAY)}
     assert ran.table["quantity_mw"].equals(ran.table["quantity_mw"].round(1))
 
@@ -131,6 +122,21 @@ def test_plants_with_like_names_never_share_a_file(ws, storage):
         assert pd.read_csv(plan.path(ws, "bids"))["quantity_mw"].equals(plan.bids["quantity_mw"])
 
 
+def test_a_metered_level_is_kept_and_a_trial_says_what_it_changes(ws, cli):
+    def said(*flags, day=LAST):
+        return cli("storage", "--market", "omie", "--plant", "lake", "--date", day, *flags).err
+
+    configured(ws.home, PLANT + 'end_mwh = "auto"\n')
+    assert "Warning" not in said("--start-mwh", 700)
+    again = said("--bids")
+    assert "starts at 700.0 MWh, as given" in again and "Warning" not in again
+    assert "as its last bids left it" in said(day=SHORT_DAY)
+    trial = said("--mwh", 600)
+    assert f"differ from the settings of Lake, but this is now its plan for {LAST}" in trial
+    assert "starts full and not from 700 MWh" in trial and f"for {SHORT_DAY} did not come from this plan" in trial
+    assert "This replaces the earlier plan of Lake" in said()
+
+
 def test_a_failure_goes_when_its_plant_leaves_the_settings(ws):
     assert plan_storage(configured(ws.home, PLANT + 'zone = "FR"'), OMIE, LAST).failures
     assert Freshness(ws, OMIE).failed("storage") == {LAST}
@@ -138,9 +144,8 @@ def test_a_failure_goes_when_its_plant_leaves_the_settings(ws):
     assert not Freshness(ws, OMIE).failed("storage")
 
 
-@pytest.mark.parametrize(
-    ("flags", "code", "message"),
-    [
+def test_bad_requests_are_explained_and_store_no_plan(ws, storage):
+    requests = [
         (["--mw", "0"], 2, "--mw: Input should be greater"),
         (["--mwh", "nan"], 2, "--mwh"),
         (["--efficiency", "85"], 2, "--efficiency"),
@@ -152,8 +157,8 @@ def test_a_failure_goes_when_its_plant_leaves_the_settings(ws):
         (["--max-cycles", "0"], 2, "--max-cycles"),
         (["--start-mwh", "800", "--end-mwh", "0", "--max-cycles", "0.5"], 2, "or release 399.9"),
         (["--date", "2025-03-11"], 1, "needs more past prices"),
-    ],
-)
-def test_bad_requests_are_explained_and_store_no_plan(ws, storage, flags, code, message):
-    ran = storage(*flags)
-    assert (ran.code, ran.out) == (code, "") and message in ran.err and not stored_plans(ws, OMIE)
+    ]
+    for flags, code, message in requests:
+        ran = storage(*flags)
+        assert (ran.code, ran.out) == (code, "") and message in ran.err, flags
+    assert not stored_plans(ws, OMIE)

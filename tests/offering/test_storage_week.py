@@ -14,27 +14,22 @@ from bidcurve.offering.storage.store import Store
 from bidcurve.offering.storage.week import LaterDay, week_value
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.storage import plans_are_current, stored_plans
-from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.storage import Plant
 from bidcurve.stages.decide.storage import plan_plant, plan_storage
 from bidcurve.stages.decide.storage_replay import level_left, replay_plan
 from bidcurve.stages.decide.storage_study import study_storage
 from bidcurve.stages.forecast.daily import forecast_day
-from tests.offering.small_market import LAST, SETTINGS, SHORT_DAY
+from tests.offering.small_market import LAST, SHORT_DAY, configured
 
 LAKE = Plant(market="omie", mw=50, mwh=800, start_mwh=300, end_mwh="auto")
 LISTED = '[storage.plants.Lake]\nmarket = "omie"\nmw = 50\nmwh = 800\nstart_mwh = 300\nend_mwh = "auto"\n'
 
 
-def reaching(home, days):
-    """Open the small market with the plant listed. Two days of forecast cost far less than seven."""
-    (home / "bidcurve.toml").write_text(SETTINGS.replace("[forecast]", f"[forecast]\ndays = {days}") + LISTED)
-    return Workspace.open(home)
-
-
 @pytest.fixture
-def ws(small_ws):
-    return reaching(small_ws.home, 2)
+def ws(storage_ws):
+    ws = configured(storage_ws.home, LISTED)
+    with ws.warehouse.kept_open():
+        yield ws
 
 
 def highs_profit(stores, prices, end_mwh):
@@ -80,6 +75,7 @@ def test_each_day_starts_from_what_the_last_really_left_as_in_the_study(ws):
     first, second = (replay_plan(ws, plan) for plan in plans)
     assert [plan.summary["start_from"] for plan in plans] == ["default", "replay"]
     assert first.start_mwh == 300 != first.end_mwh == plans[1].summary["start_mwh"] == second.start_mwh
+    assert first.against == "curves" and first.periods["profit"].sum() == pytest.approx(first.profit)
     assert "No earlier plan" in plans[0].summary["warnings"][0]
 
     study = study_storage(ws, OMIE, [LAKE], days)
@@ -97,7 +93,7 @@ def test_a_day_without_results_is_taken_to_end_as_planned(ws):
     assert "are not loaded" in start.warnings[0] and "rested since" in start.warnings[1]
 
 
-def test_the_daily_plan_follows_the_day_before_unless_its_level_was_given(ws, cli):
+def test_the_daily_plan_follows_the_day_before_unless_its_level_was_given(ws):
     def is_current():
         state = Freshness(ws, OMIE)
         return plans_are_current(state, "storage", LAST, state.marks["storage"][LAST])
@@ -107,16 +103,14 @@ def test_the_daily_plan_follows_the_day_before_unless_its_level_was_given(ws, cl
     before = plan_plant(ws, OMIE, "Lake", LAKE, LAST - DAY)
     assert not is_current() and plan_storage(ws, OMIE, LAST).stored and is_current()
     assert stored_plans(ws, OMIE, LAST)[0].summary["start_mwh"] == replay_plan(ws, before).end_mwh
-    assert (
-        "starts at 7.0 MWh"
-        in cli("storage", "--market", "omie", "--date", LAST, "--plant", "Lake", "--start-mwh", 7).err
-    )
+    plan_plant(ws, OMIE, "Lake", LAKE, LAST, start_mwh=7)
     assert plan_storage(ws, OMIE, LAST).unchanged and stored_plans(ws, OMIE, LAST)[0].summary["start_mwh"] == 7
 
 
-def test_without_a_weeks_forecast_the_day_stands_in_and_the_plan_says_so(ws):
+def test_without_a_weeks_forecast_the_day_stands_in_and_the_plan_says_so(ws, monkeypatch):
     with_week = plan_plant(ws, OMIE, "Lake", LAKE, LAST, start_mwh=0).summary
-    without = plan_plant(reaching(ws.home, 1), OMIE, "Lake", LAKE, LAST, start_mwh=0).summary
+    monkeypatch.setenv("BIDCURVE_FORECAST__DAYS", "1")
+    without = plan_plant(configured(ws.home), OMIE, "Lake", LAKE, LAST, start_mwh=0).summary
     assert not len(with_week["warnings"]) and "No forecast reaches past" in without["warnings"][0]
 
 
