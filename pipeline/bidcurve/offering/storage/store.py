@@ -64,7 +64,7 @@ class Store(NamedTuple):
         if not min(store.discharge_mw, store.charge_mw):
             raise UsageError(
                 f"a plant of {min(plant.mw, plant.charge_mw or plant.mw):g} MW cannot bid in {market.name}, where the "
-                f"smallest bid is one lot of {lot:g} MW"
+                f"smallest bid is one lot of {lot:g} MW. If your lots are smaller, set markets.{market.name}.lot_mw"
             )
         if (energy := min(store.mwh, limit)) < store.lot_mwh:
             what = "holds" if energy == store.mwh else "may release, under its limit on cycles,"
