@@ -34,5 +34,12 @@ def storage_ws(small_home, tmp_path_factory, tmp_path, monkeypatch):
 
     monkeypatch.setenv("BIDCURVE_FORECAST__DAYS", "2")
     monkeypatch.setenv("BIDCURVE_COMPUTE__WORKERS", "1")
+    monkeypatch.setattr("bidcurve.stages.decide.outlook.CURVE_DAYS", 5)
     home, _ = built_once(tmp_path_factory, "small-market-forecasts", build)
     return Workspace.open(shutil.copytree(home, tmp_path / "home"))
+
+
+@pytest.fixture
+def stored_forecasts(monkeypatch):
+    """Spare each plan the check that its forecasts are up to date, in a test that leaves the data as it is."""
+    monkeypatch.setattr("bidcurve.stages.decide.outlook.make_forecasts", lambda *_: None)

@@ -10,7 +10,7 @@ from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.storage import stored_plans
 from bidcurve.report.storage import storage as report_section
 from bidcurve.runtime.ledger import StageReport, fingerprints
-from bidcurve.stages.decide.storage import plan_storage
+from bidcurve.stages.decide.storage import plan_plant, plan_storage
 from bidcurve.stages.force import force_stages
 from bidcurve.stages.forecast.daily import forecast_day
 from tests.offering.small_market import DAYS, LAST, SHORT_DAY, configured, load, simulate
@@ -28,6 +28,7 @@ def storage(cli):
     return lambda *flags, day=LAST: cli("storage", "--market", "omie", "--date", day, "--mw", 200, "--mwh", 800, *flags)
 
 
+@pytest.mark.usefixtures("stored_forecasts")
 def test_a_plan_is_feasible_printed_stored_and_reported(ws, storage):
     flags = ("--efficiency", 0.81, "--charge-mw", 150, "--start-mwh", 100, "--end-mwh", 333)
     ran = storage(*flags, day=SHORT_DAY)
@@ -59,6 +60,7 @@ def test_a_changed_future_leaves_the_plan_and_bids_as_they_were(ws, storage):
     assert after.periods.equals(before.periods) and after.bids.equals(before.bids)
 
 
+@pytest.mark.usefixtures("stored_forecasts")
 def test_the_study_ranks_the_plans_and_profit_per_mw_falls_with_size(ws, cli):
     plant = ("--mw", 600, "--mwh", 2400, "--efficiency", 1)
     study = ("storage-study", "--market", "omie", "--from", LAST - DAY, "--to", "2100-01-01", *plant)
@@ -102,6 +104,7 @@ def test_the_daily_stage_plans_listed_plants_once_unless_forced(ws):
     assert plan_storage(listed, OMIE, LAST).stored == [LAST]
 
 
+@pytest.mark.usefixtures("stored_forecasts")
 def test_without_a_date_the_next_auction_is_planned(ws, cli):
     ran = cli("storage", "--market", "omie", "--mw", 50, "--mwh", 100, "--bids")
     assert list(ran.table) == ["delivery_date", "period", "side", "price", "quantity_mw", "start", "end"]
@@ -109,19 +112,24 @@ def test_without_a_date_the_next_auction_is_planned(ws, cli):
     assert ran.table["quantity_mw"].equals(ran.table["quantity_mw"].round(1))
 
 
-def test_plants_with_like_names_never_share_a_file(ws, storage):
+@pytest.mark.usefixtures("stored_forecasts")
+def test_plants_with_like_names_never_share_a_file(ws):
     first, second = PLANT.replace("Lake", '"Tâmega"'), PLANT.replace("Lake", "Tamega").replace("200", "10")
     listed = configured(ws.home, first)
-    storage("--plant", "Tâmega")
-    storage("--plant", "tamega!")
-    assert {plan.summary["plant"]: plan.file_stem for plan in stored_plans(listed, OMIE)}["Tâmega"] == "tamega"
-    plan_storage(listed := configured(ws.home, first + second), OMIE, LAST)
-    plans = stored_plans(listed, OMIE)
+    with listed.warehouse.kept_open():
+        for name in ("Tâmega", "tamega!"):
+            plan_plant(listed, OMIE, name, listed.settings.storage.plants["Tâmega"], LAST)
+        assert stored_plans(listed, OMIE, plant="Tâmega")[0].file_stem == "tamega"
+    listed = configured(ws.home, first + second)
+    with listed.warehouse.kept_open():
+        plan_storage(listed, OMIE, LAST)
+        plans = stored_plans(listed, OMIE)
     assert {plan.path(ws, "bids") for plan in plans} == set(ws.home.glob("offers/*_bids.csv")) and len(plans) == 3
     for plan in plans:
         assert pd.read_csv(plan.path(ws, "bids"))["quantity_mw"].equals(plan.bids["quantity_mw"])
 
 
+@pytest.mark.usefixtures("stored_forecasts")
 def test_a_metered_level_is_kept_and_a_trial_says_what_it_changes(ws, cli):
     def said(*flags, day=LAST):
         return cli("storage", "--market", "omie", "--plant", "lake", "--date", day, *flags).err
@@ -152,6 +160,7 @@ def test_bad_requests_are_explained_and_store_no_plan(ws, storage):
         (["--start-mwh", "900"], 2, "within the store's 800 MWh"),
         (["--charge-mw", "1", "--end-mwh", "800"], 2, "cannot go from 0 to 800 MWh"),
         (["--mw", "0.05"], 2, "a plant of 0.05 MW cannot bid in omie, where the smallest bid is one lot of 0.1 MW"),
+        (["--charge-mw", "0.05"], 2, "set markets.omie.lot_mw"),
         (["--mwh", "0.1"], 2, "a plant that holds 0.1 MWh cannot bid"),
         (["--end-mwh", "full"], 2, '--end-mwh: expected a level of 0 MWh or more, or "auto", got full'),
         (["--max-cycles", "0"], 2, "--max-cycles"),

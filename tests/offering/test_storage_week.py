@@ -69,6 +69,7 @@ def test_the_store_fills_before_dear_days_and_empties_before_cheap_ones(later_pr
     assert 50 + store.rise_for(plan).sum() == pytest.approx(end_mwh, abs=0.5)
 
 
+@pytest.mark.usefixtures("stored_forecasts")
 def test_each_day_starts_from_what_the_last_really_left_as_in_the_study(ws):
     days = DayRange(LAST - DAY, LAST)
     plans = [plan_plant(ws, OMIE, "Lake", LAKE, day) for day in days]
@@ -86,6 +87,7 @@ def test_each_day_starts_from_what_the_last_really_left_as_in_the_study(ws):
     assert totals.loc["perfect", "realised_profit"] >= first.perfect_profit + second.perfect_profit
 
 
+@pytest.mark.usefixtures("stored_forecasts")
 def test_a_day_without_results_is_taken_to_end_as_planned(ws):
     planned = plan_plant(ws, OMIE, "Lake", LAKE, SHORT_DAY).summary["end_mwh"]
     start = level_left(ws, OMIE, "Lake", SHORT_DAY + 2 * DAY, 0)
@@ -93,6 +95,7 @@ def test_a_day_without_results_is_taken_to_end_as_planned(ws):
     assert "are not loaded" in start.warnings[0] and "rested since" in start.warnings[1]
 
 
+@pytest.mark.usefixtures("stored_forecasts")
 def test_the_daily_plan_follows_the_day_before_unless_its_level_was_given(ws):
     def is_current():
         state = Freshness(ws, OMIE)
@@ -107,6 +110,7 @@ def test_the_daily_plan_follows_the_day_before_unless_its_level_was_given(ws):
     assert plan_storage(ws, OMIE, LAST).unchanged and stored_plans(ws, OMIE, LAST)[0].summary["start_mwh"] == 7
 
 
+@pytest.mark.usefixtures("stored_forecasts")
 def test_without_a_weeks_forecast_the_day_stands_in_and_the_plan_says_so(ws, monkeypatch):
     with_week = plan_plant(ws, OMIE, "Lake", LAKE, LAST, start_mwh=0).summary
     monkeypatch.setenv("BIDCURVE_FORECAST__DAYS", "1")
@@ -114,6 +118,7 @@ def test_without_a_weeks_forecast_the_day_stands_in_and_the_plan_says_so(ws, mon
     assert not len(with_week["warnings"]) and "No forecast reaches past" in without["warnings"][0]
 
 
+@pytest.mark.usefixtures("stored_forecasts")
 def test_a_study_sells_the_first_days_energy_only_once(ws, cli):
     plant = ("--mw", 10, "--mwh", 40, "--start-mwh", 40, "--end-mwh", 0)
     ran = cli("storage-study", "--market", "omie", "--from", LAST - DAY, "--to", LAST, *plant)
