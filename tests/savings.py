@@ -1,4 +1,4 @@
-"""This module spares the tests' own processes work that libraries repeat. It changes no result, only the time taken."""
+"""This module spares the tests' own processes work that would be repeated. It changes no result, only the time taken."""
 
 import functools
 import gc
@@ -6,11 +6,15 @@ import sqlite3
 
 import loky
 import sqlalchemy
+import typer
 from alembic.script import ScriptDirectory
 from dagster._core.storage.event_log.sqlite import sqlite_event_log
 from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
+
+from bidcurve.warehouse import migrate
+from bidcurve.warehouse.store import Warehouse
 
 
 def _read_dagsters_migrations_once():
@@ -53,10 +57,33 @@ def _compile_each_function_once(folder):
     Dispatcher.compile = in_turn
 
 
+def _copy_empty_warehouses():
+    """A new warehouse runs every migration, so this process makes one and copies it."""
+    bring_up_to_date, empty = Warehouse._bring_up_to_date, {}
+
+    def from_a_copy(self):
+        if self.path.exists():
+            bring_up_to_date(self)
+        elif (key := tuple(migrate.migrations().values())) in empty:
+            self.path.write_bytes(empty[key])
+        else:
+            bring_up_to_date(self)
+            empty[key] = self.path.read_bytes()
+
+    Warehouse._bring_up_to_date = from_a_copy
+
+
+def _build_the_commands_once():
+    """Typer inspects every command's signature each time that the app is called."""
+    typer.main.get_command = functools.cache(typer.main.get_command)
+
+
 def install(shared_folder):
     _read_dagsters_migrations_once()
     _make_the_stock_event_log_cheaper()
     _keep_worker_processes()
+    _copy_empty_warehouses()
+    _build_the_commands_once()
     _compile_each_function_once(shared_folder)
     # The libraries' objects last to the end, so no search for garbage needs to visit them.
     gc.freeze()

@@ -8,7 +8,7 @@ import pytest
 from bidcurve.errors import SourceError
 from bidcurve.sources.table.roles import flag
 from tests.builders import put
-from tests.sources.series import own_market, parsed
+from tests.sources.series import ORDINARY, known, own_market, parsed
 from tests.sources.test_price_rule import PRICES, suggested, text
 
 BERLIN = own_market("DE_LU", timezone="Europe/Berlin")
@@ -104,3 +104,9 @@ def test_a_wide_tables_messages_are_short(read):
 @pytest.mark.parametrize("header", ["Prix de l'heure", "l'écart ($/MWh)"])
 def test_a_suggested_flag_survives_the_shell(header):
     assert shlex.split(flag("price", header)) == ["--column", f"price={header}"]
+
+
+def test_the_row_numbers_of_a_filtered_frame_are_no_driver(tmp_path):
+    rows = known(ORDINARY)[["start", "demand"]]
+    rows[rows.index != 5].to_parquet(path := tmp_path / "demand.parquet")
+    assert set(parsed(path, BERLIN).rows["drivers"]["name"]) == {"demand"}

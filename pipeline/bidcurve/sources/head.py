@@ -128,7 +128,10 @@ class Head:
     def all_rows(self) -> list[Row]:
         """The first rows that are not empty, read with each delimiter that the file may have."""
         if self.is_parquet:
-            return [Row("", 0, 0, self.parquet().schema_arrow.names)]
+            fields = self.parquet().schema_arrow
+            # pandas saves the row numbers of a filtered frame as a column, which is no data.
+            is_index = (field.name.startswith("__index_level_") and pa.types.is_integer(field.type) for field in fields)
+            return [Row("", 0, 0, [name for name, skip in zip(fields.names, is_index, strict=True) if not skip])]
         found: list[Row] = []
         for delimiter in (each for each in _DELIMITERS if each in self.text and self._is_delimited):
             reader = csv.reader(io.StringIO(self.text, newline=""), delimiter=delimiter, skipinitialspace=True)
