@@ -18,14 +18,21 @@ import duckdb
 from bidcurve.days import DayRange
 from bidcurve.demo.files import DAYS, write_files
 from bidcurve.warehouse.tables import all_tables
+from bidcurve.warehouse.tables.loads import LOAD_SPANS
+
+_ORDER_OF_LOADS = {("loads", "number"), ("load_parts", "step")}
 
 
 def contents(home: Path) -> dict[str, dict[object, tuple[int, int]]]:
-    """For each table and day, the number of rows and a hash of them. Clock times are left out."""
+    """For each table and day, the number of rows and a hash of them.
+
+    Clock times are left out, and so is the order in which loads were laid, which depends on how the runs split the days.
+    """
     found = {}
     with duckdb.connect(home / "warehouse.duckdb", read_only=True) as connection:
-        for table in (table for table in all_tables() if not table.is_view):
-            columns = ", ".join(f'"{column.name}"' for column in table.columns if column.type != "TIMESTAMP")
+        for table in (table for table in all_tables() if not table.is_view and table is not LOAD_SPANS):
+            names = [column.name for column in table.columns if column.type != "TIMESTAMP"]
+            columns = ", ".join(f'"{name}"' for name in names if (table.name, name) not in _ORDER_OF_LOADS)
             day = "delivery_date" if "delivery_date" in table.names else "NULL"
             rows = connection.sql(
                 f"SELECT {day}, count(*), sum(hash({columns})) FROM {table.name} GROUP BY 1"

@@ -1,4 +1,4 @@
-"""This module spares the tests' own processes work that would be repeated. It changes no result, only the time taken."""
+"""This module spares the tests' own processes repeated work. It changes no result, only the time taken."""
 
 import functools
 import gc

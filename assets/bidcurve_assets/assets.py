@@ -66,6 +66,11 @@ def _ends_of_the_daily_chain() -> list[str]:
     return [stage.name for stage in daily if not any(stage.name in other.rests_on for other in daily)]
 
 
+def _parents(asset: Stage) -> list[str]:
+    """Leave a history asset's next-day parents out, or Dagster would warn of them before each backfill."""
+    return [name for name in asset.rests_on if asset.job != "history" or declared(name).job == "history"]
+
+
 def _specs(market: Market, partitions: dg.PartitionsDefinition[str]) -> list[dg.AssetSpec]:
     def spec(name: str, description: str, deps: Iterable[str], **more: Any) -> dg.AssetSpec:
         return dg.AssetSpec(
@@ -81,7 +86,7 @@ def _specs(market: Market, partitions: dg.PartitionsDefinition[str]) -> list[dg.
         spec(
             asset.name,
             asset.description,
-            asset.rests_on,
+            _parents(asset),
             partitions_def=partitions,
             code_version=str(asset.version),
             metadata=schema_metadata(asset.table),

@@ -48,7 +48,9 @@ def test_two_runs_at_once_and_a_full_disk(cli, tmp_path):
     message = full.communicate()[1]
     assert full.returncode == 1 and "intact" in message and "Traceback" not in message
     after = contents(tmp_path / "full")
-    assert all(rows.items() <= after[table].items() for table, rows in before.items() if table != "stage_days")
+    # The list of loads has no day to be compared by, and grows with the days that were stored in time.
+    kept = before.keys() - {"stage_days", "loads"}
+    assert [table for table in kept if not before[table].items() <= after[table].items()] == []
     assert cli(*run, home=tmp_path / "full").code == 0
     assert contents(tmp_path / "full") == contents(tmp_path / "clean")
 

@@ -11,7 +11,7 @@ from bidcurve.planner import due_work
 from bidcurve.queries.lookup import next_auction
 from bidcurve.queries.status import market_status
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.ingest import load
+from bidcurve.stages.ingest import batch_reader
 from bidcurve.stages.ingest.fetch import inbox
 from bidcurve.stages.ingest.load import ingest
 from bidcurve_assets.assets import Runtime
@@ -168,11 +168,11 @@ def test_the_sensor_does_not_answer_the_drivers_that_its_own_run_loaded(ws, isle
 
 
 def test_a_bad_file_of_days_ahead_fails_the_drivers_and_spares_the_forecast(ws, cli, tmp_path, monkeypatch):
-    def parse(file, *rest, parse=load.parse):
+    def parse(file, *rest, parse=batch_reader.parse):
         return 1 / 0 if file.name == "wind.csv" else parse(file, *rest)
 
-    monkeypatch.setattr(load, "parse", parse)
-    monkeypatch.setattr(load, "already_parsed", lambda *_: None)
+    monkeypatch.setattr(batch_reader, "parse", parse)
+    monkeypatch.setattr(batch_reader, "already_parsed", lambda *_: None)
     monkeypatch.setenv("BIDCURVE_COMPUTE__WORKERS", "1")
     put(tmp_path / "in", "prices.csv", prices())
     put(tmp_path / "in", "wind.csv", issue(6, DayRange(LAST + DAY, AHEAD.last)))
