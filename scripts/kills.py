@@ -26,7 +26,7 @@ _ORDER_OF_LOADS = {("loads", "number"), ("load_parts", "step")}
 def contents(home: Path) -> dict[str, dict[object, tuple[int, int]]]:
     """For each table and day, the number of rows and a hash of them.
 
-    Clock times are left out, and so is the order in which loads were laid, which depends on how the runs split the days.
+    Clock times are left out, and so is the order in which loads were laid, which depends on how runs split the days.
     """
     found = {}
     with duckdb.connect(home / "warehouse.duckdb", read_only=True) as connection:
