@@ -107,7 +107,7 @@ def test_the_daily_stage_plans_listed_plants_once_unless_forced(ws):
 @pytest.mark.usefixtures("stored_forecasts")
 def test_without_a_date_the_next_auction_is_planned(ws, cli):
     ran = cli("storage", "--market", "omie", "--mw", 50, "--mwh", 100, "--bids")
-    assert list(ran.table) == ["delivery_date", "period", "side", "price", "quantity_mw", "start", "end"]
+    assert list(ran.table) == ["delivery_date", "period", "side", "price", "start", "end", "quantity_mw"]
     assert set(ran.table["delivery_date"]) == {str(SHORT_DAY)}
     assert ran.table["quantity_mw"].equals(ran.table["quantity_mw"].round(1))
 

@@ -60,9 +60,13 @@ def file_stem(ws: Workspace, market: Market, name: str, stored_names: Iterable[s
 
 
 def _with_times(market: Market, day: date, rows: pd.DataFrame) -> pd.DataFrame:
-    """Add the zoned start and end of delivery. They come last, because programs may count columns from the left."""
+    """Add the zoned start and end of delivery.
+
+    Programs may count columns from either side, so the times follow the others, and a bid's quantity stays last.
+    """
     starts = pd.DatetimeIndex(market.display_starts(day))[rows["period"].to_numpy(int) - 1]
-    return rows.assign(start=starts, end=starts + pd.Timedelta(minutes=market.period_minutes(day)))
+    rows = rows.assign(start=starts, end=starts + pd.Timedelta(minutes=market.period_minutes(day)))
+    return rows[sorted(rows.columns, key=lambda name: name == "quantity_mw")]
 
 
 def stored_plans(ws: Workspace, market: Market, day: date | None = None, **equals: Any) -> list[StoredPlan]:
