@@ -182,8 +182,8 @@ def offer_study(
     """
     from bidcurve.export import write_csv
     from bidcurve.offering.remit import REMIT
+    from bidcurve.queries.decision_files import distinct_stem
     from bidcurve.queries.firms import firm_names
-    from bidcurve.queries.offers import firm_stem
     from bidcurve.stages.decide.offer_study import study_offers
 
     ws, found = open_market(ctx, market)
@@ -203,7 +203,8 @@ def offer_study(
     for weight in weights:
         with_flags(settings, risk_weight=weight)
     study = study_offers(ws, found, firm, days, settings, flexibilities=shares, risk_weights=weights, zone=zone)
-    folder = ws.home / "offers" / f"study_{found.name}_{first}_{last}_{firm_stem(study.firm, firm_names(ws, found))}"
+    stem = distinct_stem(study.firm, firm_names(ws, found))
+    folder = ws.home / "offers" / f"study_{found.name}_{first}_{last}_{stem}"
     for name, frame in {"table1": study.table_1, "table2": study.table_2, "days": study.days}.items():
         write_csv(frame, folder / f"{name}.csv")
     shown = study.table_1 if table == 1 else study.table_2

@@ -2,8 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
-from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
 from pathlib import Path
@@ -13,6 +11,7 @@ import pandas as pd
 
 from bidcurve.days import ALL_DAYS
 from bidcurve.markets import Market
+from bidcurve.queries.decision_files import distinct_stem, with_delivery_times
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.sources.text import fold
 from bidcurve.warehouse.session import Days
@@ -20,7 +19,6 @@ from bidcurve.warehouse.tables.offers import OFFER_BLOCKS, OFFER_RESULTS, OFFER_
 
 #: What tells one of a day's offers from another.
 OFFER_KEY = list(OFFER_RUNS.key[2:])
-_STEM_LENGTH = 60
 
 
 @dataclass(frozen=True, eq=False)
@@ -54,9 +52,7 @@ class StoredOffer:
         return self._dated(steps).assign(side="sell")[columns]
 
     def _dated(self, rows: pd.DataFrame) -> pd.DataFrame:
-        starts = pd.DatetimeIndex(self.market.display_starts(self.day))[rows["period"].to_numpy(int) - 1]
-        ends = starts + pd.Timedelta(minutes=self.market.period_minutes(self.day))
-        return rows.assign(delivery_date=self.day, start=starts, end=ends)
+        return with_delivery_times(self.market, self.day, rows.assign(delivery_date=self.day))
 
     def path(self, ws: Workspace) -> Path:
         """Return where the CSV file of `table` is."""
@@ -67,19 +63,6 @@ class StoredOffer:
     def bids_path(self, ws: Workspace) -> Path:
         """Return where the CSV file of `bids` is."""
         return self.path(ws).with_stem(f"{self.path(ws).stem}_bids")
-
-
-def firm_stem(firm: str, others: Iterable[str]) -> str:
-    """Return the firm's name as part of a file's name, with a hash of it if one of `others` would give the same.
-
-    >>> firm_stem("Río S.A.", ["Río S.A.", "Acme"]), firm_stem("Río S.A.", ["RIO S A"])[:8]
-    ('rio_s_a', 'rio_s_a-')
-    """
-    plain = fold(firm)[:_STEM_LENGTH]
-    if all(other == firm or fold(other)[:_STEM_LENGTH] != plain for other in others):
-        return plain
-    # A folded name has no hyphen, so this cannot be another firm's plain stem.
-    return f"{plain}-{hashlib.sha256(firm.encode()).hexdigest()[:8]}"
 
 
 def read_offers(ws: Workspace, market: Market, days: Days, **equals: Any) -> list[StoredOffer]:
@@ -94,7 +77,7 @@ def read_offers(ws: Workspace, market: Market, days: Days, **equals: Any) -> lis
             warnings, shares = list(run["warnings"]), list(run["block_flexibility"])
             # A firm in the settings gives way only to another one there, so that a trial never renames the daily files.
             firms = set(session.read(OFFER_RUNS, market.name, [day], ["firm"])["firm"])
-            stem = firm_stem(run["firm"], listed & firms if run["firm"] in listed else firms)
+            stem = distinct_stem(run["firm"], listed & firms if run["firm"] in listed else firms)
             found.append(StoredOffer(market, day, summary, blocks, scenarios, warnings, shares, stem))
     return found
 

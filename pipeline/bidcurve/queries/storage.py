@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-import hashlib
 from collections.abc import Iterable
 from dataclasses import dataclass
 from datetime import date
@@ -13,11 +12,11 @@ import pandas as pd
 
 from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.markets import Market
+from bidcurve.queries.decision_files import distinct_stem, with_delivery_times
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.stage_rules import decision_is_current
 from bidcurve.runtime.ledger import Mark
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.sources.text import fold
 from bidcurve.warehouse.tables.storage import STORAGE_BIDS, STORAGE_PERIODS, STORAGE_PLANS
 
 
@@ -41,22 +40,13 @@ class StoredPlan:
         return ws.home / "offers" / f"storage_{self.market.name}_{self.day}_{self.file_stem}_{part}.csv"
 
 
-def plain_stem(name: str) -> str:
-    """Return a plant's name without case, accents or punctuation, cut to a length that suits a file's name."""
-    return fold(name)[:60]
-
-
 def file_stem(ws: Workspace, market: Market, name: str, stored_names: Iterable[str] = ()) -> str:
     """Return the plant's plain stem, with a hash of its exact name if another plant has the same one.
 
     A plant in the settings gives way only to another one there, so that a trial never renames the daily files.
     """
     listed = set(ws.settings.plants_in(market))
-    others = (listed if name in listed else listed | set(stored_names)) - {name}
-    if plain_stem(name) not in map(plain_stem, others):
-        return plain_stem(name)
-    # A plain stem never has a hyphen, so this cannot be another plant's.
-    return f"{plain_stem(name)}-{hashlib.sha256(name.encode()).hexdigest()[:8]}"
+    return distinct_stem(name, listed if name in listed else listed | set(stored_names))
 
 
 def _with_times(market: Market, day: date, rows: pd.DataFrame) -> pd.DataFrame:
@@ -64,8 +54,7 @@ def _with_times(market: Market, day: date, rows: pd.DataFrame) -> pd.DataFrame:
 
     Programs may count columns from either side, so the times follow the others, and a bid's quantity stays last.
     """
-    starts = pd.DatetimeIndex(market.display_starts(day))[rows["period"].to_numpy(int) - 1]
-    rows = rows.assign(start=starts, end=starts + pd.Timedelta(minutes=market.period_minutes(day)))
+    rows = with_delivery_times(market, day, rows)
     return rows[sorted(rows.columns, key=lambda name: name == "quantity_mw")]
 
 

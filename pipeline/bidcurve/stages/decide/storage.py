@@ -20,7 +20,8 @@ from bidcurve.offering.storage.planning import expected_plan
 from bidcurve.offering.storage.rules import PriceRules
 from bidcurve.offering.storage.store import Store, deliver
 from bidcurve.offering.storage.week import LaterDay, week_value
-from bidcurve.queries.storage import StoredPlan, plain_stem, stored_plans
+from bidcurve.queries.decision_files import plain_stem
+from bidcurve.queries.storage import StoredPlan, stored_plans
 from bidcurve.runtime.ledger import StageReport, digest
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
