@@ -9,6 +9,7 @@ import contextlib
 from collections.abc import Callable, Iterable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -30,6 +31,7 @@ from bidcurve.stages.force import force_stages
 from bidcurve_assets.instance import POSTED_TAG
 from bidcurve_assets.live_runs import mark_process
 from bidcurve_assets.metadata import schema_metadata
+from bidcurve_assets.run_log import run_logged
 from bidcurve_assets.states import PartitionStates
 
 REPORT = "report"
@@ -155,7 +157,7 @@ class _Step:
             force_stages(self.ws, self.market, days, [asset.name])
         assert asset.function is not None
         files = (paths, self.sources.download and not paths) if asset.is_source else ()
-        report: StageReport = asset.function(self.ws, self.market, days, *files)
+        report = run_logged(self.context.log, asset, days, partial(asset.function, self.ws, self.market, days, *files))
         if asset.changes_feed:
             self.update_feed(report)
         self.runtime.reports.append(report)
