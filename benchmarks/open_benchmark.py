@@ -24,7 +24,7 @@ def _published(path: Path, zone: str) -> pd.DataFrame:
     return rows.assign(delivery_date=times.normalize(), period=times.hour + 1, zone=zone)
 
 
-def run_market(folder: Path, name: str, models: list[str], save: Path | None) -> None:
+def run_market(folder: Path, name: str, models: list[str], save: Path | None, extra_members: list[str]) -> None:
     # The files have 24 rows on every day, as a market in UTC does.
     market = MarketSettings(timezone="UTC", zones=(name,), holiday_countries=(HOLIDAYS[name],)).market(name.lower())
     data = pd.read_csv(folder / f"{name}.csv.gz").rename(columns={"OT": "price"})
@@ -33,7 +33,8 @@ def run_market(folder: Path, name: str, models: list[str], save: Path | None) ->
     tables, seconds = [theirs], {}
     for model in models:
         start = time.process_time()
-        tables.append(backtest_prices(market, data, first, last, models=[model]))
+        members = extra_members if model == "best" else []
+        tables.append(backtest_prices(market, data, first, last, models=[model], extra_members=members))
         seconds[model] = time.process_time() - start
     rows = pd.concat(tables, ignore_index=True)
     if save:
@@ -50,12 +51,14 @@ def main() -> None:
     parser.add_argument("folder", type=Path, metavar="DIR")
     parser.add_argument("markets", nargs="*", metavar="MARKET", help=f"by default, {', '.join(HOLIDAYS)}")
     parser.add_argument("--models", default="best,lear-ensemble")
+    parser.add_argument("--extra-members", default="", metavar="A,B", help="models that join best, such as chronos")
     parser.add_argument("--save", type=Path, metavar="DIR", help="a folder to keep the forecasts in")
     arguments = parser.parse_args()
     if unknown := [name for name in arguments.markets if name not in HOLIDAYS]:
         parser.error(f"unknown market {unknown[0]!r}: expected {', '.join(HOLIDAYS)}")
+    extra_members = [name for name in arguments.extra_members.split(",") if name]
     for name in arguments.markets or HOLIDAYS:
-        run_market(arguments.folder, name, arguments.models.split(","), arguments.save)
+        run_market(arguments.folder, name, arguments.models.split(","), arguments.save, extra_members)
 
 
 if __name__ == "__main__":

@@ -5,6 +5,7 @@ Run with `python -m benchmarks.week_ahead DIR`. DIR holds ENTSO-E's price export
 """
 
 import argparse
+import json
 import tempfile
 from datetime import date, timedelta
 from pathlib import Path
@@ -44,10 +45,10 @@ def peer_forecasts(folder: Path) -> pd.DataFrame:
     )
 
 
-def own_forecasts(folder: Path, home: Path, first: date, last: date) -> pd.DataFrame:
+def own_forecasts(folder: Path, home: Path, first: date, last: date, extra_members: list[str]) -> pd.DataFrame:
     """Load the folder as it is, and backtest the days that the issues from `first` to `last` reach."""
     home.mkdir(parents=True, exist_ok=True)
-    (home / "bidcurve.toml").write_text(SETTINGS)
+    (home / "bidcurve.toml").write_text(f"{SETTINGS}[forecast]\nextra_members = {json.dumps(extra_members)}\n")
     run_command(home, "run", "--market", "finland", "--source", folder, "--no-forecast")
     days = ("--from", first + timedelta(1), "--to", last + timedelta(7))
     run_command(home, "backtest", "--market", "finland", *days, "--days", 7, "--models", "best,naive")
@@ -61,9 +62,12 @@ def main() -> None:
     parser.add_argument("--from", dest="first", type=date.fromisoformat, default=date(2025, 1, 6), help="first issue")
     parser.add_argument("--to", dest="last", type=date.fromisoformat, default=date(2025, 12, 22), help="last issue")
     parser.add_argument("--home", type=Path, help="a folder to keep the forecasts in")
+    parser.add_argument("--extra-members", default="", metavar="A,B", help="models that join best, such as chronos")
     arguments = parser.parse_args()
+    extra_members = [name for name in arguments.extra_members.split(",") if name]
     with tempfile.TemporaryDirectory() as scratch:
-        rows = own_forecasts(arguments.folder, arguments.home or Path(scratch), arguments.first, arguments.last)
+        home = arguments.home or Path(scratch)
+        rows = own_forecasts(arguments.folder, home, arguments.first, arguments.last, extra_members)
     rows = rows.merge(peer_forecasts(arguments.folder)).dropna()
     errors = rows[["best", "peer", "last_known_day"]].sub(rows["actual"], axis="index").abs()
     table = errors.assign(in_80=100 * rows["in_80"]).groupby(rows["days_ahead"]).mean()

@@ -15,9 +15,10 @@ def short_reach_note(reaches: dict[str, int], days: int) -> str:
     >>> short_reach_note({"best": 7, "lear": 1, "curves": 1}, 3)
     'These models reach only one day ahead: lear, curves.'
     """
-    short = [name for name, reach in reaches.items() if reach < days]
-    if not short:
-        return ""
-    if len(short) == 1:
-        return f"The model {short[0]} reaches only one day ahead."
-    return f"These models reach only one day ahead: {', '.join(short)}."
+    sentences = []
+    for reach in sorted({reach for reach in reaches.values() if reach < days}):
+        names = [name for name in reaches if reaches[name] == reach]
+        ahead = "only one day ahead" if reach == 1 else f"only {reach} days ahead"
+        many = f"These models reach {ahead}: {', '.join(names)}."
+        sentences.append(many if len(names) > 1 else f"The model {names[0]} reaches {ahead}.")
+    return " ".join(sentences)

@@ -11,8 +11,9 @@ from bidcurve.days import DayRange
 from bidcurve.forecasting import model_names
 from bidcurve.forecasting.data.windows import days_read
 from bidcurve.forecasting.engine import Task, run_models
+from bidcurve.forecasting.members import parts_of
 from bidcurve.forecasting.models import day_network
-from bidcurve.forecasting.registry import parts_of, resolve
+from bidcurve.forecasting.registry import resolve
 from bidcurve.queries.forecasts import read_forecast
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.queries.scenarios import curve_scenarios

@@ -13,9 +13,10 @@ from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.data.history import AROUND, REGION
 from bidcurve.forecasting.data.refit import non_negative_ridge
 from bidcurve.forecasting.engine import Task, run_models
+from bidcurve.forecasting.members import parts_of
 from bidcurve.forecasting.models import day_network
 from bidcurve.forecasting.models.driver_regression import regress_on_drivers
-from bidcurve.forecasting.registry import parts_of, resolve
+from bidcurve.forecasting.registry import resolve
 from bidcurve.queries.scores import _part_time_models
 from bidcurve.settings.markets import MarketSettings
 from tests.builders import put

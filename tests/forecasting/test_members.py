@@ -15,11 +15,12 @@ from bidcurve.forecasting.data.resolution import within_hours
 from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.data.windows import REFIT_DAYS, calibration_days
 from bidcurve.forecasting.engine import Task, finish, run_models
+from bidcurve.forecasting.members import MEMBERS
 from bidcurve.forecasting.models import day_network
 from bidcurve.forecasting.models.lear import lear, lear_ensemble
 from bidcurve.forecasting.models.perceptron import ROUNDING, Perceptron
 from bidcurve.forecasting.point import Point
-from bidcurve.forecasting.registry import MEMBERS, resolve
+from bidcurve.forecasting.registry import resolve
 from bidcurve.markets import GME, OMIE
 from tests.forecasting import week
 

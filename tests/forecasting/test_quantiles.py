@@ -12,8 +12,8 @@ from bidcurve.forecasting import QUANTILES
 from bidcurve.forecasting.data.panel import CurvePanel
 from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.engine import finish
+from bidcurve.forecasting.members import parts_of
 from bidcurve.forecasting.point import Point
-from bidcurve.forecasting.registry import parts_of
 from bidcurve.forecasting.uncertainty.calibration import forecast_quantiles, held_above_floor
 from bidcurve.forecasting.uncertainty.price_scale import PriceScale
 from bidcurve.markets import GME, OMIE

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import logging
 import sys
 from enum import StrEnum
 from itertools import chain
@@ -135,6 +136,10 @@ def backtest(
     say(f"Forecast {counted(len(report.stored), 'day')}; {len(report.unchanged):,} already up to date.")
     say_briefly(report.notes, "yellow")
     say_briefly([f"Failed: {failure}" for failure in report.failures], "red")
+    for traceback in [failure.traceback for failure in report.failures if failure.traceback][:1]:
+        logging.getLogger("bidcurve").debug(traceback)
+    if report.failures and not (report.stored or report.unchanged):
+        raise typer.Exit(1)
     if (report.stored or report.unchanged) and first > loaded_days(ws, chosen)[-1]:
         say(f"There are no scores yet, because the results of {first} are not loaded.")
         if prints_json():

@@ -11,8 +11,10 @@ if TYPE_CHECKING:
     from bidcurve.forecasting.frames import backtest_prices, draw_scenarios, forecast_prices, score_forecasts
     from bidcurve.forecasting.models.prediction import Model, Prediction
     from bidcurve.forecasting.registry import model_names
+    from bidcurve.forecasting.spec import ModelUnavailable
     from bidcurve.forecasting.uncertainty.curve_scenarios import CurveScenarios
     from bidcurve.forecasting.uncertainty.quantiles import QUANTILES
+    from bidcurve.forecasting.user_models.declaration import declare_model
 
 __all__ = [
     "QUANTILES",
@@ -20,9 +22,11 @@ __all__ = [
     "CurveScenarios",
     "History",
     "Model",
+    "ModelUnavailable",
     "Prediction",
     "Scores",
     "backtest_prices",
+    "declare_model",
     "draw_scenarios",
     "forecast_prices",
     "model_names",
@@ -35,9 +39,11 @@ _MODULE_OF = {
     "CurveScenarios": "uncertainty.curve_scenarios",
     "History": "data.history",
     "Model": "models.prediction",
+    "ModelUnavailable": "spec",
     "Prediction": "models.prediction",
     "Scores": "evaluation.scores",
     "backtest_prices": "frames",
+    "declare_model": "user_models.declaration",
     "draw_scenarios": "frames",
     "forecast_prices": "frames",
     "model_names": "registry",

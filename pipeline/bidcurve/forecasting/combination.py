@@ -13,19 +13,16 @@ from bidcurve.arrays import Floats
 from bidcurve.days import delivery_day
 from bidcurve.forecasting.data.history import ShortZones
 from bidcurve.forecasting.data.windows import calibration_days
-from bidcurve.forecasting.models.ranks import DEMAND_ONLY
+from bidcurve.forecasting.members import BEST, NO_EXTRAS, Member, Specs, members_of_best, part_for
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
-from bidcurve.forecasting.registry import BEST, RANKS, members_of_best, part_for
 from bidcurve.markets import Market
 
 #: How firmly the weights hold to their priors, in days of evidence.
 _PRIOR_DAYS = 20.0
 #: The share of its prior weight that `curves` keeps where bids come late.
 _LATE_BIDS_SHARE = 0.15
-#: The share that the rank regression keeps beside `curves` on timely bids, which then do much of its work.
-_RANKS_BESIDE_CURVES = 0.4
-#: The share that it keeps without wind and sun.
-_RANKS_ON_DEMAND_ONLY = 0.25
+#: The share that a member keeps without the wind and the sun that it relies on.
+_ON_DEMAND_ONLY = 0.25
 #: The days of errors with which a member gets its full prior weight.
 _TRIAL_DAYS = 14
 #: At each horizon, one of these is the member that runs on the shortest history.
@@ -75,19 +72,24 @@ def _blend(forecasts: Floats, weights: Floats) -> Floats:
     return np.asarray((np.nan_to_num(forecasts) * present).sum(axis=-1) / np.where(total > 0, total, np.nan))
 
 
-def _priors(market: Market, priors: Mapping[str, float], running: Mapping[str, Point], errors: Floats) -> Floats:
+def _priors(market: Market, members: Mapping[str, Member], running: Mapping[str, Point], errors: Floats) -> Floats:
     """The members' weights before their errors count.
 
     Only the first to run on a short history is sound on so few days, so each other member earns its weight by and by.
     """
-    shares = dict.fromkeys(priors, 1.0)
+    shares = dict.fromkeys(members, 1.0)
     if "curves" in running:
-        shares |= {"curves": _LATE_BIDS_SHARE} if market.bid_lag_days else {RANKS: _RANKS_BESIDE_CURVES}
-    if RANKS in running and running[RANKS].note.endswith(DEMAND_ONLY):
-        shares[RANKS] = _RANKS_ON_DEMAND_ONLY
+        timely = {name: member.beside_curves for name, member in members.items()}
+        shares |= {"curves": _LATE_BIDS_SHARE} if market.bid_lag_days else timely
+    shares |= {name: _ON_DEMAND_ONLY for name, point in running.items() if point.demand_only}
     record = np.isfinite(errors).any(axis=1).sum(axis=0).clip(max=_TRIAL_DAYS)
-    earned = np.where([name in _LEAST_DEMANDING for name in priors], 1.0, (record + 1) / (_TRIAL_DAYS + 1))
-    return np.asarray(earned * list(shares.values()) * list(priors.values()))
+    earned = np.where([name in _LEAST_DEMANDING for name in members], 1.0, (record + 1) / (_TRIAL_DAYS + 1))
+    # An extra member's prior is a share of the blend, so its weight is its odds against the built-in members.
+    is_extra = np.array([member.is_extra for member in members.values()])
+    priors = [member.prior / (1 - member.prior) if member.is_extra else member.prior for member in members.values()]
+    weights = earned * list(shares.values()) * priors
+    built_in = weights[~is_extra & [name in running for name in members]].sum()
+    return np.asarray(np.where(is_extra, weights * (built_in or 1.0), weights))
 
 
 def _least_demanding(members: Mapping[str, Point]) -> Point:
@@ -117,18 +119,26 @@ def _note(members: dict[str, Point], weights: Floats, zones: tuple[str, ...]) ->
 
 
 def combine(
-    market: Market, origin: date, points: Points, actual: Floats, days_ahead: int = 1, blend: str = BEST
+    market: Market,
+    origin: date,
+    points: Points,
+    actual: Floats,
+    days_ahead: int = 1,
+    blend: str = BEST,
+    specs: Specs = NO_EXTRAS,
 ) -> tuple[Point, Floats]:
     """Return a blend at one horizon, and what its weights would have given on the calibration days.
 
-    `actual` holds the prices of those days. Each zone has its own weights.
+    `actual` holds the prices of those days. Each zone has its own weights. `specs` holds the extra members.
     """
-    priors, day = members_of_best(days_ahead), delivery_day(origin, days_ahead)
-    members = {name: points[origin, part_for(blend, name)] for name in priors}
+    lineup, day = members_of_best(days_ahead, specs), delivery_day(origin, days_ahead)
+    parts = [part_for(blend, name, specs) for name in lineup]
+    members = {
+        name: points[origin, part].ahead(days_ahead, actual.shape[1]) for name, part in zip(lineup, parts, strict=True)
+    }
     if all(point.prices is None for point in members.values()):
         return _least_demanding(members), actual
     days = [*calibration_days(origin), day]
-    parts = [part_for(blend, name) for name in members]
     forecasts = np.stack([past_points(points, days, part, actual[0], days_ahead) for part in parts], axis=-1)
     zones = tuple(zone for zone in market.zones if any(zone in point.zones for point in members.values()))
     blended, weights = np.full(forecasts.shape[:-1], np.nan), np.zeros((len(zones), len(members)))
@@ -136,7 +146,7 @@ def combine(
         place, ran = market.zones.index(zone), np.array([zone in point.zones for point in members.values()])
         own, running = forecasts[:, :, place], dict(compress(members.items(), ran))
         errors = actual[:, :, place, None] - own[:-1]
-        own_weights[ran] = combination_weights(errors[..., ran], _priors(market, priors, running, errors)[ran])
+        own_weights[ran] = combination_weights(errors[..., ran], _priors(market, lineup, running, errors)[ran])
         blended[..., place] = _blend(reined_in(own[..., ran], errors[..., ran]), own_weights[ran])
     note = _note(members, weights.mean(axis=0), zones)
     return Point(within_limits(market, day, blended[-1]), note, zones), blended[:-1]

@@ -17,20 +17,21 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from bidcurve.arrays import Bools, Floats
-from bidcurve.days import DAY, delivery_day
+from bidcurve.days import delivery_day
+from bidcurve.forecasting.answers import as_point
 from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.data.clock import n_slots
 from bidcurve.forecasting.data.history import CannotForecast, History, ShortZones
 from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.data.windows import REFIT_DAYS, calibration_days
-from bidcurve.forecasting.models.prediction import Prediction
-from bidcurve.forecasting.models.ranks import DEMAND_ONLY
+from bidcurve.forecasting.members import BLENDS, NO_EXTRAS, Specs, members_of_best, part_for, parts_of
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
-from bidcurve.forecasting.registry import BLENDS, DRIVER_SOURCES, RANKS, ModelSpec, part_for, parts_of
 from bidcurve.forecasting.result import Forecast
+from bidcurve.forecasting.spec import DRIVER_SOURCES, ModelSpec, ModelUnavailable
 from bidcurve.forecasting.uncertainty.intervals import TrackRecord, curve_scale
 from bidcurve.forecasting.uncertainty.price_scale import PriceScale
 from bidcurve.forecasting.uncertainty.quantiles import MEDIAN, QUANTILES
+from bidcurve.forecasting.user_models.places import describe
 from bidcurve.markets import Market
 
 #: With errors of this many days, the price of `best` is its median.
@@ -38,38 +39,19 @@ _MEDIAN_DAYS = 21
 _YEAR_DAYS = 364
 
 
-def _in_all_zones(known: History, day: date, answer: Floats) -> Floats:
-    """Check one day's prices, hold them within the market's limits, and add NaN for the zones without history."""
-    prices, shape = np.asarray(answer, float), (known.slots, len(known.zones))
-    if prices.shape != shape:
-        raise ValueError(f"expected prices of shape {shape} (slots, zones), got {prices.shape}")
-    everywhere = np.full((known.slots, len(known.market.zones)), np.nan)
-    everywhere[:, [known.market.zones.index(zone) for zone in known.zones]] = within_limits(known.market, day, prices)
-    return everywhere
-
-
-def _checked(known: History, answer: Prediction | Floats) -> Point:
-    prediction = answer if isinstance(answer, Prediction) else Prediction(answer)
-    prices, count = _in_all_zones(known, known.day, prediction.prices), known.slots * len(known.zones)
-    if prediction.curves and any(len(side) != count for side in prediction.curves):
-        raise ValueError(f"expected {count} curves a side, one for each slot and zone")
-    point = Point(prices, prediction.note, known.zones, prediction.curves, coefficients=prediction.coefficients)
-    if prediction.later is None:
-        return point
-    later = (_in_all_zones(known, known.day + lead * DAY, each) for lead, each in enumerate(prediction.later, 1))
-    return replace(point, later=np.array(list(later)))
-
-
 def _run_one(known: History, spec: ModelSpec) -> Point:
     try:
-        return _checked(known, spec.model(known))
+        return as_point(known, spec.model(known), spec.reach)
     except ShortZones as short:
         point = _run_one(known.without(short.zones), spec)
         return replace(point, note="; ".join(filter(None, [str(short), point.note])))
     except CannotForecast as reason:
         return Point(None, str(reason))
-    except Exception as error:
-        return Point(None, repr(error), failed=True, traceback=traceback.format_exc())
+    except ModelUnavailable:
+        raise
+    except (Exception, SystemExit) as error:
+        note = describe(error, spec.defined_at) if spec.defined_at else repr(error)
+        return Point(None, note, failed=True, traceback=traceback.format_exc())
 
 
 @dataclass(frozen=True, eq=False)
@@ -78,7 +60,7 @@ class Task:
 
     timeline: Timeline
     window_days: int
-    specs: Mapping[str, ModelSpec]
+    specs: Specs
     jobs: Mapping[date, Sequence[str]]
 
 
@@ -97,23 +79,32 @@ def _by_timeline(task: Task, names: Sequence[str]) -> list[tuple[Timeline, Seque
         (task.timeline, [name for name in names if name not in without]),
         (task.timeline.without_weather(), without),
     )
-    return [(timeline, own) for timeline, own in groups if own]
+    return [(timeline, group) for timeline, group in groups if group]
 
 
 def run_models(task: Task) -> dict[tuple[date, str], Point]:
     """Each job's point forecast."""
     points: dict[tuple[date, str], Point] = {}
+    wanted = [(day, name) for day, names in task.jobs.items() for name in names]
+    # A model that lacks its package or its weights is asked only once.
+    unavailable = {name: why for name in {name for _, name in wanted} if (why := task.specs[name].why_unavailable())}
     # The matrices are too small to gain from threads, and the number of threads would change the last digits.
     with threadpool_limits(1, "blas"):
         for day, names in task.jobs.items():
-            for timeline, own in _by_timeline(task, names):
+            for timeline, group in _by_timeline(task, names):
+                if not (group := [name for name in group if name not in unavailable]):
+                    continue
                 try:
                     known = timeline.known_for(day, task.window_days)
                 except CannotForecast as reason:
-                    points |= {(day, name): Point(None, str(reason)) for name in own}
-                else:
-                    points |= {(day, name): _run_one(known, task.specs[name]) for name in own}
-    return points
+                    points |= {(day, name): Point(None, str(reason)) for name in group}
+                    continue
+                for name in group:
+                    try:
+                        points[day, name] = _run_one(known, task.specs[name])
+                    except ModelUnavailable as reason:
+                        unavailable[name] = str(reason)
+    return points | {key: Point(None, unavailable[key[1]], failed=True) for key in wanted if key not in points}
 
 
 def _out_of_range(prices: Floats, year: Floats) -> Bools:
@@ -121,6 +112,13 @@ def _out_of_range(prices: Floats, year: Floats) -> Bools:
     low, high = np.fmin.reduce(year, axis=(0, 1)), np.fmax.reduce(year, axis=(0, 1))
     room = np.maximum((high - low) / 2, 0.05 * np.maximum(-low, high))
     return np.asarray((prices < low - room) | (prices > high + room))
+
+
+def _bias_share(origin: date, name: str, points: Points, days_ahead: int) -> float:
+    """With wind and sun the rank regression has much of a blend's weight, and it already corrects its recent bias."""
+    members = members_of_best(days_ahead) if name in BLENDS else {}
+    correcting = [points[origin, part_for(name, each)] for each, member in members.items() if member.corrects_bias]
+    return 0.5 if any(point.prices is not None and not point.demand_only for point in correcting) else 1.0
 
 
 def finish(
@@ -131,34 +129,37 @@ def finish(
     window_days: int,
     reads_curves: bool,
     days_ahead: int = 1,
+    specs: Specs = NO_EXTRAS,
 ) -> Forecast:
     """Return the forecast of `name` at one horizon, from the point forecasts of `origins_behind`.
 
     `timeline` has the resolution of the delivery day. It may hold more than this model and window would read, and
-    `window_days` and `reads_curves` keep that from counting.
+    `window_days` and `reads_curves` keep that from counting. `specs` holds the extra members of `best`.
     """
     market, days, day = timeline.market, calibration_days(origin), delivery_day(origin, days_ahead)
     stop = (origin - timeline.days.first).days
     actual = timeline.prices[stop - len(days) : stop]
     year = timeline.prices[max(stop - min(max(window_days, len(days)), _YEAR_DAYS), 0) : stop]
     if name in BLENDS:
-        point, past = combine(market, origin, points, actual, days_ahead, name)
+        point, past = combine(market, origin, points, actual, days_ahead, name, specs)
     else:
         point = points[origin, name].ahead(days_ahead, timeline.slots)
         past = past_points(points, days, name, actual[0], days_ahead)
     if point.prices is None:
         return Forecast(market, day, days_ahead, name, point)
-    parts = parts_of(name, days_ahead)
+    parts = parts_of(name, days_ahead, specs)
     members = np.stack([past_points(points, [*days, day], part, actual[0], days_ahead) for part in parts])
 
     prices, quantiles = point.prices.copy(), np.full((*point.prices.shape, len(QUANTILES)), np.nan)
-    notes, stale = [point.note], False
-    # With wind and sun the rank regression has much of the weight, and it already corrects its own recent bias.
-    ranks = points[origin, part] if (part := part_for(name, RANKS)) in parts else Point(None)
-    bias_share = 0.5 if ranks.prices is not None and not ranks.note.endswith(DEMAND_ONLY) else 1.0
+    notes, stale, bias_share = [point.note], False, _bias_share(origin, name, points, days_ahead)
+    given = quantiles.copy() if point.quantiles is None else point.quantiles[0]
     for zone in map(market.zones.index, point.zones):
         record = TrackRecord(actual[..., zone], past[..., zone], days_ahead, bias_share)
         stale |= bool(np.isnan(record.actual[-1]).any())
+        if point.quantiles is not None:
+            if np.array_equal(np.isnan(given[:, zone, 0]), np.isnan(prices[:, zone])):
+                continue
+            notes.append("where the model gave no quantiles, they rest on its past errors")
         scale = PriceScale.of(record.actual)
         scale = curve_scale(scale, timeline, origin, zone) if reads_curves else scale
         if (found := record.quantiles(prices[:, zone], members[..., zone], scale, year[..., zone])) is None:
@@ -170,5 +171,6 @@ def finish(
         if name in BLENDS and record.error_days >= _MEDIAN_DAYS:
             # The median makes up for what the members miss alike at some prices, such as a floor.
             prices[:, zone] = quantiles[:, zone, MEDIAN]
+    quantiles = np.where(np.isnan(given), quantiles, given)
     point = replace(point, prices=prices, note="; ".join(filter(None, dict.fromkeys(notes))))
     return Forecast(market, day, days_ahead, name, point, quantiles, stale, _out_of_range(prices, year))

@@ -22,6 +22,7 @@ from bidcurve.forecasting.data.timeline import TidyRows
 from bidcurve.forecasting.data.windows import days_read
 from bidcurve.forecasting.engine import Task, blocks_of, finish, run_models
 from bidcurve.forecasting.evaluation.scores import Scores, errors_of
+from bidcurve.forecasting.faults import failures, member_warnings
 from bidcurve.forecasting.horizons import (
     Horizons,
     by_origin,
@@ -30,19 +31,21 @@ from bidcurve.forecasting.horizons import (
     points_behind,
     within_reach,
 )
-from bidcurve.forecasting.models.prediction import Model
+from bidcurve.forecasting.members import BLENDS, Specs, parts_of, reach_of
 from bidcurve.forecasting.point import Point
-from bidcurve.forecasting.registry import custom_entry, parts_of, reach_of, resolve
+from bidcurve.forecasting.registry import resolve
 from bidcurve.forecasting.result import Forecast
+from bidcurve.forecasting.spec import Parameters
 from bidcurve.forecasting.uncertainty.quantiles import QUANTILE_COLUMNS, readable
 from bidcurve.forecasting.uncertainty.scenarios import dated_path_rows, path_rows, paths_by_day
+from bidcurve.forecasting.user_models.declaration import ModelSource
 from bidcurve.markets import Market
 from bidcurve.settings.forecast import DEFAULT_WINDOW
 from bidcurve.wording import counted, short_reach_note
 
 Frame: TypeAlias = pd.DataFrame | pd.Series
 Frames: TypeAlias = Frame | Sequence[Frame]
-Models: TypeAlias = Sequence[str] | Mapping[str, Model]
+Models: TypeAlias = Sequence[str] | Mapping[str, ModelSource]
 
 
 def tidy_rows(
@@ -73,32 +76,58 @@ def tidy_rows(
     return TidyRows(market, own, series.get("drivers"), auctions, weather=series.get("weather"))
 
 
-def _forecasts(frames: TidyRows, wanted: Horizons, models: Models, window_days: int) -> Iterator[Forecast]:
+def _resolved(
+    models: Models, extra_members: Models, parameters: Mapping[str, Parameters] | None
+) -> tuple[list[str], Specs]:
+    """Return the names of the models that are asked for, and all that have to run for them."""
+    names, members = ([each] if isinstance(each, str) else list(each) for each in (models, extra_members))
+    if wrong := [name for name in (*names, *members) if not isinstance(name, str)]:
+        raise UsageError(f"expected names of models, or a dict from names to your own, got {wrong[0]!r}")
+    users: dict[str, ModelSource] = {}
+    for given in (models, extra_members):
+        for name, source in given.items() if isinstance(given, Mapping) else ():
+            # A built-in model stands in a dict under its own name.
+            if source != name and users.setdefault(name, source) != source:
+                raise UsageError(f"`models` and `extra_members` give the name {name!r} to two different models")
+    if members and not set(names) & set(BLENDS):
+        warnings.warn("`extra_members` has no effect, because `models` does not hold best", stacklevel=3)
+    return list(dict.fromkeys(names)), resolve(names, users, members, parameters)
+
+
+def _forecasts(
+    frames: TidyRows, wanted: Horizons, names: list[str], specs: Specs, window_days: int
+) -> Iterator[Forecast]:
     """Make each model's forecasts at the wanted origins and horizons that it reaches, those without prices too."""
     if window_days < 1:
         raise UsageError(f"expected a window of at least one day, got {window_days}")
-    market, names = frames.market, [models] if isinstance(models, str) else list(dict.fromkeys(models))
-    custom = {name: custom_entry(name, model) for name, model in models.items()} if isinstance(models, Mapping) else {}
-    specs = resolve(names, custom)
+    market, needed = frames.market, {part for name in names for part in parts_of(name)}
     if note := short_reach_note({name: reach_of(name, specs) for name in names}, max(map(max, wanted.values()))):
         warnings.warn(note, stacklevel=3)
     targets = within_reach(wanted, names, specs)
-    jobs = by_origin(points_behind(targets))
+    jobs = by_origin(points_behind(targets, specs))
     timeline_of = cache(lambda slots: frames.timeline(days_read(DayRange.spanning(wanted), window_days), slots))
     points: dict[tuple[date, str], Point] = {}
     for block in blocks_of(market, jobs):
         part = timeline_of(n_slots(market, block[0])).part(DayRange.spanning(block), window_days)
         made = run_models(Task(part, window_days, specs, {origin: jobs[origin] for origin in block}))
         for (origin, name), point in made.items():
-            if point.failed and origin in wanted:
-                raise BidcurveError(f"{name} failed for {origin}: {point.note}")
+            if point.failed and origin in wanted and name in needed:
+                error = BidcurveError(f"{name} failed for {origin}: {point.note}")
+                if point.traceback:
+                    error.add_note(point.traceback)
+                raise error
         points |= made
         for target in (each for each in targets if each.origin in block):
             origin, name, days_ahead = target
-            reads_curves = any("curves" in specs[each].reads for each in parts_of(name, days_ahead))
+            reads_curves = any("curves" in specs[each].reads for each in parts_of(name, days_ahead, specs))
             timeline = timeline_of(n_slots(market, target.day))
-            yield finish(timeline, origin, name, points, window_days, reads_curves, days_ahead)
+            yield finish(timeline, origin, name, points, window_days, reads_curves, days_ahead, specs)
         points |= {key: replace(point, curves=None) for key, point in made.items()}
+    for note in (
+        *(message for message, _ in failures(targets, points, specs)),
+        *member_warnings(targets, points, specs),
+    ):
+        warnings.warn(note, stacklevel=3)
 
 
 def _printed(forecast: Forecast, with_horizon: bool) -> pd.DataFrame:
@@ -121,18 +150,23 @@ def forecast_prices(
     window_days: int = DEFAULT_WINDOW,
     zone: str | None = None,
     days: int | None = None,
+    extra_members: Models = (),
+    model_parameters: Mapping[str, Parameters] | None = None,
 ) -> pd.DataFrame:
     """Forecast `day`, by default the one after the last price, and return what `bidcurve forecast` prints.
 
     The frames may be any table that `bidcurve read` takes, also with a DatetimeIndex; `zone` is for those that name
     none. Whatever in them was not yet public is ignored. `drivers` may be a list of frames, each with drivers,
     neighbours' series or weather.
-    `models` holds built-in names, or maps names to functions of your own. With `days`, from 1 to 7, that many days
-    are forecast from the same origin, starting with `day`, and a column `days_ahead` is added.
+    With `days`, from 1 to 7, that many days are forecast from the same origin, starting with `day`, and a column
+    `days_ahead` is added.
+    `models` holds built-in names, or maps names to your own functions, files or import paths. `extra_members`, in the
+    same form, adds models to `best`. `model_parameters` maps a model's name to its keyword arguments.
     """
     frames = tidy_rows(market, prices, drivers, bids, zone)
     target = frames.prices["delivery_date"].max().date() + DAY if day is None else as_day(day)
-    forecasts = list(_forecasts(frames, from_origins([target], 1 if days is None else days), models, window_days))
+    names, specs = _resolved(models, extra_members, model_parameters)
+    forecasts = list(_forecasts(frames, from_origins([target], 1 if days is None else days), names, specs, window_days))
     for each in forecasts:
         if each.point.prices is None:
             raise CannotForecast(_reason(each))
@@ -151,6 +185,8 @@ def backtest_prices(
     window_days: int = DEFAULT_WINDOW,
     zone: str | None = None,
     days: int | None = None,
+    extra_members: Models = (),
+    model_parameters: Mapping[str, Parameters] | None = None,
 ) -> pd.DataFrame:
     """The rows of `forecast_prices` for each day from `first` to `last`, each made from what was public by then.
 
@@ -160,7 +196,7 @@ def backtest_prices(
     frames = tidy_rows(market, prices, drivers, bids, zone)
     wanted = for_delivery_days(DayRange(as_day(first), as_day(last)), 1 if days is None else days)
     tables, reasons = [], defaultdict(list)
-    for each in _forecasts(frames, wanted, models, window_days):
+    for each in _forecasts(frames, wanted, *_resolved(models, extra_members, model_parameters), window_days):
         if each.point.prices is None:
             reasons[each.model].append(_reason(each))
         else:

@@ -9,7 +9,7 @@ from typing import NamedTuple
 
 from bidcurve.days import check_days_ahead, delivery_day, origin_of
 from bidcurve.forecasting.data.windows import origins_behind
-from bidcurve.forecasting.registry import ModelSpec, parts_of, reach_of
+from bidcurve.forecasting.members import Specs, parts_of, reach_of
 
 #: For each origin, the days ahead that are wanted of it.
 Horizons = Mapping[date, Sequence[int]]
@@ -42,7 +42,7 @@ def for_delivery_days(delivery_days: Iterable[date], days: int) -> Horizons:
     return dict(sorted(wanted.items()))
 
 
-def within_reach(wanted: Horizons, names: Sequence[str], specs: Mapping[str, ModelSpec]) -> list[Target]:
+def within_reach(wanted: Horizons, names: Sequence[str], specs: Specs) -> list[Target]:
     """List the wanted forecasts that each model reaches, in order of origin."""
     reach = {name: reach_of(name, specs) for name in names}
     return [
@@ -54,13 +54,13 @@ def within_reach(wanted: Horizons, names: Sequence[str], specs: Mapping[str, Mod
     ]
 
 
-def points_behind(targets: Iterable[Target]) -> set[tuple[date, str]]:
+def points_behind(targets: Iterable[Target], specs: Specs) -> set[tuple[date, str]]:
     """Return the origin and the model of each point forecast that these forecasts are made from."""
     return {
         (origin, part)
         for target in targets
         for origin in origins_behind(target.origin, target.days_ahead)
-        for part in parts_of(target.model, target.days_ahead)
+        for part in parts_of(target.model, target.days_ahead, specs)
     }
 
 

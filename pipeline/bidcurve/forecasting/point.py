@@ -35,17 +35,25 @@ class Point:
     traceback: str | None = None
     #: The prices of the following days, over (days, slots, all the market's zones).
     later: Floats | None = None
+    #: The model's own quantiles at `QUANTILES`, over (days from the first, slots, all the market's zones, levels).
+    quantiles: Floats | None = None
+    #: As in `Prediction`.
+    demand_only: bool = False
 
     def ahead(self, days_ahead: int, slots: int) -> Point:
         """Return the answer for one of the days that the model reaches, with this many slots."""
         if self.prices is None:
             return self
-        if days_ahead == 1:
-            return self if len(self.prices) == slots else Point(resample(self.prices, slots), self.note, self.zones)
-        assert self.later is not None
-        if np.isnan(prices := self.later[days_ahead - 2]).all():
-            return Point(None, "the prices that it needs for that day are missing")
-        return replace(self, prices=resample(prices, slots), curves=None, later=None)
+        if days_ahead == 1 and len(self.prices) == slots and self.quantiles is None:
+            return self
+        prices = self.prices
+        if days_ahead > 1:
+            assert self.later is not None
+            if np.isnan(prices := self.later[days_ahead - 2]).all():
+                return Point(None, "the prices that it needs for that day are missing")
+        quantiles = None if self.quantiles is None else resample(self.quantiles[days_ahead - 1], slots)[None]
+        point = replace(self, prices=resample(prices, slots), later=None, quantiles=quantiles)
+        return point if days_ahead == 1 and len(prices) == slots else replace(point, curves=None, coefficients=None)
 
 
 #: Answers by origin and model.

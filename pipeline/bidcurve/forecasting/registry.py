@@ -3,17 +3,26 @@
 from __future__ import annotations
 
 import difflib
-import sys
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, replace
-from functools import cache, partial
-from types import ModuleType
-from typing import cast
+from dataclasses import replace
+from functools import partial
+from pathlib import Path
 
 from bidcurve.arrays import Floats
 from bidcurve.days import MOST_DAYS_AHEAD
 from bidcurve.errors import UsageError
 from bidcurve.forecasting.data.history import History, with_lags
+from bidcurve.forecasting.members import (
+    BEST,
+    BEST_NO_WEATHER,
+    BLENDS,
+    LATER_MEMBERS,
+    MEMBERS,
+    NO_WEATHER,
+    RANKS,
+    part_for,
+    parts_of,
+)
 from bidcurve.forecasting.models.boosting import boosting
 from bidcurve.forecasting.models.curves import curves
 from bidcurve.forecasting.models.day_network import day_network
@@ -26,46 +35,11 @@ from bidcurve.forecasting.models.network import network
 from bidcurve.forecasting.models.prediction import Model, Prediction
 from bidcurve.forecasting.models.ranks import next_day_ranks, week_ranks
 from bidcurve.forecasting.models.targets import TARGETS, makes_curves, target_model, target_reads
+from bidcurve.forecasting.spec import DRIVER_SOURCES, ModelSpec, ModelUnavailable, Parameters, with_parameters
+from bidcurve.forecasting.user_models.declaration import ModelSource, user_spec
 
-BEST, RANKS = "best", "best:ranks"
-#: `best` as it would be without the weather. The names of its members end in `_NO_WEATHER` too.
-_NO_WEATHER = "-no-weather"
-BEST_NO_WEATHER = BEST + _NO_WEATHER
-#: The models that combine members.
-BLENDS = (BEST, BEST_NO_WEATHER)
-
-#: The members of `best` for the next auction, and their weights before any errors are known.
-MEMBERS = {
-    "curves": 1.0,
-    "best:network": 0.38,
-    "best:kernel": 0.32,
-    "best:day-network": 0.25,
-    "best:boosting": 0.2,
-    "best:lear": 0.1,
-    RANKS: 1.3,
-}
-#: The same for the days after it.
-LATER_MEMBERS = {"best:week": 1.0}
 #: Built-in names that give way to a user's model, which may have had the name first.
 _YIELDING = ("network", "lear-ensemble")
-
-
-@dataclass(frozen=True)
-class ModelSpec:
-    """A model, the inputs that it reads beside prices, whether it forecasts curves, and how far ahead."""
-
-    model: Model
-    reads: frozenset[str] = frozenset()
-    makes_curves: bool = False
-    #: It is part of the configuration, so raise it when forecasts should no longer be scored with earlier ones. A
-    #: member of `best` with an empty version leaves the configuration of `best` as it was without it.
-    version: str = "1"
-    #: How many days ahead it forecasts. With more than one, its `Prediction` has `later` prices.
-    reach: int = 1
-
-
-#: What a model reads if it takes drivers. Some of those are derived from the weather.
-DRIVER_SOURCES = frozenset({"drivers", "weather"})
 
 
 def _run_with_lags(model: Model, known: History) -> Prediction | Floats:
@@ -99,70 +73,19 @@ _BUILT_IN = {
     "best:week": replace(_on_drivers(week_ranks, version=""), reach=MOST_DAYS_AHEAD),
 } | {f"{target}/{method}": _paper_entry(target, method) for target in TARGETS for method in METHODS}
 _BUILT_IN |= {
-    member + _NO_WEATHER: replace(_BUILT_IN[member], reads=_BUILT_IN[member].reads - {"weather"})
+    member + NO_WEATHER: replace(_BUILT_IN[member], reads=_BUILT_IN[member].reads - {"weather"})
     for member in (*MEMBERS, *LATER_MEMBERS)
 }
+#: Built-in models that need more than the default install. They run only when named, and give way to a user's model.
+_ON_REQUEST: dict[str, ModelSpec] = {}
 
 
 def model_names() -> list[str]:
-    """The names of the built-in models."""
+    """The names of the built-in models that run on the default install."""
     return [
         *BLENDS,
-        *(name for name in _BUILT_IN if not name.startswith(f"{BEST}:") and not name.endswith(_NO_WEATHER)),
+        *(name for name in _BUILT_IN if not name.startswith(f"{BEST}:") and not name.endswith(NO_WEATHER)),
     ]
-
-
-@cache
-def _load(file: str, source: str) -> Model:
-    module = ModuleType(f"bidcurve_model_{abs(hash((file, source)))}")
-    module.__file__ = file
-    sys.modules[module.__name__] = module
-    try:
-        exec(compile(source, file, "exec"), vars(module))
-    except Exception as error:
-        raise UsageError(f"{file} cannot be loaded: {error!r}") from error
-    if not callable(function := getattr(module, "forecast", None)):
-        raise UsageError(f"{file}: expected a function `forecast(known)`")
-    return cast(Model, function)
-
-
-@dataclass(frozen=True)
-class FileModel:
-    """A user's model. It travels as source text, so a worker on another machine needs no copy of the file."""
-
-    file: str
-    source: str
-
-    def __post_init__(self) -> None:
-        _load(self.file, self.source)
-
-    def __call__(self, known: History) -> Prediction | Floats:
-        return _load(self.file, self.source)(known)
-
-
-def custom_entry(name: str, model: Model, version: str = "") -> ModelSpec:
-    """A user's model is given everything, and may return curves."""
-    if name in BLENDS or (name in _BUILT_IN and name not in _YIELDING):
-        raise UsageError(f"the model name {name!r} is built in; choose another")
-    return ModelSpec(model, DRIVER_SOURCES | {"curves", "step_fits", "curve_fits", "fits"}, True, version)
-
-
-def members_of_best(days_ahead: int) -> dict[str, float]:
-    """Return the members of `best` at one horizon, with their prior weights."""
-    return MEMBERS if days_ahead == 1 else LATER_MEMBERS
-
-
-def part_for(blend: str, member: str) -> str:
-    """Return the name of the model that runs as one member of one of the `BLENDS`."""
-    return member + blend.removeprefix(BEST)
-
-
-def parts_of(name: str, days_ahead: int | None = None) -> list[str]:
-    """Return the models that have to run for `name`, at one horizon or at any."""
-    if name not in BLENDS:
-        return [name]
-    members = [*MEMBERS, *LATER_MEMBERS] if days_ahead is None else members_of_best(days_ahead)
-    return [part_for(name, member) for member in members]
 
 
 def is_optional(name: str) -> bool:
@@ -170,22 +93,65 @@ def is_optional(name: str) -> bool:
     return name == BEST_NO_WEATHER or name.endswith(f"/{ARX_DRIVERS}")
 
 
-def reach_of(name: str, specs: Mapping[str, ModelSpec]) -> int:
-    """Return how many days ahead a model forecasts, given the result of `resolve`."""
-    return max(specs[part].reach for part in parts_of(name))
-
-
-def resolve(names: Sequence[str], custom: Mapping[str, ModelSpec]) -> dict[str, ModelSpec]:
-    """The entry of every model that has to run for `names`."""
-    allowed = [*model_names(), *custom]
-    if not names:
-        raise UsageError("expected at least one model")
+def check_names(names: Sequence[str], users: Sequence[str] = (), setting: str = "") -> None:
+    """Raise `UsageError` for a name that is neither built in nor one of the user's."""
+    allowed = list(dict.fromkeys([*model_names(), *_ON_REQUEST, *users]))
     for name in names:
         if name not in allowed:
             close = difflib.get_close_matches(name, allowed, n=1)
             plain = ", ".join(each for each in allowed if "/" not in each)
+            advice = ". Give a file or an import path a name in forecast.model_files" if {".", ":"} & set(name) else ""
             raise UsageError(
-                f"unknown model {name!r}{f' (did you mean {close[0]!r}?)' if close else ''}: expected {plain}, or "
-                f"TARGET/METHOD with a target of {', '.join(TARGETS)} and a method of {', '.join(METHODS)}"
+                f"{setting and f'{setting}: '}unknown model {name!r}"
+                f"{f' (did you mean {close[0]!r}?)' if close else ''}: expected {plain}, or TARGET/METHOD with a "
+                f"target of {', '.join(TARGETS)} and a method of {', '.join(METHODS)}{advice}"
             )
-    return {part: custom.get(part) or _BUILT_IN[part] for name in names for part in parts_of(name)}
+
+
+def _refuse(reason: str, known: History) -> Floats:
+    raise ModelUnavailable(reason)
+
+
+def resolve(
+    names: Sequence[str],
+    users: Mapping[str, ModelSource],
+    extra_members: Sequence[str] = (),
+    parameters: Mapping[str, Parameters] | None = None,
+    home: Path = Path(),
+) -> dict[str, ModelSpec]:
+    """Return every model that has to run for `names`. Of the user's models, only those are loaded.
+
+    A model in `names` that cannot be loaded, or cannot run on this install, is a `UsageError`. An extra member in that
+    state answers every origin with the reason, so that `best` goes on without it.
+    """
+    parameters, blends = parameters or {}, [name for name in names if name in BLENDS]
+    if not names:
+        raise UsageError("expected at least one model")
+    check_names(names, list(users))
+    check_names(extra_members, list(users), "forecast.extra_members")
+    check_names(list(parameters), list(users), "forecast.model_parameters")
+    for setting, given in (("extra_members", extra_members), ("model_parameters", parameters)):
+        if found := [name for name in given if name in BLENDS]:
+            raise UsageError(f"forecast.{setting}: expected single models, but {found[0]} is the blend itself")
+    for name in {*names, *(extra_members if blends else ())}.intersection(users):
+        if name in BLENDS or (name in _BUILT_IN and name not in _YIELDING):
+            raise UsageError(f"the model name {name!r} is built in; choose another")
+
+    def spec_of(name: str) -> ModelSpec:
+        if name in users and (name in names or name in extra_members):
+            return with_parameters(name, user_spec(name, users[name], home), parameters.get(name, {}), home)
+        return with_parameters(name, (_BUILT_IN | _ON_REQUEST)[name], parameters.get(name, {}), home)
+
+    specs = {part: spec_of(part) for name in names for part in parts_of(name)}
+    for name in names:
+        if name in specs and (reason := specs[name].why_unavailable()):
+            raise UsageError(f"{name} cannot run: {reason}")
+    for name in (name for name in dict.fromkeys(extra_members) if blends and name not in MEMBERS):
+        try:
+            spec = specs.get(name) or spec_of(name)
+        except UsageError as error:
+            spec = ModelSpec(partial(_refuse, str(error)), version="not loaded", reach=MOST_DAYS_AHEAD)
+        specs[name] = replace(spec, is_extra_member=True)
+        if BEST_NO_WEATHER in blends:
+            specs.setdefault(part_for(BEST_NO_WEATHER, name, specs), replace(spec, reads=spec.reads - {"weather"}))
+    return specs

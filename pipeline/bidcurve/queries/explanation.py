@@ -10,7 +10,7 @@ from bidcurve.forecasting.data.clock import n_slots
 from bidcurve.forecasting.data.fitted import FitRows
 from bidcurve.forecasting.data.history import History
 from bidcurve.forecasting.evaluation.explanation import WINDOW_DAYS
-from bidcurve.forecasting.registry import DRIVER_SOURCES
+from bidcurve.forecasting.spec import DRIVER_SOURCES
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.timeline import read_rows

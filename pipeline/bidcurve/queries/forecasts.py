@@ -41,9 +41,9 @@ def _check_model_names(ws: Workspace, session: Session, market: Market, names: S
     stored = session.read_arrow(MODEL_RUNS, market.name, columns=["model"], model=list(names))["model"]
     known = {*stored.unique().to_pylist(), *ws.settings.forecast.model_files}
     if others := [name for name in names if name not in known]:
-        from bidcurve.forecasting.registry import resolve
+        from bidcurve.forecasting.registry import check_names
 
-        resolve(others, {})
+        check_names(others)
 
 
 def not_past_the_data(runs: pd.DataFrame, last_loaded: date) -> pd.DataFrame:

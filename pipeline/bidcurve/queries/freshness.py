@@ -16,6 +16,8 @@ import pandas as pd
 
 from bidcurve import __version__
 from bidcurve.days import DAY, DayRange
+from bidcurve.errors import UsageError
+from bidcurve.forecasting.user_models.code import find_code
 from bidcurve.graph import assets, declared, sources_of, with_ancestors
 from bidcurve.markets import Market
 from bidcurve.queries.firms import ownership_digest
@@ -175,7 +177,16 @@ class Freshness:
     @cached_property
     def forecast_settings(self) -> str:
         settings = self.ws.settings.forecast
-        return digest(settings.digest(), self.market, __version__, self._contents(settings.model_files.values()))
+        code = digest(*map(self._model_code, settings.model_files.values()))
+        return digest(settings.digest(), self.market, __version__, code)
+
+    def _model_code(self, reference: Path) -> object:
+        """Return what stands for a user's model in a hash: a single file's bytes, as in every release, or a version."""
+        try:
+            code = find_code(reference, self.ws.home)
+        except UsageError:
+            return False
+        return Path(code.files[0].path).read_bytes() if code.is_single_file else code.version
 
     @cached_property
     def issued_for_good(self) -> set[date]:

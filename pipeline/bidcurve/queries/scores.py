@@ -10,7 +10,8 @@ from bidcurve.days import ALL_DAYS, DAY, MOST_DAYS_AHEAD, DayRange
 from bidcurve.errors import NoDataError
 from bidcurve.forecasting.evaluation.scores import Scores, errors_of
 from bidcurve.forecasting.evaluation.weather_gain import weather_gain
-from bidcurve.forecasting.registry import BEST, BEST_NO_WEATHER, is_optional
+from bidcurve.forecasting.members import BEST, BEST_NO_WEATHER
+from bidcurve.forecasting.registry import is_optional
 from bidcurve.markets import Market
 from bidcurve.queries.runs import FORECAST_KEY, preferred, prices_of
 from bidcurve.runtime.ledger import fingerprints

@@ -1,7 +1,9 @@
 """Settings for the daily forecast and backtests."""
 
+import hashlib
 import re
 from pathlib import Path
+from typing import Any
 
 from pydantic import Field, field_validator
 
@@ -34,7 +36,17 @@ class ForecastSettings(Section):
     use_weather: bool = True
     """Whether weather is downloaded, and whether models may use the weather that is stored. It needs `use_drivers`."""
     model_files: dict[str, Path] = Field(default={})
-    """Your own models by name: Python files that define `forecast(known)`, relative to the home folder."""
+    """Your own [models](models.md) by name. Each is a Python file that defines `forecast(known)`, relative to the home
+    folder, or an import path such as `package.module`. Add `:name` for another function."""
+    model_parameters: dict[str, dict[str, Any]] = Field(default={})
+    """A table for each model that takes parameters. They are passed to it as keyword arguments."""
+    extra_members: tuple[str, ...] = ()
+    """Models that join `best`, built in or your own. Each earns its weight at every horizon that it reaches."""
+
+    def digest(self) -> str:
+        """Hash the values. Settings that were added later count only once they are used, so older hashes hold."""
+        unused = {name for name in ("model_parameters", "extra_members") if not getattr(self, name)}
+        return hashlib.sha256(self.model_dump_json(exclude=unused).encode()).hexdigest()[:16]
 
     @field_validator("model_files")
     @classmethod

@@ -2,8 +2,8 @@
 
 from __future__ import annotations
 
-from collections.abc import Callable
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import KW_ONLY, dataclass
 from typing import TypeAlias
 
 import numpy as np
@@ -21,7 +21,9 @@ class Prediction:
 
     A model that forecasts curves adds its supply and demand: one curve for each price, slot by slot. If
     they come from a fit, it adds their `coefficients` too: supply's and demand's, with a row for each curve.
-    A built-in model that reaches a week gives the prices of the six following days in `later`: (6, slots, zones).
+    A model that reaches several days gives prices with shape (days, slots, zones), or the following days in `later`.
+    A model with its own `quantiles` gives them with shape (days, slots, zones, levels), or without the days for the
+    first one alone. They are at `quantile_levels`, by default `QUANTILES`, and are interpolated to the stored levels.
     """
 
     prices: Floats
@@ -29,6 +31,11 @@ class Prediction:
     note: str = ""
     coefficients: tuple[Floats, Floats] | None = None
     later: Floats | None = None
+    _: KW_ONLY
+    quantiles: Floats | None = None
+    quantile_levels: Sequence[float] | None = None
+    #: Whether the model lacked the wind and the sun that it relies on. `best` then trusts it less.
+    demand_only: bool = False
 
     @classmethod
     def from_curves(cls, known: History, supply: CurveBatch, demand: CurveBatch, note: str = "") -> Prediction:

@@ -230,7 +230,7 @@ def next_day_ranks(known: History) -> Prediction:
         raise CannotForecast("the day network takes its place")
     tuning = _CLOSE if known.regional_drivers and not demand_only else _CAUTIOUS
     prices = within_hours(known, _forecast(hourly(known), drivers_with_revisions, 1, tuning)[0])
-    return Prediction(prices, note=DEMAND_ONLY if demand_only else "")
+    return Prediction(prices, note=DEMAND_ONLY if demand_only else "", demand_only=demand_only)
 
 
 def week_ranks(known: History) -> Prediction:

@@ -11,9 +11,10 @@ from bidcurve.forecasting.data.clock import n_slots
 from bidcurve.forecasting.data.driver_choice import DriverChoice
 from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.engine import finish
+from bidcurve.forecasting.faults import member_warnings
 from bidcurve.forecasting.horizons import Target, points_behind
+from bidcurve.forecasting.members import BEST_NO_WEATHER
 from bidcurve.forecasting.point import Points
-from bidcurve.forecasting.registry import BEST_NO_WEATHER
 from bidcurve.stages.forecast.plan import ForecastHashes
 from bidcurve.stages.forecast.store import ForecastRun, Remarks
 from bidcurve.wording import counted
@@ -32,13 +33,17 @@ class Finisher:
         selection, (origin, name, days_ahead) = self.hashes.selection, target
         timeline = self.timeline_of(n_slots(selection.market, target.day))
         reads_curves = "curves" in selection.reads(name, days_ahead)
-        forecast = finish(timeline, origin, name, self.points, selection.window_days, reads_curves, days_ahead)
+        forecast = finish(
+            timeline, origin, name, self.points, selection.window_days, reads_curves, days_ahead, selection.specs
+        )
         remarks = Remarks([forecast.point.note])
         if forecast.point.prices is not None:
             self._remark_on_drivers(target, remarks)
             self._remark_on_prices(timeline, origin, remarks)
-        failed = {each for each, part in points_behind([target]) if self.points[each, part].failed}
-        if earlier := failed - {origin}:
+            if name != BEST_NO_WEATHER:
+                remarks.warnings += member_warnings([target], self.points, selection.specs)
+        failed = {key for key in points_behind([target], selection.specs) if self.points[key].failed}
+        if earlier := {day for day, part in failed if (origin, part) not in failed}:
             remarks.notes.append(f"learned without {name_days(earlier)}, on which a model failed")
         return ForecastRun.of(target, forecast, self.hashes, remarks, complete=not failed)
 

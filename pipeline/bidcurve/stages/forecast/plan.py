@@ -13,17 +13,9 @@ from bidcurve import __version__
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import UsageError
 from bidcurve.forecasting.horizons import Horizons, Target, for_delivery_days, from_origins, within_reach
-from bidcurve.forecasting.registry import (
-    BEST_NO_WEATHER,
-    DRIVER_SOURCES,
-    FileModel,
-    ModelSpec,
-    custom_entry,
-    is_optional,
-    parts_of,
-    reach_of,
-    resolve,
-)
+from bidcurve.forecasting.members import BEST_NO_WEATHER, extra_parts, parts_of, reach_of
+from bidcurve.forecasting.registry import is_optional, resolve
+from bidcurve.forecasting.spec import DRIVER_SOURCES, ModelSpec
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.queries.runs import data_hash
@@ -31,19 +23,6 @@ from bidcurve.runtime.ledger import digest
 from bidcurve.runtime.versions import stage_version
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.settings.forecast import LONGEST_WINDOW, SHORTEST_WINDOW
-
-
-def _custom_models(ws: Workspace, names: Sequence[str]) -> dict[str, ModelSpec]:
-    specs = {}
-    for name, file in ws.settings.forecast.model_files.items():
-        if name in names:
-            path = ws.home / file.expanduser()
-            try:
-                source = path.read_text("utf-8")
-            except (OSError, UnicodeDecodeError) as error:
-                raise UsageError(f"forecast.model_files.{name}: cannot read {path}: {error}") from None
-            specs[name] = custom_entry(name, FileModel(str(path), source), digest(source))
-    return specs
 
 
 @dataclass(frozen=True)
@@ -69,7 +48,8 @@ class ModelSelection:
         if not SHORTEST_WINDOW <= window <= LONGEST_WINDOW:
             raise UsageError(f"expected a window of {SHORTEST_WINDOW} to {LONGEST_WINDOW} days, got {window}")
         names = list(dict.fromkeys(settings.models if models is None else models))
-        specs, fitting = resolve(names, _custom_models(ws, names)), ws.settings.fitting
+        specs = resolve(names, settings.model_files, settings.extra_members, settings.model_parameters, ws.home)
+        fitting = ws.settings.fitting
         own_range = {name: limits for name, limits in fitting.price_range.items() if name == market.name}
         fit_settings = fitting.model_copy(update={"price_range": own_range}).digest()
         neighbours = table.neighbours if (table := ws.settings.markets.get(market.name)) else None
@@ -90,12 +70,18 @@ class ModelSelection:
         return self.only(list(filter(has_data, self.names)) or self.names)
 
     def only(self, names: Sequence[str]) -> ModelSelection:
-        specs = {part: self.specs[part] for name in names for part in parts_of(name)}
+        parts = [part for name in names for part in self.parts(name)]
+        members = [member for name in names for member in extra_parts(name, None, self.specs)]
+        specs = {part: self.specs[part] for part in (*parts, *members)}
         return replace(self, names=list(names), specs=specs)
+
+    def parts(self, name: str, days_ahead: int | None = None) -> list[str]:
+        """Return the models that have to run for `name`, at one horizon or at any."""
+        return parts_of(name, days_ahead, self.specs)
 
     def needs_bids(self, name: str) -> bool:
         """Whether the model cannot run on prices and drivers alone."""
-        return all(self.specs[part].reads - DRIVER_SOURCES for part in parts_of(name))
+        return all(self.specs[part].reads - DRIVER_SOURCES for part in self.parts(name))
 
     def stores_curves(self, name: str) -> bool:
         return name in self.specs and self.specs[name].makes_curves
@@ -109,11 +95,11 @@ class ModelSelection:
         return reach_of(name, self.specs)
 
     def could_read_drivers(self, name: str) -> bool:
-        return any("drivers" in self.specs[part].reads for part in parts_of(name))
+        return any("drivers" in self.specs[part].reads for part in self.parts(name))
 
     def reads(self, name: str, days_ahead: int | None = None) -> set[str]:
         """Return what a model reads beside prices, at one horizon or at any."""
-        reads = {read for part in parts_of(name, days_ahead) for read in self.specs[part].reads}
+        reads = {read for part in self.parts(name, days_ahead) for read in self.specs[part].reads}
         if not self.use_drivers:
             return reads - DRIVER_SOURCES
         return reads if self.use_weather else reads - {"weather"}
@@ -129,6 +115,9 @@ class ModelSelection:
             parts.append("no weather")
         if "drivers" in reads and self.chosen_neighbours is not None:
             parts.append(self.market.neighbours)
+        for member in extra_parts(name, None, self.specs):
+            spec = self.specs[member]
+            parts.append((member, spec.version, spec.prior, spec.reach))
         return digest(*parts)
 
     def own(self, runs: pd.DataFrame) -> pd.DataFrame:

@@ -2,7 +2,6 @@
 
 from __future__ import annotations
 
-from collections import defaultdict
 from collections.abc import Callable, Iterator, Sequence
 from dataclasses import replace
 from datetime import date
@@ -10,12 +9,12 @@ from functools import cache
 
 import pandas as pd
 
-from bidcurve.days import DayRange, delivery_day, name_days
+from bidcurve.days import DayRange, delivery_day
 from bidcurve.forecasting.data.clock import n_slots
 from bidcurve.forecasting.data.windows import days_read
 from bidcurve.forecasting.engine import Task, blocks_of, run_models
+from bidcurve.forecasting.faults import failures, member_warnings
 from bidcurve.forecasting.horizons import Target, by_origin, points_behind
-from bidcurve.forecasting.point import Points
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.queries.runs import origins_of
 from bidcurve.queries.timeline import read_rows
@@ -56,28 +55,13 @@ def _stale(request: Request, hashes: ForecastHashes, targets: Sequence[Target], 
     return [target for target in targets if stored.get(target) != hashes.forecast(target) or is_unissued(target)]
 
 
-def _failures(day: date, targets: Sequence[Target], points: Points) -> list[Failure]:
-    """Return one failure for each model that broke at the origin of these forecasts, or at one that they learn from."""
-    broken: dict[str, list[date]] = defaultdict(list)
-    for origin, part in sorted(key for key in points_behind(targets) if points[key].failed):
-        broken[part].append(origin)
-    failures = []
-    for part, origins in broken.items():
-        is_own = origins[-1] == targets[0].origin
-        when = "" if is_own else f" on {name_days(origins)}, which weights and quantiles are learned from"
-        point = points[origins[-1], part]
-        failures.append(Failure(day, f"{part} failed{when}: {point.note}", traceback=point.traceback))
-    return failures
-
-
 def _make(request: Request, hashes: ForecastHashes, stale: list[Target], advance: Callable[[int], None]) -> StageReport:
     """Make and store these forecasts. Each block of origins is one transaction."""
     ws, selection, market = hashes.state.ws, request.selection, request.selection.market
-    report, wanted = StageReport(request.stage), points_behind(stale)
-    # The cache holds no curves, so a model that is to store them has to run.
+    report, wanted = StageReport(request.stage), points_behind(stale, selection.specs)
     with_curves = {(origin, name) for origin, name, _ in stale if selection.stores_curves(name)}
     with ws.warehouse.reading() as session:
-        points = read_points(session, hashes, wanted - with_curves)
+        points = read_points(session, hashes, wanted, with_curves)
     jobs, origins = by_origin(wanted - points.keys()), {target.origin for target in stale}
 
     reads = {read for parts in jobs.values() for part in parts for read in selection.reads(part)}
@@ -107,9 +91,15 @@ def _make(request: Request, hashes: ForecastHashes, stale: list[Target], advance
         stored = [request.day_of(run.target) for run in runs if run.prices is not None]
         report.add(StageReport(request.stage, stored))
         for origin in origins.intersection(block) if any(point.failed for point in points.values()) else ():
-            own = [target for target in targets if target.origin == origin]
-            report.failures += _failures(request.day_of(own[0]), own, points)
+            of_origin = [target for target in targets if target.origin == origin]
+            report.failures += [
+                Failure(request.day_of(of_origin[0]), message, traceback=point.traceback)
+                for message, point in failures(of_origin, points, selection.specs)
+            ]
         advance(len(origins.intersection(block)))
+    if not request.is_daily:
+        # The daily forecast repeats all its stored warnings, these among them.
+        report.notes += member_warnings(stale, points, selection.specs)
     return report
 
 
@@ -188,8 +178,7 @@ def _explain(request: Request, runs: pd.DataFrame, report: StageReport) -> None:
         report.warnings += list(dict.fromkeys(warning for warnings in next_day["warnings"] for warning in warnings))
         if request.stage == "forecast" and max(reaches.values()) < request.days_ahead:
             week = delivery_day(request.days.last, request.days_ahead)
-            report.notes.append(
-                f"{short_reach_note(reaches, 2)} To forecast up to {week}, add best to forecast.models."
-            )
+            note = short_reach_note(reaches, request.days_ahead)
+            report.notes.append(f"{note} To forecast up to {week}, add best to forecast.models.")
     elif note := short_reach_note(reaches, request.days_ahead):
         report.notes.append(note)

@@ -166,6 +166,9 @@ POINT_FORECASTS = Table(
         Column("prices", "DOUBLE[]", "By time of day, then by each of the market's zones. Empty if it could not run."),
         Column("note", "VARCHAR", "What the model said."),
         Column("later", "DOUBLE[]", "The prices of the following days, for a model that reaches them.", nullable=True),
+        Column("quantiles", "DOUBLE[]", "The model's own, if any: by day, time, zone and level.", nullable=True),
+        Column("demand_only", "BOOLEAN", "Whether it lacked the wind and the sun that it relies on.", nullable=True),
+        Column("has_curves", "BOOLEAN", "Whether it gave curves too, which are not cached.", nullable=True),
     ),
 )
 

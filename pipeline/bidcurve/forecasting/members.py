@@ -1,0 +1,80 @@
+"""The members of `best`: those that are built in, and those that the user adds."""
+
+from __future__ import annotations
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from types import MappingProxyType
+
+from bidcurve.forecasting.spec import ModelSpec
+
+BEST, RANKS = "best", "best:ranks"
+#: `best` as it would be without the weather. The names of its built-in members end in `NO_WEATHER` too.
+NO_WEATHER = "-no-weather"
+BEST_NO_WEATHER = BEST + NO_WEATHER
+#: The models that combine members.
+BLENDS = (BEST, BEST_NO_WEATHER)
+
+#: The result of `registry.resolve`: every model that has to run, by name.
+Specs = Mapping[str, ModelSpec]
+NO_EXTRAS: Specs = MappingProxyType({})
+
+
+@dataclass(frozen=True)
+class Member:
+    """One model's place in `best`."""
+
+    #: Its weight before any errors are known. An extra member's is its share of the blend.
+    prior: float
+    is_extra: bool = False
+    #: The share of that weight which it keeps beside `curves` on timely bids, which may do much of its work.
+    beside_curves: float = 1.0
+    #: Whether it corrects its own recent bias, so that the blend needs less of that.
+    corrects_bias: bool = False
+
+
+#: The built-in members for the next auction.
+MEMBERS = {
+    "curves": Member(1.0),
+    "best:network": Member(0.38),
+    "best:kernel": Member(0.32),
+    "best:day-network": Member(0.25),
+    "best:boosting": Member(0.2),
+    "best:lear": Member(0.1),
+    RANKS: Member(1.3, beside_curves=0.4, corrects_bias=True),
+}
+#: The same for the days after it.
+LATER_MEMBERS = {"best:week": Member(1.0)}
+
+
+def members_of_best(days_ahead: int | None, specs: Specs = NO_EXTRAS) -> dict[str, Member]:
+    """Return the members of `best` at one horizon or at any, with the extra ones of `specs` that reach it."""
+    built_in = MEMBERS | LATER_MEMBERS if days_ahead is None else MEMBERS if days_ahead == 1 else LATER_MEMBERS
+    extras = sorted(name for name, spec in specs.items() if spec.is_extra_member and spec.reach >= (days_ahead or 1))
+    return built_in | {name: Member(specs[name].prior, is_extra=True) for name in extras}
+
+
+def part_for(blend: str, member: str, specs: Specs = NO_EXTRAS) -> str:
+    """Return the name of the model that runs as one member of one of the `BLENDS`."""
+    if member in MEMBERS or member in LATER_MEMBERS:
+        return member + blend.removeprefix(BEST)
+    # An extra member that reads no weather serves both blends. The colon keeps the other name apart from any user's.
+    return f"{member}:no-weather" if blend == BEST_NO_WEATHER and "weather" in specs[member].reads else member
+
+
+def parts_of(name: str, days_ahead: int | None = None, specs: Specs = NO_EXTRAS) -> list[str]:
+    """Return the models that have to run for `name`, at one horizon or at any."""
+    if name not in BLENDS:
+        return [name]
+    return [part_for(name, member, specs) for member in members_of_best(days_ahead, specs)]
+
+
+def extra_parts(name: str, days_ahead: int | None, specs: Specs) -> dict[str, str]:
+    """Return the extra members of a model, each with the name that it runs under. Only the `BLENDS` have any."""
+    members = members_of_best(days_ahead, specs) if name in BLENDS else {}
+    return {member: part_for(name, member, specs) for member in members if members[member].is_extra}
+
+
+def reach_of(name: str, specs: Specs) -> int:
+    """Return how many days ahead a model forecasts."""
+    return max(specs[part].reach for part in parts_of(name))

@@ -1,0 +1,1 @@
+"""Finding, loading and declaring the models that users write."""

@@ -1,0 +1,155 @@
+"""Models that join `best`. Its built-in members are replaced by the naive forecast here, which keeps this quick."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from bidcurve.days import DAY, DayRange
+from bidcurve.errors import BidcurveError, UsageError
+from bidcurve.forecasting import ModelUnavailable, Prediction, declare_model, forecast_prices, model_names, registry
+from bidcurve.forecasting.combination import combine
+from bidcurve.forecasting.members import LATER_MEMBERS, MEMBERS, parts_of
+from bidcurve.forecasting.models.naive import naive
+from bidcurve.forecasting.point import Point
+from bidcurve.forecasting.spec import ModelSpec
+from bidcurve.queries.freshness import Freshness
+from bidcurve.stages.forecast.backtest import backtest
+from bidcurve.stages.forecast.daily import forecast_day
+from bidcurve.stages.forecast.plan import ModelSelection
+from tests.forecasting.toy import TARGET, open_home, sql
+
+pytestmark = pytest.mark.usefixtures("short_calibration")
+SETTINGS = '[forecast]\nmodels = ["best"]\ndays = 1\nuse_drivers = false\nextra_members = [{}]\n'
+
+
+@pytest.fixture(autouse=True)
+def naive_members(monkeypatch):
+    for name in (*MEMBERS, *LATER_MEMBERS):
+        monkeypatch.setitem(registry._BUILT_IN, name, ModelSpec(naive, reach=registry._BUILT_IN[name].reach))
+
+
+class Pretrained:
+    """A built-in model that runs only on request, needs weights, takes a parameter and has its own quantiles."""
+
+    has_weights, calls = True, 0
+
+    def __call__(self, known, width=1.0):
+        self.calls += 1
+        if not self.has_weights:
+            raise ModelUnavailable("download the weights")
+        prices = known.prices[-7:].mean(axis=0)
+        return Prediction(prices, quantiles=prices[..., None] + [-width, width], quantile_levels=[0.1, 0.9])
+
+
+@pytest.fixture
+def pretrained(monkeypatch):
+    monkeypatch.setitem(registry._ON_REQUEST, "big", ModelSpec(model := Pretrained()))
+    return model
+
+
+def test_a_good_member_earns_weight_on_the_days_that_it_reaches(market, toy_data):
+    by_day = {day.date(): rows["price"].to_numpy() for day, rows in toy_data.prices.groupby("delivery_date")}
+
+    @declare_model(reads=["prices"], reach=2)
+    def oracle(known, bias):
+        return np.array([np.resize(by_day[known.day + lead * DAY], (24, 2)) + bias for lead in range(2)])
+
+    plain = forecast_prices(market, toy_data.prices, TARGET, days=3)
+    joined = forecast_prices(
+        market, toy_data.prices, TARGET, days=3, extra_members={"o": oracle}, model_parameters={"o": {"bias": 0.1}}
+    )
+    actual = np.concatenate([by_day[TARGET + lead * DAY] for lead in range(3)])
+    before, after = ((rows["price"] - actual).abs().groupby(rows["days_ahead"]).mean() for rows in (plain, joined))
+    assert (after[[1, 2]] < 0.7 * before[[1, 2]]).all() and after[3] == before[3]
+
+
+def test_the_prior_is_a_share_of_the_blend(market):
+    specs = registry.resolve(["best"], {"mine": declare_model(prior=0.3)(lambda known: None)}, ["mine"])
+    points = {
+        (TARGET - back * DAY, name): Point(np.full((24, 2), 50.0), zones=market.zones)
+        for back in range(23)
+        for name in specs
+    }
+    assert combine(market, TARGET, points, np.full((22, 24, 2), 50.0), specs=specs)[0].note.endswith("mine 0.30")
+
+
+def test_python_warns_of_a_member_or_a_calibration_day_that_fails(market, toy_data):
+    def flaky(known):
+        return known.prices[-1] + 1 // (known.day != TARGET - 3 * DAY)
+
+    def run(day, **models):
+        return forecast_prices(market, toy_data.prices, day, **models)
+
+    place = r"ZeroDivisionError.*test_extra_members\.py, line \d+"
+    with pytest.warns(UserWarning, match=f"mine failed on 2024-03-30, which weights .*{place}"):
+        run(TARGET, models={"mine": flaky})
+    with pytest.warns(UserWarning, match=f"member mine of best failed on 2024-03-30.*{place}"):
+        run(TARGET, extra_members={"mine": flaky})
+    with pytest.warns(UserWarning, match=f"best was made without its member mine .*{place}"):
+        assert run(TARGET, extra_members={"mine": lambda known: 1 / 0}).equals(run(TARGET))
+    with pytest.raises(BidcurveError, match=place):
+        run(TARGET - 3 * DAY, models={"naive": "naive", "mine": flaky})
+
+
+def test_a_member_joins_once_it_has_its_weights_and_is_computed_once(copy_home, market, pretrained):
+    ws = copy_home(settings=SETTINGS.format('"big"') + "[forecast.model_parameters.big]\nwidth = 3")
+    pretrained.has_weights = False
+    report = forecast_day(ws, market, TARGET)
+    assert report.stored == [TARGET] and not report.failures and pretrained.calls <= 2
+    assert report.warnings == [f"best was made without its member big for {TARGET}: download the weights"]
+    assert "big left out (download the weights)" in sql(ws, "FROM model_runs")["note"].item()
+    assert TARGET in Freshness(ws, market).current("forecast")
+
+    pretrained.has_weights, pretrained.calls = True, 0
+    report = forecast_day(ws, market, TARGET)
+    assert report.stored == [TARGET] and not report.warnings and ", big 0." in sql(ws, "FROM model_runs")["note"].item()
+    assert backtest(ws, market, DayRange.of(TARGET), ["big"]).stored == [TARGET] and pretrained.calls == 23
+    widths = sql(ws, "SELECT q90 - q10 AS width FROM forecasts_ahead WHERE model = 'big'")["width"]
+    np.testing.assert_allclose(widths, np.full(48, 6), atol=1e-3)
+
+
+def test_a_users_member_follows_its_helper_and_may_fail_to_load(copy_home, market):
+    ws = copy_home(settings=SETTINGS.format('"mine"') + '[forecast.model_files]\nmine = "mine.py"')
+    (ws.home / "mine.py").write_text("from helper import DAYS\ndef forecast(known): return known.prices[-DAYS]")
+    (note,) = backtest(ws, market, DayRange.of(TARGET)).notes
+    assert "without its member mine" in note and note.endswith("mine.py, line 1")
+    (ws.home / "helper.py").write_text("DAYS = 2")
+    assert backtest(ws, market, DayRange.of(TARGET)).stored == [TARGET]
+    (ws.home / "unrelated.py").write_text("DAYS = 3")
+    assert TARGET in Freshness(ws, market).current("backtest")
+    configuration = ModelSelection.of(ws, market, None).settings("best")
+    (ws.home / "helper.py").write_text("DAYS = 7")
+    assert TARGET not in Freshness(ws, market).current("backtest")
+    assert ModelSelection.of(ws, market, None).settings("best") != configuration
+
+
+def test_only_a_real_change_of_members_changes_the_configuration(tmp_path, market):
+    def settings(members):
+        selection = ModelSelection.of(open_home(tmp_path, SETTINGS.format(members)), market, ["best", "lear"])
+        return selection.settings("best"), selection.settings("lear")
+
+    assert settings('"curves"') == settings("")
+    assert settings('"lear", "naive", "lear"') == settings('"naive", "lear"')
+    best, lear = zip(*map(settings, ("", '"naive"', '"naive-week"', '"lear"')), strict=True)
+    assert len(set(best)) == 4 and len(set(lear)) == 1
+    for members, message in (('"best"', "is the blend itself"), ('"laer"', "extra_members: .*did you mean 'lear'")):
+        with pytest.raises(UsageError, match=message):
+            settings(members)
+
+
+def test_the_blend_without_weather_shares_the_members_that_read_none():
+    specs = registry.resolve(["best", "best-no-weather"], {}, ["lear", "naive"])
+    assert parts_of("best-no-weather", 1, specs)[-2:] == ["lear:no-weather", "naive"]
+    assert parts_of("best", 2, specs) == ["best:week", "naive"]
+    assert specs["lear:no-weather"].reads == {"drivers"}
+
+
+def test_a_model_on_request_may_be_unavailable_and_yields_its_name(market, toy_data, monkeypatch, pretrained):
+    monkeypatch.setitem(registry._ON_REQUEST, "big", replace(registry._ON_REQUEST["big"], unavailable=lambda: "pip"))
+    assert "big" not in model_names()
+    with pytest.raises(UsageError, match="big cannot run: pip"):
+        registry.resolve(["big"], {})
+    with pytest.warns(UserWarning, match="without its member big .*: pip"):
+        forecast_prices(market, toy_data.prices, extra_members=["big"])
+    assert pretrained.calls == 0 and registry.resolve(["big"], {"big": naive})["big"].defined_at
