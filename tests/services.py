@@ -2,7 +2,6 @@
 
 import contextlib
 import shutil
-import signal
 import socket
 import subprocess
 import time
@@ -22,15 +21,20 @@ def wait_for(what, happened, seconds=240):
     return result
 
 
+def is_alive(process):
+    with contextlib.suppress(psutil.NoSuchProcess):
+        return process.is_running() and process.status() != psutil.STATUS_ZOMBIE
+    return False
+
+
 @contextlib.contextmanager
 def dagster_ui(home):
-    """The real webserver and daemon. Yields the UI's address."""
+    """The real webserver and daemon, started as a script's `&` does, with SIGINT ignored. Yields the UI's address."""
     with socket.create_server(("127.0.0.1", 0)) as spare:
         port = spare.getsockname()[1]
     with (home / "ui.log").open("w") as log:
-        process = psutil.Popen(
-            [*BIDCURVE, "--home", home, "ui", "--port", str(port)], stdout=log, stderr=subprocess.STDOUT
-        )
+        command = ["sh", "-c", 'trap "" INT; exec "$@"', "sh", *BIDCURVE, "--home", home, "ui", "--port", str(port)]
+        process = psutil.Popen(command, stdout=log, stderr=subprocess.STDOUT)
 
     def listening():
         assert process.poll() is None
@@ -47,13 +51,12 @@ def dagster_ui(home):
         print((home / "ui.log").read_text()[-6000:])
         raise
     finally:
-        started = [process]
+        started = []
         with contextlib.suppress(psutil.NoSuchProcess):
-            started += process.children(recursive=True)
-            process.send_signal(signal.SIGINT)
-        for straggler in psutil.wait_procs(started, timeout=8)[1]:
-            with contextlib.suppress(psutil.NoSuchProcess):
-                straggler.kill()
+            started = process.children(recursive=True)
+            process.terminate()
+        code = process.wait(60)
+    assert code == 0 and not any(map(is_alive, started))
 
 
 @contextlib.contextmanager

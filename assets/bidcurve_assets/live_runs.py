@@ -1,9 +1,15 @@
-"""Which runs are under way. One whose process was killed only seems to be."""
+"""Which runs are under way. One whose process was killed, or never started, only seems to be.
+
+In bidcurve's instance such a run is marked as failed. In a user's, Dagster's public API can neither tag a run nor end
+it, so the run is left as it is, and holds back its market's sensor for a limited time.
+"""
 
 from __future__ import annotations
 
 import os
 import socket
+from datetime import UTC, datetime, timedelta
+from pathlib import Path
 
 import dagster as dg
 import psutil
@@ -11,6 +17,17 @@ import psutil
 from bidcurve_assets.instance import MARKET_TAG
 
 _PROCESS_TAG = "bidcurve/process"
+#: A run on another machine can take long to start, and nothing tells it from one that never will.
+_LONGEST_WAIT = timedelta(hours=1)
+
+_STATUS = dg.DagsterRunStatus
+_LAUNCHED = (_STATUS.STARTING, _STATUS.STARTED, _STATUS.CANCELING)
+_UNFINISHED = (_STATUS.QUEUED, _STATUS.NOT_STARTED, *_LAUNCHED)
+
+
+def _is_ours(instance: dg.DagsterInstance) -> bool:
+    folder = Path(instance.root_directory)
+    return folder.name == "dagster" and folder.with_name(".dagster.lock").exists()
 
 
 def process_tag() -> dict[str, str]:
@@ -19,26 +36,51 @@ def process_tag() -> dict[str, str]:
 
 def mark_process(context: dg.AssetExecutionContext) -> None:
     """Record which process a run lives in, so that its death can be noticed."""
-    if _PROCESS_TAG not in context.run.tags:
+    if _PROCESS_TAG not in context.run.tags and _is_ours(context.instance):
         context.instance.add_run_tags(context.run.run_id, process_tag())
 
 
 def _has_died(tag: str) -> bool:
     host, pid, started = tag.split(" ")
+    if host != socket.gethostname():
+        return False
     try:
-        return host == socket.gethostname() and abs(psutil.Process(int(pid)).create_time() - float(started)) > 5
+        process = psutil.Process(int(pid))
+        return abs(process.create_time() - float(started)) > 5 or process.status() == psutil.STATUS_ZOMBIE
     except psutil.NoSuchProcess:
         return True
 
 
+def _is_overdue(record: dg.RunRecord) -> bool:
+    """Whether the run has kept its status for too long. A queued run may wait for any time."""
+    return record.dagster_run.status != _STATUS.QUEUED and datetime.now(UTC) - record.update_timestamp > _LONGEST_WAIT
+
+
+def _why_lost(record: dg.RunRecord, launches_are_dead: bool) -> str | None:
+    run = record.dagster_run
+    if _PROCESS_TAG in run.tags:
+        return "Its process ended without finishing." if _has_died(run.tags[_PROCESS_TAG]) else None
+    if MARKET_TAG not in run.tags:
+        return None
+    if launches_are_dead and run.status in _LAUNCHED:
+        return "Dagster stopped before its step began."
+    return "Its step did not begin within an hour." if _is_overdue(record) else None
+
+
+def fail_lost_runs(instance: dg.DagsterInstance, daemon_is_down: bool = False) -> None:
+    """Mark the lost runs in bidcurve's instance as failed, or they would block the queue.
+
+    If the `daemon_is_down`, so are the processes that it launched on this machine, and there is no need to wait.
+    """
+    launches_are_dead = daemon_is_down and isinstance(instance.run_launcher, dg.DefaultRunLauncher)
+    for record in instance.get_run_records(dg.RunsFilter(statuses=list(_UNFINISHED))):
+        if cause := _why_lost(record, launches_are_dead):
+            instance.report_run_failed(record.dagster_run, f"{cause} The next run carries on from there.")
+
+
 def live_runs(instance: dg.DagsterInstance, market: str) -> list[dg.DagsterRun]:
-    """A market's unfinished runs. One whose process was killed is marked as failed, or it would block the queue."""
-    states = dg.DagsterRunStatus
-    unfinished = [states.QUEUED, states.NOT_STARTED, states.STARTING, states.STARTED, states.CANCELING]
-    live = []
-    for run in instance.get_runs(dg.RunsFilter(statuses=unfinished, tags={MARKET_TAG: market})):
-        if _PROCESS_TAG in run.tags and _has_died(run.tags[_PROCESS_TAG]):
-            instance.report_run_failed(run, "Its process ended without finishing. The next run carries on from there.")
-        else:
-            live.append(run)
-    return live
+    """Return a market's unfinished runs, without those that are lost."""
+    if is_ours := _is_ours(instance):
+        fail_lost_runs(instance)
+    records = instance.get_run_records(dg.RunsFilter(statuses=list(_UNFINISHED), tags={MARKET_TAG: market}))
+    return [record.dagster_run for record in records if is_ours or not _is_overdue(record)]
