@@ -16,7 +16,7 @@ def _outcome(report: StageReport) -> str:
     parts = [f"stored {counted(len(report.stored), 'day')} ({name_days(report.stored)})"] if report.stored else []
     parts += [f"left {counted(len(report.unchanged), 'day')} unchanged"] if report.unchanged else []
     parts += [f"had {counted(len(report.failures), 'failure')}"] if report.failures else []
-    return ", ".join(parts) or "had nothing to store"
+    return " and ".join(parts) or "had nothing new to store"
 
 
 def run_logged(log: logging.Logger, asset: Stage, days: DayRange, work: Callable[[], StageReport]) -> StageReport:
@@ -29,5 +29,5 @@ def run_logged(log: logging.Logger, asset: Stage, days: DayRange, work: Callable
         log.error(f"{asset.name}: stopped after {time.perf_counter() - started:.1f} s.")
         raise
     level = logging.ERROR if report.failures else logging.INFO
-    log.log(level, f"{asset.name}: {_outcome(report)} in {time.perf_counter() - started:.1f} s.")
+    log.log(level, f"{asset.name}: took {time.perf_counter() - started:.1f} s. It {_outcome(report)}.")
     return report

@@ -3,44 +3,32 @@
 import os
 import shlex
 import shutil
-import signal
-import subprocess
 import sys
 from pathlib import Path
 from typing import Annotated
 
 import typer
 
-from bidcurve_cli.options import MarketName, OptionalFirst, OptionalLast, open_market, open_workspace
+from bidcurve_cli.options import MarketName, OptionalFirst, OptionalLast, open_market
 from bidcurve_cli.output import say, show_table
 from bidcurve_cli.table_flags import Columns, Cumulative, Late, TableZone, with_table_flags
 
 app = typer.Typer()
 
 _PANEL = "Pipeline"
-_DEMO_BACKTEST_DAYS = 10
 
 
 @app.command(rich_help_panel=_PANEL)
 def demo(ctx: typer.Context) -> None:
     """Run the whole pipeline on a simulated market, offline."""
-    from bidcurve.days import MOST_DAYS_AHEAD, DayRange
-    from bidcurve.errors import BidcurveError
+    from bidcurve.days import MOST_DAYS_AHEAD
     from bidcurve.export import for_display
-    from bidcurve.planner import plan_run
     from bidcurve.queries.forecasts import read_forecast
-    from bidcurve.report import default_report_path, write_report
-    from bidcurve.stages.forecast.backtest import backtest
-    from bidcurve_cli.pipeline import run_pipeline
+    from bidcurve_cli.demo import run_demo
 
     ws, market = open_market(ctx, "demo")
-    run_pipeline(ws, market, plan_run(ws, market, [], None, None, backtest_days=_DEMO_BACKTEST_DAYS))
+    report = run_demo(ws, market)
     rows = read_forecast(ws, market, models=["best"])
-    # The report's revisions and its scores by days ahead need forecasts from earlier origins.
-    days = DayRange.ending(rows["delivery_date"].iloc[0].date(), _DEMO_BACKTEST_DAYS + 1)
-    if failures := backtest(ws, market, days, models=["best"], days_ahead=MOST_DAYS_AHEAD).failures:
-        raise BidcurveError(f"the backtest of the week ahead failed: {failures[0]}")
-    report = write_report(ws, market, default_report_path(ws, market))
     rows = rows[(rows["zone"] == market.zone()) & (rows["period"] % 3 == 0)]
     columns = ["delivery_date", "period", "zone", "price", "q10", "q90"]
     show_table(for_display(rows[columns], 2), f"Simulated forecast, {market.price_unit}")
@@ -96,21 +84,6 @@ def ui(
     port: Annotated[int, typer.Option(min=1, max=65535, help="The port to listen on.")] = 3000,
 ) -> None:
     """Start Dagster's UI, with the daemon that runs the schedules."""
-    from bidcurve_assets.instance import dagster_home
+    from bidcurve_cli.ui import serve
 
-    ws = open_workspace(ctx)
-    for name in ws.settings.daily.markets:
-        ws.market(name)
-    folder = dagster_home(ws.home)
-    # The sensor looks into new files, which can take longer than Dagster's default minute.
-    environment = {"DAGSTER_SENSOR_GRPC_TIMEOUT_SECONDS": "600", "PYTHONWARNINGS": "ignore"} | os.environ
-    environment |= {"BIDCURVE_HOME": str(ws.home), "DAGSTER_HOME": str(folder)}
-    say(f"Dagster's UI will be at http://{host}:{port}. Choose Lineage to see the assets. Stop it with Ctrl-C.")
-    os.chdir(folder)
-    command = ["-m", "dagster", "dev", "-m", "bidcurve_assets.definitions", "--host", host, "--port", str(port)]
-    if sys.platform == "win32":
-        # There, exec starts a second process and gives the prompt back. Ctrl-C reaches the child too, which then ends.
-        child = subprocess.Popen([sys.executable, *command], env=environment)
-        signal.signal(signal.SIGINT, signal.SIG_IGN)
-        raise typer.Exit(child.wait())
-    os.execve(sys.executable, [sys.executable, *command], environment)
+    serve(ctx, host, port)

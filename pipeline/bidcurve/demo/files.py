@@ -97,3 +97,9 @@ def write_files(folder: Path, days: DayRange = DAYS, seed: int = SEED, small_bid
         if day in days and not (folder / f"marginalpdbc_{day:%Y%m%d}.1").exists():
             for name, content in day_files(day, seed, small_bidders).items():
                 write(name, content)
+
+
+def write_weather(folder: Path, days: DayRange = DAYS, seed: int = SEED) -> None:
+    """Write the weather up to the day after `days`, unless `folder` has it."""
+    if not (path := folder / "simulated_weather.csv").exists():
+        write_csv(pd.concat(market.weather(seed, day) for day in DayRange(days.first, days.last + DAY)), path)

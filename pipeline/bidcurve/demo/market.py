@@ -112,6 +112,22 @@ def drivers(seed: int, day: date) -> pd.DataFrame:
     return pd.concat(zones).assign(known_before_auction=True)
 
 
+def weather(seed: int, day: date) -> pd.DataFrame:
+    """A weather forecast for one site in each zone, which agrees with the day's demand, wind and sun."""
+    truth, random = conditions(seed, day), np.random.default_rng([seed, 9, day.toordinal()])
+    starts = DEMO.period_starts(day)
+    series = {
+        "temperature_c": (20 + 7 * truth["solar"] - 10 * truth["demand"].mean(), 0.05),
+        "wind_speed_m_s": (3 + 11 * truth["wind"], 0.08),
+        "radiation_w_m2": (850 * truth["solar"], 0.06),
+    }
+    sites = []
+    for zone in RETAILERS:
+        values = {name: (mean * (1 + error * random.normal())).round(1) for name, (mean, error) in series.items()}
+        sites.append(pd.DataFrame({"start": starts, "site": f"Simulated {zone}", "zone": zone, **values}))
+    return pd.concat(sites).assign(known_before_auction=True)
+
+
 def _rows(
     unit: str | np.ndarray, zone: str, side: str, price: Floats, mw: Floats, stays: bool = True
 ) -> dict[str, np.ndarray]:

@@ -62,6 +62,7 @@ DECLARATIONS = (
         rests_on=("curves",),
         inputs=Lazy("bidcurve.queries.stage_rules:node_inputs"),
         learns_from_earlier_days=True,
+        figures=Lazy("bidcurve.queries.figures:nodes"),
     ),
     Stage(
         "step_fits",
@@ -70,6 +71,7 @@ DECLARATIONS = (
         table=fits.STEP_FITS,
         function=Lazy("bidcurve.stages.step_fits:build_step_fits"),
         rests_on=("curves", "nodes"),
+        figures=Lazy("bidcurve.queries.figures:step_fits"),
     ),
     Stage(
         "curve_fits",
@@ -85,6 +87,7 @@ DECLARATIONS = (
         ),
         inputs=Lazy("bidcurve.queries.stage_rules:curve_fit_inputs"),
         learns_from_earlier_days=True,
+        figures=Lazy("bidcurve.queries.figures:curve_fits"),
     ),
     Stage(
         "fits",
@@ -120,6 +123,7 @@ DECLARATIONS = (
         job="next_day",
         for_next_day=True,
         is_source=True,
+        figures=Lazy("bidcurve.queries.figures:drivers"),
     ),
     Stage(
         "neighbours",
@@ -139,6 +143,7 @@ DECLARATIONS = (
         for_next_day=True,
         is_source=True,
         fails_as=("weather_download",),
+        figures=Lazy("bidcurve.queries.figures:weather"),
     ),
     *(
         Stage(
@@ -174,6 +179,7 @@ DECLARATIONS = (
         for_next_day=True,
         is_current=Lazy("bidcurve.queries.stage_rules:forecast_is_current"),
         when_forced=Lazy("bidcurve.stages.forecast.forget:forget_forecasts"),
+        figures=Lazy("bidcurve.queries.figures:coefficient_forecasts"),
     ),
     Stage(
         "forecast",
@@ -191,6 +197,7 @@ DECLARATIONS = (
         when_forced=Lazy("bidcurve.stages.forecast.forget:forget_forecasts"),
         changes_feed=True,
         checks=(Lazy("bidcurve.queries.checks:fresh"),),
+        figures=Lazy("bidcurve.queries.headline:headline_figures"),
     ),
     Stage(
         "scores",
@@ -215,6 +222,7 @@ DECLARATIONS = (
         job="next_day",
         for_next_day=True,
         is_current=Lazy("bidcurve.queries.stage_rules:residual_forecast_is_current"),
+        figures=Lazy("bidcurve.queries.figures:residual_forecasts"),
     ),
     Stage(
         "offers",
@@ -228,6 +236,7 @@ DECLARATIONS = (
         settings=lambda state: (state.ws.settings.offer.digest(), state.cost_files, state.market.bid_rules),
         changes_feed=True,
         is_current=Lazy("bidcurve.queries.stage_rules:decision_is_current"),
+        figures=Lazy("bidcurve.queries.figures:offers"),
     ),
     Stage(
         "storage",
@@ -242,6 +251,7 @@ DECLARATIONS = (
         changes_feed=True,
         is_current=Lazy("bidcurve.queries.daily_decisions:daily_plans_are_current"),
         checks=(Lazy("bidcurve.queries.checks:bidders_have_markets"),),
+        figures=Lazy("bidcurve.queries.figures:storage"),
     ),
     Stage(
         "settlements",

@@ -33,3 +33,45 @@ def market_power(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
 
 def errors(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
     return daily_figures(ws, market, "day_errors", days).pivot(columns="model", values="mae").add_prefix("mae_")
+
+
+def nodes(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    return daily_figures(ws, market, "day_nodes", days)
+
+
+def step_fits(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    return daily_figures(ws, market, "day_step_fits", days)
+
+
+def curve_fits(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    return daily_figures(ws, market, "day_curve_fits", days)
+
+
+def drivers(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    return daily_figures(ws, market, "day_drivers", days).pivot(columns="figure", values="value")
+
+
+def weather(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    return daily_figures(ws, market, "day_weather", days).pivot(columns="figure", values="value")
+
+
+def coefficient_forecasts(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    return daily_figures(ws, market, "day_coefficient_forecasts", days)
+
+
+def residual_forecasts(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    return daily_figures(ws, market, "day_residual_forecasts", days)
+
+
+def _by_bidder(rows: pd.DataFrame) -> pd.DataFrame:
+    """Give each firm or plant a column for each figure."""
+    wide = rows.pivot(columns="name")
+    return wide.set_axis([f"{figure} of {name}" for figure, name in wide.columns], axis=1)
+
+
+def offers(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    return _by_bidder(daily_figures(ws, market, "day_offers", days))
+
+
+def storage(ws: Workspace, market: Market, days: DayRange) -> pd.DataFrame:
+    return _by_bidder(daily_figures(ws, market, "day_storage", days))
