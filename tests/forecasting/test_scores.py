@@ -58,7 +58,16 @@ def test_models_are_compared_on_the_periods_that_all_forecast(market, two_models
         Scores.of(errors_of(market, pd.concat([good[200:], poor]), prices))
 
 
-def test_diebold_mariano_agrees_with_statsmodels():
+def test_diebold_mariano_agrees_with_a_case_worked_by_hand():
+    # The mean is 3, and four days get one lag, with a weight of a half. The deviations -2, -1, 0, 3 have squares that
+    # sum to 14, and neighbouring products that sum to 2. So the variance of the mean is (14 + 2) / (4 * 3).
+    statistic, p_value = diebold_mariano(np.array([1.0, 2.0, 3.0, 6.0]))
+    assert statistic == pytest.approx(3 / np.sqrt(16 / 12))
+    # Student's t with three degrees of freedom has a closed form, and here t over the root of 3 is 1.5.
+    assert p_value == pytest.approx(1 - 2 / np.pi * (np.arctan(1.5) + 1.5 / (1 + 1.5**2)))
+
+
+def test_diebold_mariano_agrees_with_a_regression_on_a_constant():
     differences = np.convolve(np.random.default_rng(0).normal(0.1, size=202), [1, 0.6, 0.3], "valid")
     options = {"maxlags": 4, "use_correction": True}
     theirs = sm.OLS(differences, np.ones(200)).fit(cov_type="HAC", cov_kwds=options, use_t=True)

@@ -91,12 +91,13 @@ def diebold_mariano(differences: Floats) -> tuple[float, float]:
     Taking whole days allows for any correlation within a day. Newey and West's variance allows for it between
     days, and the statistic is read against Student's t.
     """
+    from statsmodels.stats.sandwich_covariance import S_hac_simple
+
     n = len(differences)
     if n < 3:
         return np.nan, np.nan
-    centred, lags = differences - differences.mean(), min(int(4 * (n / 100) ** (2 / 9)), n - 2)
-    products = [(1 - lag / (lags + 1)) * (centred[lag:] @ centred[:-lag]) for lag in range(1, lags + 1)]
-    variance = (centred @ centred + 2 * sum(products)) / (n * (n - 1))
+    lags = min(int(4 * (n / 100) ** (2 / 9)), n - 2)
+    variance = S_hac_simple(differences - differences.mean(), lags).item() / (n * (n - 1))
     if variance <= 1e-24:
         return np.nan, np.nan
     statistic = float(differences.mean() / np.sqrt(variance))
