@@ -115,20 +115,25 @@ class MarketData:
         *,
         days: int = 1,
         force: bool = False,
+        extra_members: Sequence[str] | None = None,
     ) -> Scores:
-        """Forecast past days, store the forecasts and score them, as `bidcurve backtest` does."""
+        """Forecast past days, store the forecasts and score them, as `bidcurve backtest` does.
+
+        `extra_members` takes the place of the setting `forecast.extra_members`.
+        """
         from bidcurve.stages.forecast.backtest import backtest, backtest_scores
 
         if self._is_snapshot:
             raise UsageError("a backtest stores its forecasts, which a snapshot cannot: open a home folder")
         arguments = (self._ws, self.market, DayRange(as_day(first), as_day(last)), _names(models), window_days, days)
-        report = backtest(*arguments, force=force)
+        members = _names(extra_members)
+        report = backtest(*arguments, force=force, extra_members=members)
         if report.failures:
             failure = report.failures[0]
             raise BidcurveError(f"{failure.day}: {failure.message}. `bidcurve status` lists all failures.")
         for note in report.notes:
             warnings.warn(note, stacklevel=2)
-        return backtest_scores(*arguments)
+        return backtest_scores(*arguments, extra_members=members)
 
     def scores(
         self, first: date | str | None = None, last: date | str | None = None, models: Sequence[str] | None = None

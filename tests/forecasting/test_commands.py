@@ -109,3 +109,9 @@ def test_iberia_gives_the_papers_naive_error_and_table_1(cli, ws, data):
     assert board["coverage_80"].between(0.77, 0.83).all()
     table = cli("diagnostics", "--market", "omie", "--table", "coupling").table.query("state == 'coupled'")
     assert table["percent"].tolist() == pytest.approx([97.58, 91.80, 93.31, 94.79, 94.83], abs=0.05)
+
+
+def test_a_model_that_breaks_names_its_line_and_gives_no_other_advice(run):
+    run.model_file.write_text("def forecast(known):\n    return known.drivers['temperature']\n")
+    ran = run("--verbose", "backtest", *DAYS, "--models", "week-mean")
+    assert ran.code == 1 and "week_mean.py, line 2" in ran.err and ran.err.endswith("KeyError: 'temperature'\n\n")

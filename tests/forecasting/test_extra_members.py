@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pytest
 
+from bidcurve import MarketData
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import BidcurveError, UsageError
 from bidcurve.forecasting import ModelUnavailable, Prediction, declare_model, forecast_prices, model_names, registry
@@ -122,6 +123,24 @@ def test_a_users_member_follows_its_helper_and_may_fail_to_load(copy_home, marke
     (ws.home / "helper.py").write_text("DAYS = 7")
     assert TARGET not in Freshness(ws, market).current("backtest")
     assert ModelSelection.of(ws, market, None).settings("best") != configuration
+
+
+def test_members_given_in_python_make_a_configuration_beside_the_daily_one(copy_home):
+    ws = copy_home(settings=SETTINGS.format(""))
+    data = MarketData("toy", ws.home)
+    plain, joined = (data.backtest(TARGET, TARGET, extra_members=members) for members in (None, ["naive-week"]))
+    assert not np.allclose(plain.leaderboard()["mae"], joined.leaderboard()["mae"])
+    assert sorted("naive-week" in note for note in sql(ws, "FROM model_runs")["note"]) == [False, True]
+
+
+def test_the_issued_forecast_follows_each_member_that_is_mended(copy_home, market, monkeypatch, pretrained):
+    monkeypatch.setitem(registry._ON_REQUEST, "other", ModelSpec(naive, unavailable=lambda: "not installed"))
+    ws = copy_home(settings=SETTINGS.format('"big", "other"'))
+    ws = replace(ws, now=lambda: market.closes_at(TARGET) - DAY / 24)
+    for pretrained.has_weights in (False, False, True):
+        forecast_day(ws, market, TARGET)
+    issued = sql(ws, "FROM model_runs WHERE issue > 0 ORDER BY issue")["note"]
+    assert ["big left out" in note for note in issued] == [True, False]
 
 
 def test_only_a_real_change_of_members_changes_the_configuration(tmp_path, market):

@@ -80,7 +80,7 @@ def _resolved(
     models: Models, extra_members: Models, parameters: Mapping[str, Parameters] | None
 ) -> tuple[list[str], Specs]:
     """Return the names of the models that are asked for, and all that have to run for them."""
-    names, members = ([each] if isinstance(each, str) else list(each) for each in (models, extra_members))
+    names, members = ([each] if isinstance(each, str) else list(each or ()) for each in (models, extra_members))
     if wrong := [name for name in (*names, *members) if not isinstance(name, str)]:
         raise UsageError(f"expected names of models, or a dict from names to your own, got {wrong[0]!r}")
     users: dict[str, ModelSource] = {}
@@ -119,7 +119,7 @@ def _forecasts(
         points |= made
         for target in (each for each in targets if each.origin in block):
             origin, name, days_ahead = target
-            reads_curves = any("curves" in specs[each].reads for each in parts_of(name, days_ahead, specs))
+            reads_curves = any("curves" in specs[each].reads for each in parts_of(name, days_ahead))
             timeline = timeline_of(n_slots(market, target.day))
             yield finish(timeline, origin, name, points, window_days, reads_curves, days_ahead, specs)
         points |= {key: replace(point, curves=None) for key, point in made.items()}

@@ -41,6 +41,7 @@ def backtest(
     window_days: int | None = None,
     days_ahead: int = 1,
     force: bool = False,
+    extra_members: Sequence[str] | None = None,
 ) -> StageReport:
     """Store and score each day's forecasts from each of the `days_ahead` origins before it.
 
@@ -48,7 +49,8 @@ def backtest(
     that is loaded to the one after the last.
     """
     check_days_ahead(days_ahead)
-    selection, as_daily = ModelSelection.of(ws, market, models, window_days), models is None and window_days is None
+    selection = ModelSelection.of(ws, market, models, window_days, extra_members)
+    as_daily = models is None and window_days is None and extra_members is None
     if not (loaded := loaded_days(ws, market)):
         return StageReport("backtest", notes=[f"No prices of {market.name} are loaded, so no day can be forecast."])
     possible = DayRange(loaded[0] + DAY, loaded[-1] + DAY)
@@ -72,8 +74,9 @@ def backtest_scores(
     models: Sequence[str] | None = None,
     window_days: int | None = None,
     days_ahead: int = 1,
+    extra_members: Sequence[str] | None = None,
 ) -> Scores:
     """The scores of exactly what `backtest` stores for the same arguments, whatever was issued on those days."""
-    selection = ModelSelection.of(ws, market, models, window_days)
+    selection = ModelSelection.of(ws, market, models, window_days, extra_members)
     runs = ws.warehouse.read(MODEL_RUNS, market.name, days, model=selection.names, issue=0, outcome="made")
     return scores_of(ws, market, selection.own(runs[runs["days_ahead"] <= days_ahead]))

@@ -13,7 +13,7 @@ from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.engine import finish
 from bidcurve.forecasting.faults import member_warnings
 from bidcurve.forecasting.horizons import Target, points_behind
-from bidcurve.forecasting.members import BEST_NO_WEATHER
+from bidcurve.forecasting.members import BEST_NO_WEATHER, parts_of
 from bidcurve.forecasting.point import Points
 from bidcurve.stages.forecast.plan import ForecastHashes
 from bidcurve.stages.forecast.store import ForecastRun, Remarks
@@ -32,7 +32,8 @@ class Finisher:
     def run(self, target: Target) -> ForecastRun:
         selection, (origin, name, days_ahead) = self.hashes.selection, target
         timeline = self.timeline_of(n_slots(selection.market, target.day))
-        reads_curves = "curves" in selection.reads(name, days_ahead)
+        # What an extra member reads does not change how the quantiles of `best` are made.
+        reads_curves = any("curves" in selection.reads(part) for part in parts_of(name, days_ahead))
         forecast = finish(
             timeline, origin, name, self.points, selection.window_days, reads_curves, days_ahead, selection.specs
         )
@@ -45,7 +46,7 @@ class Finisher:
         failed = {key for key in points_behind([target], selection.specs) if self.points[key].failed}
         if earlier := {day for day, part in failed if (origin, part) not in failed}:
             remarks.notes.append(f"learned without {name_days(earlier)}, on which a model failed")
-        return ForecastRun.of(target, forecast, self.hashes, remarks, complete=not failed)
+        return ForecastRun.of(target, forecast, self.hashes, remarks, failed)
 
     def _choice(self, origin: date, with_weather: bool) -> DriverChoice:
         selection = self.hashes.selection

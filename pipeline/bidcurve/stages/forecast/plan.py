@@ -41,14 +41,20 @@ class ModelSelection:
 
     @classmethod
     def of(
-        cls, ws: Workspace, market: Market, models: Sequence[str] | None, window_days: int | None = None
+        cls,
+        ws: Workspace,
+        market: Market,
+        models: Sequence[str] | None,
+        window_days: int | None = None,
+        extra_members: Sequence[str] | None = None,
     ) -> ModelSelection:
         settings = ws.settings.forecast
         window = settings.window_days if window_days is None else window_days
         if not SHORTEST_WINDOW <= window <= LONGEST_WINDOW:
             raise UsageError(f"expected a window of {SHORTEST_WINDOW} to {LONGEST_WINDOW} days, got {window}")
         names = list(dict.fromkeys(settings.models if models is None else models))
-        specs = resolve(names, settings.model_files, settings.extra_members, settings.model_parameters, ws.home)
+        members = settings.extra_members if extra_members is None else extra_members
+        specs = resolve(names, settings.model_files, members, settings.model_parameters, ws.home)
         fitting = ws.settings.fitting
         own_range = {name: limits for name, limits in fitting.price_range.items() if name == market.name}
         fit_settings = fitting.model_copy(update={"price_range": own_range}).digest()

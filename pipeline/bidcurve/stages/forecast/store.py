@@ -6,7 +6,7 @@ is also copied as an issue while its auction is open, and issues are never chang
 
 from __future__ import annotations
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Collection, Mapping, Sequence
 from dataclasses import dataclass, field
 from datetime import UTC, date, datetime
 from typing import Any
@@ -63,9 +63,14 @@ class ForecastRun:
 
     @classmethod
     def of(
-        cls, target: Target, forecast: Forecast, hashes: ForecastHashes, remarks: Remarks, complete: bool
+        cls,
+        target: Target,
+        forecast: Forecast,
+        hashes: ForecastHashes,
+        remarks: Remarks,
+        failed: Collection[tuple[date, str]],
     ) -> ForecastRun:
-        """A forecast is not `complete` if a model behind it failed. It then never counts as current."""
+        """`failed` holds the origin and the model of each point forecast that broke. With any, it is never current."""
         selection, name, point = hashes.selection, target.model, forecast.point
         summary = _clock_columns(selection.market, target.day) | {
             "delivery_date": target.day,
@@ -79,7 +84,7 @@ class ForecastRun:
             "window_days": selection.window_days,
             "reach": selection.reach(name),
             "reads": sorted(selection.reads(name, target.days_ahead)),
-            "inputs": hashes.forecast(target) + ("" if complete else "-incomplete"),
+            "inputs": hashes.forecast(target) + (f"-incomplete-{digest(*sorted(failed))}" if failed else ""),
             "settings": selection.settings(name),
             "code_version": __version__,
         }
