@@ -84,7 +84,7 @@ def _rows(name: str, value: object) -> list[tuple[str, str]]:
 
 def page() -> str:
     parts, seen = [_HEAD], set()
-    for path in (f"bidcurve{each}" for each in (*_PACKAGES, ".markets", ".errors")):
+    for path in (f"bidcurve{each}" for each in (*_PACKAGES, ".markets", ".errors", "_assets")):
         module = import_module(path)
         parts.append(f"\n## `{path}`\n\n| name | what it is |\n|---|---|\n")
         for name in _public(module):

@@ -1,1 +1,16 @@
 """Dagster definitions: thin assets over the stages of bidcurve."""
+
+from importlib import import_module
+from typing import TYPE_CHECKING, Any
+
+if TYPE_CHECKING:
+    from bidcurve_assets.build import definitions_for, partitions_for
+
+__all__ = ["definitions_for", "partitions_for"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import Dagster on first use, so that a command with nothing to do is spared it."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    return getattr(import_module(f"{__name__}.build"), name)

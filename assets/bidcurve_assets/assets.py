@@ -6,10 +6,11 @@ fails. One `multi_asset` is free of both: a bad day is red, its neighbours go on
 
 # Dagster reads the annotations of an asset's function, so they must not be postponed here.
 import contextlib
-from collections.abc import Callable, Iterable, Iterator
+import warnings
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass, field, replace
 from datetime import date
-from functools import partial
+from functools import cached_property, partial
 from pathlib import Path
 from typing import Any
 
@@ -28,14 +29,18 @@ from bidcurve.runtime.ledger import Failure, StageReport
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.stages.feed import feed_folder, write_feed
 from bidcurve.stages.force import force_stages
-from bidcurve_assets.instance import POSTED_TAG
+from bidcurve_assets.downstream import outputs
+from bidcurve_assets.history import DATA_VERSION_TAG, days_of_run
 from bidcurve_assets.live_runs import mark_process
-from bidcurve_assets.metadata import schema_metadata
+from bidcurve_assets.mirror import settle
+from bidcurve_assets.partition_ledger import PartitionLedger
+from bidcurve_assets.run_lock import market_turn
 from bidcurve_assets.run_log import run_logged
+from bidcurve_assets.specs import REPORT, SUCCEEDED, UP_TO_DATE, asset_key, asset_specs, check_specs
 from bidcurve_assets.states import PartitionStates
 
-REPORT = "report"
-_SUCCEEDED = "all_days_succeeded"
+#: Marks a failure whose checks have already told the webhook why.
+POSTED = "posted to the webhook"
 _FAILURES_SHOWN = 10
 
 
@@ -62,55 +67,6 @@ class Runtime:
     warnings: list[str] = field(default_factory=list)
 
 
-def _ends_of_the_daily_chain() -> list[str]:
-    """Name the daily assets that no other rests on. The report comes after them."""
-    daily = assets("history", "next_day")
-    return [stage.name for stage in daily if not any(stage.name in other.rests_on for other in daily)]
-
-
-def _parents(asset: Stage) -> list[str]:
-    """Leave a history asset's next-day parents out, or Dagster would warn of them before each backfill."""
-    return [name for name in asset.rests_on if asset.job != "history" or declared(name).job == "history"]
-
-
-def _specs(market: Market, partitions: dg.PartitionsDefinition[str]) -> list[dg.AssetSpec]:
-    def spec(name: str, description: str, deps: Iterable[str], **more: Any) -> dg.AssetSpec:
-        return dg.AssetSpec(
-            [market.name, name],
-            description=f"Simulated. {description}" if market.simulated else description,
-            group_name=market.name,
-            deps=[[market.name, asset] for asset in dict.fromkeys(declared(dep).asset for dep in deps)],
-            skippable=True,
-            **more,
-        )
-
-    daily = [
-        spec(
-            asset.name,
-            asset.description,
-            _parents(asset),
-            partitions_def=partitions,
-            code_version=str(asset.version),
-            metadata=schema_metadata(asset.table),
-            kinds={"duckdb"},
-        )
-        for asset in assets()
-    ]
-    description = "The morning report: one HTML file that works offline and can be mailed."
-    return [*daily, spec(REPORT, description, _ends_of_the_daily_chain(), kinds={"plotly"})]
-
-
-def _check_specs(market: Market) -> list[dg.AssetCheckSpec]:
-    return [
-        dg.AssetCheckSpec(name, asset=[market.name, asset.name], description=text)
-        for asset in assets()
-        for name, text in (
-            *((check.name, check.function.__doc__) for check in asset.checks),
-            (_SUCCEEDED, "No day or file failed."),
-        )
-    ]
-
-
 @dataclass
 class _Step:
     """One run's work on one market."""
@@ -127,29 +83,35 @@ class _Step:
     posted: set[str] = field(default_factory=set)
     feed_failed: bool = False
 
+    @cached_property
+    def states(self) -> PartitionStates:
+        return PartitionStates(self.context, self.ws, self.market, self.partitions)
+
     def run(self) -> Iterator[Any]:
         selected = {key.path[-1] for key in self.context.selected_asset_keys}
         needed = {name for asset in selected - {REPORT} for name in with_upstream(asset)}
-        states = PartitionStates(self.context, self.ws, self.market, self.partitions)
         for asset in (each for each in assets() if each.name in needed):
             try:
                 report = self.materialise(asset, force=self.sources.force and asset.name in selected)
             except Exception:
                 # The first error is the one to tell, even if the warehouse is now out of reach.
                 with contextlib.suppress(BidcurveError):
-                    states.settle(assets(), failing=True, broken=asset)
+                    settle(self.states, Freshness(self.ws, self.market), failing=True, broken=asset)
                     self.update_feed(StageReport(asset.name))
                 raise
-            self.note_faults(asset, report, states.show_stored(asset, report))
-        yield from self.checks()
+            ledger = PartitionLedger(Freshness(self.ws, self.market), asset)
+            self.states.show_stored(ledger, report)
+            self.note_faults(asset, report, {day for day in ledger.failed if day in self.partitions})
+        state = Freshness(self.ws, self.market)
+        yield from self.checks(state)
         if REPORT in selected:
             self.write_report()
-        states.settle(assets(), failing=bool(self.faults))
+        yield from outputs(self.states, state, self.faults)
+        yield from settle(self.states, state, failing=bool(self.faults))
         if self.faults:
-            if self.posted >= self.faults.keys():
-                self.context.instance.add_run_tags(self.context.run.run_id, {POSTED_TAG: "true"})
-            lines = [f"{name}: {line}" for name, own in self.faults.items() for line in own[:_FAILURES_SHOWN]]
-            raise DaysFailed("\n".join(lines), allow_retries=False)
+            lines = [f"{name}: {line}" for name, faults in self.faults.items() for line in faults[:_FAILURES_SHOWN]]
+            posted = {POSTED: True} if self.posted >= self.faults.keys() else None
+            raise DaysFailed("\n".join(lines), posted, allow_retries=False)
 
     def materialise(self, asset: Stage, force: bool) -> StageReport:
         days, paths = asset.delivery_days(self.partitions), [Path(path) for path in self.sources.paths]
@@ -188,10 +150,10 @@ class _Step:
         if faults:
             self.faults[asset.name] = faults
 
-    def checks(self) -> Iterator[dg.AssetCheckResult]:
-        for key in sorted(self.context.selected_asset_check_keys):
+    def checks(self, state: Freshness) -> Iterator[dg.AssetCheckResult]:
+        for key in sorted(key for key in self.context.selected_asset_check_keys if key.name != UP_TO_DATE):
             asset = declared(key.asset_key.path[-1])
-            if key.name != _SUCCEEDED:
+            if key.name != SUCCEEDED:
                 check = next(check for check in asset.checks if check.name == key.name)
                 message, severity = check(self.ws, self.market, self.partitions), dg.AssetCheckSeverity.WARN
                 self.runtime.warnings += [message] if message else []
@@ -199,14 +161,14 @@ class _Step:
                 faults = (fault.partition("\nTraceback")[0] for fault in self.faults.get(asset.name, ()))
                 message, severity = "\n".join(faults) or None, dg.AssetCheckSeverity.ERROR
             else:
-                failed = Freshness(self.ws, self.market).failed(asset.name)
+                failed = state.failed(asset.name)
                 message, severity = f"{name_days(failed)} failed." if failed else None, dg.AssetCheckSeverity.ERROR
             yield dg.AssetCheckResult(
                 asset_key=key.asset_key, check_name=key.name, passed=not message, description=message, severity=severity
             )
             if message:
                 posting = (self.ws, self.market, f"{asset.name}/{key.name}", message)
-                if (alert(*posting) or was_posted(*posting)) and key.name == _SUCCEEDED:
+                if (alert(*posting) or was_posted(*posting)) and key.name == SUCCEEDED:
                     self.posted.add(asset.name)
 
     def write_report(self) -> None:
@@ -218,33 +180,40 @@ class _Step:
         path = write_report(self.ws, self.market, default_report_path(self.ws, self.market))
         metadata: dict[str, Any] = {"path": dg.MetadataValue.path(path), "megabytes": path.stat().st_size / 1e6}
         if not self.faults:
-            self.context.log_event(dg.AssetMaterialization([self.market.name, REPORT], metadata=metadata))
+            key, tags = asset_key(self.market, REPORT), {DATA_VERSION_TAG: Freshness(self.ws, self.market).digest()}
+            self.context.log_event(dg.AssetMaterialization(key, metadata=metadata, tags=tags))
 
 
 def _partitions_of(context: dg.AssetExecutionContext, ws: Workspace, market: Market) -> DayRange:
     """The run's days. The report and checks can run with none, and then look at all that are stored."""
-    tags = context.run.tags
-    one = tags.get("dagster/partition")
-    first, last = (tags.get(f"dagster/asset_partition_range_{end}", one) for end in ("start", "end"))
-    if first and last:
-        return DayRange(date.fromisoformat(first), date.fromisoformat(last))
+    if days := days_of_run(context.run):
+        return days
     if any(key.path[-1] != REPORT for key in context.selected_asset_keys):
         raise dg.Failure("Choose a partition, or a range of them.")
     return DayRange.spanning(loaded_days(ws, market) or [ws.now().date()])
 
 
-def market_assets(runtime: Runtime, market: Market, partitions: dg.PartitionsDefinition[str]) -> dg.AssetsDefinition:
-    @dg.multi_asset(
-        name=f"{market.name}_chain",
-        specs=_specs(market, partitions),
-        check_specs=_check_specs(market),
-        can_subset=True,
-        backfill_policy=dg.BackfillPolicy.multi_run(DAEMON_CHUNK_DAYS),
-    )
-    def chain(context: dg.AssetExecutionContext, sources: SourcePaths) -> Iterator[Any]:
-        mark_process(context)
-        ws = runtime.workspace()
-        with ws.warehouse.kept_open():
+def market_assets(
+    runtime: Runtime, market: Market, partitions: dg.PartitionsDefinition[str], sources_key: str
+) -> dg.AssetsDefinition:
+    """Return the market's one step. It takes its `SourcePaths` from the resource `sources_key`."""
+
+    def chain(context: dg.AssetExecutionContext) -> Iterator[Any]:
+        # Under any other executor this process ends before the run does.
+        if "in_process" in context.job_def.executor_def.name:
+            mark_process(context)
+        ws, sources = runtime.workspace(), getattr(context.resources, sources_key)
+        with market_turn(ws.home, market, context.log), ws.warehouse.kept_open():
             yield from _Step(context, runtime, ws, market, sources, _partitions_of(context, ws, market)).run()
 
-    return chain
+    with warnings.catch_warnings():
+        # Range backfills are marked as beta, which is nothing that a user can act on.
+        warnings.simplefilter("ignore", dg.BetaWarning)
+        return dg.multi_asset(
+            name=f"{market.name}_chain",
+            specs=asset_specs(market, partitions),
+            check_specs=check_specs(market),
+            can_subset=True,
+            required_resource_keys={sources_key},
+            backfill_policy=dg.BackfillPolicy.multi_run(DAEMON_CHUNK_DAYS),
+        )(chain)

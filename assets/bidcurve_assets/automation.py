@@ -15,8 +15,8 @@ from bidcurve.queries.availability import latest_day
 from bidcurve.queries.lookup import next_auction
 from bidcurve.runtime.alerts import alert
 from bidcurve.stages.feed import restore_feed
-from bidcurve_assets.assets import Runtime
-from bidcurve_assets.instance import MARKET_TAG, POSTED_TAG
+from bidcurve_assets.assets import POSTED, Runtime
+from bidcurve_assets.instance import MARKET_TAG
 from bidcurve_assets.live_runs import live_runs
 
 _AFTER_RESULTS = timedelta(minutes=15)
@@ -72,7 +72,9 @@ def _broke_down_a_while_ago(instance: dg.DagsterInstance, job: str) -> bool:
     return any(datetime.now().timestamp() > end + _RETRY_AFTER.total_seconds() for end in ended)
 
 
-def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int) -> dg.SensorDefinition:
+def watcher(
+    runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int, sources_key: str
+) -> dg.SensorDefinition:
     @dg.sensor(
         name=f"{market.name}_watch",
         jobs=[jobs["history"], jobs["next_day"]],
@@ -96,7 +98,7 @@ def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int
         started = (each for each in due if each.key in asked or each in launches)
         context.update_cursor(json.dumps([key for each in started for key in (each.key, each.key_when_done) if key]))
         for launch in launches:
-            config = {"resources": {"sources": {"config": {"download": launch.download}}}}
+            config = {"resources": {sources_key: {"config": {"download": launch.download}}}}
             yield dg.RunRequest(job_name=jobs[launch.job].name, tags=range_tags(launch.days), run_config=config)
         if not launches:
             if overdue := checks.fresh(ws, market, DayRange.of(latest_day(ws, market))):
@@ -107,16 +109,21 @@ def watcher(runtime: Runtime, market: Market, jobs: Jobs, on: bool, seconds: int
     return watch
 
 
-def failure_sensor(runtime: Runtime, on: bool) -> dg.SensorDefinition:
+def failure_sensor(runtime: Runtime, name: str, jobs: Jobs | None, on: bool) -> dg.SensorDefinition:
+    """Watch these jobs. With none, watch every run that has a market's tag, the command line's included."""
+
     @dg.run_failure_sensor(
-        name="post_failed_runs",
+        name=name,
         description="Posts failed runs to checks.webhook_url, unless their checks have posted the cause.",
         default_status=dg.DefaultSensorStatus.RUNNING if on else dg.DefaultSensorStatus.STOPPED,
-        monitor_all_code_locations=True,
+        monitored_jobs=list(jobs.values()) if jobs else None,
+        monitor_all_code_locations=not jobs,
     )
     def post(context: dg.RunFailureSensorContext) -> None:
         ws, run = runtime.workspace(), context.dagster_run
-        if POSTED_TAG not in run.tags and (name := ws.settings.stored_name(run.tags.get(MARKET_TAG, ""))):
+        failures = (event.step_failure_data.user_failure_data for event in context.get_step_failure_events())
+        is_posted = any(failure and POSTED in failure.metadata for failure in failures)
+        if not is_posted and (name := ws.settings.stored_name(run.tags.get(MARKET_TAG, ""))):
             alert(ws, ws.market(name), "run", f"The job {run.job_name} failed. {context.failure_event.message}")
 
     return post

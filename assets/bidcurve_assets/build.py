@@ -3,36 +3,37 @@
 from __future__ import annotations
 
 import contextlib
-import warnings
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 from datetime import date
+from functools import partial
+from pathlib import Path
 
 import dagster as dg
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.demo import DAYS as DEMO_DAYS
-from bidcurve.errors import WarehouseError
+from bidcurve.errors import UsageError, WarehouseError
 from bidcurve.graph import assets
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.store import Warehouse
 from bidcurve_assets import automation
-from bidcurve_assets.assets import REPORT, Runtime, SourcePaths, market_assets
+from bidcurve_assets.assets import Runtime, SourcePaths, market_assets
 from bidcurve_assets.instance import MARKET_TAG
+from bidcurve_assets.io_manager import WarehouseIOManager
 from bidcurve_assets.mirrored import mirrored_markets
+from bidcurve_assets.specs import FIRST_PARTITION, REPORT, io_manager_key
 
-_FIRST_PARTITION = date(2005, 1, 1)
 _LOCK_WAIT_SECONDS = 2
-
-# Range backfills are marked as beta, which is nothing that a user of the command can act on.
-warnings.filterwarnings("ignore", "Parameter `backfill_policy`", dg.BetaWarning)
+#: Dagster merges definitions that share a resource key only if they share the object too.
+_DEFAULT_SOURCES = SourcePaths()
 
 
 def _partitions(market: Market, days: DayRange | None) -> dg.DailyPartitionsDefinition:
     days = days or (DEMO_DAYS if market.simulated else None)
     if days is None:
         # Results come out on the day before delivery, so tomorrow is a partition already.
-        return dg.DailyPartitionsDefinition(start_date=str(_FIRST_PARTITION), timezone=market.timezone, end_offset=2)
+        return dg.DailyPartitionsDefinition(start_date=str(FIRST_PARTITION), timezone=market.timezone, end_offset=2)
     # Dagster lists no partition that has yet to end, unless an offset reaches it.
     ahead = max((days.last - date.today()).days + 3, 0)
     return dg.DailyPartitionsDefinition(
@@ -55,6 +56,8 @@ def _jobs(market: Market) -> automation.Jobs:
             dg.AssetSelection.assets(*([market.name, asset] for asset in names)),
             description=description,
             tags={MARKET_TAG: market.name},
+            # A run has one step, which needs no process of its own. Stages spread their own work.
+            executor_def=dg.in_process_executor,
         )
         for name, (names, description) in contents.items()
     }
@@ -73,29 +76,58 @@ def _markets_of_home(ws: Workspace) -> list[Market]:
     return list(ws.settings.all_markets(names).values())
 
 
+def _market_defs(
+    runtime: Runtime, ws: Workspace, market: Market, days: DayRange | None, jobs: automation.Jobs, sources_key: str
+) -> dg.Definitions:
+    on = market.name in {ws.market(name).name for name in ws.settings.daily.markets}
+    return dg.Definitions(
+        assets=[market_assets(runtime, market, _partitions(market, days), sources_key)],
+        jobs=list(jobs.values()),
+        schedules=automation.schedules(runtime, market, jobs, on),
+        sensors=[automation.watcher(runtime, market, jobs, on, ws.settings.daily.poll_seconds, sources_key)],
+        resources={
+            sources_key: _DEFAULT_SOURCES,
+            io_manager_key(market): WarehouseIOManager(runtime.workspace, market),
+        },
+    )
+
+
 def build_defs(
     runtime: Runtime | None = None, markets: Sequence[Market] | None = None, days: DayRange | None = None
 ) -> dg.Definitions:
     """Assets, jobs, schedules and sensors for every market of the home folder, or for some markets and days."""
     runtime = runtime or Runtime(Workspace.open)
     ws = runtime.workspace()
-    settings = ws.settings
-    daily = {settings.market(name).name for name in settings.daily.markets}
-    parts = []
-    for market in markets or _markets_of_home(ws):
-        partitions, jobs, on = _partitions(market, days), _jobs(market), market.name in daily
-        parts.append(
-            dg.Definitions(
-                assets=[market_assets(runtime, market, partitions)],
-                jobs=jobs.values(),
-                schedules=automation.schedules(runtime, market, jobs, on),
-                sensors=[automation.watcher(runtime, market, jobs, on, settings.daily.poll_seconds)],
-            )
-        )
-    shared = dg.Definitions(
-        sensors=[automation.failure_sensor(runtime, on=settings.checks.webhook_url is not None)],
-        resources={"sources": SourcePaths()},
-        # A run has one step, which needs no process of its own. Stages spread their own work.
-        executor=dg.in_process_executor,
-    )
-    return dg.Definitions.merge(*parts, shared)
+    parts = [
+        _market_defs(runtime, ws, market, days, _jobs(market), "sources") for market in markets or _markets_of_home(ws)
+    ]
+    posts = automation.failure_sensor(runtime, "post_failed_runs", None, ws.settings.checks.webhook_url is not None)
+    return dg.Definitions.merge(*parts, dg.Definitions(sensors=[posts]))
+
+
+def definitions_for(
+    markets: Iterable[str] | str, home: Path | str | None = None, *, sources_key: str = "bidcurve_sources"
+) -> dg.Definitions:
+    """Return these markets' assets, checks, jobs, schedules and sensors, to merge into a Dagster project of your own.
+
+    They set no executor, and each name starts with the market's or with `bidcurve`. `home` is the home folder, by
+    default that of the command line. Run configs give files under the resource `sources_key`. Pass `"sources"` to
+    keep those that were written for `bidcurve ui`. For example:
+
+        defs = dg.Definitions.merge(definitions_for(["omie"]), dg.Definitions(assets=[my_asset]))
+    """
+    runtime = Runtime(partial(Workspace.open, home))
+    ws, parts = runtime.workspace(), []
+    chosen = {market.name: market for market in map(ws.market, [markets] if isinstance(markets, str) else markets)}
+    if not chosen:
+        raise UsageError('definitions_for got no market: expected names such as ["omie"]')
+    for name, market in chosen.items():
+        jobs, has_webhook = _jobs(market), ws.settings.checks.webhook_url is not None
+        posts = automation.failure_sensor(runtime, f"{name}_post_failed_runs", jobs, has_webhook)
+        parts += [_market_defs(runtime, ws, market, None, jobs, sources_key), dg.Definitions(sensors=[posts])]
+    return dg.Definitions.merge(*parts)
+
+
+def partitions_for(market: str, home: Path | str | None = None) -> dg.DailyPartitionsDefinition:
+    """Return the daily partitions of a market's assets. Give them to your own assets that follow day by day."""
+    return _partitions(Workspace.open(home).market(market), None)

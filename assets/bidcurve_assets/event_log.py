@@ -43,8 +43,7 @@ class PooledEventLog(SqliteEventLogStorage):
 
     def store_event(self, event: dg.EventLogEntry) -> None:
         """The materialisations of one asset wait, and are written together before anything else is read or written."""
-        made = event.asset_materialization
-        if made is None or made.tags:
+        if event.asset_materialization is None:
             return super().store_event(event)
         if self._waiting and _origin(self._waiting[0]) != _origin(event):
             self._write_waiting()
@@ -68,9 +67,13 @@ class PooledEventLog(SqliteEventLogStorage):
         *earlier, last = self._waiting
         self._waiting.clear()
         if rows := [self._event_to_row(event) for event in earlier]:
-            for connect in (partial(self.run_connection, last.run_id), self.index_connection):
-                with connect() as connection:
-                    connection.execute(SqlEventLogStorageTable.insert(), rows)
+            with self.run_connection(last.run_id) as connection:
+                connection.execute(SqlEventLogStorageTable.insert(), rows)
+            with self.index_connection() as connection:
+                connection.execute(SqlEventLogStorageTable.insert(), rows)
+                # The transaction holds SQLite's write lock, so its rows have the highest ids, one after another.
+                newest = connection.scalar(sqlalchemy.func.max(SqlEventLogStorageTable.c.id).select())
+                self._store_asset_event_tags(connection, earlier, range(newest - len(rows) + 1, newest + 1))
         # The stock path also notes the asset's latest materialisation.
         super().store_event(last)
 

@@ -12,14 +12,15 @@ import filelock
 import yaml
 
 from bidcurve.errors import BidcurveError
+from bidcurve_assets.history import DATA_VERSION_TAG
+from bidcurve_assets.internals import data_versions
 
 log = logging.getLogger(__name__)
 
 #: The fast event log is tested on these releases of Dagster. On any other it is tried out before it is trusted.
 _TESTED_DAGSTER = "1.13."
 MARKET_TAG = "bidcurve/market"
-#: Marks a failed run whose checks have already told the webhook why.
-POSTED_TAG = "bidcurve/posted"
+_MARK = "created-by-bidcurve"
 
 _CONFIG = f"""\
 telemetry:
@@ -56,12 +57,31 @@ def dagster_home(home: Path) -> Path:
             shutil.rmtree(partial, ignore_errors=True)
             partial.mkdir()
             (partial / "dagster.yaml").write_text(_CONFIG)
+            (partial / _MARK).touch()
             with dg.DagsterInstance.from_config(str(partial)) as instance:
                 _ = instance.run_storage, instance.event_log_storage, instance.schedule_storage
             partial.rename(folder)
-        elif not (folder / "dagster.yaml").exists():
-            (folder / "dagster.yaml").write_text(_CONFIG)
+        elif _was_created_by_bidcurve(folder) or not any(folder.iterdir()):
+            if not (folder / _MARK).exists():
+                (folder / _MARK).touch()
+            if not (folder / "dagster.yaml").exists():
+                (folder / "dagster.yaml").write_text(_CONFIG)
     return folder
+
+
+def _was_created_by_bidcurve(folder: Path) -> bool:
+    """Earlier releases left no mark, but each of them wrote the limit on a market's runs into the settings."""
+    settings = folder / "dagster.yaml"
+    return (folder / _MARK).exists() or (settings.is_file() and MARKET_TAG.encode() in settings.read_bytes())
+
+
+def is_in_home(instance: dg.DagsterInstance, home: Path) -> bool:
+    return Path(instance.root_directory).resolve() == (home / "dagster").resolve()
+
+
+def is_bidcurves(instance: dg.DagsterInstance, home: Path) -> bool:
+    """Say whether bidcurve created this instance for this home. In any other, it must change no history."""
+    return is_in_home(instance, home) and _was_created_by_bidcurve(home / "dagster")
 
 
 def _with_fast_event_log(folder: Path) -> dg.DagsterInstance:
@@ -81,17 +101,25 @@ def _try_out_fast_event_log() -> None:
         folder = dagster_home(Path(scratch))
         with _with_fast_event_log(folder) as instance:
             for day in days:
-                instance.report_runless_asset_event(dg.AssetMaterialization(key, partition=day))
+                instance.report_runless_asset_event(
+                    dg.AssetMaterialization(key, partition=day, tags={DATA_VERSION_TAG: day})
+                )
         with dg.DagsterInstance.from_config(str(folder)) as stock:
-            if stock.get_materialized_partitions(key) != days or not stock.get_latest_materialization_event(key):
+            if data_versions(stock, key) != {day: day for day in days} or not stock.get_latest_materialization_event(
+                key
+            ):
                 raise RuntimeError("events were lost")
+
+
+def _names_a_storage(folder: Path) -> bool:
+    return bool({"storage", "event_log_storage"} & set(yaml.safe_load((folder / "dagster.yaml").read_text()) or {}))
 
 
 def open_instance(home: Path) -> dg.DagsterInstance:
     """The instance, for runs in this process."""
     folder = dagster_home(home)
     try:
-        if not {"storage", "event_log_storage"} & set(yaml.safe_load((folder / "dagster.yaml").read_text()) or {}):
+        if _was_created_by_bidcurve(folder) and not _names_a_storage(folder):
             try:
                 if not dg.__version__.startswith(_TESTED_DAGSTER):
                     _try_out_fast_event_log()

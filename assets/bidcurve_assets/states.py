@@ -1,42 +1,27 @@
-"""Making Dagster's partition states mirror the ledger: green if stored and current, red if failed, else missing."""
+"""Telling Dagster which partitions a run has materialised. It suits any instance, since it only adds events."""
 
 from __future__ import annotations
 
-from collections.abc import Collection, Iterable, Sequence
-from dataclasses import dataclass
+from collections import defaultdict
+from collections.abc import Collection, Sequence
+from dataclasses import dataclass, field
 from datetime import date
+from functools import cached_property
 
 import dagster as dg
 
-from bidcurve.days import DayRange
+from bidcurve.days import DAY, DayRange
 from bidcurve.graph.stage import Stage
 from bidcurve.markets import Market
-from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.runtime.workspace import Workspace
-from bidcurve_assets import internals
+from bidcurve_assets import history
+from bidcurve_assets.history import DATA_VERSION_TAG, EMPTY
 from bidcurve_assets.metadata import day_metadata
-from bidcurve_assets.mirrored import note_mirrored
+from bidcurve_assets.partition_ledger import PartitionLedger
+from bidcurve_assets.specs import FIRST_PARTITION, asset_key
 
-
-def _days(keys: Iterable[str]) -> set[date]:
-    return set(map(date.fromisoformat, keys))
-
-
-def _keys(days: Iterable[date]) -> list[str]:
-    return sorted(map(str, days))
-
-
-def _ledger_states(state: Freshness, asset: Stage) -> tuple[set[date], set[date]]:
-    """Return an asset's partitions that are stored and current, and those that failed."""
-    failed = state.failed(asset.name)
-    current = set(state.loaded if asset.name == "bids" else state.current(asset.name)) - failed
-    green, red = {day - asset.lead for day in current}, {day - asset.lead for day in failed}
-    if asset.is_source and asset.for_next_day:
-        # Drivers reach a week ahead. Those days become partitions only as the results catch up with them.
-        last = max(state.loaded, default=date.min)
-        return {day for day in green if day <= last}, {day for day in red if day <= last}
-    return green, red
+BACKFILL_TAG = "dagster/backfill"
 
 
 @dataclass(frozen=True)
@@ -46,47 +31,74 @@ class PartitionStates:
     market: Market
     #: The partitions of this run.
     partitions: DayRange
+    #: For each asset, the partitions that this run has materialised.
+    shown: dict[str, set[date]] = field(default_factory=lambda: defaultdict(set))
 
-    def _key(self, asset: Stage) -> dg.AssetKey:
-        return dg.AssetKey([self.market.name, asset.name])
+    @property
+    def is_asset_backfill(self) -> bool:
+        """Whether the run is part of a backfill from assets, which runs Dagster's hidden job and not a named one."""
+        return BACKFILL_TAG in self.context.run.tags and self.context.run.job_name.startswith("__")
 
-    def _show_green(self, asset: Stage, days: Collection[date], notes: Sequence[str] = ()) -> None:
-        for day, metadata in day_metadata(self.ws, self.market, asset, sorted(days), notes).items() if days else ():
-            self.context.log_event(dg.AssetMaterialization(self._key(asset), partition=str(day), metadata=metadata))
+    @property
+    def has_other_steps(self) -> bool:
+        return len(self.context.job_def.nodes) > 1
 
-    def show_stored(self, asset: Stage, report: StageReport) -> set[date]:
-        """Turn green what an asset has just stored, and what this run was asked for and found current.
+    @cached_property
+    def all_partitions(self) -> set[date]:
+        """Every day that can have been materialised."""
+        last = max(self.partitions.last, self.ws.now().date(), date.today()) + 2 * DAY
+        return set(DayRange(min(FIRST_PARTITION, self.partitions.first), last))
 
-        Returns the run's partitions that have failed.
+    def key(self, asset: Stage) -> dg.AssetKey:
+        return asset_key(self.market, asset.name)
+
+    def asked(self, asset: Stage) -> set[date]:
+        """Return the asset's partitions that the run was started for."""
+        return set(self.partitions) if self.key(asset) in self.context.selected_asset_keys else set()
+
+    def show_green(self, ledger: PartitionLedger, days: Collection[date], notes: Sequence[str] = ()) -> None:
+        """Materialise these current partitions, oldest first, unless this run has done so already."""
+        asset = ledger.asset
+        new = sorted(set(days) - self.shown[asset.name])
+        for day, metadata in day_metadata(self.ws, self.market, asset, new, notes).items() if new else ():
+            tags = {DATA_VERSION_TAG: ledger.versions[day]}
+            self.context.log_event(dg.AssetMaterialization(self.key(asset), None, metadata, str(day), tags))
+        self.shown[asset.name].update(new)
+
+    def show_stored(self, ledger: PartitionLedger, report: StageReport) -> None:
+        """Materialise what an asset has just stored, and the run's other current partitions that need it.
+
+        Each materialisation sets off the user's sensors and conditions, so one that says nothing new is left out.
+        That cannot be done in a backfill from assets, which waits for one on every partition. Nor can it be done
+        beside other steps, because their failure would turn red whatever the run has not materialised.
         """
-        current, failed = _ledger_states(Freshness(self.ws, self.market), asset)
-        asked = self.partitions if self._key(asset) in self.context.selected_asset_keys else ()
-        stored = {day - asset.lead for day in report.stored}
-        self._show_green(asset, {day for day in current if day in stored or day in asked}, report.notes)
-        return {day for day in failed if day in self.partitions}
+        asset, current = ledger.asset, ledger.versions.keys()
+        stored, asked = current & {day - asset.lead for day in report.stored}, current & self.asked(asset)
+        if self.is_asset_backfill:
+            self._show_empty(asset, self.asked(asset) - current - ledger.unusable)
+        elif not self.has_other_steps:
+            asked -= self._already_green(ledger, asked - stored)
+        self.show_green(ledger, stored | asked, report.notes)
 
-    def settle(self, assets: Sequence[Stage], failing: bool, broken: Stage | None = None) -> None:
-        """Correct every partition that differs from the ledger, within this run's days or not.
+    def _already_green(self, ledger: PartitionLedger, days: Collection[date]) -> set[date]:
+        instance, key = self.context.instance, self.key(ledger.asset)
+        latest = history.latest_materialisations(instance, key, days)
+        same = {day: record for day, record in latest.items() if history.data_version(record) == ledger.versions[day]}
+        return same.keys() - history.planned_by_failed_runs(instance, key, same)
 
-        Dagster shows as red what a failed run planned and did not materialise. So a `failing` run withdraws its
-        plan for the days that have nothing to store, and plans the days that failed. An error that stopped the
-        `broken` asset altogether fails all of its days in this run.
-        """
-        state, instance, run = Freshness(self.ws, self.market), self.context.instance, self.context.run
-        for asset in assets:
-            key, (current, failed) = self._key(asset), _ledger_states(state, asset)
-            if asset is broken:
-                failed |= set(self.partitions) - current
-            attempts = internals.unfinished_attempts(instance, key)
-            own = _days(day for day, attempt in attempts.items() if attempt.run_id == run.run_id)
-            red = _days(day for day, attempt in attempts.items() if attempt.failed)
-            green = _days(instance.get_materialized_partitions(key))
+    def _show_empty(self, asset: Stage, days: Collection[date]) -> None:
+        """Dagster fails a backfill from assets unless it materialises each partition, even an empty one."""
+        description, tags = "There is nothing to store for this day.", {DATA_VERSION_TAG: EMPTY}
+        for day in sorted(days):
+            event = dg.AssetMaterialization(self.key(asset), description, {"dagster/row_count": 0}, str(day), tags)
+            self.context.log_event(event)
 
-            wrong = (green - current) | (red - current - failed) | (own - current - failed if failing else set())
-            if wrong and not internals.forget_partitions(instance, key, _keys(wrong)):
-                instance.wipe_assets([key])
-                green = red = own = set()
-            self._show_green(asset, current - (green - red - own))
-            if failing:
-                internals.plan_partitions(instance, run, key, _keys(failed - ((red | own) - wrong)))
-        note_mirrored(state)
+    def keep_green(self, ledger: PartitionLedger) -> None:
+        """Materialise the run's current partitions before it fails, or Dagster would show them as red."""
+        self.show_green(ledger, ledger.versions.keys() & self.asked(ledger.asset))
+
+    def out_of_date(self, ledger: PartitionLedger, partitions: Collection[date]) -> set[date]:
+        """Return those of these partitions that Dagster holds to be materialised, and the ledger does not."""
+        not_current = set(partitions) - ledger.versions.keys()
+        latest = history.latest_materialisations(self.context.instance, self.key(ledger.asset), not_current)
+        return {day for day, record in latest.items() if history.data_version(record) != EMPTY}

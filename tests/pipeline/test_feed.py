@@ -28,7 +28,7 @@ from bidcurve.stages.feed import feed_folder, restore_feed, write_feed
 from bidcurve.stages.forecast.backtest import backtest
 from bidcurve.stages.forecast.daily import forecast_day
 from bidcurve.stages.next_day import decide_storage
-from bidcurve_assets.instance import POSTED_TAG
+from bidcurve_assets.assets import POSTED
 from tests.builders import load, put
 from tests.conftest import built_once
 from tests.interface.pages import at
@@ -239,6 +239,7 @@ def test_a_lack_of_data_fails_the_run_and_reaches_the_webhook_once(home, cli, si
     checks = [post["check"] for post in map(json.loads, site.posts) if "Nothing is decided" in post["text"]]
     assert checks == ["storage/all_days_succeeded", "offers/all_days_succeeded"]
     with dg.DagsterInstance.from_config(str(home / "dagster")) as instance:
-        assert POSTED_TAG in instance.get_runs(limit=1)[0].tags
+        (failure,) = instance.all_logs(instance.get_runs(limit=1)[0].run_id, dg.DagsterEventType.STEP_FAILURE)
+        assert POSTED in failure.dagster_event.step_failure_data.user_failure_data.metadata
     assert f"Failed: offers on {AUCTION}: Nothing is decided for Acme" in cli("status", home=home).err
     assert {path.stem for path in (home / "feed" / "isle").iterdir()} == {"forecast", "bids_lake"}

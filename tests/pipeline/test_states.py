@@ -190,8 +190,11 @@ def test_another_dagster_gets_the_fast_event_log_only_if_it_works(ws, cli, folde
         assert states(ws, "fits") == {"fits": green(FIRST, SECOND, THIRD)}
 
 
-def test_stale_days_lose_their_colour_even_if_single_partitions_cannot_be_forgotten(ws, folder, launch, monkeypatch):
-    assert launch("history").success
-    monkeypatch.setattr(internals, "forget_partitions", lambda *_: False)
+def test_stale_days_that_cannot_be_forgotten_keep_their_history_and_fail_a_check(ws, folder, launch, monkeypatch):
+    assert launch("history", assets=["bids", "curves"]).success
+    monkeypatch.setattr(internals, "forget_partitions", lambda *_, **__: False)
     b.omie_day(folder, THIRD, price=90.0)
-    assert launch("history", assets=["bids"]).success and states(ws, "fits") == {"fits": green(FIRST, SECOND)}
+    checks = launch("history", assets=["bids"]).get_asset_check_evaluations()
+    assert states(ws, "curves") == {"curves": green(FIRST, SECOND, THIRD)}
+    found = {check.asset_key.path[1]: check.passed for check in checks if check.check_name == "up_to_date"}
+    assert found == {"bids": True, "curves": False}

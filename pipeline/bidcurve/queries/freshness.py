@@ -47,11 +47,6 @@ class NodeSet:
     training: tuple[date, ...]
 
 
-def scored_against(prices: dict[date, str], day: date) -> str:
-    """How the inputs of a day's scores begin: with its prices, and those that the naive forecast repeats."""
-    return digest(prices.get(day), prices.get(day - DAY))
-
-
 class Freshness:
     """A market's ledger at one moment."""
 

@@ -11,6 +11,7 @@ from bidcurve.days import ALL_DAYS, DAY, DayRange
 from bidcurve.forecasting.data.windows import days_read
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import Freshness
+from bidcurve.runtime.ledger import digest
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.session import Days, Session
 from bidcurve.warehouse.tables.forecasts import MODEL_PRICES, MODEL_RUNS
@@ -32,6 +33,16 @@ def preferred(runs: pd.DataFrame) -> pd.DataFrame:
 def shown_runs(session: Session, market: Market, days: Days = ALL_DAYS) -> pd.DataFrame:
     """Return the run behind each day and model of `price_forecasts`."""
     return preferred(session.read(MODEL_RUNS, market.name, days, days_ahead=1))
+
+
+def scored_inputs(runs: pd.DataFrame, prices: dict[date, str]) -> dict[date, str]:
+    """Hash what each day's scores are made from: these runs, its prices, and those that the naive forecast repeats."""
+    columns = runs[["run_id", "inputs", "outcome"]].to_numpy()
+    return {
+        day: digest(prices[day], prices.get(day - DAY)) + digest(*columns[rows].T.ravel())
+        for day, rows in runs.groupby(runs["delivery_date"].dt.date).indices.items()
+        if day in prices
+    }
 
 
 def origins_of(runs: pd.DataFrame) -> pd.Series:

@@ -8,8 +8,9 @@ from __future__ import annotations
 from datetime import date
 
 from bidcurve.days import DAY
-from bidcurve.queries.freshness import Freshness, scored_against
+from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.known import RunningTotals
+from bidcurve.queries.runs import scored_inputs, shown_runs
 from bidcurve.runtime.ledger import Mark, digest
 from bidcurve.runtime.versions import stage_version
 
@@ -49,10 +50,14 @@ def forecast_is_current(state: Freshness, stage: str, day: date, mark: Mark) -> 
     return backtest_is_current(state, stage, day, mark) or day in state.issued_for_good
 
 
-def scores_are_current(state: Freshness, stage: str, day: date, mark: Mark) -> bool:
-    """A day's scores rest on its prices and those of the day before."""
-    same_prices = mark.inputs.startswith(scored_against(state.current("prices"), day))
-    return same_prices and has_todays_version(state, stage, day, mark)
+def score_inputs(state: Freshness) -> dict[date, str]:
+    """A day's scores rest on its prices and its forecasts, and are out of date while those forecasts are."""
+    with state.ws.warehouse.reading() as session:
+        runs = shown_runs(session, state.market)
+    inputs = scored_inputs(runs, state.current("prices"))
+    # The daily forecast is the one that is scored, if the day has a backtest too.
+    made_by = {day: stage for stage in ("backtest", "forecast") for day in state.marks[stage]}
+    return {day: inputs[day] for day in inputs if day not in made_by or day in state.current(made_by[day])}
 
 
 def residual_forecast_is_current(state: Freshness, stage: str, day: date, mark: Mark) -> bool:

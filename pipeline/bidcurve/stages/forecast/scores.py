@@ -7,10 +7,9 @@ from datetime import date
 from bidcurve.days import DAY, DayRange
 from bidcurve.forecasting.evaluation.scores import summarise
 from bidcurve.markets import Market
-from bidcurve.queries.freshness import scored_against
-from bidcurve.queries.runs import shown_runs
+from bidcurve.queries.runs import scored_inputs, shown_runs
 from bidcurve.queries.scores import run_errors
-from bidcurve.runtime.ledger import StageReport, digest, fingerprints, run_stage
+from bidcurve.runtime.ledger import StageReport, fingerprints, run_stage
 from bidcurve.runtime.workspace import Workspace
 from bidcurve.warehouse.schema import Table
 from bidcurve.warehouse.session import Rows
@@ -22,15 +21,10 @@ def score_days(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     with ws.warehouse.reading() as session:
         runs = shown_runs(session, market, days)
         prices = fingerprints(session, market, "prices", DayRange(days.first - DAY, days.last))
-    inputs = {
-        day: scored_against(prices, day) + digest(*own["run_id"], *own["inputs"], *own["outcome"])
-        for day, own in runs.groupby(runs["delivery_date"].dt.date)
-        if day in prices
-    }
 
     def compute(batch: list[date]) -> dict[Table, Rows]:
         own = runs[runs["delivery_date"].dt.date.isin(batch)]
         scores = summarise(run_errors(ws, market, own).dropna(subset="error"), ["delivery_date", "zone", "model"])
         return {DAILY_SCORES: scores.merge(own[["delivery_date", "model", "issue", "window_days", "settings"]])}
 
-    return run_stage(ws, market, "scores", inputs, compute)
+    return run_stage(ws, market, "scores", scored_inputs(runs, prices), compute)
