@@ -130,3 +130,13 @@ def test_constant_prices_and_gaps_give_clean_quantiles():
         quantiles = finished(OMIE, "lear", forecasts, prices).quantiles[:, 0]
     assert np.isnan(quantiles[3]).all()
     np.testing.assert_allclose(np.delete(quantiles, 3, axis=0), 40, atol=1e-5)
+
+
+def test_a_mean_along_the_curves_lands_where_the_bids_are():
+    # 4,000 MW are offered between 8 and 9, and only 100 MW between the floor and 8.
+    grid, excess = np.array([0.0, 8, 9, 20, 40]), np.array([0.0, 100, 4100, 4200, 4200])
+    scale = PriceScale.of(np.linspace(0, 20, 50)).along(grid, np.tile(excess, (1, 5, 1)))
+    forecasts = np.array([[[0, 9], [8.2, 8.6], [25, 35], [np.nan, 3], [50, 50]]])
+    halves = np.array([0.5, 0.5])
+    np.testing.assert_allclose(scale.mean(forecasts, halves)[0], [8 + 1950 / 4000, 8.4, 30, 3, 50], atol=0.01)
+    assert PriceScale.of(grid).mean(forecasts, halves)[0, 0] == 4.5

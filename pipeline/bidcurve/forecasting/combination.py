@@ -15,6 +15,7 @@ from bidcurve.forecasting.data.history import ShortZones
 from bidcurve.forecasting.data.windows import calibration_days
 from bidcurve.forecasting.members import BEST, NO_EXTRAS, Member, Specs, members_of_best, part_for
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
+from bidcurve.forecasting.uncertainty.price_scale import PriceScale, weighted_mean
 from bidcurve.markets import Market
 
 #: How firmly the weights hold to their priors, in days of evidence.
@@ -25,6 +26,8 @@ _LATE_BIDS_SHARE = 0.15
 _ON_DEMAND_ONLY = 0.25
 #: The days of errors with which a member gets its full prior weight.
 _TRIAL_DAYS = 14
+#: On fewer days of history than this, a pretrained member's odds grow with the root of the shortfall.
+_AMPLE_HISTORY_DAYS = 364
 #: At each horizon, one of these is the member that runs on the shortest history.
 _LEAST_DEMANDING = ("best:kernel", "best:week")
 
@@ -64,15 +67,9 @@ def reined_in(forecasts: Floats, errors: Floats) -> Floats:
     return np.where(np.isnan(middle), forecasts, forecasts.clip(middle - room, middle + room))
 
 
-def _blend(forecasts: Floats, weights: Floats) -> Floats:
-    """The weighted mean over the last axis, of the members that have a value."""
-    # A member with no weight still stands in where it alone has a value.
-    present = np.isfinite(forecasts) * (weights + 1e-12)
-    total = present.sum(axis=-1)
-    return np.asarray((np.nan_to_num(forecasts) * present).sum(axis=-1) / np.where(total > 0, total, np.nan))
-
-
-def _priors(market: Market, members: Mapping[str, Member], running: Mapping[str, Point], errors: Floats) -> Floats:
+def _priors(
+    market: Market, members: Mapping[str, Member], running: Mapping[str, Point], errors: Floats, history_days: int
+) -> Floats:
     """The members' weights before their errors count.
 
     Only the first to run on a short history is sound on so few days, so each other member earns its weight by and by.
@@ -82,6 +79,8 @@ def _priors(market: Market, members: Mapping[str, Member], running: Mapping[str,
         timely = {name: member.beside_curves for name, member in members.items()}
         shares |= {"curves": _LATE_BIDS_SHARE} if market.bid_lag_days else timely
     shares |= {name: _ON_DEMAND_ONLY for name, point in running.items() if point.demand_only}
+    for name in (name for name, member in members.items() if member.is_pretrained):
+        shares[name] *= np.sqrt(_AMPLE_HISTORY_DAYS / np.clip(history_days, 1, _AMPLE_HISTORY_DAYS))
     record = np.isfinite(errors).any(axis=1).sum(axis=0).clip(max=_TRIAL_DAYS)
     earned = np.where([name in _LEAST_DEMANDING for name in members], 1.0, (record + 1) / (_TRIAL_DAYS + 1))
     # An extra member's prior is a share of the blend, so its weight is its odds against the built-in members.
@@ -126,10 +125,13 @@ def combine(
     days_ahead: int = 1,
     blend: str = BEST,
     specs: Specs = NO_EXTRAS,
+    scales: Mapping[str, PriceScale] | None = None,
+    history_days: int = _AMPLE_HISTORY_DAYS,
 ) -> tuple[Point, Floats]:
     """Return a blend at one horizon, and what its weights would have given on the calibration days.
 
     `actual` holds the prices of those days. Each zone has its own weights. `specs` holds the extra members.
+    A zone in `scales` is blended along its curves. `history_days` counts the days that the members could learn from.
     """
     lineup, day = members_of_best(days_ahead, specs), delivery_day(origin, days_ahead)
     parts = [part_for(blend, name, specs) for name in lineup]
@@ -146,7 +148,9 @@ def combine(
         place, ran = market.zones.index(zone), np.array([zone in point.zones for point in members.values()])
         own, running = forecasts[:, :, place], dict(compress(members.items(), ran))
         errors = actual[:, :, place, None] - own[:-1]
-        own_weights[ran] = combination_weights(errors[..., ran], _priors(market, lineup, running, errors)[ran])
-        blended[..., place] = _blend(reined_in(own[..., ran], errors[..., ran]), own_weights[ran])
+        priors = _priors(market, lineup, running, errors, history_days)
+        own_weights[ran] = combination_weights(errors[..., ran], priors[ran])
+        mean = scales[zone].mean if scales and zone in scales else weighted_mean
+        blended[..., place] = mean(reined_in(own[..., ran], errors[..., ran]), own_weights[ran])
     note = _note(members, weights.mean(axis=0), zones)
     return Point(within_limits(market, day, blended[-1]), note, zones), blended[:-1]

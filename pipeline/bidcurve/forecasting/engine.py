@@ -114,11 +114,27 @@ def _out_of_range(prices: Floats, year: Floats) -> Bools:
     return np.asarray((prices < low - room) | (prices > high + room))
 
 
-def _bias_share(origin: date, name: str, points: Points, days_ahead: int) -> float:
-    """With wind and sun the rank regression has much of a blend's weight, and it already corrects its recent bias."""
-    members = members_of_best(days_ahead) if name in BLENDS else {}
+def _bias_share(origin: date, name: str, points: Points, days_ahead: int, along_curves: bool) -> float:
+    """Return how much of the usual correction for recent bias a forecast gets.
+
+    A blend gets half if it is taken along the curves, or if a member with much weight already corrects its own bias.
+    """
+    if name not in BLENDS:
+        return 1.0
+    members = members_of_best(days_ahead)
     correcting = [points[origin, part_for(name, each)] for each, member in members.items() if member.corrects_bias]
-    return 0.5 if any(point.prices is not None and not point.demand_only for point in correcting) else 1.0
+    is_corrected = any(point.prices is not None and not point.demand_only for point in correcting)
+    return 0.5 if along_curves or is_corrected else 1.0
+
+
+def _price_scales(timeline: Timeline, origin: date, actual: Floats, reads_curves: bool) -> dict[str, PriceScale]:
+    """Return the scale of each zone that has `actual` prices on the calibration days."""
+    scales = {}
+    for place, zone in enumerate(timeline.market.zones):
+        if np.isfinite(actual[..., place]).any():
+            scale = PriceScale.of(actual[..., place])
+            scales[zone] = curve_scale(scale, timeline, origin, place) if reads_curves else scale
+    return scales
 
 
 def finish(
@@ -140,28 +156,31 @@ def finish(
     stop = (origin - timeline.days.first).days
     actual = timeline.prices[stop - len(days) : stop]
     year = timeline.prices[max(stop - min(max(window_days, len(days)), _YEAR_DAYS), 0) : stop]
+    parts, scales = parts_of(name, days_ahead, specs), _price_scales(timeline, origin, actual, reads_curves)
+    # Curves that are published late are too old to blend along.
+    with_curves = {zone: scale for zone, scale in scales.items() if scale.grid is not None and not market.bid_lag_days}
     if name in BLENDS:
-        point, past = combine(market, origin, points, actual, days_ahead, name, specs)
+        history_days = int(np.isfinite(year[-window_days:]).any(axis=(1, 2)).sum())
+        point, past = combine(market, origin, points, actual, days_ahead, name, specs, with_curves, history_days)
     else:
-        point = points[origin, name].ahead(days_ahead, timeline.slots)
-        past = past_points(points, days, name, actual[0], days_ahead)
+        point = points[origin, parts[0]].ahead(days_ahead, timeline.slots)
+        past = past_points(points, days, parts[0], actual[0], days_ahead)
     if point.prices is None:
         return Forecast(market, day, days_ahead, name, point)
-    parts = parts_of(name, days_ahead, specs)
     members = np.stack([past_points(points, [*days, day], part, actual[0], days_ahead) for part in parts])
 
     prices, quantiles = point.prices.copy(), np.full((*point.prices.shape, len(QUANTILES)), np.nan)
-    notes, stale, bias_share = [point.note], False, _bias_share(origin, name, points, days_ahead)
+    notes, stale = [point.note], False
     given = quantiles.copy() if point.quantiles is None else point.quantiles[0]
     for zone in map(market.zones.index, point.zones):
+        bias_share = _bias_share(origin, name, points, days_ahead, market.zones[zone] in with_curves)
         record = TrackRecord(actual[..., zone], past[..., zone], days_ahead, bias_share)
         stale |= bool(np.isnan(record.actual[-1]).any())
         if point.quantiles is not None:
             if np.array_equal(np.isnan(given[:, zone, 0]), np.isnan(prices[:, zone])):
                 continue
             notes.append("where the model gave no quantiles, they rest on its past errors")
-        scale = PriceScale.of(record.actual)
-        scale = curve_scale(scale, timeline, origin, zone) if reads_curves else scale
+        scale = scales[market.zones[zone]]
         if (found := record.quantiles(prices[:, zone], members[..., zone], scale, year[..., zone])) is None:
             notes.append("too few past errors: quantiles rest on nothing, so there are none")
             continue

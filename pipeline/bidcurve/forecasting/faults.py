@@ -8,7 +8,7 @@ from datetime import date
 
 from bidcurve.days import name_days
 from bidcurve.forecasting.horizons import Target, points_behind
-from bidcurve.forecasting.members import BEST, BEST_NO_WEATHER, Specs, extra_parts, parts_of
+from bidcurve.forecasting.members import BEST, BEST_NO_WEATHER, WEEK, Specs, essential_parts, extra_parts
 from bidcurve.forecasting.point import Point, Points
 
 
@@ -28,7 +28,7 @@ def failures(targets: Sequence[Target], points: Points, specs: Specs) -> Iterato
 
     A model that only runs as an extra member is no failure: see `member_warnings`.
     """
-    needed = {part for target in targets for part in parts_of(target.model, target.days_ahead)}
+    needed = {part for target in targets for part in essential_parts(target.model, target.days_ahead, specs)}
     asked = {target.origin for target in targets}
     for part, origins in _broken_origins(targets, points, specs).items():
         if part in needed:
@@ -44,12 +44,13 @@ def member_warnings(targets: Sequence[Target], points: Points, specs: Specs) -> 
     if not targets or not (extras := extra_parts(blend, None, specs)):
         return []
     broken = _broken_origins(targets, points, specs)
-    for member, part in extras.items():
-        origins = {target.origin for target in targets if target.days_ahead <= specs[part].reach}
+    for name, part in extras.items():
+        origins = {target.origin for target in targets if name in extra_parts(blend, target.days_ahead, specs)}
+        member = name.removesuffix(WEEK)
         if absent := sorted(origin for origin in origins if points[origin, part].prices is None):
             reason = points[absent[-1], part].note
             sentences.append(f"{blend} was made without its member {member} for {name_days(absent)}: {reason}")
         elif earlier := broken.get(part):
             reason = points[earlier[-1], part].note
             sentences.append(f"The member {member} of {blend} failed{_on_calibration_days(earlier)}: {reason}")
-    return sentences
+    return list(dict.fromkeys(sentences))

@@ -31,7 +31,7 @@ from bidcurve.forecasting.horizons import (
     points_behind,
     within_reach,
 )
-from bidcurve.forecasting.members import BLENDS, Specs, parts_of, reach_of
+from bidcurve.forecasting.members import BLENDS, Specs, essential_parts, parts_of, reach_of
 from bidcurve.forecasting.point import Point
 from bidcurve.forecasting.registry import resolve
 from bidcurve.forecasting.result import Forecast
@@ -100,7 +100,7 @@ def _forecasts(
     """Make each model's forecasts at the wanted origins and horizons that it reaches, those without prices too."""
     if window_days < 1:
         raise UsageError(f"expected a window of at least one day, got {window_days}")
-    market, needed = frames.market, {part for name in names for part in parts_of(name)}
+    market, needed = frames.market, {part for name in names for part in essential_parts(name, None, specs)}
     if note := short_reach_note({name: reach_of(name, specs) for name in names}, max(map(max, wanted.values()))):
         warnings.warn(note, stacklevel=3)
     targets = within_reach(wanted, names, specs)

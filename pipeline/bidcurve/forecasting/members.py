@@ -14,6 +14,8 @@ NO_WEATHER = "-no-weather"
 BEST_NO_WEATHER = BEST + NO_WEATHER
 #: The models that combine members.
 BLENDS = (BEST, BEST_NO_WEATHER)
+#: The ending of the name under which a model's `later_model` runs.
+WEEK = ":week"
 
 #: The result of `registry.resolve`: every model that has to run, by name.
 Specs = Mapping[str, ModelSpec]
@@ -31,6 +33,8 @@ class Member:
     beside_curves: float = 1.0
     #: Whether it corrects its own recent bias, so that the blend needs less of that.
     corrects_bias: bool = False
+    #: Whether it needs no training on the market, so that it counts for more on a short history.
+    is_pretrained: bool = False
 
 
 #: The built-in members for the next auction.
@@ -47,11 +51,22 @@ MEMBERS = {
 LATER_MEMBERS = {"best:week": Member(1.0)}
 
 
+def _serves(part: str, spec: ModelSpec, days_ahead: int | None) -> bool:
+    """Return whether a model forecasts one horizon. None stands for any."""
+    return days_ahead is None or (1 + part.endswith(WEEK) <= days_ahead <= spec.reach)
+
+
+def _as_extra_member(spec: ModelSpec) -> Member:
+    # A pretrained model sees no bids, and adds little to one that does.
+    beside_curves = 0.4 if spec.is_pretrained else 1.0
+    return Member(spec.prior, is_extra=True, beside_curves=beside_curves, is_pretrained=spec.is_pretrained)
+
+
 def members_of_best(days_ahead: int | None, specs: Specs = NO_EXTRAS) -> dict[str, Member]:
     """Return the members of `best` at one horizon or at any, with the extra ones of `specs` that reach it."""
     built_in = MEMBERS | LATER_MEMBERS if days_ahead is None else MEMBERS if days_ahead == 1 else LATER_MEMBERS
-    extras = sorted(name for name, spec in specs.items() if spec.is_extra_member and spec.reach >= (days_ahead or 1))
-    return built_in | {name: Member(specs[name].prior, is_extra=True) for name in extras}
+    extras = sorted(name for name, spec in specs.items() if spec.is_extra_member and _serves(name, spec, days_ahead))
+    return built_in | {name: _as_extra_member(specs[name]) for name in extras}
 
 
 def part_for(blend: str, member: str, specs: Specs = NO_EXTRAS) -> str:
@@ -64,9 +79,16 @@ def part_for(blend: str, member: str, specs: Specs = NO_EXTRAS) -> str:
 
 def parts_of(name: str, days_ahead: int | None = None, specs: Specs = NO_EXTRAS) -> list[str]:
     """Return the models that have to run for `name`, at one horizon or at any."""
-    if name not in BLENDS:
-        return [name]
-    return [part_for(name, member, specs) for member in members_of_best(days_ahead, specs)]
+    if name in BLENDS:
+        return [part_for(name, member, specs) for member in members_of_best(days_ahead, specs)]
+    if name + WEEK in specs:
+        return [part for part in (name, name + WEEK) if _serves(part, specs[part], days_ahead)]
+    return [name]
+
+
+def essential_parts(name: str, days_ahead: int | None, specs: Specs) -> list[str]:
+    """Return the `parts_of` a model less its extra members, which it can do without."""
+    return parts_of(name, days_ahead, NO_EXTRAS if name in BLENDS else specs)
 
 
 def extra_parts(name: str, days_ahead: int | None, specs: Specs) -> dict[str, str]:
@@ -77,4 +99,4 @@ def extra_parts(name: str, days_ahead: int | None, specs: Specs) -> dict[str, st
 
 def reach_of(name: str, specs: Specs) -> int:
     """Return how many days ahead a model forecasts."""
-    return max(specs[part].reach for part in parts_of(name))
+    return max(specs[part].reach for part in essential_parts(name, None, specs))

@@ -20,10 +20,12 @@ from bidcurve.forecasting.members import (
     MEMBERS,
     NO_WEATHER,
     RANKS,
-    part_for,
+    WEEK,
+    extra_parts,
     parts_of,
 )
 from bidcurve.forecasting.models.boosting import boosting
+from bidcurve.forecasting.models.chronos import CHRONOS
 from bidcurve.forecasting.models.curves import curves
 from bidcurve.forecasting.models.day_network import day_network
 from bidcurve.forecasting.models.driver_regression import ARX_DRIVERS
@@ -77,7 +79,7 @@ _BUILT_IN |= {
     for member in (*MEMBERS, *LATER_MEMBERS)
 }
 #: Built-in models that need more than the default install. They run only when named, and give way to a user's model.
-_ON_REQUEST: dict[str, ModelSpec] = {}
+_ON_REQUEST: dict[str, ModelSpec] = {"chronos": CHRONOS}
 
 
 def model_names() -> list[str]:
@@ -110,6 +112,14 @@ def check_names(names: Sequence[str], users: Sequence[str] = (), setting: str = 
 
 def _refuse(reason: str, known: History) -> Floats:
     raise ModelUnavailable(reason)
+
+
+def _split(name: str, spec: ModelSpec) -> dict[str, ModelSpec]:
+    """Return the parts that a model runs as. Its `later_model` is a part of its own, with its own cached answers."""
+    if spec.later_model is None:
+        return {name: spec}
+    whole = replace(spec, later_model=None)
+    return {name: replace(whole, reach=1), name + WEEK: replace(whole, model=spec.later_model)}
 
 
 def resolve(
@@ -152,6 +162,7 @@ def resolve(
         except UsageError as error:
             spec = ModelSpec(partial(_refuse, str(error)), version="not loaded", reach=MOST_DAYS_AHEAD)
         specs[name] = replace(spec, is_extra_member=True)
-        if BEST_NO_WEATHER in blends:
-            specs.setdefault(part_for(BEST_NO_WEATHER, name, specs), replace(spec, reads=spec.reads - {"weather"}))
+    specs = {part: spec for name, whole in specs.items() for part, spec in _split(name, whole).items()}
+    for member, part in extra_parts(BEST_NO_WEATHER, None, specs).items() if BEST_NO_WEATHER in blends else ():
+        specs.setdefault(part, replace(specs[member], reads=specs[member].reads - {"weather"}, is_extra_member=False))
     return specs

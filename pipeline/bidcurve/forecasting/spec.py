@@ -42,6 +42,10 @@ class ModelSpec:
     reach: int = 1
     #: Its share of `best` as an extra member, before any errors are known.
     prior: float = DEFAULT_PRIOR
+    #: Whether it needs no training on the market. Its share of `best` is then larger on a short history.
+    is_pretrained: bool = False
+    #: Another function for the days after the first. It then runs only when those days are wanted.
+    later_model: Model | None = None
     #: Says, cheaply, why the model cannot run on this install, or returns None if it can.
     unavailable: Callable[[], str | None] | None = None
     #: Turns the parameters of the settings, given the home folder, into the model's keyword arguments. It may check
@@ -80,4 +84,5 @@ def with_parameters(name: str, spec: ModelSpec, parameters: Parameters, home: Pa
     if not arguments:
         return spec
     hashed = hashlib.sha256(json.dumps(arguments, sort_keys=True, default=str).encode()).hexdigest()[:16]
-    return replace(spec, model=partial(spec.model, **arguments), version=f"{spec.version}-{hashed}")
+    model, later_model = partial(spec.model, **arguments), spec.later_model and partial(spec.later_model, **arguments)
+    return replace(spec, model=model, later_model=later_model, version=f"{spec.version}-{hashed}")

@@ -183,7 +183,7 @@ DECLARATIONS = (
     ),
     Stage(
         "forecast",
-        version=4,
+        version=5,
         description=(
             "The next day's prices and quantiles: where the forecast curves cross, the price models, and `best`. "
             "Made before the auction, a forecast is kept for ever."

@@ -18,6 +18,8 @@ _KNOTS = 21
 _RANK_SHARE = 0.45
 #: Where there are curves, their MW make this share of it.
 _CURVE_SHARE = 0.5
+#: In a mean along the curves, the price itself counts this much, which decides where no bids lie.
+_PRICE_SHARE_OF_MEAN = 0.02
 
 
 def mw_at(grid: Floats, curves: Floats, prices: Floats) -> Floats:
@@ -27,6 +29,21 @@ def mw_at(grid: Floats, curves: Floats, prices: Floats) -> Floats:
     curves = np.broadcast_to(curves, (*prices.shape, len(grid)))
     lower, upper = (np.take_along_axis(curves, at[..., None], axis=-1)[..., 0] for at in (below, below + 1))
     return np.where(np.isnan(prices), np.nan, lower + (place - below) * (upper - lower))
+
+
+def _price_at(grid: Floats, curves: Floats, levels: Floats) -> Floats:
+    """Return the prices at which strictly rising curves (..., grid) reach their `levels` (...). It undoes `mw_at`."""
+    above = (curves < levels[..., None]).sum(axis=-1).clip(1, len(grid) - 1)
+    lower, upper = (np.take_along_axis(curves, at[..., None], axis=-1)[..., 0] for at in (above - 1, above))
+    return np.asarray(grid[above - 1] + (levels - lower) / (upper - lower) * np.diff(grid)[above - 1])
+
+
+def weighted_mean(values: Floats, weights: Floats) -> Floats:
+    """Return the weighted mean over the last axis, of the values that are not NaN."""
+    # A value with no weight still stands in where it is the only one.
+    present = np.isfinite(values) * (weights + 1e-12)
+    total = present.sum(axis=-1)
+    return np.asarray((np.nan_to_num(values) * present).sum(axis=-1) / np.where(total > 0, total, np.nan))
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,6 +77,20 @@ class PriceScale:
         middle = np.interp([0.05, 0.95], self.ranks, self.knots)
         low, high = np.interp(middle, grid, excess_mw[-1].mean(axis=0))
         return replace(self, grid=grid, excess=excess_mw / (high - low)) if high > low else self
+
+    def mean(self, forecasts: Floats, weights: Floats) -> Floats:
+        """Return the weighted mean of forecasts (days, slots, members), taken in MW along the curves if there are any.
+
+        The plain mean of a price at the floor and one on the next plateau lies where few bids are, and where the
+        auction seldom clears. The mean of their MW lies on one plateau or the other, as the real price does.
+        """
+        if self.grid is None or self.excess is None:
+            return weighted_mean(forecasts, weights)
+        curves = np.maximum.accumulate(self.excess, axis=-1) + _PRICE_SHARE_OF_MEAN * self.grid / self.span
+        levels = np.moveaxis(mw_at(self.grid, curves, np.moveaxis(forecasts, -1, 0)), 0, -1)
+        prices = _price_at(self.grid, curves, weighted_mean(levels, weights))
+        # A forecast may lie beyond the ends of the grid.
+        return np.asarray(prices.clip(np.fmin.reduce(forecasts, axis=-1), np.fmax.reduce(forecasts, axis=-1)))
 
     def position(self, prices: Floats, rank_share: float = _RANK_SHARE) -> Floats:
         """Where prices lie among the recent ones, whatever the day's curves."""
