@@ -7,7 +7,7 @@ INSTALL := $(BIN)/python -m pip install --quiet --disable-pip-version-check --no
 UNCOMPILED := tests?
 COMPILE := $(BIN)/python -m compileall -qq -j0 -x '/($(UNCOMPILED))/' .venv/lib pipeline assets sql cli || true
 
-.PHONY: install demo ui test lint docs
+.PHONY: install chronos demo ui test lint docs
 
 install: .venv/.installed
 
@@ -24,6 +24,11 @@ install: .venv/.installed
 	$(INSTALL) --editable '.[dev]'
 	@$(COMPILE)
 	@touch .venv/.installed $@
+
+# The pretrained model and its weights. Without them, the tests that run it are skipped.
+chronos: install
+	$(INSTALL) --editable '.[chronos]'
+	$(BIN)/hf download --quiet amazon/chronos-2
 
 demo: install
 	@$(BIN)/bidcurve demo
