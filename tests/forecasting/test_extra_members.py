@@ -65,6 +65,30 @@ def test_a_good_member_earns_weight_on_the_days_that_it_reaches(market, toy_data
     assert (after[[1, 2]] < 0.7 * before[[1, 2]]).all() and after[3] == before[3]
 
 
+def blend_of(market, errors, days_ahead=1):
+    """Blend members whose forecasts of 50 are off by `errors[name]`, over 23 days with the target last."""
+    specs = registry.resolve(["best"], {"mine": declare_model(reach=7)(lambda known: None)}, ["mine"])
+    points = {}
+    for name in specs:
+        for day, error in zip(DayRange.ending(TARGET, 23), errors.get(name, [np.nan] * 23), strict=True):
+            prices = np.full((7, 24, 2), 50 + error)
+            has_forecast = np.isfinite(error)
+            points[day, name] = Point(prices[0], zones=("A", "B"), later=prices[1:]) if has_forecast else Point(None)
+    return combine(market, TARGET, points, np.full((22, 24, 2), 50.0), days_ahead, specs=specs)[0]
+
+
+def test_a_wild_member_gets_no_weight_at_all(market):
+    blend = blend_of(market, {"best:week": [1.0] * 23, "mine": [1000.0] * 23}, days_ahead=2)
+    assert blend.note.endswith("mine 0.00")
+    np.testing.assert_allclose(blend.prices, 51)
+
+
+def test_a_members_gaps_do_not_hide_the_others_errors(market):
+    errors = {"best:kernel": [8.0, -8] * 11 + [8], "best:network": [1.0] * 23}
+    alone, joined = blend_of(market, errors), blend_of(market, errors | {"mine": [np.nan] * 22 + [1.0]})
+    assert np.abs(joined.prices - alone.prices).max() < 0.5
+
+
 def test_the_prior_is_a_share_of_the_blend(market):
     specs = registry.resolve(["best"], {"mine": declare_model(prior=0.3)(lambda known: None)}, ["mine"])
     points = {

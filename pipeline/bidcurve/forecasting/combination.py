@@ -4,12 +4,12 @@ from __future__ import annotations
 
 from collections.abc import Mapping
 from datetime import date
-from itertools import compress
+from itertools import compress, product
 
 import numpy as np
 from scipy.optimize import nnls
 
-from bidcurve.arrays import Floats
+from bidcurve.arrays import Bools, Floats
 from bidcurve.days import delivery_day
 from bidcurve.forecasting.data.history import ShortZones
 from bidcurve.forecasting.data.windows import calibration_days
@@ -28,6 +28,8 @@ _ON_DEMAND_ONLY = 0.25
 _TRIAL_DAYS = 14
 #: On fewer days of history than this, a pretrained member's odds grow with the root of the shortfall.
 _AMPLE_HISTORY_DAYS = 364
+#: An extra member gets no weight while its errors are this many times those of the best built-in member.
+_WORST_ERROR_RATIO = 2.5
 #: At each horizon, one of these is the member that runs on the shortest history.
 _LEAST_DEMANDING = ("best:kernel", "best:week")
 
@@ -91,6 +93,23 @@ def _priors(
     return np.asarray(np.where(is_extra, weights * (built_in or 1.0), weights))
 
 
+def _far_worse(errors: Floats, is_extra: Bools) -> Bools:
+    """Return which extra members have far larger `errors` (days, slots, members) than a built-in one in the same slots.
+
+    The pull towards its prior would leave such a member a little weight, and a little of a huge error is much.
+    """
+    sizes, worse = np.abs(errors), np.zeros(len(is_extra), bool)
+    for extra, built_in in product(np.flatnonzero(is_extra), np.flatnonzero(~is_extra)):
+        shared = np.isfinite(sizes[..., extra] + sizes[..., built_in])
+        worse[extra] |= sizes[shared, extra].sum() > _WORST_ERROR_RATIO * sizes[shared, built_in].sum()
+    return worse
+
+
+def _with_gaps_filled(errors: Floats, priors: Floats, is_extra: Bools) -> Floats:
+    """Where an extra member has no forecast, give it the others' mean error, so that those days still weigh them."""
+    return np.where(is_extra & np.isnan(errors), weighted_mean(errors, priors)[..., None], errors)
+
+
 def _least_demanding(members: Mapping[str, Point]) -> Point:
     """Return the answer of the member that needs least. It says why `best` has no forecast, or none for a zone."""
     return next(point for name, point in members.items() if name in _LEAST_DEMANDING)
@@ -144,13 +163,16 @@ def combine(
     forecasts = np.stack([past_points(points, days, part, actual[0], days_ahead) for part in parts], axis=-1)
     zones = tuple(zone for zone in market.zones if any(zone in point.zones for point in members.values()))
     blended, weights = np.full(forecasts.shape[:-1], np.nan), np.zeros((len(zones), len(members)))
-    for zone, own_weights in zip(zones, weights, strict=True):
+    is_extra = np.array([member.is_extra for member in lineup.values()])
+    for zone, zone_weights in zip(zones, weights, strict=True):
         place, ran = market.zones.index(zone), np.array([zone in point.zones for point in members.values()])
-        own, running = forecasts[:, :, place], dict(compress(members.items(), ran))
-        errors = actual[:, :, place, None] - own[:-1]
-        priors = _priors(market, lineup, running, errors, history_days)
-        own_weights[ran] = combination_weights(errors[..., ran], priors[ran])
+        in_zone, running = forecasts[:, :, place], dict(compress(members.items(), ran))
+        errors = actual[:, :, place, None] - in_zone[:-1]
+        priors, used = _priors(market, lineup, running, errors, history_days), ran.copy()
+        used[ran] = ~_far_worse(errors[..., ran], is_extra[ran])
+        filled = _with_gaps_filled(errors[..., used], priors[used], is_extra[used])
+        zone_weights[used] = combination_weights(filled, priors[used])
         mean = scales[zone].mean if scales and zone in scales else weighted_mean
-        blended[..., place] = mean(reined_in(own[..., ran], errors[..., ran]), own_weights[ran])
+        blended[..., place] = mean(reined_in(in_zone[..., used], errors[..., used]), zone_weights[used])
     note = _note(members, weights.mean(axis=0), zones)
     return Point(within_limits(market, day, blended[-1]), note, zones), blended[:-1]
