@@ -70,11 +70,13 @@ def run(
     cut off carries on where it stopped.
     """
     from bidcurve.planner import plan_run
+    from bidcurve.stages.ingest.spool import spooling
     from bidcurve_cli.pipeline import run_pipeline
 
     ws, chosen = open_market(ctx, market)
     ws = with_table_flags(ws, chosen, zone, columns, cumulative, late)
-    run_pipeline(ws, chosen, plan_run(ws, chosen, sources or [], first, last, not no_forecast, force))
+    with spooling(ws.home):
+        run_pipeline(ws, chosen, plan_run(ws, chosen, sources or [], first, last, not no_forecast, force))
 
 
 @app.command(rich_help_panel=_PANEL)

@@ -30,10 +30,11 @@ def _inner_steps(curves: CurveBatch, weight: PriceWeight) -> tuple[Floats, Float
 
 def _quantiles(prices: Floats, mass: Floats | None, count: int) -> Floats:
     """`count` distinct prices at even quantiles, or all of them if there are no more."""
-    distinct, index = np.unique(prices, return_inverse=True)
+    # Counting needs only a sort, which is several times as quick as finding each price's place.
+    distinct, found = np.unique(prices, return_counts=True) if mass is None else np.unique(prices, return_inverse=True)
     if len(distinct) <= count:
         return distinct
-    shares = np.bincount(index, mass).cumsum()
+    shares = (found if mass is None else np.bincount(found, mass)).cumsum()
     at = np.searchsorted(shares, shares[-1] * np.arange(1, count + 1) / (count + 1))
     # A very common price is hit by several quantiles. The extra ones move on to its neighbours.
     order = np.arange(count)

@@ -31,6 +31,20 @@ def _curve_days(reading: Reading) -> list[date]:
     return distinct_days(dates(cells, "date"))
 
 
+def _sort_order(*keys: np.ndarray) -> np.ndarray:
+    """Return the stable order of rows by these keys. JEPX's own files are in order already, which is quick to see.
+
+    >>> _sort_order(np.array([1, 1, 2]), np.array([5, 6, 0])), _sort_order(np.array([1, 1, 2]), np.array([6, 5, 0]))
+    (array([0, 1, 2]), array([1, 0, 2]))
+    """
+    tied = np.ones(len(keys[0]) - 1, bool)
+    for key in keys:
+        if (tied & (key[1:] < key[:-1])).any():
+            return np.lexsort(keys[::-1])
+        tied &= key[1:] == key[:-1]
+    return np.arange(len(keys[0]))
+
+
 def _read_curves(reading: Reading) -> Parsed:
     market, cells = reading.market, reading.cells(_CURVES, _AREA)
     if "area" in cells:
@@ -41,7 +55,7 @@ def _read_curves(reading: Reading) -> Parsed:
     days = dates(cells, "date")
     slot = periods(cells, "slot", market, days)
     price, sell, buy = numbers(cells, "price", "sell", "buy", usual=".")
-    order = np.lexsort((-buy, sell, price, slot, days))
+    order = _sort_order(days, slot, price, sell, -buy)
     days, slot, price, sell, buy = days[order], slot[order], price[order], sell[order], buy[order]
 
     first = np.append(True, (slot[1:] != slot[:-1]) | (days[1:] != days[:-1]))

@@ -11,9 +11,10 @@ from bidcurve.arrays import Floats
 from bidcurve.days import DayRange
 from bidcurve.markets import Market
 from bidcurve.runtime.workspace import Workspace
-from bidcurve.stages.decide.blocks import PERIOD_KEY
 from bidcurve.warehouse.tables.curves import CLEARING
 from bidcurve.warehouse.tables.sources import PRICES
+
+_PERIOD_KEY = ["delivery_date", "period"]
 
 
 def by_period(market: Market, rows: pd.DataFrame, column: str) -> dict[date, Floats]:
@@ -29,10 +30,10 @@ def price_rows(ws: Workspace, market: Market, zone: str, days: DayRange) -> pd.D
     """The zone's prices: the `published` ones, or else where its curves cross."""
     with ws.warehouse.reading() as session:
         published, cleared = (
-            session.read(table, market.name, days, [*PERIOD_KEY, "price"], zone=zone).dropna()
+            session.read(table, market.name, days, [*_PERIOD_KEY, "price"], zone=zone).dropna()
             for table in (PRICES, CLEARING)
         )
-    return pd.concat([published.assign(published=True), cleared.assign(published=False)]).drop_duplicates(PERIOD_KEY)
+    return pd.concat([published.assign(published=True), cleared.assign(published=False)]).drop_duplicates(_PERIOD_KEY)
 
 
 def zone_prices(ws: Workspace, market: Market, zone: str, days: DayRange) -> dict[date, Floats]:

@@ -23,6 +23,7 @@ from bidcurve.stages.ingest.load_plan import (
 from bidcurve.stages.ingest.overlap import Piece, on_days
 from bidcurve.stages.ingest.scan import already_parsed
 from bidcurve.stages.ingest.source_days import TABLES
+from bidcurve.stages.ingest.spool import with_kept_bytes
 
 
 def _parse(source: tuple[SourceFile, SourceSettings], market: Market) -> Parsed | Failure:
@@ -60,7 +61,8 @@ class BatchReader:
             if kept := already_parsed(entry.file, entry.sha256, self.market, entry.settings):
                 self.parsed[entry] = kept
         unread, is_remote = [entry for entry in fresh if entry not in self.parsed], self.ws.compute.is_remote
-        sources = ((entry.file.loaded() if is_remote else entry.file, entry.settings) for entry in unread)
+        files = ((with_kept_bytes(entry.file, entry.sha256), entry.settings) for entry in unread)
+        sources = ((file.loaded() if is_remote else file, settings) for file, settings in files)
         if unread:
             self.parsed |= zip(unread, self.ws.compute.map(partial(_parse, market=self.market), sources), strict=True)
         results = (self.parsed[entry] for entry in fresh)

@@ -28,6 +28,7 @@ from bidcurve.sources.neighbours import NEIGHBOUR_PRICE, with_neighbours_apart
 from bidcurve.sources.registry import identify, read_as, settings_for
 from bidcurve.sources.table.given import unused_flags
 from bidcurve.sources.table.reader import TABLE
+from bidcurve.stages.ingest.spool import keep_unpacked
 
 #: What one file, member or sheet holds, or why it is `skipped` or `broken`, as JSON.
 Record: TypeAlias = dict[str, Any]
@@ -99,6 +100,7 @@ class _Scanner:
         sha256, size = file.sha256_and_size()
         record: Record = {"format": found.name, "sha256": sha256, "size": size, "layers": file.layers}
         if found.days is not None:
+            keep_unpacked(file, sha256)
             return record | {"days": dict.fromkeys(found.kinds, tuple(map(str, found.days(reading))))}
 
         settings = self.settings

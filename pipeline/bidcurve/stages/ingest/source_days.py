@@ -19,6 +19,7 @@ from bidcurve.sources.issues import SERIES_KINDS, has_issue_times
 from bidcurve.stages.ingest.load_log import Load
 from bidcurve.stages.ingest.overlap import PART, Overlay, Piece, among, on_days, slot_numbers
 from bidcurve.stages.ingest.reread import is_reread
+from bidcurve.warehouse.schema import Column
 from bidcurve.warehouse.session import Session
 from bidcurve.warehouse.tables.ledger import STAGE_DAYS
 from bidcurve.warehouse.tables.sources import BID_ROWS, DRIVER_ROWS, PRICE_ROWS, SOURCE_FILES, WEATHER_ROWS
@@ -36,18 +37,23 @@ NOUNS = {"neighbours": "neighbours' values", "weather": "weather values"}
 _CREDIT = ["delivery_date", "source_id"]
 #: A matching that was rebuilt from unit bids ranks below every published curve file.
 REBUILT_PRECEDENCE = 100
+_TYPES = {"DATE": pa.date32(), "SMALLINT": pa.int16(), "BIGINT": pa.int64(), "DOUBLE": pa.float64()}
+_TYPES |= {"BOOLEAN": pa.bool_(), "TIMESTAMP": pa.timestamp("us")}
+
+
+def _as_array(values: pd.Series, column: Column) -> pa.Array:
+    if column.type != "VARCHAR":
+        is_empty = column.nullable and values.isna().all()
+        return (pa.nulls(len(values)) if is_empty else pa.array(values, from_pandas=True)).cast(_TYPES[column.type])
+    labels = values.array if isinstance(values.array, pd.Categorical) else pd.Categorical(values)
+    codes = pa.array(labels.codes.astype(np.int32), mask=labels.codes < 0)
+    return pa.DictionaryArray.from_arrays(codes, pa.array(labels.categories.tolist()).cast(pa.string()), safe=False)
 
 
 def _uniform(kind: str, rows: pd.DataFrame) -> pa.Table:
     """Rows with the same types whichever reader made them, so that many files go in with one insert."""
-    types = {"DATE": pa.date32(), "SMALLINT": pa.int16(), "BIGINT": pa.int64(), "DOUBLE": pa.float64()}
-    types |= {"BOOLEAN": pa.bool_(), "TIMESTAMP": pa.timestamp("us"), "VARCHAR": pa.dictionary(pa.int32(), pa.string())}
-    columns, rows = {}, rows.assign(**SHARES.get(kind, {}))
-    for column in TABLES[kind].columns[1:]:
-        values = rows[column.name].astype("category") if column.type == "VARCHAR" else rows[column.name]
-        array = pa.nulls(len(rows)) if column.nullable and values.isna().all() else pa.array(values, from_pandas=True)
-        columns[column.name] = array.cast(types[column.type])
-    return pa.table(columns)
+    rows = rows.assign(**SHARES[kind]) if kind in SHARES else rows
+    return pa.table({column.name: _as_array(rows[column.name], column) for column in TABLES[kind].columns[1:]})
 
 
 def incomplete_days(market: Market, frames: Sequence[pd.DataFrame]) -> dict[date, int]:
@@ -160,7 +166,8 @@ def write_days(
     before, settings = read_marks(session, market, days, stage=kind)[kind], reading_digest(ws, market)
     session.delete(table, market.name, days, **share)
     if uniform := [_uniform(kind, rows) for rows in frames if len(rows)]:
-        session.append(table, market.name, pa.concat_tables(uniform))
+        # DuckDB would share several chunks among its threads, and then copy their rows again to merge them.
+        session.append(table, market.name, pa.concat_tables(uniform).combine_chunks())
     session.replace(
         SOURCE_FILES, market.name, days, files.drop_duplicates(_CREDIT, keep="last").assign(stage=kind), stage=kind
     )
