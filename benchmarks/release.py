@@ -12,7 +12,7 @@ import subprocess
 import tarfile
 import tempfile
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from datetime import date
 from pathlib import Path
 
@@ -33,6 +33,8 @@ class Pair:
 
     scratch: Path
     earlier: Path
+    #: The CPU seconds of each one's last run, with its workers.
+    cpu: dict[str, float] = field(default_factory=dict)
 
     def run(self, home: str, *arguments: object, repeats: int = 1, settings: str = "") -> list[tuple[float, float]]:
         """The seconds and peak MB of the earlier commit, and then of the checkout, in their quickest runs."""
@@ -43,7 +45,10 @@ class Pair:
             folder.mkdir(exist_ok=True)
             (folder / "bidcurve.toml").write_text(settings)
             paths = os.pathsep.join(str(root / top) for top in SOURCE_FOLDERS)
+            before = os.times()
             results[name].append(run_command(folder, *arguments, PYTHONPATH=paths))
+            after = os.times()
+            self.cpu[name] = after.children_user + after.children_system - before.children_user - before.children_system
         return [min(own) for own in results.values()]
 
 
@@ -76,6 +81,14 @@ def jepx(pair: Pair) -> None:
     compare("status", pair.run("jepx", "status", repeats=15), "at least 3")
 
 
+def backfill(pair: Pair) -> None:
+    """The JEPX backfill alone, also in CPU seconds, which a busy machine sways less."""
+    run = ("run", "--market", "jepx", "--source", data_folder() / "jepx", "--no-forecast")
+    compare("JEPX backfill", pair.run("backfill", *run), "at least 1")
+    print(f"  CPU time: {pair.cpu['earlier']:.1f} s before, {pair.cpu['now']:.1f} s now")
+    report("  times as fast in CPU time", pair.cpu["earlier"] / pair.cpu["now"], "at least 1")
+
+
 def quarter_hours(pair: Pair) -> None:
     write_files(
         files := pair.scratch / "files", DayRange(date(2025, 10, 1), date(2025, 10, 31)), small_bidders=SMALL_BIDDERS
@@ -104,13 +117,15 @@ def week(pair: Pair) -> None:
 
 
 BENCHMARKS: dict[str, Callable[[Pair], None]] = {
-    each.__name__: each for each in (demo, prices, jepx, quarter_hours, week)
+    each.__name__: each for each in (demo, prices, jepx, backfill, quarter_hours, week)
 }
 
 
 if __name__ == "__main__":
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("names", nargs="*", help=f"Any of {', '.join(BENCHMARKS)}. By default, all but week.")
+    parser.add_argument(
+        "names", nargs="*", help=f"Any of {', '.join(BENCHMARKS)}. By default, all but backfill and week."
+    )
     parser.add_argument("--commit", default="2420f2c")
     options = parser.parse_args()
     with tempfile.TemporaryDirectory() as folder:
@@ -121,6 +136,10 @@ if __name__ == "__main__":
         for top in SOURCE_FOLDERS:
             compileall.compile_dir(pair.earlier / top, quiet=1)
             compileall.compile_dir(REPO / top, quiet=1)
-        pair.run("compiling", "demo")
-        for name in options.names or [name for name in BENCHMARKS if name != "week"]:
+        if options.names == ["backfill"]:
+            month = min((data_folder() / "jepx").glob("*.zip"))
+            pair.run("compiling", "run", "--market", "jepx", "--source", month, "--no-forecast")
+        else:
+            pair.run("compiling", "demo")
+        for name in options.names or [name for name in BENCHMARKS if name not in ("backfill", "week")]:
             BENCHMARKS[name](pair)

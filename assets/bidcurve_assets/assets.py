@@ -35,7 +35,7 @@ from bidcurve_assets.live_runs import mark_process
 from bidcurve_assets.mirror import settle
 from bidcurve_assets.partition_ledger import PartitionLedger
 from bidcurve_assets.run_lock import market_turn
-from bidcurve_assets.run_log import run_logged
+from bidcurve_assets.run_log import run_logged, write_logged
 from bidcurve_assets.specs import REPORT, SUCCEEDED, UP_TO_DATE, asset_key, asset_specs, check_specs
 from bidcurve_assets.states import PartitionStates
 
@@ -177,7 +177,8 @@ class _Step:
 
         if not loaded_days(self.ws, self.market):
             return
-        path = write_report(self.ws, self.market, default_report_path(self.ws, self.market))
+        write = partial(write_report, self.ws, self.market, default_report_path(self.ws, self.market))
+        path = write_logged(self.context.log, REPORT, write)
         metadata: dict[str, Any] = {"path": dg.MetadataValue.path(path), "megabytes": path.stat().st_size / 1e6}
         if not self.faults:
             key, tags = asset_key(self.market, REPORT), {DATA_VERSION_TAG: Freshness(self.ws, self.market).digest()}

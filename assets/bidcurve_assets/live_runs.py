@@ -14,7 +14,7 @@ from pathlib import Path
 import dagster as dg
 import psutil
 
-from bidcurve_assets.instance import MARKET_TAG
+from bidcurve_assets.instance import MARKET_TAG, is_bidcurves
 
 _PROCESS_TAG = "bidcurve/process"
 #: A run on another machine can take long to start, and nothing tells it from one that never will.
@@ -26,8 +26,9 @@ _UNFINISHED = (_STATUS.QUEUED, _STATUS.NOT_STARTED, *_LAUNCHED)
 
 
 def _is_ours(instance: dg.DagsterInstance) -> bool:
-    folder = Path(instance.root_directory)
-    return folder.name == "dagster" and folder.with_name(".dagster.lock").exists()
+    """Whether the instance lies in some home folder, and bidcurve created it there."""
+    home = Path(instance.root_directory).parent
+    return (home / ".dagster.lock").exists() and is_bidcurves(instance, home)
 
 
 def process_tag() -> dict[str, str]:
@@ -56,11 +57,12 @@ def _is_overdue(record: dg.RunRecord) -> bool:
     return record.dagster_run.status != _STATUS.QUEUED and datetime.now(UTC) - record.update_timestamp > _LONGEST_WAIT
 
 
-def _why_lost(record: dg.RunRecord, launches_are_dead: bool) -> str | None:
+def _why_lost(instance: dg.DagsterInstance, record: dg.RunRecord, launches_are_dead: bool) -> str | None:
     run = record.dagster_run
     if _PROCESS_TAG in run.tags:
         return "Its process ended without finishing." if _has_died(run.tags[_PROCESS_TAG]) else None
-    if MARKET_TAG not in run.tags:
+    # Under an executor of the user's, a healthy run never names its process.
+    if MARKET_TAG not in run.tags or instance.all_logs(run.run_id, of_type=dg.DagsterEventType.STEP_START):
         return None
     if launches_are_dead and run.status in _LAUNCHED:
         return "Dagster stopped before its step began."
@@ -72,15 +74,21 @@ def fail_lost_runs(instance: dg.DagsterInstance, daemon_is_down: bool = False) -
 
     If the `daemon_is_down`, so are the processes that it launched on this machine, and there is no need to wait.
     """
+    if not _is_ours(instance):
+        return
     launches_are_dead = daemon_is_down and isinstance(instance.run_launcher, dg.DefaultRunLauncher)
     for record in instance.get_run_records(dg.RunsFilter(statuses=list(_UNFINISHED))):
-        if cause := _why_lost(record, launches_are_dead):
+        if cause := _why_lost(instance, record, launches_are_dead):
             instance.report_run_failed(record.dagster_run, f"{cause} The next run carries on from there.")
 
 
 def live_runs(instance: dg.DagsterInstance, market: str) -> list[dg.DagsterRun]:
-    """Return a market's unfinished runs, without those that are lost."""
-    if is_ours := _is_ours(instance):
-        fail_lost_runs(instance)
+    """Return a market's unfinished runs, without those that are lost, or overdue with no known process."""
+    fail_lost_runs(instance)
     records = instance.get_run_records(dg.RunsFilter(statuses=list(_UNFINISHED), tags={MARKET_TAG: market}))
-    return [record.dagster_run for record in records if is_ours or not _is_overdue(record)]
+    is_ours = _is_ours(instance)
+    return [
+        record.dagster_run
+        for record in records
+        if not _is_overdue(record) or (is_ours and _PROCESS_TAG in record.dagster_run.tags)
+    ]

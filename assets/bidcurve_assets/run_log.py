@@ -5,11 +5,15 @@ from __future__ import annotations
 import logging
 import time
 from collections.abc import Callable
+from pathlib import Path
+from typing import TypeVar
 
 from bidcurve.days import DayRange, name_days
 from bidcurve.graph.stage import Stage
 from bidcurve.runtime.ledger import StageReport
 from bidcurve.wording import counted
+
+_Result = TypeVar("_Result")
 
 
 def _outcome(report: StageReport) -> str:
@@ -19,15 +23,26 @@ def _outcome(report: StageReport) -> str:
     return " and ".join(parts) or "had nothing new to store"
 
 
-def run_logged(log: logging.Logger, asset: Stage, days: DayRange, work: Callable[[], StageReport]) -> StageReport:
-    """Do an asset's work on these delivery days. Log its start, and then what it stored and how long it took."""
-    log.info(f"{asset.name}: started for {days}.")
+def _timed(log: logging.Logger, name: str, start: str, work: Callable[[], _Result]) -> tuple[_Result, str]:
+    """Log the start of some work and do it. Return its result, and a sentence on how long it took."""
+    log.info(f"{name}: {start}.")
     started = time.perf_counter()
     try:
-        report = work()
+        return work(), f"{name}: took {time.perf_counter() - started:.1f} s."
     except BaseException:
-        log.error(f"{asset.name}: stopped after {time.perf_counter() - started:.1f} s.")
+        log.error(f"{name}: stopped after {time.perf_counter() - started:.1f} s.")
         raise
-    level = logging.ERROR if report.failures else logging.INFO
-    log.log(level, f"{asset.name}: took {time.perf_counter() - started:.1f} s. It {_outcome(report)}.")
+
+
+def run_logged(log: logging.Logger, asset: Stage, days: DayRange, work: Callable[[], StageReport]) -> StageReport:
+    """Do an asset's work on these delivery days. Log its start, and then how long it took and what it stored."""
+    report, took = _timed(log, asset.name, f"started for {days}", work)
+    log.log(logging.ERROR if report.failures else logging.INFO, f"{took} It {_outcome(report)}.")
     return report
+
+
+def write_logged(log: logging.Logger, name: str, write: Callable[[], Path]) -> Path:
+    """Do the work of an asset that is a file and has no days, and log it in the same way."""
+    path, took = _timed(log, name, "started", write)
+    log.info(f"{took} It wrote {path}.")
+    return path

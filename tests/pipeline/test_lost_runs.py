@@ -39,3 +39,12 @@ def test_without_a_daemon_its_launches_are_lost_at_once_and_a_commands_run_is_no
         fail_lost_runs(instance, daemon_is_down=True)
         assert {run.run_id for run in live_runs(instance, "jepx")} == {waiting, commanded}
         assert instance.get_run_by_id(launched).status == STATUS.FAILURE
+
+
+def test_a_run_whose_step_has_begun_is_never_failed_for_being_slow(ws, monkeypatch):
+    monkeypatch.setattr(module, "_LONGEST_WAIT", timedelta(seconds=-1))
+    with open_instance(ws.home) as instance:
+        run_id = add_run(instance, STATUS.STARTED)
+        instance.report_dagster_event(dg.DagsterEvent("STEP_START", "any_job", step_key="jepx_chain"), run_id)
+        fail_lost_runs(instance, daemon_is_down=True)
+        assert instance.get_run_by_id(run_id).status == STATUS.STARTED
