@@ -13,7 +13,6 @@ from typing import Literal
 
 import numpy as np
 import pandas as pd
-from scipy.cluster.hierarchy import fcluster, linkage
 
 from bidcurve.arrays import Floats, Ints
 from bidcurve.curves import Auctions, EncodedCurve, residual_demand
@@ -119,6 +118,9 @@ def _by_cluster(past: ZoneDays) -> date | None:
     days = past.known_before(past.day)
     if len(days) < 2 * _CLUSTERS:
         return None
+    # Every run imports this module, and scipy's clustering is slow to import.
+    from scipy.cluster.hierarchy import fcluster, linkage
+
     tree = linkage(np.array([past.patterns[day] for day in days]), "ward")
     cluster = pd.Series(fcluster(tree, _CLUSTERS, "maxclust"), days)
     changes = {day: change for day in days if (change := past.driver_change(day, past.day)) is not None}

@@ -14,7 +14,6 @@ from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 import numpy as np
-from scipy.optimize import linprog
 
 from bidcurve.arrays import Floats
 from bidcurve.offering.problem import BlockProblem, Offer, SolveStatus, gap_scale
@@ -54,6 +53,9 @@ def _best_blend(problem: BlockProblem, offers: list[Floats]) -> tuple[float, Flo
     profits = np.concatenate([problem.outcomes(offer)[2].T for offer in offers])
     scale = gap_scale(np.abs(profits).max())
     periods, n, chi = len(problem.cost), profits.shape[1], problem.risk_weight
+    # Every run imports this module, and scipy's solvers are slow to import.
+    from scipy.optimize import linprog
+
     result = linprog(
         np.append(np.zeros(n), np.ones(periods)),
         A_ub=np.hstack([chi * profits / scale, -np.tile(np.eye(periods), (len(offers), 1))]),

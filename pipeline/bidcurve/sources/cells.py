@@ -190,8 +190,10 @@ def read_distinct(head: Head, header: Row, name: str, pattern: str, settings: So
     second_line = data.find(b"\n", start, end) + 1
     cells = data[start:second_line].split(delimiter)
     if not head.is_parquet and positions[name] < len(cells) - 1:
-        value = delimiter + cells[positions[name]] + delimiter
-        if data.count(value, start, end) == data.count(b"\n", start, end) and data.endswith(b"\n", start, end):
+        # The first cell of a line follows the end of the line before, and any other follows a delimiter.
+        before, first = (delimiter, start) if positions[name] else (b"\n", start - 1)
+        repeats = data.count(before + cells[positions[name]] + delimiter, first, end)
+        if repeats == data.count(b"\n", start, end) and data.endswith(b"\n", start, end):
             head = Head(replace(head.file, content=data[:second_line]), settings.encoding)
     return read_columns(head, header, positions, settings)
 

@@ -17,6 +17,8 @@ from bidcurve.sources.head import Row, arrow_stream
 BLANK = " \t\r\n\u00a0\u3000\u200b\ufeff"
 ENDS_IN_A_ROW = "the file is cut short: it ends in the middle of a row"
 OPEN_QUOTE = "a cell runs over several rows; perhaps a quote is never closed"
+#: Arrow gives each block of text to a thread. For a single block, the handing over only costs time.
+_BLOCK_BYTES = 1 << 21
 _LINE_END = re.compile(rb"\r\n|\r|\n")
 #: How a line such as `Source: our own records` starts.
 _REMARK = re.compile(r"\W*[^\W\d]{4,}(\W+[^\W\d]|:|$)")
@@ -62,7 +64,7 @@ def split_evenly(body: memoryview, header: Row, wanted: list[int]) -> list[pa.Ch
     names = [str(at) for at in range(len(header.cells))]
     table = pyarrow.csv.read_csv(
         arrow_stream(body),
-        pyarrow.csv.ReadOptions(column_names=names, block_size=1 << 21),
+        pyarrow.csv.ReadOptions(column_names=names, block_size=_BLOCK_BYTES, use_threads=len(body) > _BLOCK_BYTES),
         pyarrow.csv.ParseOptions(delimiter=header.delimiter),
         pyarrow.csv.ConvertOptions(
             column_types=dict.fromkeys(names, pa.dictionary(pa.int32(), pa.string())),

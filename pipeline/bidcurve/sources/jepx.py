@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from bidcurve.errors import SourceError
-from bidcurve.sources.cells import categories, read_cells
+from bidcurve.sources.cells import categories, read_distinct
 from bidcurve.sources.dates import dates, distinct_days, periods
 from bidcurve.sources.format import PRICE_KEY, Format, Parsed, Reading, bid_frame, cut_short, unique_rows
 from bidcurve.sources.numbers import numbers
@@ -27,7 +27,7 @@ _SUMMARY = {"date": "受渡日|年月日", "slot": "時刻コード", "price": "
 
 
 def _curve_days(reading: Reading) -> list[date]:
-    cells = read_cells(reading.head, reading.header(_CURVES), {"date": _CURVES["date"]}, reading.settings)
+    cells = read_distinct(reading.head, reading.header(_CURVES), "date", _CURVES["date"], reading.settings)
     return distinct_days(dates(cells, "date"))
 
 
