@@ -18,7 +18,7 @@ from bidcurve.queries.availability import can_fetch, latest_day, why_not_fetchab
 from bidcurve.queries.freshness import FIT_STAGES, Freshness
 from bidcurve.queries.lookup import FORECAST_HORIZON, loaded_days, next_auction, periods_loaded, with_week_ahead
 from bidcurve.runtime.ledger import StageReport, digest, forget_failures, forget_gone_files, record_failures
-from bidcurve.runtime.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace, keeps_warehouse_open
 from bidcurve.sources.download.saved_tables import ZONE_FILE
 from bidcurve.sources.table.meaning.late import late_warnings
 from bidcurve.stages.force import force_days
@@ -194,6 +194,7 @@ def _load_outside_runs(ws: Workspace, market: Market, inventory: Inventory, days
     return to_load
 
 
+@keeps_warehouse_open
 def plan_run(
     ws: Workspace,
     market: Market,
@@ -308,6 +309,7 @@ def _next_day_launch(state: Freshness, auction: date, hour: str, settings: str, 
     return Launch("next_day", DayRange.of(last), key=key, key_when_done=done)
 
 
+@keeps_warehouse_open
 def due_work(ws: Workspace, market: Market) -> list[Launch]:
     """The sensor's view: files to load, days to redo, the next forecast, and what to ask the services for.
 

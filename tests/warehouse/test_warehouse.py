@@ -13,6 +13,7 @@ import pytest
 import bidcurve_sql
 from bidcurve.errors import WarehouseError
 from bidcurve.markets import OMIE
+from bidcurve.runtime.workspace import keeps_warehouse_open
 from bidcurve.warehouse.long_reads import read_giving_way
 from bidcurve.warehouse.store import Warehouse
 from bidcurve.warehouse.tables import all_tables
@@ -215,3 +216,24 @@ def test_a_connection_that_is_kept_open_rolls_back_and_gives_way(ws, monkeypatch
         with Warehouse(ws.warehouse.path, lock_timeout=60).writing() as other:
             other.replace(PRICE_ROWS, "omie", [DAY], price_row(2.0))
         assert ws.warehouse.read(PRICES, "omie")["price"].tolist() == [2]
+
+
+def test_a_function_that_keeps_the_warehouse_open_shares_a_connection_and_lets_go(ws, monkeypatch):
+    monkeypatch.setattr("bidcurve.warehouse.reuse._IDLE_SECONDS", 600)
+    monkeypatch.setattr("bidcurve.warehouse.reuse._LONGEST_SECONDS", 600)
+
+    def connection(workspace):
+        with workspace.warehouse.reading() as session:
+            return session.connection
+
+    @keeps_warehouse_open
+    def two_sessions(workspace):
+        return connection(workspace), connection(workspace), workspace.warehouse._kept
+
+    first, second, kept = two_sessions(ws)
+    assert first is second
+    # Another thread may have picked up the shared connection just before the function ended.
+    monkeypatch.setattr(ws.warehouse, "_kept", kept)
+    connection(ws)
+    with Warehouse(ws.warehouse.path, lock_timeout=0).writing() as other:
+        other.append(PRICE_ROWS, "omie", price_row(1.0))

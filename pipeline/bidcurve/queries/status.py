@@ -18,7 +18,7 @@ from bidcurve.queries.freshness import Freshness
 from bidcurve.queries.loads import unloaded_origins
 from bidcurve.queries.lookup import next_auction
 from bidcurve.runtime.ledger import standing_failures
-from bidcurve.runtime.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace, keeps_warehouse_open
 from bidcurve.warehouse.tables.forecasts import FORECAST_RUNS
 from bidcurve.warehouse.tables.ledger import STAGE_DAYS
 
@@ -87,6 +87,7 @@ def _coverage(
     return pd.DataFrame(rows, columns=COLUMNS)
 
 
+@keeps_warehouse_open
 def market_status(ws: Workspace, market: Market) -> Status:
     state = Freshness(ws, market)
     with ws.warehouse.reading() as session:

@@ -34,7 +34,7 @@ from bidcurve.report.tomorrow import tomorrow
 from bidcurve.report.track_record import track_record
 from bidcurve.report.week import week
 from bidcurve.report.why import why
-from bidcurve.runtime.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace, keeps_warehouse_open
 
 #: Each section gives a panel for each zone, or one for all under the empty name, or both.
 _SECTIONS: dict[str, Callable[[Workspace, Market], dict[str, Panel]]] = {
@@ -86,6 +86,7 @@ def _clock_note(market: Market, day: date) -> str:
     )
 
 
+@keeps_warehouse_open
 def write_report(ws: Workspace, market: Market, path: Path) -> Path:
     """Write the report of what is stored. Sections without data are listed at its end, with how to get it."""
     sections, recency = {}, Recency.of(ws, market)

@@ -7,7 +7,9 @@ from collections.abc import Callable, Iterator
 from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from datetime import UTC, datetime
+from functools import wraps
 from pathlib import Path
+from typing import Any, TypeVar, cast
 
 from bidcurve.errors import UsageError
 from bidcurve.markets import Market
@@ -17,6 +19,8 @@ from bidcurve.warehouse.store import Warehouse
 
 #: `with progress("Fitting", total) as advance:` and then `advance(n)` as the work gets done.
 Progress = Callable[[str, int], AbstractContextManager[Callable[[int], None]]]
+
+_Function = TypeVar("_Function", bound=Callable[..., Any])
 
 
 @contextmanager
@@ -53,3 +57,14 @@ class Workspace:
     def timestamp(self) -> datetime:
         """The present as the warehouse stores it: UTC, without a zone."""
         return self.now().astimezone(UTC).replace(tzinfo=None)
+
+
+def keeps_warehouse_open(function: _Function) -> _Function:
+    """Let the many short sessions of a function of a `Workspace` share a connection, as they do in a command."""
+
+    @wraps(function)
+    def with_connection(ws: Workspace, *arguments: Any, **options: Any) -> Any:
+        with ws.warehouse.kept_open():
+            return function(ws, *arguments, **options)
+
+    return cast(_Function, with_connection)

@@ -13,7 +13,7 @@ from bidcurve.days import DayRange
 from bidcurve.markets import Market
 from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.ledger import StageReport
-from bidcurve.runtime.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace, keeps_warehouse_open
 from bidcurve.stages.batches import read_bids, run_history_stage
 from bidcurve.warehouse.curves import with_curves
 from bidcurve.warehouse.schema import Table
@@ -32,6 +32,7 @@ def curve_rows(market: Market, bids: pd.DataFrame) -> dict[Table, Rows]:
     return {CURVES: with_curves(keys, auctions.supply, auctions.demand), CROSSINGS: crossings}
 
 
+@keeps_warehouse_open
 def build_curves(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     """Build and cross the curves of the days whose bids are new or have changed."""
 

@@ -15,7 +15,7 @@ from bidcurve.markets import Market
 from bidcurve.queries.fit_choices import stored_bases
 from bidcurve.queries.freshness import Freshness
 from bidcurve.runtime.ledger import StageReport
-from bidcurve.runtime.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace, keeps_warehouse_open
 from bidcurve.stages.batches import BIDS_AS_CURVES, run_history_stage
 from bidcurve.stages.curve_fits import build_curve_fits
 from bidcurve.stages.nodes import build_nodes
@@ -64,6 +64,7 @@ def cross_fits(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     return run_history_stage(Freshness(ws, market), "fits", days, compute, 10 * BIDS_AS_CURVES)
 
 
+@keeps_warehouse_open
 def build_fits(ws: Workspace, market: Market, days: DayRange) -> StageReport:
     """Bring all of these days' fits up to date, from the nodes to the crossings. Any stage's failures are reported."""
     reports = [build(ws, market, days) for build in (build_nodes, build_step_fits, build_curve_fits, cross_fits)]

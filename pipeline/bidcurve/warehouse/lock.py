@@ -58,8 +58,9 @@ def exclusive(database: Path, timeout: float) -> Iterator[None]:
             told = True
     try:
         # The note is a courtesy, and a full disk must not stop reads.
-        with contextlib.suppress(OSError):
-            note.write_text(f"process {os.getpid()} ({Path(sys.argv[0]).name})")
+        if _holder(note) != (this_process := f"process {os.getpid()} ({Path(sys.argv[0]).name})"):
+            with contextlib.suppress(OSError):
+                note.write_text(this_process)
         yield
     finally:
         lock.release()
@@ -68,5 +69,5 @@ def exclusive(database: Path, timeout: float) -> Iterator[None]:
 def _holder(note: Path) -> str:
     try:
         return note.read_text() or "another process"
-    except OSError:
+    except (OSError, ValueError):
         return "another process"

@@ -30,6 +30,7 @@ class KeptConnection:
         self._stack = contextlib.ExitStack()
         self._open: tuple[str, duckdb.DuckDBPyConnection] | None = None
         self._opened_at = self._used_at = 0.0
+        self._unwatched = threading.Event()
 
     def close(self) -> None:
         with self._in_use:
@@ -39,7 +40,8 @@ class KeptConnection:
     def _close_if_due(self) -> None:
         now = time.monotonic()
         old = now - self._used_at > _IDLE_SECONDS or now - self._opened_at > _LONGEST_SECONDS
-        if self._open and (old or lock.is_wanted(self._database)):
+        # Another thread may begin a session just as the watch ends, and nobody would close that later.
+        if self._open and (old or self._unwatched.is_set() or lock.is_wanted(self._database)):
             self.close()
 
     @contextlib.contextmanager
@@ -61,10 +63,9 @@ class KeptConnection:
     @contextlib.contextmanager
     def watched(self) -> Iterator[None]:
         """While this lasts, a thread closes the connection when it is due."""
-        done = threading.Event()
 
         def watch() -> None:
-            while not done.wait(0.02):
+            while not self._unwatched.wait(0.02):
                 try:
                     with self._in_use:
                         self._close_if_due()
@@ -77,6 +78,6 @@ class KeptConnection:
         try:
             yield
         finally:
-            done.set()
+            self._unwatched.set()
             watcher.join()
             self.close()

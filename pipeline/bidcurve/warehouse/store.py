@@ -87,12 +87,12 @@ class Warehouse:
     @contextlib.contextmanager
     def _open(self, mode: _Mode, **config: str) -> Iterator[duckdb.DuckDBPyConnection]:
         opener = partial(self._locked, mode == "read", **config, **(_NO_MERGING if mode == "bulk" else {}))
-        shared = not config
+        kept, shared = self._kept, not config
         with self._errors_named():
-            if self._kept and not shared:
-                self._kept.close()
+            if kept and not shared:
+                kept.close()
             will_do = ("read", "write", "bulk") if mode == "read" else (mode,)
-            with self._kept.use(mode, will_do, opener) if self._kept and shared else opener() as connection:
+            with kept.use(mode, will_do, opener) if kept and shared else opener() as connection:
                 yield connection
 
     @contextlib.contextmanager

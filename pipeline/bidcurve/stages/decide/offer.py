@@ -21,7 +21,7 @@ from bidcurve.offering.study import best_offer, too_small_to_tell
 from bidcurve.queries.offers import OFFER_KEY, StoredOffer, read_offers
 from bidcurve.runtime.ledger import StageReport, digest
 from bidcurve.runtime.versions import stage_version
-from bidcurve.runtime.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace, keeps_warehouse_open
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.blocks import block_flexibility
@@ -151,6 +151,7 @@ def _written(ws: Workspace, market: Market, day: date, decision: Decision) -> St
     return offer
 
 
+@keeps_warehouse_open
 def make_offer(
     ws: Workspace,
     market: Market,
@@ -175,6 +176,7 @@ def make_offer(
     return _written(ws, market, day, decision), bool(decision.rows)
 
 
+@keeps_warehouse_open
 def make_offers(ws: Workspace, market: Market, day: date) -> StageReport:
     """The offers for delivery on `day` of the firms that the settings list, from the stored forecast.
 

@@ -23,7 +23,7 @@ from bidcurve.offering.valid_offers import in_whole_lots
 from bidcurve.queries.availability import how_to_get_bids
 from bidcurve.queries.firms import resolve_firm
 from bidcurve.queries.lookup import curve_days
-from bidcurve.runtime.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace, keeps_warehouse_open
 from bidcurve.settings.offer import OfferSettings
 from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.blocks import PERIOD_KEY, Seller, block_count, block_flexibility, build_blocks, read_blocks
@@ -107,6 +107,7 @@ class _BlockMarket:
         ]
 
 
+@keeps_warehouse_open
 def study_offers(
     ws: Workspace,
     market: Market,

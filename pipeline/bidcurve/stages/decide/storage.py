@@ -24,7 +24,7 @@ from bidcurve.queries.decision_files import plain_stem
 from bidcurve.queries.storage import StoredPlan, stored_plans
 from bidcurve.runtime.ledger import StageReport, digest
 from bidcurve.runtime.versions import stage_version
-from bidcurve.runtime.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace, keeps_warehouse_open
 from bidcurve.settings.storage import Plant, StorageSettings
 from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.daily import Decision, decide_for_all, digest_arrays
@@ -153,6 +153,7 @@ def configured_plants(ws: Workspace, market: Market) -> dict[str, Plant]:
     return ws.settings.plants_in(market) or (_DEMO_PLANTS if market.simulated else {})
 
 
+@keeps_warehouse_open
 def plan_plant(
     ws: Workspace,
     market: Market,
@@ -177,6 +178,7 @@ def plan_plant(
     return _write_files(ws, market, day, [name])[name]
 
 
+@keeps_warehouse_open
 def plan_storage(ws: Workspace, market: Market, day: date) -> StageReport:
     """The plans for delivery on `day` of the plants that the settings list, from the stored forecast."""
     plants = configured_plants(ws, market)

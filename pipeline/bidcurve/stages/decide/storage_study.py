@@ -25,7 +25,7 @@ from bidcurve.offering.storage.rules import PriceRules
 from bidcurve.offering.storage.store import Store
 from bidcurve.offering.storage.week import week_value
 from bidcurve.queries.lookup import loaded_days
-from bidcurve.runtime.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace, keeps_warehouse_open
 from bidcurve.settings.storage import Plant, StorageSettings
 from bidcurve.stages.decide import outlook
 from bidcurve.stages.decide.storage import plan_and_bid
@@ -198,6 +198,7 @@ def _read_days(
             is_first = False
 
 
+@keeps_warehouse_open
 def study_storage(
     ws: Workspace, market: Market, plants: Sequence[Plant], days: DayRange, settings: StorageSettings | None = None
 ) -> StorageStudy:

@@ -11,7 +11,7 @@ from pathlib import Path
 from bidcurve.days import ALL_DAYS, DayRange
 from bidcurve.markets import Market
 from bidcurve.runtime.ledger import Failure, StageReport, forget_failures, forget_gone_files, record_failures
-from bidcurve.runtime.workspace import Workspace
+from bidcurve.runtime.workspace import Workspace, keeps_warehouse_open
 from bidcurve.sources.dates import day_in_name
 from bidcurve.stages.ingest.batch_reader import Batch, BatchReader
 from bidcurve.stages.ingest.fetch import downloads
@@ -133,6 +133,7 @@ def _brought_by_user(ws: Workspace, market: Market, inventory: Inventory) -> lis
     return own.days("bids", "prices", "unit_steps")
 
 
+@keeps_warehouse_open
 def ingest(
     ws: Workspace, market: Market, sources: Sequence[Path], days: DayRange = ALL_DAYS, with_weather: bool = True
 ) -> StageReport:
