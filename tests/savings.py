@@ -2,8 +2,10 @@
 
 import functools
 import gc
+import pickle
 import sqlite3
 
+import cloudpickle
 import loky
 import sqlalchemy
 import typer
@@ -13,6 +15,8 @@ from filelock import FileLock
 from numba.core.compiler_lock import global_compiler_lock
 from numba.core.dispatcher import Dispatcher
 
+from bidcurve.forecasting.data import clock
+from bidcurve.runtime.compute import Compute
 from bidcurve.warehouse import migrate
 from bidcurve.warehouse.store import Warehouse
 
@@ -43,6 +47,37 @@ def _keep_worker_processes():
     """Idle workers would end after half a minute, and their successors would import the models again."""
     get_executor = loky.get_reusable_executor
     loky.get_reusable_executor = lambda *args, **options: get_executor(*args, **options | {"timeout": 3600})
+
+
+def _start_processes_only_on_request():
+    """Each process imports the models again, and pytest's workers leave no core for it.
+
+    So unless a test sets `compute.workers`, the work is done here. Tasks and results are still pickled.
+    """
+    spread = Compute.map
+
+    def as_if_sent(value):
+        return pickle.loads(cloudpickle.dumps(value))
+
+    def here(self, function, items, processes=False):
+        if not processes or self._workers or self.is_remote:
+            return spread(self, function, items, processes)
+        return (as_if_sent(as_if_sent(function)(as_if_sent(item))) for item in items)
+
+    Compute.map = here
+
+
+def _lay_out_each_calendar_once():
+    """A forecast lays out four years of days for each zone and each table, however few of them are stored."""
+    lay_out = clock.periods_in_slots
+
+    @functools.lru_cache(maxsize=16)
+    def read_only(*arguments):
+        periods = lay_out(*arguments)
+        periods.flags.writeable = False
+        return periods
+
+    clock.periods_in_slots = read_only
 
 
 def _compile_each_function_once(folder):
@@ -82,6 +117,8 @@ def install(shared_folder):
     _read_dagsters_migrations_once()
     _make_the_stock_event_log_cheaper()
     _keep_worker_processes()
+    _start_processes_only_on_request()
+    _lay_out_each_calendar_once()
     _copy_empty_warehouses()
     _build_the_commands_once()
     _compile_each_function_once(shared_folder)

@@ -82,7 +82,7 @@ def test_a_file_named_by_itself_is_refused_not_skipped(cli, tmp_path):
     assert ran.code == 1 and "intraday" in ran.err
 
 
-def test_run_downloads_when_it_has_no_source(ws, cli, site):
+def test_run_downloads_when_it_has_no_source(ws, cli, site, no_report):
     site.files |= {"marginalpdbc_20240201.1": b.omie_prices(), "curva_pbc_20240201.1": b.omie_curves(units=False)}
     command = ("run", "--market", "omie", "--from", DAY, "--to", DAY, "--no-forecast")
     assert cli(*command).code == 0 and len(sql(ws, "FROM clearing")) == 48 and site.asked()
@@ -104,7 +104,7 @@ def test_a_market_of_ones_own_with_prices_only(ws, cli, tmp_path):
     assert "Market power" in (ws.home / "reports" / "isle.html").read_text()
 
 
-def test_a_correction_reaches_the_latest_forecast_and_a_long_backtest_does_not_hide_it(ws, cli, tmp_path):
+def test_a_correction_reaches_the_latest_forecast_and_a_long_backtest_does_not_hide_it(ws, cli, tmp_path, no_report):
     put(ws.home, "bidcurve.toml", '[forecast]\nmodels = ["naive-week"]')
     week, run = DayRange.ending(DAY, 7), ("run", "--market", "omie", "--source")
     assert cli(*run, put(tmp_path, "p.csv", b.plain_prices(week).to_csv(index=False))).code == 0
@@ -213,7 +213,7 @@ def test_settings_that_are_not_utf8_are_refused_with_the_line(ws, cli):
     assert ran.code == 2 and "line 2" in ran.err and "Save the file as UTF-8" in ran.err
 
 
-def test_a_range_of_dates_is_narrowed_to_the_stored_days(ws, cli, tmp_path, monkeypatch):
+def test_a_range_of_dates_is_narrowed_to_the_stored_days(ws, cli, tmp_path, monkeypatch, no_report):
     century = ("--market", "omie", "--from", "1990-01-01", "--to", "2100-12-31")
     put(ws.home, "bidcurve.toml", '[forecast]\nmodels = ["naive"]')
     assert "forecast for 2024-02-02" in cli("run", *century, "--source", b.omie_day(tmp_path / "in")).err

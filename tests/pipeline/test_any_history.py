@@ -26,7 +26,7 @@ from tests.pipeline.states import inject_faults, shown
 DAYS = list(DayRange(date(2024, 1, 29), date(2024, 2, 3)))
 SIDES = {"Alpha": "sell", "Beta": "sell", "Retail": "buy", "Works": "buy"}
 MARKET = """[markets.isle]\ntimezone = "UTC"\nzones = ["A"]\n[sources]\npartial_days = true
-[forecast]\nmodels = ["naive", "linx-coef/naive", "step-coef/naive"]\ndays = 1\n"""
+[forecast]\nmodels = ["naive", "linx-coef/naive", "step-coef/naive"]\ndays = 1\nwindow_days = 14\n"""
 SETTINGS = ("", "[fitting]\nnodes = 4", "[fitting]\ntraining_days = 1", "[analysis]\nmin_bandwidth = 9")
 TABLES = {
     "bids": "(SELECT * EXCLUDE (source_file, source_sha256) FROM bids)",
@@ -137,10 +137,11 @@ class World:
         put(home, "bidcurve.toml", MARKET + self.settings)
         ws = Workspace.open(home)
         market, days = ws.market("isle"), DayRange.spanning(self.days)
-        ingest(ws, market, [self.table(sorted(self.bids))])
-        for build in (build_curves, build_fits, build_market_power):
-            build(ws, market, days)
-        forecast_day(ws, market, days.last + timedelta(1))
+        with ws.warehouse.kept_open():
+            ingest(ws, market, [self.table(sorted(self.bids))])
+            for build in (build_curves, build_fits, build_market_power):
+                build(ws, market, days)
+            forecast_day(ws, market, days.last + timedelta(1))
         return ws
 
 

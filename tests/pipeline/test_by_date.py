@@ -62,7 +62,7 @@ def test_a_range_of_days_gives_a_forecast(ws, cli, site, credentials, monkeypatc
     assert days_in(ws, "prices") >= 10 and days_in(ws, "bids") == bid_days
 
 
-def test_a_market_fed_by_hand_downloads_only_days_that_it_lacks(ws, cli, site):
+def test_a_market_fed_by_hand_downloads_only_days_that_it_lacks(ws, cli, site, no_report):
     first, second = DayRange.ending(PUBLISHED.last, 2)
     put(ws.home, "inbox/jepx/prices.csv", jepx_summary(first))
     for dates in ((), ("--from", first, "--to", first)):

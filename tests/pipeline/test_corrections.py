@@ -121,7 +121,7 @@ def test_a_longer_file_redoes_only_its_new_days(ws, tmp_path):
     assert (report.stored, report.unchanged, report.notes) == ([later], [DAY], []) and sql(ws, marks).equals(before)
 
 
-def test_a_corrected_price_redoes_a_rebuilt_matching_without_its_files(ws, cli, data, tmp_path):
+def test_a_corrected_price_redoes_a_rebuilt_matching_without_its_files(ws, cli, data, tmp_path, no_report):
     day, folder = date(2025, 3, 3), data / "omie-2025-03"
     run = ("run", "--market", "omie", "--no-forecast", "--from", day, "--to", day)
     assert cli(*run, "--source", folder).code == 0

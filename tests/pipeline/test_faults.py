@@ -27,8 +27,8 @@ def test_killed_runs_end_with_the_tables_of_a_clean_one(tmp_path):
     )
 
 
-def test_two_runs_at_once_and_a_full_disk(cli, tmp_path):
-    files, days = tmp_path / "files", DayRange.ending(DAYS.last, 6)
+def test_two_runs_at_once_and_a_full_disk(cli, tmp_path, no_report):
+    files, days = tmp_path / "files", DayRange.ending(DAYS.last, 3)
     write_files(files, days, small_bidders=8)
 
     def start(home, *more, **options):

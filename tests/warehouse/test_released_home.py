@@ -36,6 +36,7 @@ def released(tmp_path):
     return {name: value for name, value in os.environ.items() if not name.startswith("BIDCURVE_")} | {
         "PYTHONPATH": os.pathsep.join([*folders, os.environ.get("PYTHONPATH", "")]),
         "NUMBA_DISABLE_JIT": "1",
+        "BIDCURVE_COMPUTE__WORKERS": "1",
     }
 
 
