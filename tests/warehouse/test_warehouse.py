@@ -237,3 +237,21 @@ def test_a_function_that_keeps_the_warehouse_open_shares_a_connection_and_lets_g
     connection(ws)
     with Warehouse(ws.warehouse.path, lock_timeout=0).writing() as other:
         other.append(PRICE_ROWS, "omie", price_row(1.0))
+
+
+def test_a_repeated_read_is_remembered_only_until_anyone_writes(ws, monkeypatch):
+    monkeypatch.setattr("bidcurve.warehouse.reuse._IDLE_SECONDS", 600)
+    monkeypatch.setattr("bidcurve.warehouse.reuse._LONGEST_SECONDS", 600)
+
+    def read(market="omie"):
+        with ws.warehouse.reading() as session:
+            return session.read_arrow(PRICES, market)
+
+    with ws.warehouse.kept_open():
+        other = Warehouse(ws.warehouse.path, lock_timeout=60)
+        for price, writer in enumerate([ws.warehouse, ws.warehouse, other]):
+            with writer.writing() as session:
+                session.read_arrow(PRICES, "omie")
+                session.replace(PRICE_ROWS, "omie", [DAY], price_row(float(price)))
+                assert session.read(PRICES, "omie")["price"].tolist() == [price]
+            assert read() is read() and read()["price"].to_pylist() == [price] and not len(read("gme"))

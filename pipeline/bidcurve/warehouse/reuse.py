@@ -10,8 +10,10 @@ from collections.abc import Callable, Collection, Iterator
 from pathlib import Path
 
 import duckdb
+import pyarrow as pa
 
 from bidcurve.warehouse import lock
+from bidcurve.warehouse.session import Session
 
 log = logging.getLogger(__name__)
 
@@ -31,10 +33,13 @@ class KeptConnection:
         self._open: tuple[str, duckdb.DuckDBPyConnection] | None = None
         self._opened_at = self._used_at = 0.0
         self._unwatched = threading.Event()
+        #: Nobody else can write while the connection is open, so until it writes, a read has the same answer.
+        self._remembered: dict[str, pa.Table] = {}
 
     def close(self) -> None:
         with self._in_use:
             self._open = None
+            self._remembered.clear()
             self._stack.close()
 
     def _close_if_due(self) -> None:
@@ -45,14 +50,16 @@ class KeptConnection:
             self.close()
 
     @contextlib.contextmanager
-    def use(self, mode: str, will_do: Collection[str], opener: Opener) -> Iterator[duckdb.DuckDBPyConnection]:
-        """The open connection if its mode `will_do`, or else a new one in `mode`."""
+    def use(self, mode: str, will_do: Collection[str], opener: Opener) -> Iterator[Session]:
+        """A session on the open connection if its mode `will_do`, or else on a new one in `mode`."""
         with self._in_use:
             if self._open is None or self._open[0] not in will_do:
                 self.close()
                 self._open, self._opened_at = (mode, self._stack.enter_context(opener())), time.monotonic()
+            if mode != "read":
+                self._remembered.clear()
             try:
-                yield self._open[1]
+                yield Session(self._open[1], self._remembered if mode == "read" else None)
             except BaseException:
                 # Closing also rolls back an unfinished transaction.
                 self.close()

@@ -21,6 +21,7 @@ Days = DayRange | Collection[date]
 Rows: TypeAlias = pd.DataFrame | pa.Table
 
 _LONG_LIST = 100
+_MOST_REMEMBERED_BYTES = 1 << 18
 
 
 def _quoted(table: Table, names: Sequence[str]) -> str:
@@ -53,8 +54,10 @@ def _where(table: Table, market: str, days: Days, equals: dict[str, Any]) -> tup
 class Session:
     """A short use of the warehouse. Keyword arguments keep rows whose column equals a value, or is in a list."""
 
-    def __init__(self, connection: duckdb.DuckDBPyConnection) -> None:
+    def __init__(self, connection: duckdb.DuckDBPyConnection, remembered: dict[str, pa.Table] | None = None) -> None:
         self.connection = connection
+        #: The results of small reads since the last write. Only a session that writes nothing may have them.
+        self._remembered = remembered
 
     def read(
         self,
@@ -80,7 +83,13 @@ class Session:
         names = _quoted(table, columns or table.names[1:])
         order = f" ORDER BY {_quoted(table, table.key)}" if table.key else ""
         select = f"SELECT {names} FROM {table.name} WHERE {where}{order}"
-        return self.connection.sql(select, params=values).to_arrow_table()
+        key = repr((select, values))
+        if self._remembered and key in self._remembered:
+            return self._remembered[key]
+        rows = self.connection.sql(select, params=values).to_arrow_table()
+        if self._remembered is not None and rows.nbytes <= _MOST_REMEMBERED_BYTES:
+            self._remembered[key] = rows
+        return rows
 
     def head(self, table: Table, market: str, day: date, columns: Sequence[str], rows: int) -> pd.DataFrame:
         """A few of a day's rows, in no order."""

@@ -85,15 +85,18 @@ class Warehouse:
             raise WarehouseError(f"{self.path}: {error}. What was stored before is intact.") from error
 
     @contextlib.contextmanager
-    def _open(self, mode: _Mode, **config: str) -> Iterator[duckdb.DuckDBPyConnection]:
+    def _open(self, mode: _Mode, **config: str) -> Iterator[Session]:
         opener = partial(self._locked, mode == "read", **config, **(_NO_MERGING if mode == "bulk" else {}))
-        kept, shared = self._kept, not config
+        kept = self._kept
         with self._errors_named():
-            if kept and not shared:
+            if kept and not config:
+                with kept.use(mode, ("read", "write", "bulk") if mode == "read" else (mode,), opener) as session:
+                    yield session
+                return
+            if kept:
                 kept.close()
-            will_do = ("read", "write", "bulk") if mode == "read" else (mode,)
-            with kept.use(mode, will_do, opener) if kept and shared else opener() as connection:
-                yield connection
+            with opener() as connection:
+                yield Session(connection)
 
     @contextlib.contextmanager
     def kept_open(self) -> Iterator[None]:
@@ -113,23 +116,23 @@ class Warehouse:
     @contextlib.contextmanager
     def reading(self, **config: str) -> Iterator[Session]:
         """Several reads that see one state. `config` holds DuckDB's options."""
-        with self._open("read", **config) as connection:
-            yield Session(connection)
+        with self._open("read", **config) as session:
+            yield session
 
     @contextlib.contextmanager
     def writing(self, bulk: bool = False) -> Iterator[Session]:
         """One transaction: all of it is stored, or none. `bulk` suits very many narrow rows."""
-        with self._open("bulk" if bulk else "write") as connection:
-            connection.begin()
-            yield Session(connection)
-            connection.commit()
+        with self._open("bulk" if bulk else "write") as session:
+            session.connection.begin()
+            yield session
+            session.connection.commit()
 
     def copy_to(self, target: Path) -> None:
         """Copy the file, with every finished transaction in it."""
         # With an option, the connection is not shared, and closing it lets go of the file.
-        with self._open("write", **_NO_MERGING) as connection:
-            connection.execute("CHECKPOINT")
-            connection.close()
+        with self._open("write", **_NO_MERGING) as session:
+            session.connection.execute("CHECKPOINT")
+            session.connection.close()
             shutil.copyfile(self.path, target)
 
     def read(
