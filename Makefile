@@ -36,9 +36,13 @@ demo: install
 ui: install
 	@$(BIN)/bidcurve ui
 
+# With these options, glibc keeps freed memory for the next use. Other C libraries ignore them.
+MALLOC := glibc.malloc.tcache_count=4000:glibc.malloc.hugetlb=1:glibc.malloc.top_pad=16777216
+MALLOC := $(MALLOC):glibc.malloc.mmap_threshold=33554432:glibc.malloc.trim_threshold=268435456
+
 # Three workers keep two cores busy, since the daemon's and the browser's tests mostly wait.
 test: .venv/.dev
-	OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
+	GLIBC_TUNABLES=$(MALLOC) OMP_NUM_THREADS=1 OPENBLAS_NUM_THREADS=1 $(BIN)/pytest --numprocesses 3 --dist worksteal
 
 lint: .venv/.dev
 	$(BIN)/ruff check .

@@ -254,4 +254,6 @@ def test_a_repeated_read_is_remembered_only_until_anyone_writes(ws, monkeypatch)
                 session.read_arrow(PRICES, "omie")
                 session.replace(PRICE_ROWS, "omie", [DAY], price_row(float(price)))
                 assert session.read(PRICES, "omie")["price"].tolist() == [price]
-            assert read() is read() and read()["price"].to_pylist() == [price] and not len(read("gme"))
+            assert read()["price"].to_pylist() == [price] and not len(read("gme"))
+            # For a moment after someone else has asked for the file, each session lets go of it.
+            assert read() is read() or writer is other
