@@ -99,6 +99,8 @@ class PartitionStates:
 
     def out_of_date(self, ledger: PartitionLedger, partitions: Collection[date]) -> set[date]:
         """Return those of these partitions that Dagster holds to be materialised, and the ledger does not."""
-        not_current = set(partitions) - ledger.versions.keys()
-        latest = history.latest_materialisations(self.context.instance, self.key(ledger.asset), not_current)
+        instance, key = self.context.instance, self.key(ledger.asset)
+        if not partitions or not instance.get_latest_materialization_event(key):
+            return set()
+        latest = history.latest_materialisations(instance, key, set(partitions) - ledger.versions.keys())
         return {day for day, record in latest.items() if history.data_version(record) != EMPTY}
