@@ -72,7 +72,7 @@ class PooledEventLog(SqliteEventLogStorage):
             with self.index_connection() as connection:
                 connection.execute(SqlEventLogStorageTable.insert(), rows)
                 # The transaction holds SQLite's write lock, so its rows have the highest ids, one after another.
-                newest = connection.scalar(sqlalchemy.func.max(SqlEventLogStorageTable.c.id).select())
+                newest = connection.execute(sqlalchemy.func.max(SqlEventLogStorageTable.c.id).select()).scalar_one()
                 self._store_asset_event_tags(connection, earlier, range(newest - len(rows) + 1, newest + 1))
         # The stock path also notes the asset's latest materialisation.
         super().store_event(last)
