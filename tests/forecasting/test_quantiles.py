@@ -81,13 +81,13 @@ def test_a_floor_of_last_spring_holds_although_recent_prices_never_reached_it():
     assert held == pytest.approx([0, 10])
 
 
-def test_best_is_its_median_and_loses_a_bias_that_its_members_share():
+def test_best_is_its_median_and_loses_a_third_of_a_bias_that_its_members_share():
     rng = np.random.default_rng(3)
     truth = rng.normal(60, 15, (57, 24))
     arguments = (truth + 5, truth + rng.normal(0, 1, truth.shape))
     best, other = finished(OMIE, "best", *arguments), finished(OMIE, "lear", *arguments)
     np.testing.assert_array_equal(best.point.prices, best.quantiles[..., 9])
-    assert np.abs(best.point.prices[:, 0] - truth[-1]).mean() < 2.5
+    assert np.abs(best.point.prices[:, 0] - truth[-1]).mean() == pytest.approx(5 * 2 / 3, abs=0.2)
     np.testing.assert_array_equal(other.point.prices[:, 0], truth[-1] + 5)
     arguments[0][:40] = np.nan
     np.testing.assert_allclose(finished(OMIE, "best", *arguments).point.prices[:, 0], truth[-1] + 5)

@@ -150,7 +150,7 @@ def combine(
     """Return a blend at one horizon, and what its weights would have given on the calibration days.
 
     `actual` holds the prices of those days. Each zone has its own weights. `specs` holds the extra members.
-    A zone in `scales` is blended along its curves. `history_days` counts the days that the members could learn from.
+    A zone whose scale has curves is blended along them. The members learned from `history_days` days.
     """
     lineup, day = members_of_best(days_ahead, specs), delivery_day(origin, days_ahead)
     parts = [part_for(blend, name, specs) for name in lineup]

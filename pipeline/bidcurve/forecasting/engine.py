@@ -24,7 +24,7 @@ from bidcurve.forecasting.data.clock import n_slots
 from bidcurve.forecasting.data.history import CannotForecast, History, ShortZones
 from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.data.windows import REFIT_DAYS, calibration_days
-from bidcurve.forecasting.members import BLENDS, NO_EXTRAS, Specs, members_of_best, part_for, parts_of
+from bidcurve.forecasting.members import BLENDS, NO_EXTRAS, Specs, parts_of
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
 from bidcurve.forecasting.result import Forecast
 from bidcurve.forecasting.spec import DRIVER_SOURCES, ModelSpec, ModelUnavailable
@@ -36,6 +36,8 @@ from bidcurve.markets import Market
 
 #: With errors of this many days, the price of `best` is its median.
 _MEDIAN_DAYS = 21
+#: A blend has little bias left, and much of what its last errors show is chance. So it gets half the usual correction.
+_BLEND_BIAS_SHARE = 0.5
 _YEAR_DAYS = 364
 
 
@@ -114,19 +116,6 @@ def _out_of_range(prices: Floats, year: Floats) -> Bools:
     return np.asarray((prices < low - room) | (prices > high + room))
 
 
-def _bias_share(origin: date, name: str, points: Points, days_ahead: int, along_curves: bool) -> float:
-    """Return how much of the usual correction for recent bias a forecast gets.
-
-    A blend gets half if it is taken along the curves, or if a member with much weight already corrects its own bias.
-    """
-    if name not in BLENDS:
-        return 1.0
-    members = members_of_best(days_ahead)
-    correcting = [points[origin, part_for(name, each)] for each, member in members.items() if member.corrects_bias]
-    is_corrected = any(point.prices is not None and not point.demand_only for point in correcting)
-    return 0.5 if along_curves or is_corrected else 1.0
-
-
 def _price_scales(timeline: Timeline, origin: date, actual: Floats, reads_curves: bool) -> dict[str, PriceScale]:
     """Return the scale of each zone that has `actual` prices on the calibration days."""
     scales = {}
@@ -157,11 +146,11 @@ def finish(
     actual = timeline.prices[stop - len(days) : stop]
     year = timeline.prices[max(stop - min(max(window_days, len(days)), _YEAR_DAYS), 0) : stop]
     parts, scales = parts_of(name, days_ahead, specs), _price_scales(timeline, origin, actual, reads_curves)
-    # Curves that are published late are too old to blend along.
-    with_curves = {zone: scale for zone, scale in scales.items() if scale.grid is not None and not market.bid_lag_days}
     if name in BLENDS:
+        # Curves that are published late are too old to blend along.
+        timely = {} if market.bid_lag_days else scales
         history_days = int(np.isfinite(year[-window_days:]).any(axis=(1, 2)).sum())
-        point, past = combine(market, origin, points, actual, days_ahead, name, specs, with_curves, history_days)
+        point, past = combine(market, origin, points, actual, days_ahead, name, specs, timely, history_days)
     else:
         point = points[origin, parts[0]].ahead(days_ahead, timeline.slots)
         past = past_points(points, days, parts[0], actual[0], days_ahead)
@@ -170,10 +159,9 @@ def finish(
     members = np.stack([past_points(points, [*days, day], part, actual[0], days_ahead) for part in parts])
 
     prices, quantiles = point.prices.copy(), np.full((*point.prices.shape, len(QUANTILES)), np.nan)
-    notes, stale = [point.note], False
+    notes, stale, bias_share = [point.note], False, _BLEND_BIAS_SHARE if name in BLENDS else 1.0
     given = quantiles.copy() if point.quantiles is None else point.quantiles[0]
     for zone in map(market.zones.index, point.zones):
-        bias_share = _bias_share(origin, name, points, days_ahead, market.zones[zone] in with_curves)
         record = TrackRecord(actual[..., zone], past[..., zone], days_ahead, bias_share)
         stale |= bool(np.isnan(record.actual[-1]).any())
         if point.quantiles is not None:

@@ -31,8 +31,6 @@ class Member:
     is_extra: bool = False
     #: The share of that weight which it keeps beside `curves` on timely bids, which may do much of its work.
     beside_curves: float = 1.0
-    #: Whether it corrects its own recent bias, so that the blend needs less of that.
-    corrects_bias: bool = False
     #: Whether it needs no training on the market, so that it counts for more on a short history.
     is_pretrained: bool = False
 
@@ -45,7 +43,7 @@ MEMBERS = {
     "best:day-network": Member(0.25),
     "best:boosting": Member(0.2),
     "best:lear": Member(0.1),
-    RANKS: Member(1.3, beside_curves=0.4, corrects_bias=True),
+    RANKS: Member(1.3, beside_curves=0.4),
 }
 #: The same for the days after it.
 LATER_MEMBERS = {"best:week": Member(1.0)}
