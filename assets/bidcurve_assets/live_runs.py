@@ -47,7 +47,7 @@ def _has_died(tag: str) -> bool:
         return False
     try:
         process = psutil.Process(int(pid))
-        return abs(process.create_time() - float(started)) > 5 or process.status() == psutil.STATUS_ZOMBIE
+        return bool(abs(process.create_time() - float(started)) > 5 or process.status() == psutil.STATUS_ZOMBIE)
     except psutil.NoSuchProcess:
         return True
 
