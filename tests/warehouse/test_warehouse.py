@@ -251,7 +251,8 @@ def test_a_repeated_read_is_remembered_only_until_anyone_writes(ws, monkeypatch)
         other = Warehouse(ws.warehouse.path, lock_timeout=60)
         for price, writer in enumerate([ws.warehouse, ws.warehouse, other]):
             with writer.writing() as session:
-                session.read_arrow(PRICES, "omie")
+                # A helper that opens a session of its own inside a write must not leave its answer behind.
+                assert len(read() if writer is ws.warehouse else session.read(PRICES, "omie")) == min(price, 1)
                 session.replace(PRICE_ROWS, "omie", [DAY], price_row(float(price)))
                 assert session.read(PRICES, "omie")["price"].tolist() == [price]
             assert read()["price"].to_pylist() == [price] and not len(read("gme"))

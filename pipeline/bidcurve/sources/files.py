@@ -1,6 +1,6 @@
 """Finding files in folders, archives and workbooks, within limits on size and nesting.
 
-Nothing is ever unpacked to disk, so a path inside an archive is only a name.
+No member is ever written to disk under its name, so a path inside an archive is only a name.
 """
 
 from __future__ import annotations

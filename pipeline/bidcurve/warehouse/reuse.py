@@ -64,6 +64,10 @@ class KeptConnection:
                 # Closing also rolls back an unfinished transaction.
                 self.close()
                 raise
+            finally:
+                # Sessions must not nest, but a read that did so has seen only a part of this write.
+                if mode != "read":
+                    self._remembered.clear()
             self._used_at = time.monotonic()
             self._close_if_due()
 

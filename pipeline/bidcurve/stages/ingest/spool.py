@@ -58,7 +58,8 @@ def with_kept_bytes(file: SourceFile, sha256: str) -> SourceFile:
     if not _open_spools or file.is_sheet or sha256 not in (spool := _open_spools[-1]).places:
         return file
     offset, size = spool.places[sha256]
-    with spool.lock:
+    with spool.lock, contextlib.suppress(OSError):
         spool.file.seek(offset)
-        content = spool.file.read(size)
-    return replace(file, content=content) if len(content) == size else file
+        if len(content := spool.file.read(size)) == size:
+            return replace(file, content=content)
+    return file
