@@ -21,6 +21,8 @@ log = logging.getLogger(__name__)
 _TESTED_DAGSTER = "1.13."
 MARKET_TAG = "bidcurve/market"
 _MARK = "created-by-bidcurve"
+#: Earlier releases left no mark, but each of them wrote this comment into the settings.
+_EARLIER_MARK = b"# A market's runs go one at a time and in order, since each day's fits rest on the days before."
 
 _CONFIG = f"""\
 telemetry:
@@ -70,9 +72,8 @@ def dagster_home(home: Path) -> Path:
 
 
 def _was_created_by_bidcurve(folder: Path) -> bool:
-    """Earlier releases left no mark, but each of them wrote the limit on a market's runs into the settings."""
     settings = folder / "dagster.yaml"
-    return (folder / _MARK).exists() or (settings.is_file() and MARKET_TAG.encode() in settings.read_bytes())
+    return (folder / _MARK).exists() or (settings.is_file() and _EARLIER_MARK in settings.read_bytes())
 
 
 def is_in_home(instance: dg.DagsterInstance, home: Path) -> bool:

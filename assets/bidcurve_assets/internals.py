@@ -142,6 +142,7 @@ def is_awaited(context: dg.AssetExecutionContext, key: dg.AssetKey) -> bool:
 
 
 def is_for_partitioned_asset(context: dg.InputContext) -> bool:
-    with _unless_changed("say which asset an input is for"):
+    # `Definitions.load_asset_value` loads an input for no step at all.
+    with _unless_changed("say which asset an input is for"), contextlib.suppress(dg.DagsterInvariantViolationError):
         return context.step_context.entity_partitions_def is not None
     return True

@@ -29,27 +29,37 @@ class WarehouseIOManager(dg.IOManager):
         """The stages have stored their rows already, in the transactions that marked them in the ledger."""
 
     def load_input(self, context: dg.InputContext) -> pd.DataFrame | Path:
-        ws, market, name = self._workspace(), self._market, context.asset_key.to_user_string()
-        if context.asset_key.path[-1] == REPORT:
-            from bidcurve.report import default_report_path
-
-            return default_report_path(ws, market)
-        asset, partitions = (
-            declared(context.asset_key.path[-1]),
-            set(map(date.fromisoformat, context.asset_partition_keys)),
-        )
+        ws, name = self._workspace(), context.asset_key.path[-1]
+        if name == REPORT:
+            return self._report(ws)
         with ws.warehouse.kept_open():
-            ledger = PartitionLedger(Freshness(ws, market), asset)
-            if failed := partitions & ledger.unusable:
-                message = f"{name}, or an asset above it, failed for {name_days(failed)}. `bidcurve status` says why."
-                if internals.is_for_partitioned_asset(context):
-                    raise dg.Failure(message)
-                context.log.warning(f"{message} The input leaves these partitions out.")
-            days = {day + asset.lead for day in partitions - failed}
-            rows = ws.warehouse.read(asset.table, market.name, days, asset.table.names)
-            stored = {day - asset.lead for day in ledger.state.marks[asset.name]} & (partitions - failed)
-            if stale := stored - ledger.versions.keys():
-                context.log.warning(f"{name} is out of date for {name_days(stale)}. The input holds the stored rows.")
-        if rows.empty:
-            context.log.warning(f"{name} has no rows for {name_days(partitions)}, so the input is empty.")
+            return self._rows(context, PartitionLedger(Freshness(ws, self._market), declared(name)))
+
+    def _report(self, ws: Workspace) -> Path:
+        from bidcurve.report import default_report_path
+
+        if not (path := default_report_path(ws, self._market)).exists():
+            raise dg.Failure(f"There is no report at {path} yet. Materialise {self._market.name}/{REPORT} first.")
+        return path
+
+    def _rows(self, context: dg.InputContext, ledger: PartitionLedger) -> pd.DataFrame:
+        asset, name = ledger.asset, context.asset_key.to_user_string()
+        if not context.has_asset_partitions:
+            raise dg.Failure(f"{name} is loaded by partition. Give a day as partition_key.")
+        partitions = set(map(date.fromisoformat, context.asset_partition_keys))
+        needs_every_day = internals.is_for_partitioned_asset(context)
+        if failed := partitions & ledger.unusable:
+            message = f"{name}, or an asset above it, failed for {name_days(failed)}. `bidcurve status` says why."
+            if needs_every_day:
+                raise dg.Failure(message)
+            context.log.warning(f"{message} The input leaves these partitions out.")
+        partitions -= failed
+        days = {day + asset.lead for day in partitions}
+        rows = ledger.state.ws.warehouse.read(asset.table, self._market.name, days, asset.table.names)
+        with_rows = {day - asset.lead for day in rows["delivery_date"].drop_duplicates().dt.date}
+        stored = {day - asset.lead for day in ledger.state.marks[asset.name]} & partitions
+        if stale := stored - ledger.versions.keys():
+            context.log.warning(f"{name} is out of date for {name_days(stale)}. The input holds the stored rows.")
+        if (lacking := partitions - with_rows) and (needs_every_day or rows.empty):
+            context.log.warning(f"{name} has no rows for {name_days(lacking)}.")
         return rows

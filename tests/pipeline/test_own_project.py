@@ -23,7 +23,7 @@ from bidcurve_assets.assets import Runtime
 from bidcurve_assets.automation import range_tags
 from bidcurve_assets.build import build_defs
 from bidcurve_assets.history import data_version, latest_materialisations
-from bidcurve_assets.instance import MARKET_TAG, dagster_home, is_bidcurves, open_instance
+from bidcurve_assets.instance import _CONFIG, MARKET_TAG, dagster_home, is_bidcurves, open_instance
 from bidcurve_assets.run_lock import market_turn
 from tests.builders import put
 
@@ -136,6 +136,25 @@ def test_no_asset_below_runs_for_a_day_that_failed_above_or_has_nothing(ws):
     assert project.inputs == []
 
 
+def test_an_input_that_lacks_something_says_what(ws):
+    project = Project(ws, FORECAST)
+    run_id = project.run(DayRange(FIRST - DAY, FIRST), FORECAST, project.desk).run_id
+    assert f"isle/forecast has no rows for {FIRST - DAY}." in [
+        e.user_message for e in project.instance.all_logs(run_id)
+    ]
+
+    record_failures(ws, ws.market("isle"), "ingest", [Failure(SECOND, "cut short")])
+    with definitions_for("isle", ws.home).get_asset_value_loader(project.instance) as loader:
+        assert len(loader.load_asset_value(FORECAST, partition_key=str(FIRST))) == 24
+        for key, partition, cause in (
+            (BIDS, str(SECOND), f"failed for {SECOND}"),
+            (FORECAST, None, "partition_key"),
+            (["isle", "report"], None, "no report"),
+        ):
+            with pytest.raises(dg.Failure, match=cause):
+                loader.load_asset_value(key, partition_key=partition)
+
+
 def test_a_day_that_a_crash_turned_red_is_materialised_again(ws, monkeypatch):
     project, day = Project(ws, BIDS), DayRange.of(SECOND)
     assert materialised(project.run(day, BIDS), BIDS) == [SECOND]
@@ -158,7 +177,7 @@ def test_a_backfill_from_assets_gets_every_partition_and_bidcurves_instance_with
         assert told == {str(day): version for day, version in project.versions(BIDS).items()}
 
 
-@pytest.mark.parametrize(("settings", "expected"), [("", False), (f"# {MARKET_TAG}", True)])
+@pytest.mark.parametrize(("settings", "expected"), [("", False), (f"key: {MARKET_TAG}", False), (_CONFIG, True)])
 def test_an_instance_in_the_home_is_bidcurves_only_if_some_release_created_it(tmp_path, settings, expected):
     class Instance:
         root_directory = str(put(tmp_path / "dagster", "dagster.yaml", settings).parent)
