@@ -1,2 +1,4 @@
 load_from:
-  - python_module: bidcurve_assets.definitions
+  - python_module:
+      module_name: bidcurve_assets.ui_definitions
+      location_name: bidcurve_assets.definitions

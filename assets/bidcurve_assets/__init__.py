@@ -8,6 +8,9 @@ if TYPE_CHECKING:
 
 __all__ = ["definitions_for", "partitions_for"]
 
+#: The code location of `bidcurve ui`. Dagster keeps the state of sensors and schedules under it, so it never changes.
+UI_LOCATION = "bidcurve_assets.definitions"
+
 
 def __getattr__(name: str) -> Any:
     """Import Dagster on first use, so that a command with nothing to do is spared it."""

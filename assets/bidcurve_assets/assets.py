@@ -32,8 +32,8 @@ from bidcurve.stages.force import force_stages
 from bidcurve_assets.downstream import outputs
 from bidcurve_assets.history import DATA_VERSION_TAG, days_of_run
 from bidcurve_assets.live_runs import mark_process
-from bidcurve_assets.mirror import settle
 from bidcurve_assets.partition_ledger import PartitionLedger
+from bidcurve_assets.reconcile import reconcile
 from bidcurve_assets.run_lock import market_turn
 from bidcurve_assets.run_log import run_logged, write_logged
 from bidcurve_assets.specs import REPORT, SUCCEEDED, UP_TO_DATE, asset_key, asset_specs, check_specs
@@ -96,7 +96,7 @@ class _Step:
             except Exception:
                 # The first error is the one to tell, even if the warehouse is now out of reach.
                 with contextlib.suppress(BidcurveError):
-                    settle(self.states, Freshness(self.ws, self.market), failing=True, broken=asset)
+                    reconcile(self.states, Freshness(self.ws, self.market), failing=True, broken=asset)
                     self.update_feed(StageReport(asset.name))
                 raise
             ledger = PartitionLedger(Freshness(self.ws, self.market), asset)
@@ -107,7 +107,7 @@ class _Step:
         if REPORT in selected:
             self.write_report()
         yield from outputs(self.states, state, self.faults)
-        yield from settle(self.states, state, failing=bool(self.faults))
+        yield from reconcile(self.states, state, failing=bool(self.faults))
         if self.faults:
             lines = [f"{name}: {line}" for name, faults in self.faults.items() for line in faults[:_FAILURES_SHOWN]]
             posted = {POSTED: True} if self.posted >= self.faults.keys() else None
@@ -200,9 +200,7 @@ def market_assets(
     """Return the market's one step. It takes its `SourcePaths` from the resource `sources_key`."""
 
     def chain(context: dg.AssetExecutionContext) -> Iterator[Any]:
-        # Under any other executor this process ends before the run does.
-        if "in_process" in context.job_def.executor_def.name:
-            mark_process(context)
+        mark_process(context.instance, context.run)
         ws, sources = runtime.workspace(), getattr(context.resources, sources_key)
         with market_turn(ws.home, market, context.log), ws.warehouse.kept_open():
             yield from _Step(context, runtime, ws, market, sources, _partitions_of(context, ws, market)).run()

@@ -1,4 +1,4 @@
-"""What `dagster dev` and the daemon load. The home folder comes from `BIDCURVE_HOME`."""
+"""Every market of the home folder in `BIDCURVE_HOME`. No executor is set, so a project can merge these."""
 
 from bidcurve_assets.build import build_defs
 

@@ -6,6 +6,7 @@ it, so the run is left as it is, and holds back its market's sensor for a limite
 
 from __future__ import annotations
 
+import contextlib
 import os
 import socket
 from datetime import UTC, datetime, timedelta
@@ -14,7 +15,9 @@ from pathlib import Path
 import dagster as dg
 import psutil
 
+from bidcurve_assets import UI_LOCATION
 from bidcurve_assets.instance import MARKET_TAG, is_bidcurves
+from bidcurve_assets.run_lock import is_market_running
 
 _PROCESS_TAG = "bidcurve/process"
 #: A run on another machine can take long to start, and nothing tells it from one that never will.
@@ -25,29 +28,36 @@ _LAUNCHED = (_STATUS.STARTING, _STATUS.STARTED, _STATUS.CANCELING)
 _UNFINISHED = (_STATUS.QUEUED, _STATUS.NOT_STARTED, *_LAUNCHED)
 
 
-def _is_ours(instance: dg.DagsterInstance) -> bool:
-    """Whether the instance lies in some home folder, and bidcurve created it there."""
+def _home_of(instance: dg.DagsterInstance) -> Path | None:
+    """Return the home folder that bidcurve created the instance in, or None if the instance is a user's."""
     home = Path(instance.root_directory).parent
-    return (home / ".dagster.lock").exists() and is_bidcurves(instance, home)
+    return home if (home / ".dagster.lock").exists() and is_bidcurves(instance, home) else None
 
 
-def process_tag() -> dict[str, str]:
-    return {_PROCESS_TAG: f"{socket.gethostname()} {os.getpid()} {psutil.Process().create_time():.0f}"}
+def process_tag(pid: int | None = None) -> dict[str, str]:
+    """Return the tag that names a process, by default this one."""
+    process = psutil.Process(pid)
+    return {_PROCESS_TAG: f"{socket.gethostname()} {process.pid} {process.create_time():.0f}"}
 
 
-def mark_process(context: dg.AssetExecutionContext) -> None:
-    """Record which process a run lives in, so that its death can be noticed."""
-    if _PROCESS_TAG not in context.run.tags and _is_ours(context.instance):
-        context.instance.add_run_tags(context.run.run_id, process_tag())
+def mark_process(instance: dg.DagsterInstance, run: dg.DagsterRun) -> None:
+    """Record which process a run lives in, so that its death can be noticed. Call it from one of the run's steps.
+
+    It is the process that logged the run's start. A step may have a process of its own, which ends before the run does.
+    """
+    if _PROCESS_TAG in run.tags or not _home_of(instance):
+        return
+    starts = instance.all_logs(run.run_id, of_type=dg.DagsterEventType.RUN_START)
+    pid = starts[-1].get_dagster_event().pid if starts else None
+    with contextlib.suppress(psutil.Error):
+        if pid == os.getpid() or any(parent.pid == pid for parent in psutil.Process().parents()):
+            instance.add_run_tags(run.run_id, process_tag(pid))
 
 
-def _has_died(tag: str) -> bool:
-    host, pid, started = tag.split(" ")
-    if host != socket.gethostname():
-        return False
+def _has_died(pid: int, started: float) -> bool:
     try:
-        process = psutil.Process(int(pid))
-        return bool(abs(process.create_time() - float(started)) > 5 or process.status() == psutil.STATUS_ZOMBIE)
+        process = psutil.Process(pid)
+        return bool(abs(process.create_time() - started) > 5 or process.status() == psutil.STATUS_ZOMBIE)
     except psutil.NoSuchProcess:
         return True
 
@@ -57,12 +67,27 @@ def _is_overdue(record: dg.RunRecord) -> bool:
     return record.dagster_run.status != _STATUS.QUEUED and datetime.now(UTC) - record.update_timestamp > _LONGEST_WAIT
 
 
-def _why_lost(instance: dg.DagsterInstance, record: dg.RunRecord, launches_are_dead: bool) -> str | None:
+def _process_is_gone(record: dg.RunRecord, home: Path) -> bool:
+    """Another host's process cannot be seen, as after a container was replaced. Its market's lock can."""
+    tags = record.dagster_run.tags
+    host, pid, started = tags[_PROCESS_TAG].split(" ")
+    if host == socket.gethostname():
+        return _has_died(int(pid), float(started))
+    return MARKET_TAG in tags and _is_overdue(record) and not is_market_running(home, tags[MARKET_TAG])
+
+
+def _is_bidcurves_run(run: dg.DagsterRun) -> bool:
+    """A run that is started from an asset's page has no market's tag, and is known by its code location."""
+    origin = run.remote_job_origin
+    return MARKET_TAG in run.tags or (origin is not None and origin.location_name == UI_LOCATION)
+
+
+def _why_lost(instance: dg.DagsterInstance, home: Path, record: dg.RunRecord, launches_are_dead: bool) -> str | None:
     run = record.dagster_run
     if _PROCESS_TAG in run.tags:
-        return "Its process ended without finishing." if _has_died(run.tags[_PROCESS_TAG]) else None
-    # Under an executor of the user's, a healthy run never names its process.
-    if MARKET_TAG not in run.tags or instance.all_logs(run.run_id, of_type=dg.DagsterEventType.STEP_START):
+        return "Its process ended without finishing." if _process_is_gone(record, home) else None
+    # A healthy run names no process if its steps run on other machines.
+    if not _is_bidcurves_run(run) or instance.all_logs(run.run_id, of_type=dg.DagsterEventType.STEP_START):
         return None
     if launches_are_dead and run.status in _LAUNCHED:
         return "Dagster stopped before its step began."
@@ -74,11 +99,11 @@ def fail_lost_runs(instance: dg.DagsterInstance, daemon_is_down: bool = False) -
 
     If the `daemon_is_down`, so are the processes that it launched on this machine, and there is no need to wait.
     """
-    if not _is_ours(instance):
+    if not (home := _home_of(instance)):
         return
     launches_are_dead = daemon_is_down and isinstance(instance.run_launcher, dg.DefaultRunLauncher)
     for record in instance.get_run_records(dg.RunsFilter(statuses=list(_UNFINISHED))):
-        if cause := _why_lost(instance, record, launches_are_dead):
+        if cause := _why_lost(instance, home, record, launches_are_dead):
             instance.report_run_failed(record.dagster_run, f"{cause} The next run carries on from there.")
 
 
@@ -86,7 +111,7 @@ def live_runs(instance: dg.DagsterInstance, market: str) -> list[dg.DagsterRun]:
     """Return a market's unfinished runs, without those that are lost, or overdue with no known process."""
     fail_lost_runs(instance)
     records = instance.get_run_records(dg.RunsFilter(statuses=list(_UNFINISHED), tags={MARKET_TAG: market}))
-    is_ours = _is_ours(instance)
+    is_ours = _home_of(instance) is not None
     return [
         record.dagster_run
         for record in records

@@ -14,6 +14,19 @@ from bidcurve.markets import Market
 log = logging.getLogger(__name__)
 
 
+def _lock(home: Path, market: str) -> filelock.BaseFileLock:
+    return filelock.FileLock(home / f".run-{market}.lock", thread_local=False)
+
+
+def is_market_running(home: Path, market: str) -> bool:
+    """Say whether any run is working on the market at this moment."""
+    try:
+        with _lock(home, market).acquire(blocking=False):
+            return False
+    except filelock.Timeout:
+        return True
+
+
 @contextmanager
 def market_turn(home: Path, market: Market, run_log: logging.Logger) -> Iterator[None]:
     """Wait for the market's other runs, which could store rows made from inputs that this one replaces.
@@ -21,7 +34,7 @@ def market_turn(home: Path, market: Market, run_log: logging.Logger) -> Iterator
     The system frees the lock if its holder dies.
     """
     home.mkdir(parents=True, exist_ok=True)
-    lock = filelock.FileLock(home / f".run-{market.name}.lock", thread_local=False)
+    lock = _lock(home, market.name)
     try:
         lock.acquire(blocking=False)
     except filelock.Timeout:

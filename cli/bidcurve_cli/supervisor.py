@@ -22,8 +22,9 @@ from pathlib import Path
 
 import psutil
 
-#: The module, and also the name of the code location, under which Dagster keeps the state of sensors and schedules.
-_DEFINITIONS = "bidcurve_assets.definitions"
+from bidcurve_assets import UI_LOCATION
+
+_DEFINITIONS = "bidcurve_assets.ui_definitions"
 _GRACE_SECONDS = 10
 POLL_SECONDS = 0.2
 
@@ -68,9 +69,9 @@ def _is_listening(address: Mapping[str, str | int]) -> bool:
 def _serve(folder: Path, host: str, port: str, should_stop: Callable[[], bool]) -> str | None:
     """Start the services and watch them. If one ends before it is time to stop, say which."""
     address, workspace = _code_server_address(folder), folder / "workspace.yaml"
-    workspace.write_text(json.dumps({"load_from": [{"grpc_server": {**address, "location_name": _DEFINITIONS}}]}))
+    workspace.write_text(json.dumps({"load_from": [{"grpc_server": {**address, "location_name": UI_LOCATION}}]}))
     flags = [f"--{name}={value}" for name, value in address.items()]
-    flags += ["-m", _DEFINITIONS, "--location-name", _DEFINITIONS, "--log-level", "warning"]
+    flags += ["-m", _DEFINITIONS, "--location-name", UI_LOCATION, "--log-level", "warning"]
     services = {
         "code server": _start("dagster", "code-server", "start", *flags, "--use-python-environment-entry-point")
     }

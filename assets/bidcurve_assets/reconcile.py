@@ -54,7 +54,7 @@ def _counted_by(deadline: float, instance: dg.DagsterInstance, key: dg.AssetKey)
     return counted
 
 
-def _mirror(
+def _correct(
     states: PartitionStates, ledger: PartitionLedger, failing: bool, is_broken: bool, deadline: float
 ) -> set[date]:
     """Correct each partition that differs from the ledger, within this run's days or not. Return those that stay green.
@@ -102,7 +102,7 @@ def _up_to_date(
     )
 
 
-def settle(
+def reconcile(
     states: PartitionStates, state: Freshness, failing: bool, broken: Stage | None = None
 ) -> list[dg.AssetCheckResult | dg.AssetCheckEvaluation]:
     """Bring Dagster's states as near to the ledger as they can come, and return the results of `up_to_date`."""
@@ -115,7 +115,7 @@ def settle(
         ledger = PartitionLedger(state, asset)
         if failing:
             states.keep_green(ledger)
-        left = _mirror(states, ledger, failing, asset is broken, deadline) if may_rewrite else states.all_partitions
+        left = _correct(states, ledger, failing, asset is broken, deadline) if may_rewrite else states.all_partitions
         is_complete &= not (may_rewrite and left)
         if states.key(asset) in selected or left:
             results.append(_up_to_date(states, asset, states.out_of_date(ledger, left)))
