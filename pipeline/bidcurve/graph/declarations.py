@@ -158,7 +158,8 @@ DECLARATIONS = (
     ),
     Stage(
         "backtest",
-        version=2,
+        # Raise it whenever the version of `forecast` rises, since both run the same models.
+        version=3,
         description="The day's own forecasts, made from what was public before its auction, and their errors.",
         table=forecasts.DAILY_SCORES,
         function=Lazy("bidcurve.stages.forecast.backtest:backtest"),
