@@ -10,17 +10,20 @@ import pytest
 
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import BidcurveError, UsageError
-from bidcurve.forecasting import backtest_prices, forecast_prices, registry
+from bidcurve.forecasting import CannotForecast, backtest_prices, forecast_prices, registry
 from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.data.history import AROUND, REGION, History
+from bidcurve.forecasting.engine import Task, run_models
 from bidcurve.forecasting.members import LATER_MEMBERS, MEMBERS
 from bidcurve.forecasting.models import chronos, chronos_weights
 from bidcurve.forecasting.models.naive import naive
 from bidcurve.forecasting.point import Point
 from bidcurve.forecasting.spec import ModelSpec
 from bidcurve.markets import OMIE
+from bidcurve.queries.freshness import Freshness
 from bidcurve.stages.forecast.daily import forecast_day
-from tests.forecasting import toy
+from bidcurve.stages.forecast.plan import ModelSelection
+from tests.forecasting import region, toy
 from tests.forecasting.toy import TARGET
 
 pytestmark = pytest.mark.usefixtures("short_calibration")
@@ -91,7 +94,7 @@ def test_a_home_stores_the_week_and_caches_both_passes(toy_home, tmp_path, shown
     ws = toy.open_home(shutil.copytree(toy_home[0].home, tmp_path / "home"), settings)
     assert not forecast_day(ws, ws.market("toy"), TARGET - DAY).failures
     notes = toy.sql(ws, "SELECT note FROM model_runs WHERE model = 'best' ORDER BY days_ahead")["note"]
-    assert [("chronos 0." in note, "chronos:week 0." in note) for note in notes] == [(1, 0), (0, 1), (0, 1)]
+    assert [", chronos 0." in note for note in notes] == [True] * 3
     assert toy.sql(ws, "SELECT DISTINCT price FROM forecasts_ahead WHERE model = 'chronos'")["price"].tolist() == [50]
     shown.clear()
     assert not forecast_day(ws, ws.market("toy"), TARGET).failures
@@ -118,22 +121,57 @@ def test_without_the_extra_the_message_says_what_to_install(market, toy_data, mo
     np.testing.assert_allclose(rows["price"], forecast_prices(market, toy_data.prices, TARGET, days=2)["price"])
 
 
+def test_without_the_extra_the_other_daily_models_go_on(copy_home, market, monkeypatch, naive_members):
+    monkeypatch.setattr(chronos_weights, "find_spec", lambda name: None)
+    ws = copy_home(settings='[forecast]\nmodels = ["best", "chronos"]\ndays = 2\nuse_drivers = false\n')
+    report = forecast_day(ws, market, TARGET)
+    (failure,) = report.failures
+    assert report.stored == [TARGET]
+    assert failure.message.startswith("chronos failed: it needs the extra")
+    with pytest.raises(UsageError, match="chronos cannot run"):
+        forecast_day(ws, market, TARGET, ["chronos"])
+
+
+def test_a_zone_without_prices_in_the_context_gets_no_forecast(market, toy_data, shown):
+    prices = toy_data.between(TARGET - 10 * DAY, TARGET - DAY).prices
+    is_recent = prices["delivery_date"].dt.date >= TARGET - 3 * DAY
+    rows = forecast_prices(market, prices[~is_recent | (prices["zone"] == "A")], TARGET, **short(context_hours=48))
+    assert set(rows["zone"]) == {"A"}
+    with pytest.raises(CannotForecast, match=r"no prices in the 48 hours .* raise context_hours"):
+        forecast_prices(market, prices[~is_recent], TARGET, **short(context_hours=48))
+
+
+def test_the_blend_without_weather_shows_it_the_neighbours_and_no_weather(shown):
+    specs = registry.resolve(["best", "best-no-weather"], {}, ["chronos"])
+    timeline = region.World.simulate().timeline(("A", "NEAR", "FAR"), late=True, weather=["A"])
+    parts = ["chronos", "chronos:week", "chronos:no-weather", "chronos:week:no-weather"]
+    points = run_models(Task(timeline, 1456, specs, {region.TARGET: parts}))
+    assert [point.note for point in points.values() if point.prices is None] == []
+    assert ["wind" in series.future for series in shown] == [True, True, False, False]
+    for series in shown:
+        assert {len(values) for values in series.past.values()} == {series.targets.shape[1]}
+        assert {len(values) for values in series.future.values()} == {series.steps}
+        assert REGION in series.future
+
+
 @pytest.mark.parametrize("parameters", [{"context": 100}, {"context_hours": 1}, {"context_hours": "a"}, {"name": 2}])
 def test_a_bad_parameter_is_named(parameters, shown):
     with pytest.raises(UsageError, match=f"model_parameters.chronos: expected .*{next(iter(parameters))}"):
         registry.resolve(["chronos"], {}, parameters={"chronos": parameters})
 
 
-def test_new_weights_in_a_folder_are_another_model(tmp_path, shown):
-    def version():
-        return registry.resolve(["chronos"], {}, [], {"chronos": {"name": "tuned"}}, tmp_path)["chronos"].version
+def test_new_weights_in_a_folder_are_another_model(tmp_path, market, shown):
+    ws = toy.open_home(tmp_path, '[forecast.model_parameters.chronos]\nname = "tuned"')
+
+    def versions():
+        return {ModelSelection.of(ws, market, ["chronos"]).settings("chronos"), Freshness(ws, market).forecast_settings}
 
     (tmp_path / "tuned").mkdir()
     (tmp_path / "tuned" / "model.safetensors").write_text("old")
-    before = version()
-    assert version() == before
+    before = versions()
+    assert versions() == before
     (tmp_path / "tuned" / "model.safetensors").write_text("newer")
-    assert version() != before
+    assert versions().isdisjoint(before)
 
 
 @pytest.fixture(scope="module")

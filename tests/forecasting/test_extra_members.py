@@ -8,7 +8,15 @@ import pytest
 from bidcurve import MarketData
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import BidcurveError, UsageError
-from bidcurve.forecasting import ModelUnavailable, Prediction, declare_model, forecast_prices, model_names, registry
+from bidcurve.forecasting import (
+    ModelUnavailable,
+    Prediction,
+    backtest_prices,
+    declare_model,
+    forecast_prices,
+    model_names,
+    registry,
+)
 from bidcurve.forecasting.combination import combine
 from bidcurve.forecasting.members import LATER_MEMBERS, MEMBERS, parts_of
 from bidcurve.forecasting.models.naive import naive
@@ -115,6 +123,25 @@ def test_python_warns_of_a_member_or_a_calibration_day_that_fails(market, toy_da
         assert run(TARGET, extra_members={"mine": lambda known: 1 / 0}).equals(run(TARGET))
     with pytest.raises(BidcurveError, match=place):
         run(TARGET - 3 * DAY, models={"naive": "naive", "mine": flaky})
+
+
+def test_a_member_that_returns_only_nan_is_left_out_with_a_warning(market, toy_data):
+    empty = declare_model(reach=2)(lambda known: np.full((2, 24, 2), np.nan))
+    with pytest.warns(UserWarning, match="without its member mine .*NaN") as said:
+        forecast_prices(market, toy_data.prices, TARGET, days=2, extra_members={"mine": empty})
+    assert len(said) == 1
+    points = {(TARGET, name): Point(np.full((24, 2), 50.0), zones=market.zones) for name in MEMBERS}
+    points[TARGET, "mine"] = Point(np.full((24, 2), np.nan), zones=market.zones)
+    specs = registry.resolve(["best"], {"mine": empty}, ["mine"])
+    assert "mine left out" in combine(market, TARGET, points, np.full((22, 24, 2), 50.0), specs=specs)[0].note
+
+
+def test_no_member_is_missed_on_days_without_a_blend(market, toy_data):
+    first = toy_data.prices["delivery_date"].min().date()
+    with pytest.warns(UserWarning) as said:
+        backtest_prices(market, toy_data.prices, first, first + DAY, models=["best"], extra_members=["lear"])
+    (missed,) = [str(each.message) for each in said if "was made without" in str(each.message)]
+    assert f"lear for {first + DAY}:" in missed
 
 
 def test_a_member_joins_once_it_has_its_weights_and_is_computed_once(copy_home, market, pretrained):

@@ -157,6 +157,11 @@ def test_a_model_that_breaks_names_the_users_last_line(tmp_path, statement, endi
     assert point.failed and point.note.endswith(ending)
 
 
+def test_a_missing_file_and_a_missing_return_are_named(tmp_path):
+    assert "coefficients.csv" in answer(spec_of(lambda known: (tmp_path / "coefficients.csv").read_text())).note
+    assert "the model returned None" in answer(spec_of(lambda known: None)).note
+
+
 @pytest.mark.parametrize("reads", [["prices"], ["drivers"], ["curves", "fits"], None])
 def test_a_model_is_given_only_what_it_reads(reads):
     series = {("wind", "ES"): np.ones((71, 24))}

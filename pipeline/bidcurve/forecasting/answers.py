@@ -68,8 +68,10 @@ def _in_all_zones(known: History, values: Floats) -> Floats:
     return everywhere
 
 
-def as_point(known: History, answer: Prediction | Floats, reach: int) -> Point:
+def as_point(known: History, answer: Prediction | Floats | None, reach: int) -> Point:
     """Check the answer of a model that reaches this many days. A `ValueError` says what was expected."""
+    if answer is None:
+        raise ValueError("expected prices or a `Prediction`, but the model returned None")
     prediction = answer if isinstance(answer, Prediction) else Prediction(answer)
     prices, count = _prices(known, prediction, reach), known.slots * len(known.zones)
     if prediction.curves and any(len(side) != count for side in prediction.curves):

@@ -13,7 +13,7 @@ from bidcurve.arrays import Bools, Floats
 from bidcurve.days import delivery_day
 from bidcurve.forecasting.data.history import ShortZones
 from bidcurve.forecasting.data.windows import calibration_days
-from bidcurve.forecasting.members import BEST, NO_EXTRAS, Member, Specs, members_of_best, part_for
+from bidcurve.forecasting.members import BEST, NO_EXTRAS, Member, Specs, members_of_best, model_of, part_for
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
 from bidcurve.forecasting.uncertainty.price_scale import PriceScale, weighted_mean
 from bidcurve.markets import Market
@@ -120,16 +120,20 @@ def _reason(point: Point) -> str:
     return "; ".join(part for part in point.note.split("; ") if not part.startswith(ShortZones.OPENING))
 
 
+def _label(member: str) -> str:
+    return model_of(member).removeprefix(f"{BEST}:")
+
+
 def _note(members: dict[str, Point], weights: Floats, zones: tuple[str, ...]) -> str:
     """Each member's weight, averaged over the zones, or why it has none; and which zones were left out."""
     parts = [
-        f"{name.removeprefix('best:')} " + (f"left out ({_reason(point)})" if point.prices is None else f"{weight:.2f}")
+        f"{_label(name)} " + (f"left out ({_reason(point)})" if point.prices is None else f"{weight:.2f}")
         for (name, point), weight in zip(members.items(), weights, strict=True)
     ]
     first = _least_demanding(members)
     notes = [", ".join(parts), first.note if first.prices is not None else ""]
     notes += [
-        f"{name.removeprefix('best:')}: {point.note}"
+        f"{_label(name)}: {point.note}"
         for name, point in members.items()
         if point.prices is not None and len(point.zones) < len(zones)
     ]
@@ -157,6 +161,7 @@ def combine(
     members = {
         name: points[origin, part].ahead(days_ahead, actual.shape[1]) for name, part in zip(lineup, parts, strict=True)
     }
+    members |= {name: members[name].unless_empty() for name, member in lineup.items() if member.is_extra}
     if all(point.prices is None for point in members.values()):
         return _least_demanding(members), actual
     days = [*calibration_days(origin), day]

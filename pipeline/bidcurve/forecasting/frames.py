@@ -31,7 +31,7 @@ from bidcurve.forecasting.horizons import (
     points_behind,
     within_reach,
 )
-from bidcurve.forecasting.members import BLENDS, Specs, essential_parts, parts_of, reach_of
+from bidcurve.forecasting.members import BLENDS, Specs, essential_parts, model_of, parts_of, reach_of
 from bidcurve.forecasting.point import Point
 from bidcurve.forecasting.registry import resolve
 from bidcurve.forecasting.result import Forecast
@@ -112,7 +112,7 @@ def _forecasts(
         made = run_models(Task(part, window_days, specs, {origin: jobs[origin] for origin in block}))
         for (origin, name), point in made.items():
             if point.failed and origin in wanted and name in needed:
-                error = BidcurveError(f"{name} failed for {origin}: {point.note}")
+                error = BidcurveError(f"{model_of(name)} failed for {origin}: {point.note}")
                 if point.traceback:
                     error.add_note(point.traceback)
                 raise error

@@ -75,6 +75,15 @@ def part_for(blend: str, member: str, specs: Specs = NO_EXTRAS) -> str:
     return f"{member}:no-weather" if blend == BEST_NO_WEATHER and "weather" in specs[member].reads else member
 
 
+def model_of(part: str) -> str:
+    """Return the name under which the user knows a part. A member that is built into `best` has no other name.
+
+    >>> [model_of(part) for part in ("chronos:week", "chronos:week:no-weather", "best:week")]
+    ['chronos', 'chronos', 'best:week']
+    """
+    return part if part.startswith(f"{BEST}:") else part.removesuffix(":no-weather").removesuffix(WEEK)
+
+
 def parts_of(name: str, days_ahead: int | None = None, specs: Specs = NO_EXTRAS) -> list[str]:
     """Return the models that have to run for `name`, at one horizon or at any."""
     if name in BLENDS:

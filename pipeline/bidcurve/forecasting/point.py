@@ -55,6 +55,11 @@ class Point:
         point = replace(self, prices=resample(prices, slots), later=None, quantiles=quantiles)
         return point if days_ahead == 1 and len(prices) == slots else replace(point, curves=None, coefficients=None)
 
+    def unless_empty(self) -> Point:
+        """Return this answer, or one without prices if none of its prices is a number."""
+        is_empty = self.prices is not None and np.isnan(self.prices).all()
+        return Point(None, "all the prices that it returned are NaN") if is_empty else self
+
 
 #: Answers by origin and model.
 Points = Mapping[tuple[date, str], Point]

@@ -128,11 +128,13 @@ def resolve(
     extra_members: Sequence[str] = (),
     parameters: Mapping[str, Parameters] | None = None,
     home: Path = Path(),
+    must_be_available: bool = True,
 ) -> dict[str, ModelSpec]:
     """Return every model that has to run for `names`. Of the user's models, only those are loaded.
 
     A model in `names` that cannot be loaded, or cannot run on this install, is a `UsageError`. An extra member in that
-    state answers every origin with the reason, so that `best` goes on without it.
+    state answers every origin with the reason, so that `best` goes on without it. Without `must_be_available`, a model
+    that cannot run on this install fails at each origin instead, and the others go on.
     """
     parameters, blends = parameters or {}, [name for name in names if name in BLENDS]
     if not names:
@@ -154,7 +156,7 @@ def resolve(
 
     specs = {part: spec_of(part) for name in names for part in parts_of(name)}
     for name in names:
-        if name in specs and (reason := specs[name].why_unavailable()):
+        if must_be_available and name in specs and (reason := specs[name].why_unavailable()):
             raise UsageError(f"{name} cannot run: {reason}")
     for name in (name for name in dict.fromkeys(extra_members) if blends and name not in MEMBERS):
         try:

@@ -18,6 +18,7 @@ from bidcurve import __version__
 from bidcurve.days import DAY, DayRange
 from bidcurve.errors import UsageError
 from bidcurve.forecasting.user_models.code import find_code
+from bidcurve.forecasting.weights import Weights
 from bidcurve.graph import assets, declared, sources_of, with_ancestors
 from bidcurve.markets import Market
 from bidcurve.queries.firms import ownership_digest
@@ -172,8 +173,13 @@ class Freshness:
     @cached_property
     def forecast_settings(self) -> str:
         settings = self.ws.settings.forecast
-        code = digest(*map(self._model_code, settings.model_files.values()))
+        code = digest(*map(self._model_code, settings.model_files.values()), *self._weight_files())
         return digest(settings.digest(), self.market, __version__, code)
+
+    def _weight_files(self) -> tuple[object, ...]:
+        """List the files of `chronos`, if the settings take its weights from a folder."""
+        name = self.ws.settings.forecast.model_parameters.get("chronos", {}).get("name")
+        return Weights.named(name, self.ws.home).files if isinstance(name, str) and name.strip() else ()
 
     def _model_code(self, reference: Path) -> object:
         """Return what stands for a user's model in a hash: a single file's bytes, as in every release, or a version."""

@@ -9,6 +9,7 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
+from itertools import compress
 from pathlib import Path
 from typing import cast
 
@@ -17,12 +18,13 @@ import numpy as np
 from bidcurve.arrays import Floats
 from bidcurve.days import MOST_DAYS_AHEAD
 from bidcurve.forecasting.data.expected_drivers import drivers_through_the_week, drivers_with_revisions
-from bidcurve.forecasting.data.history import AROUND, REGION, History
+from bidcurve.forecasting.data.history import AROUND, REGION, CannotForecast, History, ShortZones
 from bidcurve.forecasting.data.resolution import HOURS, hourly, within_hours
-from bidcurve.forecasting.models.chronos_weights import Series, Weights, missing_extra, predict_quantiles
+from bidcurve.forecasting.models.chronos_weights import Series, missing_extra, predict_quantiles
 from bidcurve.forecasting.models.prediction import Model, Prediction
 from bidcurve.forecasting.spec import DRIVER_SOURCES, ModelSpec, Parameters
 from bidcurve.forecasting.uncertainty.quantiles import MEDIAN
+from bidcurve.forecasting.weights import Weights
 
 _DEFAULTS: Parameters = {"name": "amazon/chronos-2", "context_hours": 2048}
 _FEWEST_DAYS = 2
@@ -53,14 +55,23 @@ def _known_only_for_the_past(known: History) -> dict[str, Floats]:
     return {name: np.mean(zones, axis=0) for name, zones in by_name.items()}
 
 
+def _require_context(known: History, targets: Floats) -> None:
+    """Refuse the zones that have no price among `targets` (zones, hours). The model would answer them with about 0."""
+    if (is_empty := np.isnan(targets).all(axis=1)).any():
+        reason = f"has no prices in the {targets.shape[1]} hours that it looks back. Load them, or raise context_hours"
+        raise CannotForecast(reason) if is_empty.all() else ShortZones(tuple(compress(known.zones, is_empty)), reason)
+
+
 def _predict(
     known: History, drivers: Mapping[str, Floats], days: int, weights: Weights, context_hours: int
 ) -> Prediction:
     """Forecast this many days, given hourly `drivers` that reach them. The price is the median."""
     by_hour, today = hourly(known), len(known.published)
+    targets = by_hour.published.reshape(-1, len(known.zones))[-context_hours:].T
+    _require_context(known, targets)
     past = {label: values[:today] for label, values in drivers.items()} | _known_only_for_the_past(by_hour)
     series = Series(
-        targets=by_hour.published.reshape(-1, len(known.zones))[-context_hours:].T,
+        targets=targets,
         past={label: values.ravel()[-context_hours:] for label, values in past.items()},
         future={label: values[today:].ravel() for label, values in drivers.items()},
         steps=days * HOURS,
@@ -79,7 +90,7 @@ def _next_day(known: History, weights: Weights, context_hours: int) -> Predictio
 
 def _week(known: History, weights: Weights, context_hours: int) -> Prediction:
     """Forecast seven days in one pass. Its first day is worse than `_next_day`'s, so only the others are used."""
-    known.require(MOST_DAYS_AHEAD)
+    known.require_of_zones(known.observed.sum(axis=0), MOST_DAYS_AHEAD, "prices to reach beyond the next day")
     drivers = drivers_through_the_week(_with_region(hourly(known)))
     return _predict(known, drivers, MOST_DAYS_AHEAD, weights, context_hours)
 

@@ -14,27 +14,10 @@ import numpy as np
 from bidcurve.arrays import Floats
 from bidcurve.forecasting.spec import ModelUnavailable
 from bidcurve.forecasting.uncertainty.quantiles import QUANTILES
+from bidcurve.forecasting.weights import Weights
 
 _INSTALL = "Run `pip install '.[chronos]'` in bidcurve's source folder. docs/models.md says how to get a small PyTorch"
 _SETTING = "forecast.model_parameters.chronos.name"
-
-
-@dataclass(frozen=True)
-class Weights:
-    """Where a model's weights are: a name on Hugging Face, or the absolute path of a folder."""
-
-    name: str
-    #: The name, size and time of each file in the folder, so that new weights in it count as another model.
-    files: tuple[tuple[str, int, int], ...] = ()
-
-    @classmethod
-    def named(cls, name: str, home: Path) -> Weights:
-        """Take the name for a folder if it begins like a path, or if the home has such a folder."""
-        folder = (home / Path(name).expanduser()).resolve()
-        if not folder.is_dir() and not name.startswith((".", "~")) and not Path(name).is_absolute():
-            return cls(name)
-        files = sorted(path for path in folder.glob("*") if path.is_file())
-        return cls(str(folder), tuple((path.name, path.stat().st_size, int(path.stat().st_mtime)) for path in files))
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,7 +64,7 @@ def _pipeline(weights: Weights) -> Any:
         advice = (
             "The folder must hold a Chronos model's config.json and weights"
             if is_folder
-            else f"Check the name and the connection to Hugging Face, or set {_SETTING} to a folder with the weights"
+            else f"Check the name, the connection and HF_HUB_OFFLINE, or set {_SETTING} to a folder with the weights"
         )
         raise ModelUnavailable(f"the weights of {weights.name} cannot be loaded ({cause}). {advice}") from error
     if type(pipeline).__name__ in ("ChronosPipeline", "ChronosBoltPipeline"):

@@ -33,8 +33,10 @@ def describe(error: BaseException, defined_at: str) -> str:
     """Return an error with the last line of the user's code that it passed, or else with `defined_at`."""
     if isinstance(error, SyntaxError) and error.filename and error.filename.endswith(".py"):
         return f"{type(error).__name__}({error.msg!r}) at {error.filename}, line {error.lineno}"
+    # The `repr` of an error from the operating system leaves out the file that it is about.
+    text = f"{type(error).__name__}({str(error)!r})" if isinstance(error, OSError) else repr(error)
     # The name of a private package means nothing to the user.
-    text = re.sub(r"bidcurve_model_[0-9a-f]{16}\.", "", repr(error))
+    text = re.sub(r"bidcurve_model_[0-9a-f]{16}\.", "", text)
     frames = [
         frame
         for frame in traceback.extract_tb(error.__traceback__)

@@ -54,7 +54,10 @@ class ModelSelection:
             raise UsageError(f"expected a window of {SHORTEST_WINDOW} to {LONGEST_WINDOW} days, got {window}")
         names = list(dict.fromkeys(settings.models if models is None else models))
         members = settings.extra_members if extra_members is None else extra_members
-        specs = resolve(names, settings.model_files, members, settings.model_parameters, ws.home)
+        # One daily model whose packages are missing must not cost the day's other forecasts.
+        specs = resolve(
+            names, settings.model_files, members, settings.model_parameters, ws.home, must_be_available=bool(models)
+        )
         fitting = ws.settings.fitting
         own_range = {name: limits for name, limits in fitting.price_range.items() if name == market.name}
         fit_settings = fitting.model_copy(update={"price_range": own_range}).digest()
