@@ -91,6 +91,15 @@ def test_a_wild_member_gets_no_weight_at_all(market):
     np.testing.assert_allclose(blend.prices, 51)
 
 
+def test_a_member_without_weight_leaves_the_quantiles_alone(market, toy_data):
+    wild = declare_model(reach=2)(lambda known: np.full((2, 24, 2), 2000.0 if known.day == TARGET else 400.0))
+    alone, joined = (
+        forecast_prices(market, toy_data.prices, TARGET, days=2, extra_members=members)[["q10", "price", "q90"]]
+        for members in ({}, {"wild": wild})
+    )
+    np.testing.assert_allclose(joined, alone)
+
+
 def test_a_members_gaps_do_not_hide_the_others_errors(market):
     errors = {"best:kernel": [8.0, -8] * 11 + [8], "best:network": [1.0] * 23}
     alone, joined = blend_of(market, errors), blend_of(market, errors | {"mine": [np.nan] * 22 + [1.0]})

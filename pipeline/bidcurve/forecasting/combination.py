@@ -105,6 +105,17 @@ def _far_worse(errors: Floats, is_extra: Bools) -> Bools:
     return worse
 
 
+def without_far_worse(forecasts: Floats, actual: Floats, lineup: Mapping[str, Member]) -> Floats:
+    """Return one zone's `forecasts` (members, days + 1, slots), less the extra members that are far worse.
+
+    How far such a member lies from the others says nothing about the blend's uncertainty.
+    """
+    is_extra, ran = np.array([member.is_extra for member in lineup.values()]), np.isfinite(forecasts[:, -1]).any(axis=1)
+    compared, kept = ran | is_extra, np.ones(len(lineup), bool)
+    kept[compared] = ~_far_worse(np.moveaxis(actual - forecasts[compared, :-1], 0, -1), is_extra[compared])
+    return forecasts[kept]
+
+
 def _with_gaps_filled(errors: Floats, priors: Floats, is_extra: Bools) -> Floats:
     """Where an extra member has no forecast, give it the others' mean error, so that those days still weigh them."""
     return np.where(is_extra & np.isnan(errors), weighted_mean(errors, priors)[..., None], errors)

@@ -19,12 +19,12 @@ from threadpoolctl import threadpool_limits
 from bidcurve.arrays import Bools, Floats
 from bidcurve.days import delivery_day
 from bidcurve.forecasting.answers import as_point
-from bidcurve.forecasting.combination import combine
+from bidcurve.forecasting.combination import combine, without_far_worse
 from bidcurve.forecasting.data.clock import n_slots
 from bidcurve.forecasting.data.history import CannotForecast, History, ShortZones
 from bidcurve.forecasting.data.timeline import Timeline
 from bidcurve.forecasting.data.windows import REFIT_DAYS, calibration_days
-from bidcurve.forecasting.members import BLENDS, NO_EXTRAS, Specs, parts_of
+from bidcurve.forecasting.members import BLENDS, NO_EXTRAS, Specs, members_of_best, parts_of
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
 from bidcurve.forecasting.result import Forecast
 from bidcurve.forecasting.spec import DRIVER_SOURCES, ModelSpec, ModelUnavailable
@@ -169,7 +169,10 @@ def finish(
                 continue
             notes.append("where the model gave no quantiles, they rest on its past errors")
         scale = scales[market.zones[zone]]
-        if (found := record.quantiles(prices[:, zone], members[..., zone], scale, year[..., zone])) is None:
+        in_zone = members[..., zone]
+        if name in BLENDS:
+            in_zone = without_far_worse(in_zone, record.actual, members_of_best(days_ahead, specs))
+        if (found := record.quantiles(prices[:, zone], in_zone, scale, year[..., zone])) is None:
             notes.append("too few past errors: quantiles rest on nothing, so there are none")
             continue
         if not record.has_own_errors:

@@ -9,7 +9,6 @@ from __future__ import annotations
 from collections import defaultdict
 from collections.abc import Mapping
 from dataclasses import replace
-from itertools import compress
 from pathlib import Path
 from typing import cast
 
@@ -57,9 +56,9 @@ def _known_only_for_the_past(known: History) -> dict[str, Floats]:
 
 def _require_context(known: History, targets: Floats) -> None:
     """Refuse the zones that have no price among `targets` (zones, hours). The model would answer them with about 0."""
-    if (is_empty := np.isnan(targets).all(axis=1)).any():
+    if empty := tuple(zone for zone, prices in zip(known.zones, targets, strict=True) if np.isnan(prices).all()):
         reason = f"has no prices in the {targets.shape[1]} hours that it looks back. Load them, or raise context_hours"
-        raise CannotForecast(reason) if is_empty.all() else ShortZones(tuple(compress(known.zones, is_empty)), reason)
+        raise CannotForecast(reason) if empty == known.zones else ShortZones(empty, reason)
 
 
 def _predict(
