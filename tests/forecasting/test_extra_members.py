@@ -100,6 +100,11 @@ def test_a_member_without_weight_leaves_the_quantiles_alone(market, toy_data):
     np.testing.assert_allclose(joined, alone)
 
 
+def test_one_wild_day_of_a_sound_member_cannot_carry_the_later_days(market):
+    blend = blend_of(market, {"best:week": [1.0] * 23, "mine": [-1.0] * 22 + [3000]}, days_ahead=2)
+    assert 51 < blend.prices.max() < 55
+
+
 def test_a_members_gaps_do_not_hide_the_others_errors(market):
     errors = {"best:kernel": [8.0, -8] * 11 + [8], "best:network": [1.0] * 23}
     alone, joined = blend_of(market, errors), blend_of(market, errors | {"mine": [np.nan] * 22 + [1.0]})

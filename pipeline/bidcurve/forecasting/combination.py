@@ -53,19 +53,22 @@ def combination_weights(errors: Floats, prior: Floats) -> Floats:
     return np.asarray(weights / weights.sum())
 
 
-def reined_in(forecasts: Floats, errors: Floats) -> Floats:
+def reined_in(forecasts: Floats, errors: Floats, trust_first: bool = False) -> Floats:
     """Members' forecasts (..., members), each kept within four typical past `errors` of their median.
 
-    One member that runs wild, as `curves` can where a curve is steep, then cannot carry the mean with it.
+    One member that runs wild, as `curves` can where a curve is steep, then cannot carry the mean with it. Two
+    members have no median, so they are left alone, or with `trust_first` the second is kept near the first.
 
     >>> reined_in(np.array([[50.0, 52.0, 900.0]]), np.array([[-2.0, 2.0, 30.0]])).tolist()
     [[50.0, 52.0, 60.0]]
     """
     sizes = np.abs(errors.reshape(-1, errors.shape[-1]))
     sizes = sizes[np.isfinite(sizes).all(axis=1)]
-    if forecasts.shape[-1] < 3 or not len(sizes):
+    has_median = forecasts.shape[-1] >= 3
+    if not (has_median or trust_first) or not len(sizes):
         return forecasts
-    middle, room = np.median(forecasts, axis=-1, keepdims=True), 4 * np.median(sizes.mean(axis=0))
+    middle = np.median(forecasts, axis=-1, keepdims=True) if has_median else forecasts[..., :1]
+    room = 4 * np.median(sizes.mean(axis=0))
     return np.where(np.isnan(middle), forecasts, forecasts.clip(middle - room, middle + room))
 
 
@@ -189,6 +192,7 @@ def combine(
         filled = _with_gaps_filled(errors[..., used], priors[used], is_extra[used])
         zone_weights[used] = combination_weights(filled, priors[used])
         mean = scales[zone].mean if scales and zone in scales else weighted_mean
-        blended[..., place] = mean(reined_in(in_zone[..., used], errors[..., used]), zone_weights[used])
+        held = reined_in(in_zone[..., used], errors[..., used], trust_first=is_extra[used].tolist() == [False, True])
+        blended[..., place] = mean(held, zone_weights[used])
     note = _note(members, weights.mean(axis=0), zones)
     return Point(within_limits(market, day, blended[-1]), note, zones), blended[:-1]
