@@ -1,4 +1,3 @@
-# Read by Dagster's own commands in a checkout when DAGSTER_HOME is not set.
-# `bidcurve ui` keeps its own in the home folder.
+# Settings for trying Dagster's own commands in a checkout. `bidcurve ui` keeps its own in the home folder.
 telemetry:
   enabled: false
