@@ -13,7 +13,7 @@ from bidcurve.arrays import Bools, Floats
 from bidcurve.days import delivery_day
 from bidcurve.forecasting.data.history import ShortZones
 from bidcurve.forecasting.data.windows import calibration_days
-from bidcurve.forecasting.members import BEST, NO_EXTRAS, Member, Specs, members_of_best, model_of, part_for
+from bidcurve.forecasting.members import BEST, NO_EXTRAS, Member, Specs, members_of_best, model_of, parts_of
 from bidcurve.forecasting.point import Point, Points, past_points, within_limits
 from bidcurve.forecasting.uncertainty.price_scale import PriceScale, weighted_mean
 from bidcurve.markets import Market
@@ -171,7 +171,7 @@ def combine(
     A zone whose scale has curves is blended along them. The members learned from `history_days` days.
     """
     lineup, day = members_of_best(days_ahead, specs), delivery_day(origin, days_ahead)
-    parts = [part_for(blend, name, specs) for name in lineup]
+    parts = parts_of(blend, days_ahead, specs)
     members = {
         name: points[origin, part].ahead(days_ahead, actual.shape[1]) for name, part in zip(lineup, parts, strict=True)
     }
